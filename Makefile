@@ -1,0 +1,50 @@
+# Every target creates the virtual environment that it needs, and reinstalls only when
+# pyproject.toml changes. Choose the interpreter with `make PYTHON=python3.12 test`.
+PYTHON ?= python3
+
+.PHONY: help demo test test-pandas2 lint format benchmark clean
+
+help:
+	@echo "make demo          clear an auction on IEEE RTS-79 over 1,000 sampled years"
+	@echo "make test          run the tests on the newest PyPSA"
+	@echo "make test-pandas2  run the tests on PyPSA 1.2.4 with pandapower"
+	@echo "make lint          check style and types"
+	@echo "make format        fix style"
+	@echo "make benchmark     time pypsa_srpm against PyPSA and assetra (ARGS=--help)"
+	@echo "make clean         remove the environments and caches"
+
+demo: .venv/installed
+	.venv/bin/srpm auction ieee-rts-79
+
+test: .venv/installed
+	.venv/bin/python -m pytest $(ARGS)
+
+test-pandas2: .venv-pandas2/installed
+	.venv-pandas2/bin/python -m pytest $(ARGS)
+
+lint: .venv/installed
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/mypy
+
+format: .venv/installed
+	.venv/bin/ruff check --fix-only .
+	.venv/bin/ruff format .
+
+benchmark: .venv-benchmark/installed
+	.venv-benchmark/bin/python tests/benchmarks/run.py $(ARGS)
+
+clean:
+	rm -rf .venv .venv-pandas2 .venv-benchmark .mypy_cache .pytest_cache .ruff_cache
+	find . -name __pycache__ -prune -exec rm -rf {} +
+
+# pandapower 3.5 needs pandas 2, and PyPSA 1.2.4 is the last release that runs on it.
+.venv/installed: PACKAGES = -e ".[dev]"
+.venv-pandas2/installed: PACKAGES = -e ".[dev]" "pypsa==1.2.4" "pandapower>=3.5"
+.venv-benchmark/installed: PACKAGES = -e ".[benchmark]"
+
+# --no-compile: Python compiles the few modules that we import sooner than pip compiles them all.
+%/installed: pyproject.toml
+	$(PYTHON) -m venv $*
+	$*/bin/python -m pip install --quiet --no-compile $(PACKAGES)
+	touch $@
