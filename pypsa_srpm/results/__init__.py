@@ -1,0 +1,1 @@
+"""Prices, settlement and metrics, and their files."""

@@ -1,0 +1,101 @@
+"""A result at a glance, in a terminal and in a notebook."""
+
+from __future__ import annotations
+
+from dataclasses import fields
+from html import escape
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from pypsa_srpm.results.formatting import estimate, number
+
+if TYPE_CHECKING:
+    from pypsa_srpm.results.result import Result
+
+METRIC_LABELS = {"lole_days": "LOLE (days)", "eue_cvar": "EUE (CVaR)"}
+
+
+def as_text(result: Result) -> str:
+    """Summarise a result in plain text whose length does not grow with the network."""
+    lines = [_title(result)]
+    for heading, rows in _sections(result).items():
+        lines += [heading, *(f"  {label} = {value}" for label, value in rows.items())]
+    return "\n".join([*lines, _contents(result)])
+
+
+def as_html(result: Result) -> str:
+    """Summarise a result as an HTML table."""
+    left = 'style="text-align: left"'
+    lines = [f"<p><strong>{escape(_title(result))}</strong></p>", "<table>"]
+    for heading, rows in _sections(result).items():
+        lines.append(f'<tr><th colspan="2" {left}>{escape(heading)}</th></tr>')
+        lines += [
+            f"<tr><td {left}>{escape(label)}</td><td {left}>{escape(value)}</td></tr>"
+            for label, value in rows.items()
+        ]
+    return "\n".join([*lines, "</table>", f"<p>{escape(_contents(result))}</p>"])
+
+
+def counted(count: int, noun: str) -> str:
+    """Write a count with its noun, as in `1 sample` or `1,000 samples`."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _title(result: Result) -> str:
+    run = result.run
+    details = [str(run["method"])] if run.get("method") else []
+    if run.get("samples") and not (result.metrics["stderr"] == 0).all():
+        details += [counted(run["samples"], "sample"), f"seed {run.get('seed')}"]
+    title = f"Result of {run.get('call', 'a run')}"
+    return f"{title} ({', '.join(details)})" if details else title
+
+
+def _sections(result: Result) -> dict[str, dict[str, str]]:
+    money = {"objective": result.objective, **result.settlement.to_dict()}
+    sections = {
+        "Adequacy": {
+            METRIC_LABELS.get(str(name), str(name).upper()): estimate(
+                row["value"], row["stderr"], row["unit"]
+            )
+            for name, row in result.metrics.iterrows()
+        },
+        "Prices over the horizon, per MW": {
+            label: _span(prices.dropna())
+            for label, prices in [
+                ("LSRP", result.buses["mean_lsrp"]),
+                ("RCP", result.rcp),
+                ("LCP", result.lcp),
+            ]
+            if prices.notna().any()
+        },
+        "Offers": {
+            str(status): f"{count:,}"
+            for status, count in result.resources["status"].value_counts().sort_index().items()
+            if status != "existing"
+        },
+        "Cost and settlement": {
+            str(name).replace("_", " "): number(round(value, 2)) for name, value in money.items()
+        },
+        "Soft limits": (
+            {"violated": counted(len(result.violations), "limit")} if len(result.violations) else {}
+        ),
+    }
+    return {heading: rows for heading, rows in sections.items() if rows}
+
+
+def _span(prices: pd.Series) -> str:
+    lowest, highest = number(round(prices.min(), 2)), number(round(prices.max(), 2))
+    if lowest == highest:
+        return lowest
+    return f"{lowest} ({_name(prices.idxmin())}) to {highest} ({_name(prices.idxmax())})"
+
+
+def _name(label: object) -> str:
+    name = str(label[-1] if isinstance(label, tuple) else label)
+    return name if name.isprintable() else repr(name)
+
+
+def _contents(result: Result) -> str:
+    names = [field.name for field in fields(result) if field.name not in ("objective", "run")]
+    return f"Tables: {', '.join([names[0], 'rcp', 'lcp', *names[1:]])}"

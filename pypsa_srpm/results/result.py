@@ -1,0 +1,106 @@
+"""What `assess` and `auction` return."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any
+
+import pandas as pd
+
+from pypsa_srpm.results import display
+from pypsa_srpm.results.frozen import FrozenTables
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class States(FrozenTables):
+    """The states with shedding or a price, by (scenario, sample, snapshot).
+
+    Every other state sheds nothing and has an LSRP of 0. On pandas 2 each access copies the
+    table, so name a large one before looping over it.
+
+    Attributes:
+        lsrp: Price at each bus, currency/MWh.
+        shed: Unserved demand of each load, MW.
+        dispatch: Output of each resource, by (component, name), MW.
+        weight: The state's probability times its hours.
+    """
+
+    lsrp: pd.DataFrame
+    shed: pd.DataFrame
+    dispatch: pd.DataFrame
+    weight: pd.Series
+
+    def __repr__(self) -> str:
+        count = display.counted(len(self.weight), "state")
+        return f"States({count} with shedding or a price: lsrp, shed, dispatch, weight)"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Result(FrozenTables):
+    """Prices, adequacy metrics and settlement of one run, all over the network's horizon.
+
+    A result is immutable: a table taken from it is yours to edit, and the result stays as it was.
+
+    Attributes:
+        lsrp: Expected locational stochastic reliability price, snapshots x buses, currency/MWh.
+        objective: Cost of the chosen offers plus the expected value of unserved energy.
+        metrics: `value`, `stderr` and `unit` of each adequacy metric. The standard error is 0
+            for an exact result and NaN for a single sample.
+        resources: Capacity, offer, status, price and receipts, by (component, name).
+        loads: Peak, unserved energy, price and payments, by load.
+        buses: Prices, metrics and payments, by bus.
+        flowgates: Binding hours, value and rent, by (component, name).
+        settlement: `load_payments`, `resource_receipts` and `congestion_rent`.
+        states: Prices, shedding and dispatch in each state that has shedding or a price.
+        violations: The limits that gave way under `penalty=`, by (component, name).
+        run: How the result was made (`call`, `method`, `samples`, `seed`, `gap`, `penalty`).
+    """
+
+    lsrp: pd.DataFrame
+    objective: float
+    metrics: pd.DataFrame
+    resources: pd.DataFrame
+    loads: pd.DataFrame
+    buses: pd.DataFrame
+    flowgates: pd.DataFrame
+    settlement: pd.Series
+    states: States
+    violations: pd.DataFrame
+    run: Mapping[str, Any]
+
+    @property
+    def rcp(self) -> pd.Series:
+        """Resource capacity price by (component, name), currency/MW."""
+        return self.resources["rcp"].copy()
+
+    @property
+    def lcp(self) -> pd.Series:
+        """Load capacity price by load, currency/MW of peak demand."""
+        return self.loads["lcp"].copy()
+
+    def to_netcdf(self, path: str | PathLike[str]) -> None:
+        """Save all of the result, for `pypsa_srpm.read_result`.
+
+        A file already at `path` is replaced only once the new one is complete.
+        """
+        from pypsa_srpm.results.files import write_netcdf  # it imports this module
+
+        write_netcdf(self, path)
+
+    def to_csv(self, folder: str | PathLike[str]) -> None:
+        """Write one CSV file for each table, leaving the folder's other files alone.
+
+        A name that a spreadsheet would run as a formula or rewrite (`=A1`, `007`, `1-2`) gets a
+        leading apostrophe. No file is replaced until all are complete.
+        """
+        from pypsa_srpm.results.files import write_csv  # it imports this module
+
+        write_csv(self, folder)
+
+    def __repr__(self) -> str:
+        return display.as_text(self)
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self)
