@@ -1,0 +1,135 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pypsa
+import pytest
+
+from pypsa_srpm.errors import StalePricesError
+from pypsa_srpm.results import stored
+from pypsa_srpm.results.stored import (
+    store_prices,
+    stored_lcp,
+    stored_lsrp,
+    stored_rcp,
+    stored_stamp,
+)
+from tests.results.made_up import HOURS, made_up_result
+
+PRICED = [("Generator", "wind"), ("StorageUnit", "gas"), ("Generator", "gas")]
+
+
+def network(kind="plain"):
+    """Names are out of alphabetical order, and bus `2` and generator `idle` get no price."""
+    n = pypsa.Network()
+    n.set_snapshots(HOURS)
+    if kind == "periods":
+        n.set_investment_periods([2030, 2040])
+    n.add("Bus", ["b", "2", "a"])
+    n.add("Generator", ["wind", "idle", "gas"], bus="b", p_nom=10, marginal_cost=[1, 2, 3])
+    n.add("StorageUnit", "gas", bus="b")
+    n.add("Load", ["town", "mill"], bus="b", p_set=12)
+    if kind == "stochastic":
+        n.set_scenarios({"wet": 0.25, "dry": 0.75})
+    return n
+
+
+def priced_network(kind="plain"):
+    n = network(kind)
+    result = made_up_result(n.snapshots, resources=PRICED)
+    result = replace(result, lsrp=result.lsrp * [1, 0])  # PyPSA drops some series of zeros
+    store_prices(n, result, "stamp")
+    return n, result
+
+
+def assert_holds(n, result, stamp="stamp", exact=True):
+    assert stored_stamp(n) == stamp
+    expected = result.lsrp.set_axis(n.snapshots)
+    pd.testing.assert_frame_equal(stored_lsrp(n), expected, check_exact=exact)
+    pd.testing.assert_series_equal(stored_rcp(n), result.rcp, check_exact=exact)
+    pd.testing.assert_series_equal(stored_lcp(n), result.lcp, check_exact=exact)
+
+
+@pytest.mark.parametrize("kind", ["plain", "stochastic", "periods"])
+def test_prices_survive_copying_and_netcdf(kind, tmp_path):
+    n, result = priced_network(kind)
+    assert_holds(n, result)
+    clone = n.copy()
+    assert_holds(clone, result)
+    assert n.equals(clone)
+    n.export_to_netcdf(tmp_path / "n.nc")
+    assert_holds(pypsa.Network(tmp_path / "n.nc"), result)
+
+
+def test_prices_survive_csv(tmp_path):
+    n, result = priced_network()
+    n.export_to_csv_folder(tmp_path)
+    assert_holds(pypsa.Network(tmp_path), result, exact=False)
+
+
+def test_components_added_after_pricing_survive_netcdf(tmp_path):
+    n, _ = priced_network("stochastic")
+    n.add("Bus", "new")
+    n.add("Generator", "new", bus="new")
+    n.export_to_netcdf(tmp_path / "n.nc")
+    reopened = pypsa.Network(tmp_path / "n.nc")
+    assert set(reopened.buses.index) == set(n.buses.index)
+    assert set(reopened.generators.index) == set(n.generators.index)
+
+
+def test_prices_and_pypsa_s_optimiser_leave_each_other_alone():
+    n, result = priced_network()
+    n.optimize(log_to_console=False, include_objective_constant=False)
+    assert n.objective == pytest.approx(len(HOURS) * (10 * 1 + 10 * 2 + 4 * 3))
+    assert_holds(n, result)
+
+
+def test_new_prices_replace_all_the_old_and_keep_the_user_s_meta():
+    n, _ = priced_network()
+    n.meta["study"] = "mine"
+    result = made_up_result(buses=["a"], loads=[], seed=1)
+    store_prices(n, result, "new")
+    assert_holds(n, result, "new")
+    assert stored.RCP not in n.storage_units
+    assert n.meta["study"] == "mine"
+
+
+def test_editing_the_prices_handed_out_changes_nothing():
+    n, result = priced_network()
+    for prices in (stored_lsrp(n), stored_rcp(n), stored_lcp(n)):
+        prices.iloc[:] = np.nan
+    assert_holds(n, result)
+
+
+@pytest.mark.parametrize("priced", [False, True])
+def test_an_interruption_leaves_the_network_as_it_was(priced, monkeypatch):
+    n = priced_network()[0] if priced else network()
+    before = n.copy()
+    interruptions = [KeyboardInterrupt]
+
+    def apply_and_stop(holder, key, value, apply=stored._apply):
+        apply(holder, key, value)
+        if key == stored.LCP and interruptions:
+            raise interruptions.pop()
+
+    monkeypatch.setattr(stored, "_apply", apply_and_stop)
+    with pytest.raises(KeyboardInterrupt):
+        store_prices(n, made_up_result(seed=1), "new")
+    assert n.equals(before)
+
+
+def test_missing_prices_are_explained():
+    assert stored_stamp(network()) is None
+    with pytest.raises(StalePricesError, match="no prices"):
+        stored_lsrp(network())
+    n, _ = priced_network()
+    del n.generators[stored.RCP]
+    with pytest.raises(StalePricesError, match="no longer holds"):
+        stored_rcp(n)
+
+
+def test_prices_in_a_newer_format_are_refused():
+    n, _ = priced_network()
+    n.meta[stored.RECORD]["version"] += 1
+    with pytest.raises(StalePricesError, match="format version"):
+        stored_lcp(n)
