@@ -1,0 +1,47 @@
+"""Array types, and the shape convention for inputs that may vary.
+
+A *profile* has the axes scenario x snapshot x component. An axis along which nothing
+varies has length one, so static inputs take no room.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+Profile = NDArray[np.float64]
+
+
+def constant(values: Floats | Sequence[float]) -> Profile:
+    """One value per component, the same in every scenario and snapshot."""
+    return np.asarray(values, dtype=float).reshape(1, 1, -1)
+
+
+def side_by_side(profiles: Sequence[Profile]) -> Profile:
+    """Join profiles of different components."""
+    filled = [p for p in profiles if p.shape[2]] or [constant([])]
+    shape = np.broadcast_shapes(*(p.shape[:2] for p in filled))
+    return np.concatenate([np.broadcast_to(p, (*shape, p.shape[2])) for p in filled], axis=2)
+
+
+def compact(profile: Profile) -> Profile:
+    """Drop the axes along which nothing varies."""
+    if len(profile) > 1 and np.array_equal(profile[1:], profile[:-1], equal_nan=True):
+        profile = profile[:1]
+    if profile.shape[1] > 1 and (profile == profile[:, :1]).all():
+        profile = profile[:, :1]
+    return np.ascontiguousarray(profile)
+
+
+def in_scenario(values: Floats, scenario: int) -> Floats:
+    """The part of an array, scenarios first, that holds for one scenario."""
+    return np.require(values[min(scenario, len(values) - 1)], float, ["C", "W"])
+
+
+def in_states(profile: Profile, scenario: Ints, snapshot: Ints) -> Floats:
+    """A profile's values in the given states: states x components."""
+    scenarios, snapshots, _ = profile.shape
+    return profile[np.minimum(scenario, scenarios - 1), np.minimum(snapshot, snapshots - 1)]

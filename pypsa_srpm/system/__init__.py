@@ -1,0 +1,1 @@
+"""Reads and checks a network into frozen arrays."""

@@ -1,0 +1,117 @@
+"""Every input that the model reads, declared once with its default and its valid values."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import inf, nan
+
+import numpy as np
+
+from pypsa_srpm.arrays import Bools, Floats
+
+MAX_UNITS = 10_000
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Which values are valid, and how to say so."""
+
+    wording: str
+    holds: Callable[[Floats], Bools]
+
+
+ANY = Rule("a number", lambda v: ~np.isnan(v))
+FINITE = Rule("a finite number", np.isfinite)
+POSITIVE = Rule("positive and finite", lambda v: np.isfinite(v) & (v > 0))
+AMOUNT = Rule("finite and not negative", lambda v: np.isfinite(v) & (v >= 0))
+LIMIT = Rule("zero or more", lambda v: v >= 0)
+SHARE = Rule("between 0 and 1", lambda v: (v >= 0) & (v <= 1))
+FLAG = Rule("0 or 1 (False or True)", lambda v: (v == 0) | (v == 1))
+NONZERO = Rule("finite and not zero", lambda v: np.isfinite(v) & (v != 0))
+COUNT = Rule(
+    f"a whole number from 1 to {MAX_UNITS:,}",
+    lambda v: (v >= 1) & (v <= MAX_UNITS) & (v == np.round(v)),
+)
+
+
+@dataclass(frozen=True)
+class Attribute:
+    """A numeric input. A default of NaN means "not set".
+
+    A gap takes the default, unless the attribute is `required`: there a gap is lost data, and
+    the default would change the answer without a word.
+    """
+
+    default: float
+    rule: Rule
+    varying: bool = False
+    required: bool = False
+
+
+def _capacity(nominal: str) -> dict[str, Attribute]:
+    return {
+        "active": Attribute(1, FLAG),
+        nominal: Attribute(0, LIMIT, required=True),
+        f"{nominal}_extendable": Attribute(0, FLAG),
+        f"{nominal}_min": Attribute(0, AMOUNT),
+        f"{nominal}_max": Attribute(inf, LIMIT),
+        f"{nominal}_set": Attribute(nan, AMOUNT),
+        f"{nominal}_mod": Attribute(0, AMOUNT),
+        f"{nominal}_opt": Attribute(0, ANY),
+        "capital_cost": Attribute(0, FINITE),
+        "overnight_cost": Attribute(nan, FINITE),
+        "discount_rate": Attribute(nan, FINITE),
+        "fom_cost": Attribute(0, FINITE),
+        "lifetime": Attribute(inf, LIMIT),
+    }
+
+
+_OUTAGES = {
+    "forced_outage_rate": Attribute(0, SHARE, varying=True),
+    "mttr": Attribute(0, AMOUNT),
+}
+_BRANCH = {
+    **_capacity("s_nom"),
+    **_OUTAGES,
+    "available": Attribute(1, FLAG, varying=True),
+    "s_max_pu": Attribute(1, LIMIT, varying=True, required=True),
+    "x": Attribute(0, FINITE, required=True),
+    "r": Attribute(0, FINITE),
+    "num_parallel": Attribute(1, AMOUNT),
+    "v_ang_max": Attribute(inf, LIMIT),
+}
+
+NOMINAL = {"Generator": "p_nom", "Line": "s_nom", "Transformer": "s_nom"}
+
+ATTRIBUTES: dict[str, dict[str, Attribute]] = {
+    "Bus": {"v_nom": Attribute(1, FINITE)},
+    "Load": {
+        "active": Attribute(1, FLAG),
+        "p_set": Attribute(0, FINITE, varying=True, required=True),
+        "sign": Attribute(-1, NONZERO),
+        "voll": Attribute(nan, POSITIVE, varying=True),
+        "shed_max": Attribute(inf, LIMIT, varying=True),
+        "peak_demand": Attribute(nan, POSITIVE),
+    },
+    "Generator": {
+        **_capacity("p_nom"),
+        **_OUTAGES,
+        "num_units": Attribute(1, COUNT),
+        "p_max_pu": Attribute(1, FINITE, varying=True, required=True),
+        "p_min_pu": Attribute(0, FINITE, varying=True),
+        "p_set": Attribute(nan, FINITE, varying=True),
+        "sign": Attribute(1, NONZERO),
+        "committable": Attribute(0, FLAG),
+        "maintainable": Attribute(0, FLAG),
+        "e_sum_min": Attribute(-inf, ANY),
+        "e_sum_max": Attribute(inf, ANY),
+    },
+    "Line": {**_BRANCH, "length": Attribute(0, FINITE)},
+    "Transformer": {
+        **_BRANCH,
+        "tap_ratio": Attribute(1, POSITIVE),
+        "tap_position": Attribute(0, FINITE),
+        "phase_shift": Attribute(0, FINITE, varying=True),
+        "phase_shift_min": Attribute(0, ANY),
+        "phase_shift_max": Attribute(0, ANY),
+    },
+}

@@ -1,0 +1,83 @@
+"""Reads installed capacities, and the offers that an auction chooses among."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pypsa
+from pypsa.costs import annuity
+
+from pypsa_srpm.arrays import Floats, Ints, Profile
+from pypsa_srpm.system.attributes import NOMINAL
+from pypsa_srpm.system.system import Offers
+from pypsa_srpm.system.table import Table
+
+# Tells an auction that accepted nothing from a network that was never optimised.
+AUCTIONED = "srpm_auctioned"
+
+
+def is_optimised(n: pypsa.Network, tables: Iterable[Table]) -> bool:
+    """Whether PyPSA or an auction has set the optimal capacities."""
+    return bool(
+        n.is_solved
+        or n.meta.get(AUCTIONED)
+        or any(table[f"{NOMINAL[table.component]}_opt"].any() for table in tables)
+    )
+
+
+def installed(table: Table, nominal: Profile, *, optimised: bool) -> Profile:
+    """The capacity that is there."""
+    if not optimised:
+        return nominal
+    attribute = NOMINAL[table.component]
+    extendable = table[f"{attribute}_extendable"] == 1
+    chosen = table[f"{attribute}_opt"]
+    # Solvers leave tiny negative capacities behind.
+    table.require(~extendable | (chosen > -1e-3), "it must be zero or more", f"{attribute}_opt")
+    return np.where(extendable, chosen.clip(min=0), nominal)
+
+
+def read_offers(table: Table, asset: Ints, probability: Floats, years: float) -> Offers:
+    """The extendable components. One capacity serves all scenarios, at its expected cost."""
+    nominal = NOMINAL[table.component]
+    extendable = table.shared(f"{nominal}_extendable") == 1
+    table = table.where(extendable)
+    lowest, highest, fixed = f"{nominal}_min", f"{nominal}_max", f"{nominal}_set"
+    table.require(
+        table[f"{nominal}_mod"] == 0,
+        "capacity in whole modules has no marginal price, so the auction cannot choose it",
+        f"{nominal}_mod",
+    )
+    curves = getattr(table.n.components[table.component], "piecewise", {}).get("capital_cost")
+    if curves is not None and not curves.empty:
+        curved = table.names.isin(curves.columns.get_level_values("name"))
+        table.require(~curved, "a piecewise capital_cost is not supported; offer each piece")
+    minimum = np.fmax(table[lowest], table[fixed]).max(axis=(0, 1))
+    maximum = np.fmin(table[highest], table[fixed]).min(axis=(0, 1))
+    shown = [lowest, highest] + ([] if np.isnan(table[fixed]).all() else [fixed])
+    table.require(minimum <= maximum, "no capacity lies within these limits", *shown)
+    cost = _capital_cost(table, years) * table["active"]
+    price = probability @ np.broadcast_to(cost[:, 0], (len(probability), len(table)))
+    table.require(
+        (price >= 0) | np.isfinite(maximum),
+        "the auction would buy without end",
+        "capital_cost",
+        highest,
+    )
+    return Offers(asset[extendable], price, minimum, maximum)
+
+
+def _capital_cost(table: Table, years: float) -> Profile:
+    """The cost of a MW over the horizon, by PyPSA's rule."""
+    overnight = ~np.isnan(table["overnight_cost"])
+    cost = table["capital_cost"]
+    if overnight.any():
+        table.require(
+            ~overnight | (~np.isnan(table["discount_rate"]) & (table["lifetime"] > 0)),
+            "an overnight_cost needs a discount_rate and a lifetime",
+            "discount_rate",
+            "lifetime",
+        )
+        rate = np.where(overnight, table["discount_rate"], 0)
+        factor = np.vectorize(annuity)(rate, np.where(overnight, table["lifetime"], 1))
+        cost = np.where(overnight, table["overnight_cost"] * factor * years, cost)
+    return cost + table["fom_cost"]

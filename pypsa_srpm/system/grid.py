@@ -1,0 +1,69 @@
+"""The lossless DC grid: islands, PTDF and phase shift, for any set of branches in service."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
+
+from pypsa_srpm.arrays import Bools, Floats, Ints, Profile, in_scenario
+from pypsa_srpm.errors import InputError
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Branches carry susceptance x (angle at bus0 - angle at bus1 - shift), in MW."""
+
+    size: int  # buses
+    bus0: Ints
+    bus1: Ints
+    susceptance: Floats  # scenarios x branches, MW per radian
+    shift: Profile  # radians
+
+
+class PowerFlow:
+    """The factorised grid of one scenario, with only the branches `in_service`."""
+
+    def __init__(self, grid: Grid, scenario: int, in_service: Bools | None = None) -> None:
+        count = len(grid.bus0)
+        live = np.ones(count, bool) if in_service is None else in_service
+        self.susceptance = in_scenario(grid.susceptance, scenario) * live
+        ends = (np.tile(np.arange(count), 2), np.r_[grid.bus0, grid.bus1])
+        self._incidence = sparse.csr_array(
+            (np.repeat([1.0, -1.0], count), ends), shape=(count, grid.size)
+        )
+        ties = sparse.csr_array(
+            (np.ones(live.sum()), (grid.bus0[live], grid.bus1[live])), (grid.size, grid.size)
+        )
+        self.islands, labels = connected_components(ties, directed=False)
+        self.island: Ints = labels.astype(np.int64)
+        self._flow_per_angle = sparse.diags_array(self.susceptance) @ self._incidence
+
+        # One bus of each island holds its angle at zero.
+        self.free = np.ones(grid.size)
+        self.free[np.unique(self.island, return_index=True)[1]] = 0
+        keep = sparse.diags_array(self.free)
+        laplacian = keep @ self._incidence.T @ self._flow_per_angle @ keep
+        grounded = sparse.csc_array(laplacian + sparse.diags_array(1 - self.free))
+        try:
+            self.factors = splu(grounded, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
+        except RuntimeError as error:
+            raise InputError(
+                "The grid has no power flow: the reactances (x) around a loop add up to zero."
+            ) from error
+
+    def flows(self, injection: Floats) -> Floats:
+        """Branch flows (cases x branches) of balanced injections (cases x buses)."""
+        return (self._flow_per_angle @ self.factors.solve((injection * self.free).T)).T  # type: ignore[no-any-return]
+
+    def shift_flows(self, shift: Floats) -> Floats:
+        """The flows that phase shifts (cases x branches) drive around the loops."""
+        forced = shift * self.susceptance
+        return self.flows(forced @ self._incidence) - forced
+
+    def ptdf(self, weights: sparse.csr_array) -> Floats:
+        """The flow on each weighted sum of branches per MW injected at each bus."""
+        per_angle = (weights @ self._flow_per_angle).toarray() * self.free
+        rows = self.factors.solve(per_angle.T).T
+        return np.where(np.abs(rows) < 1e-12, 0.0, rows)

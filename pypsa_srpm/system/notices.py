@@ -1,0 +1,67 @@
+"""Tells the user what the model assumes or leaves out."""
+
+import logging
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+import numpy as np
+import pypsa
+
+from pypsa_srpm.system.table import first_scenario
+
+logger = logging.getLogger("pypsa_srpm")
+_silent = ContextVar("silent", default=False)
+
+_COSTS = ["marginal_cost", "marginal_cost_quadratic", "stand_by_cost", "start_up_cost"]
+_OPERATING = {
+    "operating costs": _COSTS,
+    "ramp limits": ["ramp_limit_up", "ramp_limit_down"],
+    "unit commitment": ["committable"],
+}
+
+
+def notify(message: str) -> None:
+    """Log a notice at a level that shows by default."""
+    if not _silent.get():
+        logger.warning(message)
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Hold back notices, for a call whose answer they do not bear on."""
+    token = _silent.set(True)
+    try:
+        yield
+    finally:
+        _silent.reset(token)
+
+
+def listing(names: Iterable[object], most: int = 5) -> str:
+    """The first few names, and how many more there are."""
+    shown = [repr(name) for name in names]
+    rest = f" and {len(shown) - most} more" if len(shown) > most else ""
+    return ", ".join(shown[:most]) + rest
+
+
+def notify_ignored(n: pypsa.Network) -> None:
+    """Say, in one notice, which of the network's inputs reliability dispatch leaves out."""
+    ignored = [what for what, names in _OPERATING.items() if any(_is_used(n, a) for a in names)]
+    if len(n.global_constraints):
+        ignored.append("global constraints")
+    if getattr(n, "has_risk_preference", False):
+        ignored.append("the risk preference")
+    if ignored:
+        notify(f"Reliability dispatch ignores {', '.join(ignored)}.")
+    shunts = first_scenario(n.shunt_impedances)
+    if len(shunts) and (lossy := shunts["g"] != 0).any():
+        notify(
+            "The grid is lossless, so the conductance (g) of these shunt impedances draws no "
+            f"power; add it as a load if it matters: {listing(shunts.index[lossy])}."
+        )
+
+
+def _is_used(n: pypsa.Network, attribute: str) -> bool:
+    generators = n.components["Generator"]
+    given = [generators.static.get(attribute), generators.dynamic.get(attribute)]
+    return any(np.nan_to_num(g.to_numpy(dtype=float)).any() for g in given if g is not None)

@@ -1,0 +1,77 @@
+"""A fingerprint of a network's inputs, which tells whether stored prices still hold."""
+
+import hashlib
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import pypsa
+
+from pypsa_srpm.arrays import Floats, compact
+from pypsa_srpm.system.attributes import ATTRIBUTES, NOMINAL
+from pypsa_srpm.system.read import read_scenarios
+from pypsa_srpm.system.table import Table, first_scenario
+
+_TEXTS = ("bus", "bus0", "bus1", "carrier", "type")
+_OTHERS = ("StorageUnit", "Store", "Link", "Process")
+
+
+def stamp(n: pypsa.Network) -> str:
+    """Digest the inputs in a way that survives saving, reordering and later releases.
+
+    Inputs at their default leave no trace, so a release that reads more of them still gives
+    a saved network the same stamp.
+    """
+    digest = hashlib.sha256()
+    for part in _parts(n):
+        digest.update(part if isinstance(part, bytes) else part.encode(errors="replace"))
+        digest.update(b"\0")
+    return digest.hexdigest()[:32]
+
+
+def _parts(n: pypsa.Network) -> Iterator[str | bytes]:
+    scenarios, probability = read_scenarios(n)
+    yield from map(str, scenarios)
+    yield _rounded(probability)
+    yield _rounded(n.snapshot_weightings[["objective", "stores"]].to_numpy(dtype=float))
+    for level in range(n.snapshots.nlevels):
+        labels = n.snapshots.get_level_values(level)
+        if isinstance(labels, pd.DatetimeIndex):
+            yield labels.to_numpy(dtype="datetime64[s]").tobytes()
+        else:
+            yield "\0".join(map(str, labels))
+    for component in sorted({*ATTRIBUTES, *_OTHERS}):
+        names = first_scenario(n.components[component].static).index.sort_values()
+        if len(names):
+            yield from (component, *names)
+            if component in ATTRIBUTES:
+                yield from _inputs(Table(n, component, names))
+
+
+def _inputs(table: Table) -> Iterator[str | bytes]:
+    for attribute in _TEXTS:
+        # PyPSA fills in the carriers of branches when it solves.
+        if attribute == "carrier" and table.component not in ("Bus", "Generator"):
+            continue
+        if (text := table.text(attribute)).any():
+            yield from (attribute, *map(str, text))
+    typed = table.text("type") != "" if table.component in ("Line", "Transformer") else False
+    for attribute, declared in sorted(ATTRIBUTES[table.component].items()):
+        values = table[attribute]
+        if attribute.endswith("_opt"):
+            values = np.where(table[f"{NOMINAL[table.component]}_extendable"], values, 0)
+        elif attribute in _set_by_type(table.component):
+            values = np.where(typed, declared.default, values)
+        if not np.array_equal(values, np.full_like(values, declared.default), equal_nan=True):
+            yield from (attribute, _rounded(compact(values)))
+
+
+def _set_by_type(component: str) -> tuple[str, ...]:
+    """What PyPSA overwrites from a standard type when it solves."""
+    return ("x", "r") if component == "Line" else ("x", "r", "s_nom", "tap_ratio", "phase_shift")
+
+
+def _rounded(values: Floats) -> bytes:
+    """Seven digits, as the last of sixteen do not survive a CSV file."""
+    with np.errstate(over="ignore"):
+        return np.nan_to_num(values.astype("<f4") + np.float32(0), nan=-1e-30).tobytes()

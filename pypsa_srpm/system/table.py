@@ -1,0 +1,171 @@
+"""Reads one component's inputs as checked arrays, whatever scenarios the network has."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pypsa
+
+from pypsa_srpm.arrays import Bools, Floats, Ints, Profile, compact, constant
+from pypsa_srpm.errors import InputError
+from pypsa_srpm.system.attributes import ATTRIBUTES
+
+_TRUTH = {"true": 1.0, "false": 0.0, "": np.nan}
+
+
+def first_scenario(static: pd.DataFrame) -> pd.DataFrame:
+    """A static table by name alone."""
+    if static.index.nlevels == 1:
+        return static
+    static = static.droplevel(0)
+    return static[~static.index.duplicated()]
+
+
+class Table:
+    """The inputs of some components of one kind. It never changes the network."""
+
+    def __init__(self, n: pypsa.Network, component: str, names: pd.Index | None = None) -> None:
+        self.n = n
+        self.component = component
+        self.static = n.components[component].static
+        self.dynamic = n.components[component].dynamic
+        if self.static.index.has_duplicates:
+            name = self.static.index[self.static.index.duplicated()][0]
+            raise InputError(f"{component} {name!r} appears more than once.")
+        self._every = first_scenario(self.static).index
+        self.names = self._every if names is None else names
+        self._scenarios = list(n.scenarios) if n.has_scenarios else [None]
+        self._rows = self._positions(self.static.index)
+        self.require(self._rows[:, None] >= 0, "it is missing from a scenario")
+        self._read: dict[str, Profile] = {}
+
+    def __len__(self) -> int:
+        """The number of components."""
+        return len(self.names)
+
+    def __getitem__(self, attribute: str) -> Profile:
+        """An attribute's values, with defaults filled in. Raises InputError on a bad one."""
+        if attribute not in self._read:
+            self._read[attribute] = self._checked(attribute)
+        return self._read[attribute]
+
+    def where(self, keep: Bools) -> "Table":
+        """The table of only some of the components."""
+        return self if keep.all() else Table(self.n, self.component, self.names[keep])
+
+    def shared(self, attribute: str) -> Floats:
+        """A static attribute that has to be the same in every scenario."""
+        values = self[attribute]
+        self.require(values == values[:1], "it must be the same in every scenario", attribute)
+        return values[0, 0]  # type: ignore[no-any-return]
+
+    def text(self, attribute: str) -> np.ndarray[Any, Any]:
+        """A text attribute, which has to be the same in every scenario."""
+        if attribute not in self.static:
+            return np.full(len(self), "", dtype=object)
+        column = self.static[attribute].to_numpy(dtype=object)
+        values = np.where(pd.isna(column), "", column)[self._rows]
+        self.require((values == values[:1])[:, None], f"its {attribute} differs by scenario")
+        return values[0]  # type: ignore[no-any-return]
+
+    def lookup(self, attribute: str, known: pd.Index, what: str) -> Ints:
+        """Where each component's `attribute` stands in `known`."""
+        values = self.text(attribute)
+        positions = known.get_indexer([str(value) for value in values]).astype(np.int64)
+        for i in np.flatnonzero(positions < 0):
+            raise InputError(
+                f"{self.component} {self.names[i]!r} has {attribute} = {values[i]!r}, "
+                f"but the network has no such {what}."
+            )
+        return positions  # type: ignore[no-any-return]
+
+    def require(self, holds: Bools, reason: str, *attributes: str) -> None:
+        """Raise an InputError that names the first place where `holds` is false."""
+        if not holds.all():
+            holds = holds.reshape((1,) * (3 - holds.ndim) + holds.shape)
+            self._refuse(~holds, reason, {name: self[name] for name in attributes})
+
+    def _refuse(self, bad: Bools, reason: str, shown: dict[str, Any]) -> None:
+        shape = np.broadcast_shapes(bad.shape, *(values.shape for values in shown.values()))
+        place = tuple(np.argwhere(np.broadcast_to(bad, shape))[0])
+        found = {name: np.broadcast_to(values, shape)[place] for name, values in shown.items()}
+        text = f"{self.component} {self.names[place[2]]!r}"
+        if found:
+            text += " has " + " and ".join(f"{k} = {_show(v)}" for k, v in found.items())
+        if bad.shape[1] > 1:
+            text += f" at snapshot {self.n.snapshots[place[1]]}"
+        if bad.shape[0] > 1:
+            text += f" in scenario {self._scenarios[place[0]]!r}"
+        others = int(bad.any(axis=(0, 1)).sum()) - 1
+        raise InputError(f"{text}: {reason}." + (f" So do {others} more." if others else ""))
+
+    def _positions(self, index: pd.Index) -> Ints:
+        """Where each scenario x name stands in `index`, or -1."""
+        if index.nlevels == 1:
+            return index.get_indexer(self.names).reshape(1, -1)  # type: ignore[no-any-return]
+        wanted = pd.MultiIndex.from_product([self._scenarios, self.names])
+        return index.get_indexer(wanted).reshape(len(self._scenarios), -1)  # type: ignore[no-any-return]
+
+    def _checked(self, attribute: str) -> Profile:
+        declared = ATTRIBUTES[self.component][attribute]
+        values = constant(np.full(len(self), declared.default))
+        if not len(self):
+            return values
+        if attribute in self.static:
+            given = self._numbers(attribute, self.static[attribute].to_numpy()[self._rows][:, None])
+            values = given if declared.required else np.where(np.isnan(given), values, given)
+        series = self.dynamic.get(attribute)
+        if series is not None and not (series := pd.DataFrame(series)).empty:
+            values = self._with_series(attribute, values, series)
+        values = compact(values)
+        bad = ~declared.rule.holds(values)
+        if not declared.required:
+            bad &= ~np.isnan(values)
+        if bad.any():
+            self._refuse(bad, f"it must be {declared.rule.wording}", {attribute: values})
+        return values
+
+    def _with_series(self, attribute: str, static: Profile, series: pd.DataFrame) -> Profile:
+        declared = ATTRIBUTES[self.component][attribute]
+        subject = f"The time series of {self.component} {attribute}"
+        if not declared.varying:
+            raise InputError(f"{subject} cannot be used: {attribute} may not vary in time.")
+        names = series.columns.get_level_values(-1)
+        for name in names[~names.isin(self._every)]:
+            raise InputError(f"{subject} has a column {name!r}, which names no {self.component}.")
+        for name in names[series.columns.duplicated()]:
+            raise InputError(f"{subject} has more than one column {name!r}.")
+        if not series.index.equals(self.n.snapshots):
+            rows = series.index.get_indexer_for(self.n.snapshots)
+            if len(rows) != len(self.n.snapshots) or (rows < 0).any():
+                raise InputError(f"{subject} is not indexed by the network's snapshots.")
+            series = series.iloc[rows]
+        columns = self._positions(series.columns)
+        if (columns < 0).all():
+            return static
+        listed = (columns >= 0)[:, None]
+        raw = series.to_numpy()[:, columns].transpose(1, 0, 2)
+        given = self._numbers(attribute, raw if listed.all() else np.where(listed, raw, np.nan))
+        return np.where(listed if declared.required else ~np.isnan(given), given, static)
+
+    def _numbers(self, attribute: str, raw: np.ndarray[Any, Any]) -> Profile:
+        if raw.dtype.kind in "fiub":
+            return raw.astype(float, copy=False)
+        parsed = np.frompyfunc(_number, 1, 1)(raw.astype(object))
+        if (bad := np.equal(parsed, None)).any():  # type: ignore[call-overload]
+            self._refuse(bad, "it must be a number", {attribute: raw})
+        return parsed.astype(float)  # type: ignore[no-any-return]
+
+
+def _number(value: Any) -> float | None:
+    """Columns of mixed origin hold numbers and flags as objects or text."""
+    if isinstance(value, str) and value.strip().lower() in _TRUTH:
+        return _TRUTH[value.strip().lower()]
+    try:
+        return np.nan if pd.isna(value) else float(value)
+    except (TypeError, ValueError):
+        return None
+
+
+def _show(value: Any) -> str:
+    return f"{value:.10g}" if isinstance(value, float) else repr(value)
