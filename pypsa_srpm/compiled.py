@@ -1,0 +1,28 @@
+"""The decorator behind every compiled function."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_PACKAGE = Path(__file__).parent
+_SOURCES = [Path(__file__), *sorted(_PACKAGE.glob("outages/*.py"))]
+_SOURCES += [_PACKAGE / "system/system.py", *sorted(_PACKAGE.glob("reliability/kernel/*.py"))]
+_VERSION = hashlib.blake2b(b"".join(p.read_bytes() for p in _SOURCES), digest_size=4).hexdigest()
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def compiled(function: Function) -> Function:
+    """Compile a function that only other compiled functions call."""
+    return cast("Function", numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def entry_point(function: Function) -> Function:
+    """Compile a function that Python calls, and keep the machine code on disk."""
+    # numba only notices edits to the function's own file, so the cache's name covers the rest.
+    function.__qualname__ += f"_{_VERSION}"
+    return cast("Function", numba.njit(cache=True, **_OPTIONS)(function))

@@ -1,0 +1,1 @@
+"""Chronological Monte Carlo outages."""
