@@ -1,0 +1,29 @@
+"""Locational reliability prices for PyPSA. Importing this package attaches `n.srpm`."""
+
+import pypsa
+
+from pypsa_srpm import examples
+from pypsa_srpm.accessor import SrpmAccessor
+from pypsa_srpm.errors import (
+    InfeasibleError,
+    InputError,
+    SolverError,
+    SrpmError,
+    StalePricesError,
+)
+from pypsa_srpm.results.files import read_result
+from pypsa_srpm.results.result import Result
+
+__all__ = [
+    "InfeasibleError",
+    "InputError",
+    "Result",
+    "SolverError",
+    "SrpmError",
+    "StalePricesError",
+    "examples",
+    "read_result",
+]
+
+# PyPSA has no plugin hook. A property without state survives copying, pickling and slicing.
+pypsa.Network.srpm = property(SrpmAccessor, doc=SrpmAccessor.__doc__)  # type: ignore[attr-defined]

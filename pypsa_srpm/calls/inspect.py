@@ -1,0 +1,49 @@
+"""`n.srpm.draw` and `n.srpm.ptdf`: the model's view of a network, as tables."""
+
+import numpy as np
+import pandas as pd
+import pypsa
+from scipy import sparse
+
+from pypsa_srpm.calls.arguments import one_of, sample
+from pypsa_srpm.errors import InputError
+from pypsa_srpm.system.branches import read_grid, read_lines, read_transformers
+from pypsa_srpm.system.grid import PowerFlow
+from pypsa_srpm.system.notices import silenced
+from pypsa_srpm.system.read import active, asset_names, read_scenarios
+from pypsa_srpm.system.table import Table
+
+# States x assets in a table of draws: 4 GB.
+MAX_DRAWS = 500_000_000
+
+
+def draw(n: pypsa.Network, *, samples: int, seed: int) -> pd.DataFrame:
+    """The availabilities of whatever can be out."""
+    with silenced():
+        sampling = sample(n, samples, seed, 1.0, "p_nom")
+    system = sampling.system
+    if (size := sampling.size * (len(system.assets.names) + 4)) > MAX_DRAWS:
+        raise InputError(
+            f"samples = {samples}: the draws would take {size:,} numbers, and the limit is "
+            f"{MAX_DRAWS:,}. A shorter run gives the first of them."
+        )
+    states, failing = sampling.states(), system.outages.asset
+    names = system.assets.names[failing].remove_unused_levels()
+    return pd.DataFrame(sampling.draws(states), sampling.index(states), names, copy=False)
+
+
+def ptdf(n: pypsa.Network, scenario: str | None) -> pd.DataFrame:
+    """The PTDF of the active branches, with each injection withdrawn evenly across its island."""
+    scenarios = read_scenarios(n)[0]
+    buses, tables = Table(n, "Bus"), [active(n, "Line"), active(n, "Transformer")]
+    grid = read_grid(buses, [read_lines(tables[0], buses), read_transformers(tables[1], buses)])
+    shape = (len(scenarios), 1)
+    in_service = np.hstack([t["active"][:, 0] * np.ones(shape) for t in tables]) > 0
+    if scenario is not None or len(grid.susceptance) > 1 or not in_service.all():
+        one_of("scenario", scenario, list(scenarios))
+    position = 0 if scenario is None else scenarios.get_loc(scenario)
+    flow = PowerFlow(grid, position, in_service[position])
+    rows = flow.ptdf(sparse.eye_array(len(grid.bus0), format="csr"))
+    in_island = sparse.eye_array(flow.islands, format="csr")[flow.island]
+    rows -= (rows @ in_island / np.bincount(flow.island))[:, flow.island]
+    return pd.DataFrame(rows, asset_names(tables), buses.names.rename("name"))

@@ -1,0 +1,1 @@
+"""Reliability dispatch and the auction."""

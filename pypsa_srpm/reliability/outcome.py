@@ -1,0 +1,113 @@
+"""The dispatch and prices of some states, whichever method found them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from pypsa_srpm.arrays import Bools, Floats, Ints
+from pypsa_srpm.outages.sampling import Sampling, States
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """Stretches of snapshots that are dispatched together."""
+
+    first: States
+    steps: Ints
+
+    def __len__(self) -> int:
+        """The number of blocks."""
+        return len(self.steps)
+
+    def __getitem__(self, which: Any) -> "Blocks":
+        """A selection of the blocks."""
+        return Blocks(self.first[which], self.steps[which])
+
+    def states(self) -> tuple[States, Ints]:
+        """Every state of every block, and the first snapshot of its block."""
+        block = np.repeat(np.arange(len(self)), self.steps)
+        step = np.arange(len(block)) - (np.cumsum(self.steps) - self.steps)[block]
+        first = self.first[block]
+        return States(first.scenario, first.sample, first.snapshot + step), first.snapshot
+
+
+@dataclass(frozen=True)
+class Binding:
+    """Flowgates at a limit. A price is positive at the upper limit; rent is per hour."""
+
+    state: Ints
+    gate: Ints
+    price: Floats
+    rent: Floats
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One row for each state. Money is per hour of that state."""
+
+    states: States
+    first: Ints  # snapshot of the state's block
+    tied: Bools  # other optimal prices would pay an offer differently
+    cost: Floats
+    violation: Floats  # MW
+    earnings: Floats  # states x resources, per MW of capacity
+    lsrp: Floats
+    x: Floats  # states x columns
+    demand: Floats
+    binding: Binding
+
+    def __len__(self) -> int:
+        """The number of states."""
+        return len(self.states)
+
+    def __getitem__(self, which: Bools | Ints) -> "Outcome":
+        """A selection of the states."""
+        rows = np.arange(len(self))[which]
+        moved_to = np.full(len(self), -1)
+        moved_to[rows] = np.arange(len(rows))
+        old = self.binding
+        kept = moved_to[old.state] >= 0
+        binding = Binding(
+            moved_to[old.state[kept]], old.gate[kept], old.price[kept], old.rent[kept]
+        )
+        arrays = {name: getattr(self, name)[rows] for name in _ARRAYS}
+        return Outcome(states=self.states[rows], binding=binding, **arrays)
+
+    def block_numbers(self, sampling: Sampling) -> Ints:
+        """For each state, the running number of the first state of its block."""
+        return sampling.numbers(States(self.states.scenario, self.states.sample, self.first))
+
+    def blocks(self, sampling: Sampling) -> Blocks:
+        """The blocks that these states make up."""
+        numbers, steps = np.unique(self.block_numbers(sampling), return_counts=True)
+        return Blocks(sampling.states(numbers), steps)
+
+    def in_order(self, sampling: Sampling) -> "Outcome":
+        """Sorted by scenario, sample and snapshot."""
+        numbers = sampling.numbers(self.states)
+        return self if (np.diff(numbers) > 0).all() else self[np.argsort(numbers)]
+
+
+_ARRAYS = [f.name for f in fields(Outcome) if f.name not in ("states", "binding")]
+
+
+def concatenate(parts: Sequence[Outcome]) -> Outcome:
+    """The states of all parts, one part after another."""
+    if len(parts) == 1:
+        return parts[0]
+
+    def joined(holders: Sequence[Any], name: str) -> Any:
+        return np.concatenate([getattr(holder, name) for holder in holders])
+
+    offsets = np.cumsum([0, *map(len, parts)])
+    bindings, states = [p.binding for p in parts], [p.states for p in parts]
+    return Outcome(
+        states=States(*(joined(states, f.name) for f in fields(States))),
+        binding=Binding(
+            np.concatenate([b.state + o for b, o in zip(bindings, offsets, strict=False)]),
+            *(joined(bindings, name) for name in ("gate", "price", "rent")),
+        ),
+        **{name: joined(parts, name) for name in _ARRAYS},
+    )

@@ -1,0 +1,59 @@
+"""Islands, PTDFs and flows of many states, worked out once for each topology among them."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from pypsa_srpm.arrays import Floats, Ints
+from pypsa_srpm.outages.sampling import States
+from pypsa_srpm.system.grid import PowerFlow
+from pypsa_srpm.system.system import System
+
+
+class Sensitivities:
+    """The grid as each of some states finds it."""
+
+    def __init__(self, system: System, states: States, availability: Floats) -> None:
+        self._system, self._states = system, states
+        self._in_service = availability[:, system.first_branch :] > 0
+        scenario = np.minimum(states.scenario, len(system.grid.susceptance) - 1)
+        keys = np.column_stack([scenario, np.packbits(self._in_service, axis=1)])
+        _, self._examples, kinds = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        self._topology = kinds.ravel()
+
+    @cached_property
+    def _flows(self) -> list[PowerFlow]:
+        grid, scenario = self._system.grid, self._states.scenario
+        return [PowerFlow(grid, scenario[i], self._in_service[i]) for i in self._examples]
+
+    def _by_topology(self, state: Ints) -> Iterator[tuple[PowerFlow, Ints]]:
+        order = np.argsort(self._topology[state], kind="stable")
+        kinds, starts = np.unique(self._topology[state][order], return_index=True)
+        for kind, rows in zip(kinds, np.split(order, starts[1:]), strict=False):
+            yield self._flows[kind], rows
+
+    def islands(self) -> Ints:
+        """States x buses: a running number for each island of each state."""
+        counts = np.array([flow.islands for flow in self._flows])[self._topology]
+        island = np.array([flow.island for flow in self._flows])[self._topology]
+        return island + (np.cumsum(counts) - counts)[:, None]  # type: ignore[no-any-return]
+
+    def ptdf(self, state: Ints, gate: Ints) -> Floats:
+        """The PTDF of each pair of a state and a flowgate."""
+        ptdf = np.empty((len(state), len(self._system.buses)))
+        for flow, rows in self._by_topology(state):
+            gates, which = np.unique(gate[rows], return_inverse=True)
+            ptdf[rows] = flow.ptdf(self._system.flowgates.weights[gates])[which]
+        return ptdf
+
+    def flows(self, injection: Floats | None = None) -> Floats:
+        """States x flowgates: the flows of the injections, if any, and of phase shifts."""
+        system = self._system
+        flows = np.empty((len(self._states), len(system.flowgates.names)))
+        for flow, rows in self._by_topology(np.arange(len(self._states))):
+            branch = flow.shift_flows(self._states[rows].of(system.grid.shift))
+            if injection is not None:
+                branch += flow.flows(injection[rows])
+            flows[rows] = branch @ system.flowgates.weights.T
+        return flows

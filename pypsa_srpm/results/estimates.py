@@ -1,0 +1,37 @@
+"""Expected values over the horizon, with their sampling error."""
+
+import numpy as np
+from scipy import sparse
+
+from pypsa_srpm.arrays import Floats
+from pypsa_srpm.outages.sampling import Sampling, States
+
+
+class Estimator:
+    """Sums values over some states; all other states count as zero.
+
+    The scenarios of one sample share their draws, so a sample with all its scenarios is the
+    independent observation.
+    """
+
+    def __init__(self, sampling: Sampling, states: States) -> None:
+        self._samples, self._exact = sampling.samples, not sampling.system.outages.random
+        self.weight = sampling.weight(states)
+        seen, sample = np.unique(states.sample, return_inverse=True)
+        self._by_sample = sparse.csr_array(
+            (self.weight * self._samples, (sample, np.arange(len(states)))),
+            shape=(len(seen), len(states)),
+        )
+
+    def __call__(self, values: Floats) -> tuple[Floats, Floats]:
+        """The expected sum of hours x values (states first), and its standard error."""
+        totals = self._by_sample @ values
+        return totals.sum(axis=0) / self._samples, self.stderr(totals)
+
+    def stderr(self, totals: Floats) -> Floats:
+        """The standard error of the mean over samples. Samples that are not listed total zero."""
+        count, mean = self._samples, totals.sum(axis=0) / self._samples
+        if self._exact or count == 1:
+            return np.full_like(mean, 0.0 if self._exact else np.nan)
+        squares = ((totals - mean) ** 2).sum(axis=0) + (count - len(totals)) * mean**2
+        return np.sqrt(squares / (count - 1) / count)  # type: ignore[no-any-return]
