@@ -1,0 +1,61 @@
+"""What reaches standard error: our notices, and one message when a command fails."""
+
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import click
+
+from pypsa_srpm.errors import SrpmError
+
+EXIT_INTERRUPTED = 130  # what shells report for Ctrl-C
+
+
+@contextmanager
+def only_our_notices(debug: bool) -> Iterator[None]:
+    """Show this package's log and, unless debugging, no other library's log or warnings."""
+    handler = logging.StreamHandler()
+    if debug:
+        handler.setFormatter(logging.Formatter("%(levelname)s %(name)s: %(message)s"))
+    else:
+        handler.setFormatter(logging.Formatter("Note: %(message)s"))
+        handler.addFilter(logging.Filter("pypsa_srpm"))
+
+    # A handler on the root logger also stops PyPSA from installing its own there.
+    root = logging.getLogger()
+    level = root.level
+    root.addHandler(handler)
+    root.setLevel(logging.INFO)
+    try:
+        with warnings.catch_warnings(action=None if debug else "ignore"):
+            yield
+    finally:
+        root.removeHandler(handler)
+        root.setLevel(level)
+
+
+@contextmanager
+def one_message_on_failure(debug: bool) -> Iterator[None]:
+    """Turn any failure into a message and a non-zero exit, unless debugging."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        click.echo("\nInterrupted.", err=True)
+        raise SystemExit(EXIT_INTERRUPTED) from None
+    except BrokenPipeError:
+        raise  # as after `srpm ... | head`, which click ends quietly
+    except Exception as error:
+        if debug:
+            raise
+        raise click.ClickException(_explain(error)) from error
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, SrpmError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "Out of memory. Try fewer --samples."
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}."
+    return f"Unexpected {type(error).__name__}: {error}. Run again with --debug for a traceback."

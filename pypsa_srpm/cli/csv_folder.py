@@ -1,0 +1,205 @@
+"""Check a PyPSA CSV folder, and copy it into the one form that PyPSA reads faithfully.
+
+PyPSA's importer trusts its files. It skips a misnamed one, takes `P_nom` for a custom column,
+gives defaults to all that a semicolon hides, and matches time series to snapshots by position.
+Each of those would give a plausible but wrong price.
+"""
+
+import difflib
+import json
+import logging
+import re
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+import pypsa
+
+from pypsa_srpm.cli.csv_snapshots import check_rows_match, clean_snapshots
+from pypsa_srpm.cli.csv_table import Table, read_table, read_text, refuse_repeats
+from pypsa_srpm.errors import InputError
+from pypsa_srpm.system.attributes import ATTRIBUTES, FLAG
+
+logger = logging.getLogger(__name__)
+
+PLAIN_TABLES = ("network", "investment_periods")
+SIMILAR = 0.85  # a slip of a letter or two, on difflib's scale
+
+
+def write_clean_copy(folder: Path, copy: Path) -> dict[str, list[str]]:
+    """Copy the network in `folder` to `copy`, and return its names by list of components.
+
+    Raises `InputError`, with the file and the cause, for anything that could be misread.
+    """
+    files = {
+        path.name: path
+        for path in sorted(folder.iterdir())
+        if path.suffix.lower() == ".csv" and not path.name.startswith((".", "~"))
+    }
+    if "buses.csv" not in files:
+        raise InputError(f"{folder} is not a PyPSA CSV folder: it has no buses.csv.")
+
+    for name in ("meta.json", "crs.json"):
+        if (folder / name).exists():
+            _copy_json(folder / name, copy)
+    for name in PLAIN_TABLES:
+        if path := files.pop(f"{name}.csv", None):
+            table = read_table(path)
+            table.header = [heading.lower() for heading in table.header]
+            table.write(copy / path.name)
+    snapshots = None
+    if path := files.pop("snapshots.csv", None):
+        snapshots = clean_snapshots(read_table(path))
+        snapshots.write(copy / path.name)
+
+    blank = pypsa.Network()
+    components = [blank.components[name] for name in sorted(blank.all_components)]
+    names = {
+        c.list_name: _copy_component(c, files, snapshots, copy)
+        for c in components
+        if f"{c.list_name}.csv" in files
+    }
+    for path in files.values():
+        _check_unused(path, [c.list_name for c in components])
+    return names
+
+
+def check_names_survived(n: pypsa.Network, folder: Path, names: dict[str, list[str]]) -> None:
+    """Refuse names that pandas took for something else, as it does with "007" and "NA"."""
+    for list_name, written in names.items():
+        read = set(getattr(n, list_name).index)
+        if lost := [name for name in written if name not in read]:
+            raise InputError(
+                f"{folder / list_name}.csv: PyPSA reads the name {lost[0]!r} as a number or as a "
+                "missing value. Rename it, or save the network as netCDF."
+            )
+
+
+def _copy_json(path: Path, copy: Path) -> None:
+    try:
+        content = json.loads(read_text(path))
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path} is not valid JSON: {error}.") from error
+    (copy / path.name).write_text(json.dumps(content))  # ASCII, so any locale reads it
+
+
+def _copy_component(
+    component: Any, files: dict[str, Path], snapshots: Table | None, copy: Path
+) -> list[str]:
+    """Copy one component's table and time series, and take them out of `files`."""
+    static = read_table(files.pop(f"{component.list_name}.csv"))
+    _clean_static(static, component)
+    static.write(copy / static.path.name)
+    names = static.column(0)
+
+    for file_name in list(files):
+        if match := re.fullmatch(rf"{component.list_name}-(.+)\.csv", file_name):
+            path = files.pop(file_name)
+            if match[1].endswith("-pw"):  # piecewise costs, which have two header rows
+                (copy / file_name).write_text(read_text(path), encoding="utf-8")
+                continue
+            attribute = _attribute(match[1], _attributes(component), path)
+            target = copy / f"{component.list_name}-{attribute}.csv"
+            if target.exists():
+                raise InputError(f"{path}: another file also holds {attribute}.")
+            series = read_table(path)
+            _clean_series(series, attribute, component, names)
+            check_rows_match(series, snapshots)
+            series.write(target)
+    return names
+
+
+def _clean_static(table: Table, component: Any) -> None:
+    known = _attributes(component)
+    table.header = [_attribute(text, known, table.path, table.header) for text in table.header]
+    refuse_repeats(table, table.header, "column")
+    _put_names_first(table, component)
+
+    defaults = component.defaults
+    for position, attribute in enumerate(table.header):
+        if _is_number(attribute, component):
+            table.clean_numbers(position)
+        elif defaults["typ"].get(attribute) is bool:
+            table.clean_booleans(position, bool(defaults["default"][attribute]))
+
+
+def _put_names_first(table: Table, component: Any) -> None:
+    # Before version 1.0, PyPSA headed the names with the component's class.
+    if table.header[0].lower() != component.name.lower():
+        if "name" in table.header:
+            position = table.header.index("name")
+            others = [i for i, text in enumerate(table.header) if text not in ("name", "")]
+            table.select([position, *others])
+        elif table.header[0]:
+            raise table.error(
+                f"no column is headed 'name'; the first row starts with {table.header[0]!r}. "
+                "Cells must be separated by commas, semicolons or tabs."
+            )
+    for line, row in table.rows.items():
+        if not row[0]:
+            raise table.error("the row has no name.", line)
+    refuse_repeats(table, table.column(0), "name")
+
+
+def _clean_series(table: Table, attribute: str, component: Any, names: list[str]) -> None:
+    defaults = component.defaults
+    if attribute in defaults.index and not defaults["varying"][attribute]:
+        raise table.error(f"{attribute} cannot vary in time.")
+    known = set(names)
+    for position, name in enumerate(table.header[1:], start=1):
+        if name not in known:
+            raise table.error(f"the column {name!r} is no name in {component.list_name}.csv.")
+        if _is_number(attribute, component):
+            table.clean_numbers(position)
+    if table.header[0] in known:
+        raise table.error(f"the first column must hold the snapshots, not {table.header[0]!r}.")
+
+
+def _attributes(component: Any) -> list[str]:
+    """PyPSA's attributes of a component, and ours."""
+    return [*component.defaults.index, *ATTRIBUTES.get(component.name, {})]
+
+
+def _is_number(attribute: str, component: Any) -> bool:
+    if attribute in component.defaults.index:
+        return component.defaults["typ"][attribute] in (float, int)
+    ours = ATTRIBUTES.get(component.name, {})
+    return attribute in ours and ours[attribute].rule is not FLAG  # a flag may be written "True"
+
+
+def _attribute(text: str, known: list[str], path: Path, present: Collection[str] = ()) -> str:
+    """The attribute that `text` spells, whatever its case and spacing; else `text` itself."""
+    spelling = re.sub(r"[\s-]+", "_", text.lower())
+    if spelling in known:
+        return spelling
+    # Custom columns are welcome in PyPSA, so a likely slip can only be pointed out.
+    absent = [attribute for attribute in known if attribute not in present]
+    without_unit = re.sub(r"_?[(\[].*", "", spelling)
+    if without_unit in absent:
+        raise InputError(
+            f"{path}: write {text!r} as {without_unit!r}, with values in its own unit."
+        )
+    if not re.fullmatch(r"(bus|efficiency|p|rate|delay|cyclic_delay)\d+", spelling):  # more ports
+        for meant in difflib.get_close_matches(spelling, absent, n=1, cutoff=SIMILAR):
+            logger.warning("%s: %r is not used. Did you mean %r?", path, text, meant)
+    return text
+
+
+def _check_unused(path: Path, list_names: list[str]) -> None:
+    """Refuse a file that looks like part of the network, and mention any other."""
+    stem = path.stem.lower()
+    if stem == "scenarios":
+        raise InputError(f"{path}: PyPSA reads scenarios only from netCDF files.")
+    for list_name in list_names:
+        if path.name.startswith(f"{list_name}-") and path.suffix == ".csv":
+            raise InputError(f"{path}: the folder has no {list_name}.csv.")
+    stems = [*list_names, *PLAIN_TABLES, "snapshots"]
+    for meant in difflib.get_close_matches(stem, stems, n=1, cutoff=SIMILAR):
+        if not path.with_name(f"{meant}.csv").exists():
+            raise InputError(f"{path}: PyPSA would skip this file. Name it {meant}.csv.")
+    if match := re.fullmatch(rf"({'|'.join(list_names)})(?:_t)?[-_.](\w+)", stem):
+        raise InputError(
+            f"{path}: PyPSA would skip this file. Name it {match[1]}-{match[2]}.csv if it is a "
+            "time series, or else move it out of the folder."
+        )
+    logger.warning("%s is not part of a PyPSA network, and is not read.", path)

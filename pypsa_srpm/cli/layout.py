@@ -1,0 +1,61 @@
+"""Numbers and tables as plain text for a terminal."""
+
+import math
+from collections.abc import Iterable, Mapping
+
+WIDTH = 80
+GAP = "  "
+SHORTEST_NAME = 12
+
+
+def number(value: float, decimals: int = 0) -> str:
+    """`value` with its thousands grouped; a dash for NaN."""
+    return "-" if math.isnan(value) else f"{value:z,.{decimals}f}"
+
+
+def numbers(values: Iterable[float], digits: int = 3) -> list[str]:
+    """A column with common decimals, enough to show `digits` digits of its largest value."""
+    values = list(values)
+    decimals = _decimals(max((abs(v) for v in values if math.isfinite(v)), default=0.0), digits)
+    return [number(value, decimals) for value in values]
+
+
+def table(names: Mapping[str, Iterable[object]], figures: Mapping[str, list[str]]) -> list[str]:
+    """Lines with `names` flush left and `figures` flush right, each under its heading.
+
+    Names are shortened to keep within `WIDTH`. Figures never are.
+    """
+    left = [[heading, *(one_line(name) for name in column)] for heading, column in names.items()]
+    right = [[heading, *column] for heading, column in figures.items()]
+    widths = [max(map(len, column)) for column in left]
+    room = WIDTH - sum(len(GAP) + max(map(len, column)) for column in right) - len(GAP) * len(left)
+    while sum(widths) > room and max(widths) > SHORTEST_NAME:
+        widths[widths.index(max(widths))] -= 1
+
+    columns = [
+        [_shorten(cell, width).ljust(width) for cell in column]
+        for column, width in zip(left, widths, strict=True)
+    ]
+    for column in right:
+        width = max(map(len, column))
+        columns.append([cell.rjust(width) for cell in column])
+    return [(GAP + GAP.join(row)).rstrip() for row in zip(*columns, strict=True)]
+
+
+def _decimals(size: float, digits: int) -> int:
+    if not 0 < size < math.inf:
+        return 0
+    return min(max(digits - 1 - math.floor(math.log10(size)), 0), 6)
+
+
+def one_line(name: object) -> str:
+    """A name without line breaks or terminal control codes."""
+    return "".join(letter if letter.isprintable() else " " for letter in str(name))
+
+
+def _shorten(name: str, width: int) -> str:
+    """Cut from the middle, since names in large networks tend to differ at their ends."""
+    if len(name) <= width:
+        return name
+    tail = (width - 2) // 2
+    return f"{name[: width - 2 - tail]}..{name[-tail:]}"
