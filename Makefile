@@ -43,8 +43,7 @@ clean:
 .venv-pandas2/installed: PACKAGES = -e ".[dev]" "pypsa==1.2.4" "pandapower>=3.5"
 .venv-benchmark/installed: PACKAGES = -e ".[benchmark]"
 
-# --no-compile: Python compiles the few modules that we import sooner than pip compiles them all.
 %/installed: pyproject.toml
 	$(PYTHON) -m venv $*
-	$*/bin/python -m pip install --quiet --no-compile $(PACKAGES)
+	$*/bin/python -m pip install --quiet $(PACKAGES)
 	touch $@
