@@ -3,6 +3,7 @@
 import math
 import sys
 from collections.abc import Callable
+from importlib import metadata
 from pathlib import Path
 from typing import Any, Literal
 
@@ -17,7 +18,16 @@ from pypsa_srpm.cli.summary import summarise
 Command = Callable[..., None]
 
 
-def _positive(_context: click.Context, _option: click.Parameter, value: float | None) -> Any:
+def _version() -> str:
+    try:
+        return metadata.version("pypsa-srpm")
+    except metadata.PackageNotFoundError:
+        return "from source, not installed"
+
+
+def _positive(
+    _context: click.Context, _option: click.Parameter, value: float | None
+) -> float | None:
     # click.FloatRange would let "nan" through.
     if value is not None and not 0 < value < math.inf:
         raise click.BadParameter(f"{value:g} is not a positive, finite number.")
@@ -85,7 +95,7 @@ def _shared_parameters(command: Command) -> Command:
 
 
 @click.group("srpm", context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
-@click.version_option(package_name="pypsa-srpm", message="srpm %(version)s")
+@click.version_option(_version(), message="srpm %(version)s")
 def main() -> None:
     """Price the reliability of a PyPSA network, bus by bus.
 

@@ -14,7 +14,7 @@ logger = logging.getLogger(__name__)
 
 EXAMPLES = ("three-bus", "ieee-rts-79")
 # At its published ratings the grid hardly ever binds, and every bus has nearly the same price.
-DEMO_RATING_SCALE = 0.6
+DEMO_RATING_SCALE = 0.5
 NETCDF_SIGNATURES = (b"CDF", b"\x89HDF")
 
 
