@@ -10,19 +10,28 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent
-_SOURCES = [Path(__file__), *sorted(_PACKAGE.glob("outages/*.py"))]
+_SOURCES = [Path(__file__), _PACKAGE / "boxes.py", *sorted(_PACKAGE.glob("outages/*.py"))]
 _SOURCES += [_PACKAGE / "system/system.py", *sorted(_PACKAGE.glob("reliability/kernel/*.py"))]
 _VERSION = hashlib.blake2b(b"".join(p.read_bytes() for p in _SOURCES), digest_size=4).hexdigest()
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def compiled(function: Function) -> Function:
-    """Compile a function that only other compiled functions call."""
-    return cast("Function", numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    """Compile a function that makes no array, and so need not count references to them.
+
+    Counting would cost more than the arithmetic. Such a function must not call one that
+    returns a new array.
+    """
+    return cast("Function", numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))
+
+
+def allocating(function: Function) -> Function:
+    """Compile a function that makes arrays or uses lists."""
+    return cast("Function", numba.njit(no_cpython_wrapper=True, _nrt=True, **_OPTIONS)(function))
 
 
 def entry_point(function: Function) -> Function:
     """Compile a function that Python calls, and keep the machine code on disk."""
     # numba only notices edits to the function's own file, so the cache's name covers the rest.
     function.__qualname__ += f"_{_VERSION}"
-    return cast("Function", numba.njit(cache=True, **_OPTIONS)(function))
+    return cast("Function", numba.njit(cache=True, _nrt=True, **_OPTIONS)(function))

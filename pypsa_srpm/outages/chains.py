@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pypsa_srpm.arrays import Bools, Floats, Ints
-from pypsa_srpm.compiled import compiled, entry_point
+from pypsa_srpm.compiled import allocating, compiled, entry_point
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
@@ -98,7 +98,7 @@ def _fill(chains: Chains, sample: int, found: Ints) -> int:
     return count
 
 
-@compiled
+@allocating
 def draw_events(chains: Chains, sample: int) -> Events:
     """The events of one sample, which starts in the steady state."""
     found = np.empty((chains.expected_events, 3), np.int64)

@@ -66,7 +66,7 @@ class Master:
         return solution
 
     def _add_overtaking(self, x: Floats) -> bool:
-        """Add rows for cuts that `x` breaks: those that it meets first on its way from the centre."""
+        """Add rows for the cuts that `x` breaks first on its way from the centre."""
         cuts = self._cuts
         anchor, values = self._anchor[cuts.block], cuts.at(x[self._offers])
         lead = values - values[anchor]

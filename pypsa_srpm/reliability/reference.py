@@ -99,7 +99,8 @@ class _Reader:
         weight[self.balance] = self.f.weight[:, None]
         for limits in self.f.limits:
             for name in (limits.lower, limits.upper):
-                weight[self.flat.rows(name)] = self.f.weight[limits.state]
+                rows = self.flat.rows(name)
+                weight[rows[rows >= 0]] = self.f.weight[limits.state[rows >= 0]]
         return weight
 
     def priced(self, x: Floats, duals: Floats) -> Bools:
@@ -171,6 +172,9 @@ class _Reader:
         gate = np.concatenate([none, *(limits.gate for limits in f.limits)])
         below = np.concatenate([none, *(self.flat.rows(limits.lower) for limits in f.limits)])
         above = np.concatenate([none, *(self.flat.rows(limits.upper) for limits in f.limits)])
+        # linopy drops a row without terms, such as the limit of a branch that is out.
+        present = (below >= 0) & (above >= 0)
+        state, gate, below, above = state[present], gate[present], below[present], above[present]
         price = -(duals[below] + duals[above]) / f.weight[state]
         room = np.minimum(
             activity[below] - self.program.row_lower[below],

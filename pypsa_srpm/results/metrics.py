@@ -28,12 +28,11 @@ def adequacy_metrics(sampling: Sampling, states: States, shed: Floats) -> pd.Dat
         "vue": (*estimate((shed * states.of(system.loads.voll)).sum(axis=1)), "currency"),
         "eue_cvar": (*_tail_mean(sampling, states, unserved, estimate), "MWh"),
     }
-    table = pd.DataFrame(
+    return pd.DataFrame(
         [(float(value), float(stderr), unit) for value, stderr, unit in rows.values()],
         index=pd.Index(list(rows), name="metric"),
         columns=["value", "stderr", "unit"],
     )
-    return table
 
 
 def _opens_event(sampling: Sampling, states: States, short: Bools) -> Floats:

@@ -32,8 +32,8 @@ def build_result(
         "resource_receipts": resources["receipts"].sum(),
         "congestion_rent": flowgates["rent"].sum(),
     }
-    if run["penalty"]:
-        settlement["penalties"] = run["penalty"] * tables.shortfall()
+    if (shortfall := tables.shortfall()) > NEGLIGIBLE * tables.weight.sum():
+        settlement["penalties"] = run["penalty"] * shortfall
     return Result(
         lsrp=tables.lsrp(),
         objective=float(objective),

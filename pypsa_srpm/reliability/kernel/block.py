@@ -5,15 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from pypsa_srpm.arrays import Floats, Ints
-from pypsa_srpm.compiled import compiled
-from pypsa_srpm.reliability.kernel.dense import assign
+from pypsa_srpm.boxes import box
+from pypsa_srpm.compiled import allocating, compiled
+from pypsa_srpm.reliability.kernel.dense import assign, fill
 from pypsa_srpm.reliability.kernel.inputs import Problem, row_of
 from pypsa_srpm.reliability.kernel.screen import Trial, balance, inject
 from pypsa_srpm.reliability.kernel.simplex import (
     FEASIBLE,
     Tableau,
     add_row,
-    blank_row,
     is_feasible,
     new_tableau,
     optimise,
@@ -47,7 +47,7 @@ class Block(NamedTuple):
     shifted: Floats  # of each row: the flow that phase shifts cause
 
 
-@compiled
+@allocating
 def build_block(
     problem: Problem,
     timeline: Timeline,
@@ -74,16 +74,22 @@ def build_block(
     most += min(steps * len(problem.gates.asset), _MOST_GATE_ROWS)
     lp, labels = new_tableau(steps * width, most), np.empty((2, most), np.int64)
     ptdf, shifted = np.empty((most, len(wiring.entry))), np.empty(most)
-    block = Block(lp, first, topologies, share, weight, labels[0], labels[1], ptdf, shifted)
-    for s in range(steps):
-        balance(problem, share[s], topologies[s], first + s, pattern, trial)
-        _define_columns(problem, block, s, trial)
-        for island in range(topologies[s].islands):
-            for b in range(len(wiring.entry)):
-                ptdf[lp.count[0], b] = topologies[s].island[b] == island
-            _add_network_row(problem, block, s, BALANCE, 0.0, 0.0, 0.0)
-    reprice(lp)
+    block = box(Block(lp, first, topologies, share, weight, labels[0], labels[1], ptdf, shifted))
+    _define_program(problem, block, pattern, trial)
     return block
+
+
+@allocating
+def _define_program(problem: Problem, block: Block, pattern: Floats, trial: Trial) -> None:
+    for s in range(len(block.weight)):
+        topology = block.topologies[s]
+        balance(problem, block.share[s], topology, block.first + s, pattern, trial)
+        _define_columns(problem, block, s, trial)
+        for island in range(topology.islands):
+            for b in range(len(topology.island)):
+                block.ptdf[block.lp.count[0], b] = topology.island[b] == island
+            _add_network_row(problem, block, s, np.int64(BALANCE), 0.0, 0.0, 0.0)
+    reprice(block.lp)
 
 
 @compiled
@@ -113,7 +119,9 @@ def _add_network_row(
 ) -> None:
     """Add the row whose coefficients on the buses stand in the next line of `block.ptdf`."""
     columns, demand, t = problem.columns, problem.demand, block.first + step
-    i, row = block.lp.count[0], blank_row(block.lp)
+    i = block.lp.count[0]
+    row = block.lp.rows[i]
+    fill(row, 0.0)
     gains, offset = row_of(columns.gain, t), step * len(columns.kind)
     for j in range(len(columns.bus)):
         row[offset + j] += block.ptdf[i, columns.bus[j]] * columns.gain[gains, j]
@@ -132,7 +140,7 @@ def gate_limits(problem: Problem, gate: int, t: int) -> tuple[float, float]:
     return low * size, gates.upper[row_of(gates.upper, t), gate] * size
 
 
-@compiled
+@allocating
 def add_gates(problem: Problem, block: Block, x: Floats, margin: float, trial: Trial) -> int:
     """Add rows for the gates that `x` takes more than `margin` past a limit, worst first.
 

@@ -30,6 +30,13 @@ def assign(target: Floats, source: Floats, size: int) -> None:
 
 
 @compiled
+def fill(target: Floats, value: float) -> None:
+    """Set every entry."""
+    for j in range(len(target)):
+        target[j] = value
+
+
+@compiled
 def cholesky(matrix: Floats, floor: Floats) -> None:
     """Overwrite the lower triangle with its Cholesky factor, with no pivot under `floor`."""
     for i in range(len(matrix)):

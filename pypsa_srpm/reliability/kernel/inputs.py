@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from pypsa_srpm.arrays import Bools, Floats, Ints, Profile, in_scenario, side_by_side
-from pypsa_srpm.compiled import compiled
+from pypsa_srpm.compiled import allocating, compiled
 from pypsa_srpm.outages.chains import Chains
 from pypsa_srpm.outages.sampling import Sampling
 from pypsa_srpm.system.grid import PowerFlow
@@ -97,7 +97,7 @@ class Problem(NamedTuple):
     detailed: bool  # break ties, and record prices and dispatch
 
 
-@compiled
+@allocating
 def row_of(values: Floats, snapshot: int) -> int:
     """The row that holds for a snapshot."""
     return min(snapshot, len(values) - 1)

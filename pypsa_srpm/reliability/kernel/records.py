@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pypsa_srpm.arrays import Floats
-from pypsa_srpm.compiled import compiled
+from pypsa_srpm.compiled import allocating, compiled
 from pypsa_srpm.reliability.kernel.block import Block, add_gates, gate_limits
 from pypsa_srpm.reliability.kernel.dense import add_multiple, assign
 from pypsa_srpm.reliability.kernel.inputs import Problem, row_of
@@ -58,7 +58,7 @@ def row_width(problem: Problem) -> int:
     return Field.EARNINGS.value + len(problem.valued) + (detail if problem.detailed else 0)
 
 
-@compiled
+@allocating
 def record_block(
     problem: Problem, block: Block, sample: int, solved: bool, trial: Trial, records: Records
 ) -> None:
@@ -79,7 +79,7 @@ def record_block(
         row[Field.FIRST.value] = block.first
         row[Field.STATUS.value] = status if solved else Status.DEFERRED.value
         if solved:
-            _write_state(problem, block, s, row)
+            _write_state(problem, block, s, np.zeros(len(problem.capacity)), row)
         for i in range(binding if solved and problem.detailed else 0):
             if block.step[i] == s and block.gate[i] >= 0:
                 records.gates.append(_gate_row(problem, block, i, len(records.states)))
@@ -87,11 +87,10 @@ def record_block(
 
 
 @compiled
-def _write_state(problem: Problem, block: Block, step: int, row: Floats) -> None:
+def _write_state(problem: Problem, block: Block, step: int, earnings: Floats, row: Floats) -> None:
     columns, gates, lp, t = problem.columns, problem.gates, block.lp, block.first + step
     width, slack, weight = len(columns.kind), lp.rows.shape[1], block.weight[step]
     lower, upper = row_of(columns.lower, t), row_of(columns.upper, t)
-    earnings = np.zeros(len(problem.capacity))
     for j in range(width):
         x, margin = lp.x[step * width + j], -lp.reduced[step * width + j] / weight
         row[Field.COST.value] += columns.cost[row_of(columns.cost, t), j] * x
@@ -119,7 +118,7 @@ def _write_state(problem: Problem, block: Block, step: int, row: Floats) -> None
         assign(lsrp[buses + width :], demand, len(demand))
 
 
-@compiled
+@allocating
 def _gate_row(problem: Problem, block: Block, i: int, state: int) -> Floats:
     step, lp = block.step[i], block.lp
     price = -lp.reduced[lp.rows.shape[1] + i] / block.weight[step]
@@ -130,7 +129,7 @@ def _gate_row(problem: Problem, block: Block, i: int, state: int) -> Floats:
     return row
 
 
-@compiled
+@allocating
 def stack(rows: list[Floats], width: int) -> Floats:
     """The rows as one table."""
     table = np.empty((len(rows), width))

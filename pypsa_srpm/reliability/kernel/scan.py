@@ -1,9 +1,12 @@
 """Goes through whole samples, and dispatches only the states that no proof clears."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pypsa_srpm.arrays import Bools, Floats, Ints
-from pypsa_srpm.compiled import compiled, entry_point
+from pypsa_srpm.boxes import box
+from pypsa_srpm.compiled import allocating, compiled, entry_point
 from pypsa_srpm.outages.chains import Chains
 from pypsa_srpm.reliability.kernel.block import build_block, solve_block, unserved
 from pypsa_srpm.reliability.kernel.dense import assign
@@ -29,14 +32,14 @@ from pypsa_srpm.reliability.kernel.topology import Topology, find_topology, gate
 
 @entry_point
 def scan(
-    problem: Problem, chains: Chains, samples: Ints, pinned: Ints, screen: bool, stop: Bools
+    given: Problem, chains: Chains, samples: Ints, pinned: Ints, screen: bool, stop: Bools
 ) -> tuple[Floats, Floats]:
     """The rows of the short blocks in `samples`, or if not `screen` those of the `pinned` ones.
 
     Each row of `pinned` is a sample, a first snapshot and a number of steps, sorted by sample.
     Every sample starts afresh, so its rows do not depend on what is scanned with it.
     """
-    records = Records([np.empty(0)][:0], [np.empty(0)][:0])
+    problem, records = box(given), box(Records([np.empty(0)][:0], [np.empty(0)][:0]))
     trial, p = new_trial(problem), 0
     for sample in samples:
         timeline = start_timeline(chains, sample, len(problem.capacity))
@@ -52,55 +55,94 @@ def scan(
     return stack(records.states, row_width(problem)), stack(records.gates, GATE_FIELDS)
 
 
-@compiled
+class _Memory(NamedTuple):
+    """The dispatches that a scan tries before it solves a program."""
+
+    idle: Floats  # all zero, from which balancing gives a dispatch in proportion to capacity
+    solved: Floats  # the last program's
+    proven: Floats  # the last that met every limit
+    order: Ints  # how many patterns there are, and which of them worked last
+
+
+@allocating
 def _scan_sample(
     problem: Problem, timeline: Timeline, trial: Trial, records: Records, stop: Bools
 ) -> None:
-    wiring, total, horizon = problem.wiring, problem.demand.total, len(problem.hours)
-    vectors = np.zeros((3, len(trial.x)))
-    idle, remembered, proven = vectors[0], vectors[1], vectors[2]
-    start, remembers = np.int64(0), False
-    seek(timeline, start, wiring.first_asset)
-    while start < horizon and not stop[0]:
-        topology = find_topology(wiring, timeline.share)
-        scalable = problem.shape.scalable and topology.islands == problem.shape.islands
-        drift = gate_drift(wiring, problem.gates, topology, problem.shape.drift)
+    vectors, order = np.zeros((3, len(trial.x))), np.zeros(2, np.int64)
+    memory = box(_Memory(vectors[0], vectors[1], vectors[2], order))
+    start, order[0] = np.int64(0), 1
+    seek(timeline, start, problem.wiring.first_asset)
+    while start < len(problem.hours) and not stop[0]:
+        topology = find_topology(problem.wiring, timeline.share)
+        drift = gate_drift(problem.wiring, problem.gates, topology, problem.shape.drift)
         shifted = _shift_flows(problem, topology, trial)
-        rewired = False
-        while start < horizon and not rewired and not stop[0]:
-            # Between two events the peak is the hardest state, and its dispatch serves the rest.
-            end, peak = next_change(timeline, horizon), start
-            for t in range(start, end):
-                peak = t if total[t] > total[peak] else peak
-            low, high, served = np.inf, 0.0, 1.0
-            for position in range(start - 1, end):
-                t = peak if position < start else position
-                if position == peak or (
-                    low <= total[t] <= high
-                    and (
-                        not len(problem.shape.varying)
-                        or scales_to(problem, timeline.share, t, total[t] / served, proven)
-                    )
-                ):
-                    continue
-                clear = False
-                for attempt in range(2 if remembers else 1):
-                    pattern = remembered if attempt else idle
-                    if not clear and balance(problem, timeline.share, topology, t, pattern, trial):
-                        clear = fits_grid(problem, topology, t, trial)
-                if not clear and not stop[0]:
-                    clear = _dispatch(problem, timeline, topology, t, remembered, trial, records)
-                    remembers = True
-                if clear and scalable:
-                    served = total[t]
-                    low, high = reach(problem, shifted, drift, trial)
-                    low, high = low * served, high * served
-                    assign(proven, trial.x, len(proven))
-            start = end
-            rewired = seek(timeline, start, wiring.first_asset)
+        start = _scan_topology(
+            problem, timeline, topology, shifted, drift, start, memory, trial, records, stop
+        )
 
 
 @compiled
+def _scan_topology(
+    problem: Problem,
+    timeline: Timeline,
+    topology: Topology,
+    shifted: Floats,
+    drift: Floats,
+    start: int,
+    memory: _Memory,
+    trial: Trial,
+    records: Records,
+    stop: Bools,
+) -> int:
+    """Scan from `start` until a branch fails or comes back, and return that snapshot."""
+    total, horizon, share = problem.demand.total, len(problem.hours), timeline.share
+    scalable = problem.shape.scalable and topology.islands == problem.shape.islands
+    steady, rewired = len(problem.shape.varying) == 0, False
+    while start < horizon and not rewired and not stop[0]:
+        # Between two events the peak is the hardest state, and its dispatch serves the rest.
+        end, peak, highest = next_change(timeline, horizon), start, -np.inf
+        for t in range(start, end):
+            if total[t] > highest:
+                peak, highest = t, total[t]
+        low, high, served = np.inf, 0.0, 1.0
+        for position in range(start - 1, end):
+            t = peak if position < start else position
+            within = low <= total[t] <= high
+            if within and (steady or scales_to(problem, share, t, total[t] / served, memory.proven)):
+                continue
+            if position == peak or stop[0]:
+                continue
+            clear = _recall(problem, share, topology, t, memory, trial)
+            if not clear:
+                clear = _dispatch(problem, timeline, topology, t, memory.solved, trial, records)
+                memory.order[0], memory.order[1] = 2, 1
+            if clear and scalable:
+                served = total[t]
+                low, high = reach(problem, shifted, drift, trial)
+                low, high = low * served, high * served
+                assign(memory.proven, trial.x, len(trial.x))
+        start = end
+        rewired = seek(timeline, start, problem.wiring.first_asset)
+    return start
+
+
+@compiled
+def _recall(
+    problem: Problem, share: Floats, topology: Topology, t: int, memory: _Memory, trial: Trial
+) -> bool:
+    """Try the dispatches in memory. True if `trial` now proves that the state is not short."""
+    for attempt in range(memory.order[0]):
+        which = (memory.order[1] + attempt) % 2
+        pattern = memory.solved if which else memory.idle
+        if balance(problem, share, topology, t, pattern, trial) and fits_grid(
+            problem, topology, t, trial
+        ):
+            memory.order[1] = which
+            return True
+    return False
+
+
+@allocating
 def _shift_flows(problem: Problem, topology: Topology, trial: Trial) -> Floats:
     flows = np.zeros(len(trial.flow))
     if len(problem.wiring.shifted):
@@ -111,7 +153,7 @@ def _shift_flows(problem: Problem, topology: Topology, trial: Trial) -> Floats:
     return flows
 
 
-@compiled
+@allocating
 def _dispatch(
     problem: Problem,
     timeline: Timeline,

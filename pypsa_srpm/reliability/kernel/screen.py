@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pypsa_srpm.arrays import Floats
-from pypsa_srpm.compiled import compiled
+from pypsa_srpm.boxes import box
+from pypsa_srpm.compiled import allocating, compiled
 from pypsa_srpm.reliability.kernel.inputs import Columns, Demand, Problem, row_of
 from pypsa_srpm.reliability.kernel.simplex import FEASIBLE
 from pypsa_srpm.reliability.kernel.topology import Topology, branch_flows, gate_flows
@@ -24,13 +25,13 @@ class Trial(NamedTuple):
     room: Floats
 
 
-@compiled
+@allocating
 def new_trial(problem: Problem) -> Trial:
     """Room for one state."""
     columns = np.zeros((3, len(problem.columns.kind)))
     buses = np.zeros((3, len(problem.wiring.entry)))
     branch, flow = np.zeros(len(problem.wiring.bus0)), np.zeros(len(problem.gates.asset))
-    return Trial(columns[0], columns[1], columns[2], buses[0], branch, flow, buses[1], buses[2])
+    return box(Trial(columns[0], columns[1], columns[2], buses[0], branch, flow, buses[1], buses[2]))
 
 
 @compiled

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pypsa_srpm.arrays import Bools, Floats, Ints
-from pypsa_srpm.compiled import compiled
+from pypsa_srpm.compiled import allocating, compiled
 from pypsa_srpm.reliability.kernel.dense import add_multiple, assign, dot
 
 FEASIBLE = 1e-8  # MW by which a bound may be broken
@@ -38,7 +38,7 @@ class Tableau(NamedTuple):
     candidates: Ints
 
 
-@compiled
+@allocating
 def new_tableau(columns: int, most_rows: int) -> Tableau:
     """An empty program. The caller fills in bounds, costs and a starting point."""
     width = columns + most_rows
@@ -59,17 +59,8 @@ def new_tableau(columns: int, most_rows: int) -> Tableau:
 
 
 @compiled
-def blank_row(lp: Tableau) -> Floats:
-    """The next row, zeroed, for the caller to fill in before `add_row`."""
-    row = lp.rows[lp.count[0]]
-    for j in range(len(row)):
-        row[j] = 0.0
-    return row  # type: ignore[no-any-return]
-
-
-@compiled
 def add_row(lp: Tableau, lower: float, upper: float) -> None:
-    """Take in the row that `blank_row` gave, with its slack in the basis."""
+    """Take in the next line of `lp.rows`, with its slack in the basis."""
     i, columns = lp.count[0], lp.rows.shape[1]
     slack, row = columns + i, lp.table[i]
     for j in range(columns):

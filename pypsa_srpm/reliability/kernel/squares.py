@@ -8,7 +8,7 @@ until it no longer pulls (the proximal point method).
 import numpy as np
 
 from pypsa_srpm.arrays import Floats
-from pypsa_srpm.compiled import compiled
+from pypsa_srpm.compiled import allocating, compiled
 from pypsa_srpm.reliability.kernel.dense import (
     add_multiple,
     assign,
@@ -53,7 +53,7 @@ def _step_length(box: Floats, wanted: Floats, softness: Floats, pull: Floats) ->
     return length
 
 
-@compiled
+@allocating
 def _meet_rows(
     rows: Floats, box: Floats, wanted: Floats, softness: Floats, x: Floats, tolerance: float
 ) -> bool:
@@ -93,7 +93,7 @@ def _meet_rows(
     return False
 
 
-@compiled
+@allocating
 def least_squares(rows: Floats, box: Floats, scale: Floats, x: Floats, tolerance: float) -> bool:
     """Minimise the sum of x² / scale over the variables whose scale is not zero.
 

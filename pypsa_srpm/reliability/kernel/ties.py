@@ -3,7 +3,7 @@
 import numpy as np
 
 from pypsa_srpm.arrays import Floats, Ints
-from pypsa_srpm.compiled import compiled
+from pypsa_srpm.compiled import allocating, compiled
 from pypsa_srpm.reliability.kernel.block import Block, add_gates
 from pypsa_srpm.reliability.kernel.dense import add_multiple, assign, cholesky, dot, forward
 from pypsa_srpm.reliability.kernel.inputs import Problem
@@ -12,7 +12,7 @@ from pypsa_srpm.reliability.kernel.simplex import FEASIBLE, FREE, TIGHT, Tableau
 from pypsa_srpm.reliability.kernel.squares import least_squares
 
 
-@compiled
+@allocating
 def degenerate_rows(lp: Tableau) -> Ints:
     """The rows whose basic column stands at a bound. Each is a way in which duals can move."""
     rows, count = np.empty(lp.count[0], np.int64), 0
@@ -53,7 +53,7 @@ def _write_prices(block: Block, duals: Floats, prices: Floats) -> None:
                 prices[len(block.weight) * buses + i] = price
 
 
-@compiled
+@allocating
 def least_prices(block: Block, ways: Ints) -> bool:
     """Move the duals to the optimal ones whose prices have the least sum of squares."""
     lp, count = block.lp, len(ways)
@@ -93,13 +93,13 @@ def _sign_limits(lp: Tableau, j: int) -> tuple[float, float]:
     return low, high
 
 
-@compiled
+@allocating
 def _nearest_optimal(lp: Tableau, effect: Floats, start: Floats) -> Floats:
     """The move from `start` to the feasible point nearest the origin; empty on failure."""
     width, count = effect.shape
-    held, holding, move = np.empty(width, np.int64), 0, np.empty(count)
+    held, move = np.empty(width, np.int64), np.empty(count)
     tolerance = 1e-12 * (1 + np.sqrt(dot(start, start, count)))
-    for _ in range(width):
+    for holding in range(width):
         size = count + holding
         rows, box, x = np.zeros((holding, size)), np.zeros((4, size)), np.empty(size)
         for i in range(count):
@@ -124,11 +124,10 @@ def _nearest_optimal(lp: Tableau, effect: Floats, start: Floats) -> Floats:
         if worst < 0:
             return move
         held[holding] = worst
-        holding += 1
     return move[:0]
 
 
-@compiled
+@allocating
 def share_fairly(problem: Problem, block: Block, trial: Trial) -> bool:
     """Move to the optimal dispatch with the least sum of u²/l, and then of p²/p_max."""
     lp, width, operating = block.lp, len(problem.columns.kind), problem.columns.operating
@@ -154,7 +153,7 @@ def share_fairly(problem: Problem, block: Block, trial: Trial) -> bool:
     return is_feasible(lp)
 
 
-@compiled
+@allocating
 def _least_squares_dispatch(problem: Problem, block: Block, scale: Floats, trial: Trial) -> bool:
     lp, slack = block.lp, len(scale)
     free, point = np.empty(len(lp.x), np.int64), np.empty(len(lp.x))

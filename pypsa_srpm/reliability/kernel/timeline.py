@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pypsa_srpm.arrays import Floats, Ints
-from pypsa_srpm.compiled import compiled
+from pypsa_srpm.boxes import box
+from pypsa_srpm.compiled import allocating, compiled
 from pypsa_srpm.outages.chains import Chains, Events, draw_events
 
 
@@ -21,7 +22,7 @@ class Timeline(NamedTuple):
     passed: Ints  # one entry: the events that have happened
 
 
-@compiled
+@allocating
 def start_timeline(chains: Chains, sample: int, assets: int) -> Timeline:
     """Draw a sample, and stand before its first snapshot."""
     share, up = np.empty(assets), np.empty(len(chains.units), np.int64)
@@ -30,7 +31,8 @@ def start_timeline(chains: Chains, sample: int, assets: int) -> Timeline:
     for c in range(len(up)):
         up[c] = chains.units[c]
     events = draw_events(chains, sample)
-    return Timeline(sample, events, chains.asset, chains.units, up, share, np.zeros(1, np.int64))
+    passed = np.zeros(1, np.int64)
+    return box(Timeline(sample, events, chains.asset, chains.units, up, share, passed))
 
 
 @compiled

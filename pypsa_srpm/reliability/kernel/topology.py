@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pypsa_srpm.arrays import Floats, Ints
-from pypsa_srpm.compiled import compiled
+from pypsa_srpm.boxes import box
+from pypsa_srpm.compiled import allocating, compiled
 from pypsa_srpm.reliability.kernel.dense import add_multiple, eliminate
 from pypsa_srpm.reliability.kernel.inputs import Gates, Places, Wiring, row_of
 
@@ -58,7 +59,7 @@ def _join(parent: Ints, bus0: int, bus1: int) -> bool:
     return a != b
 
 
-@compiled
+@allocating
 def find_topology(wiring: Wiring, share: Floats) -> Topology:
     """The topology in which the branches with an available `share` of zero are out."""
     size, branches = len(wiring.entry), len(wiring.bus0)
@@ -91,7 +92,7 @@ def find_topology(wiring: Wiring, share: Floats) -> Topology:
             coupling[i, j] = response[i, wiring.bus1[k]] - response[i, wiring.bus0[k]]
         coupling[i, i] += 1 / wiring.susceptance[removed[i]]
     eliminate(coupling, response)
-    return Topology(susceptance, island, islands, removed[:count], response, work)
+    return box(Topology(susceptance, island, islands, removed[:count], response, work))
 
 
 @compiled
@@ -155,7 +156,7 @@ def gate_ptdf(
     return shifted
 
 
-@compiled
+@allocating
 def gate_drift(wiring: Wiring, gates: Gates, topology: Topology, intact: Floats) -> Floats:
     """Bound each gate's flow, given a bound on each branch's flow in the intact grid."""
     branch, bound = np.zeros(len(intact)), np.zeros(len(gates.asset))
