@@ -1,0 +1,213 @@
+"""Independent ways to the same answers. Of pypsa_srpm they use only `n.srpm.draw`.
+
+They state the grid by loops or voltage angles, where pypsa_srpm uses a PTDF.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pypsa
+from scipy.optimize import linprog
+
+PYPSA_OPTIMISES_PHASE_SHIFT = tuple(map(int, pypsa.__version__.split(".")[:2])) >= (1, 4)
+
+
+@dataclass(frozen=True)
+class Sampled:
+    """A network's components, and its inputs in every state (scenario, sample, snapshot)."""
+
+    buses: pd.DataFrame
+    generators: pd.DataFrame
+    loads: pd.DataFrame
+    branches: pd.DataFrame
+    weight: pd.Series
+    p_min_pu: pd.DataFrame
+    p_max_pu: pd.DataFrame
+    demand: pd.DataFrame
+    shed_max: pd.DataFrame
+    voll: pd.DataFrame
+    in_service: pd.DataFrame
+
+
+def sampled(n, samples, seed):
+    """Spell out every state that `n.srpm.draw` gives."""
+    draws = n.srpm.draw(samples=samples, seed=seed)
+    states = draws.index
+    scenario, snapshot = states.get_level_values("scenario"), states.get_level_values("snapshot")
+    scenarios = {s: n.get_scenario(s) for s in n.scenarios} if n.has_scenarios else {"base": n}
+    probability = n.scenario_weightings["weight"] if n.has_scenarios else pd.Series({"base": 1.0})
+    first = next(iter(scenarios.values())).copy()
+    first.calculate_dependent_values()
+
+    def by_state(component, attribute):
+        table = pd.concat({s: _dense(m, component, attribute) for s, m in scenarios.items()})
+        return table.loc[list(zip(scenario, snapshot, strict=True))].set_axis(states)
+
+    def available(component):
+        static = first.c[component].static
+        drawn = draws.reindex(columns=[(component, name) for name in static.index], fill_value=1)
+        return drawn.set_axis(static.index, axis="columns") * static["active"]
+
+    demand = by_state("Load", "p_set")
+    hours = n.snapshot_weightings["objective"][snapshot].to_numpy()
+    return Sampled(
+        buses=first.buses,
+        generators=first.generators,
+        loads=first.loads,
+        branches=pd.concat({"Line": first.lines, "Transformer": first.transformers}),
+        weight=pd.Series(probability[scenario].to_numpy() * hours / samples, index=states),
+        p_min_pu=by_state("Generator", "p_min_pu") * available("Generator"),
+        p_max_pu=by_state("Generator", "p_max_pu") * available("Generator"),
+        demand=demand,
+        shed_max=np.fmin(by_state("Load", "shed_max"), demand),
+        voll=by_state("Load", "voll"),
+        in_service=pd.concat({c: available(c) > 0 for c in ("Line", "Transformer")}, axis=1),
+    )
+
+
+def _dense(n, component, attribute):
+    static, dynamic = n.c[component].static, n.c[component].dynamic
+    table = pd.DataFrame(np.nan, index=n.snapshots, columns=static.index)
+    table[:] = static.reindex(columns=[attribute]).to_numpy(dtype=float).T
+    table.update(dynamic.get(attribute, pd.DataFrame()))
+    return table
+
+
+def pypsa_objective(case):
+    """The optimum that PyPSA finds, with a shedding generator next to each load.
+
+    Each state is a snapshot. PyPSA's topology cannot vary in time, so each topology gets a copy of
+    the grid, idle in the other states, and all copies buy the same capacity. A branch that is out
+    is left out, since PyPSA 1.2.4 keeps an inactive one in its loop equations.
+    """
+    topologies, topology = np.unique(case.in_service, axis=0, return_inverse=True)
+    copies = [f" #{i}" for i in range(len(topologies))]
+    n = pypsa.Network()
+    n.set_snapshots(range(len(case.weight)))
+    n.snapshot_weightings["objective"] = case.weight.to_numpy()
+
+    def copied(table, columns, kept=None):
+        parts = []
+        for i, copy in enumerate(copies):
+            part = table[columns] if kept is None else table.loc[kept[i], columns]
+            ends = {end: part[end] + copy for end in columns if end.startswith("bus")}
+            parts.append(part.assign(**ends).add_suffix(copy, axis="index"))
+        return pd.concat(parts)
+
+    def series(table, suffix=""):
+        table = table.set_axis(n.snapshots)
+        parts = [table.mul(topology == i, axis=0).add_suffix(c) for i, c in enumerate(copies)]
+        return pd.concat(parts, axis=1).add_suffix(suffix)
+
+    def add(component, table, **attributes):
+        n.add(component, table.index, **table, **attributes)
+
+    add("Bus", copied(case.buses, ["v_nom"]))
+    for component, more in {"Line": [], "Transformer": ["tap_ratio", "phase_shift"]}.items():
+        kept = topologies[:, case.branches.index.get_level_values(0) == component]
+        columns = ["bus0", "bus1", "x", "s_nom", *more]
+        add(component, copied(case.branches.loc[component], columns, kept))
+    columns = ["bus", "p_nom", "p_nom_extendable", "p_nom_min", "p_nom_max", "capital_cost"]
+    generators = copied(case.generators, columns)
+    generators["capital_cost"] /= len(copies)
+    add("Generator", generators, p_min_pu=series(case.p_min_pu), p_max_pu=series(case.p_max_pu))
+    loads = copied(case.loads, ["bus"])
+    add("Load", loads, p_set=series(case.demand))
+    add(
+        "Generator",
+        loads.add_suffix(" shed", axis="index"),
+        p_nom=1.0,
+        p_max_pu=series(case.shed_max, " shed"),
+        marginal_cost=series(case.voll, " shed"),
+    )
+
+    model = n.optimize.create_model(include_objective_constant=False)
+    offers = case.generators.query("p_nom_extendable").index
+    if len(offers):
+        p_nom = model["Generator-p_nom"]
+        names = [offer + copy for copy in copies for offer in offers]
+        in_first = p_nom.sel(name=list(offers + copies[0]) * len(copies)).assign_coords(name=names)
+        model.add_constraints(p_nom.sel(name=names) - in_first == 0, name="same capacity")
+    assert model.solve(io_api="direct", log_to_console=False) == ("ok", "optimal")
+    return model.objective.value
+
+
+class StateDispatch:
+    """The dispatch of one state at given capacities, as an LP in shedding, output and angles."""
+
+    def __init__(self, case, state, capacity):
+        def at(buses):
+            return (case.buses.index.to_numpy()[:, None] == buses.to_numpy()).astype(float)
+
+        branches = case.branches[case.in_service.loc[state].to_numpy()]
+        incidence = at(branches["bus0"]) - at(branches["bus1"])
+        susceptance = 1 / branches["x_pu_eff"].to_numpy()
+        shift_flow = -susceptance * np.radians(branches["phase_shift"].fillna(0).to_numpy())
+        injection = np.hstack([at(case.loads["bus"]), at(case.generators["bus"])])
+        flow = np.hstack(
+            [np.zeros((len(branches), injection.shape[1])), (incidence * susceptance).T]
+        )
+        rating = branches["s_nom"].to_numpy()
+        capacity = capacity[case.generators.index].to_numpy()
+
+        self.voll = case.voll.loc[state].to_numpy()
+        self.shed_max = case.shed_max.loc[state].to_numpy()
+        self._balance = np.pad(injection, [(0, 0), (0, len(case.buses))]) - incidence @ flow
+        self._demand = at(case.loads["bus"]) @ case.demand.loc[state] + incidence @ shift_flow
+        self._flow = np.vstack([flow, -flow])
+        self._rating = np.r_[rating - shift_flow, rating + shift_flow]
+        free = np.full(len(case.buses), np.inf)
+        self._bounds = np.c_[
+            np.r_[0 * self.shed_max, case.p_min_pu.loc[state] * capacity, -free],
+            np.r_[self.shed_max, case.p_max_pu.loc[state] * capacity, free],
+        ]
+
+    def cost(self, extra_demand=0.0):
+        """The least value of unserved energy, with more firm demand at each bus."""
+        return self._minimise(self.voll, self._bounds, extra_demand=extra_demand)
+
+    def allows(self, shed, output):
+        """Whether this shedding and output keep every limit, to within 1e-5 MW."""
+        given = np.r_[shed, output]
+        bounds = self._bounds.copy()
+        bounds[: len(given), 0] = np.maximum(bounds[: len(given), 0], given - 1e-5)
+        bounds[: len(given), 1] = np.minimum(bounds[: len(given), 1], given + 1e-5)
+        return np.isfinite(self._minimise(0 * self.voll, bounds))
+
+    def unfairness(self, shed):
+        """A bound on how far `shed` is above the least sum of u²/l among the cheapest dispatches.
+
+        That sum is convex, so it is least exactly where no feasible direction lowers it, and an LP
+        along its gradient finds the best direction.
+        """
+        gradient = 2 * shed / self.shed_max
+        budget = self.cost() * (1 + 1e-10) + 1e-6
+        return gradient @ shed - self._minimise(gradient, self._bounds, budget=budget)
+
+    def _minimise(self, shedding_cost, bounds, extra_demand=0.0, budget=1e12):
+        others = (0, len(bounds) - len(self.voll))
+        solution = linprog(
+            np.pad(shedding_cost, others),
+            A_ub=np.vstack([self._flow, np.pad(self.voll, others)]),
+            b_ub=np.r_[self._rating, budget],
+            A_eq=self._balance,
+            b_eq=self._demand + extra_demand,
+            bounds=bounds,
+        )
+        assert solution.status in (0, 2), solution.message  # optimal or infeasible
+        return solution.fun if solution.success else np.inf
+
+
+def convolved(sizes, outage_rates, demand):
+    """Exact LOLE and EUE on one bus, for units of whole MW and one demand for each hour."""
+    probability = np.ones(1)
+    for size, rate in zip(sizes, outage_rates, strict=True):
+        unit = np.zeros(int(size) + 1)
+        unit[[0, -1]] = rate, 1 - rate
+        probability = np.convolve(probability, unit)
+    capacity = np.arange(len(probability))
+    levels_below = np.searchsorted(capacity, np.round(demand, 4))
+    chance = np.r_[0, probability.cumsum()][levels_below]
+    served = np.r_[0, (probability * capacity).cumsum()][levels_below]
+    return chance.sum(), (chance * demand - served).sum()
