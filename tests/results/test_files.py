@@ -1,6 +1,7 @@
 import csv
 from dataclasses import replace
 from datetime import date, timedelta, timezone
+from pathlib import Path
 
 import netCDF4
 import numpy as np
@@ -11,6 +12,7 @@ import pytest
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.results import netcdf_tables, spreadsheet
 from pypsa_srpm.results.files import FORMAT_VERSION, read_result
+from tests.networks import random_grid
 from tests.results.made_up import HOURS, assert_identical, made_up_result
 
 CLOCK_CHANGE = pd.date_range("2030-10-27", periods=5, freq="h", tz="Europe/Berlin")
@@ -72,6 +74,26 @@ def test_any_columns_are_kept(path):
     result = replace(made_up_result(), violations=table, flowgates=table[:0], buses=table[[]])
     result.to_netcdf(path)
     assert_identical(read_result(path), result)
+
+
+def test_a_file_in_version_1_is_still_read():
+    """The file is `examples.three_bus().srpm.assess()`. Never write it again: add the next one."""
+    result = read_result(Path(__file__).with_name("three_bus_version_1.nc"))
+    assert result.run["call"] == "assess"
+    assert result.objective == pytest.approx(445_000)
+    assert result.lsrp.iloc[0].to_dict() == pytest.approx({"A": 3_500, "B": 9_000, "C": -2_000})
+    assert result.rcp["Generator", "G3"] == pytest.approx(-10_000 / 130)
+    assert result.states.shed.loc["example 3", "A"].tolist() == pytest.approx([90])
+    assert result.metrics.loc["lole", "unit"] == "h"
+
+
+@pytest.mark.parametrize("samples", [1, 5])
+def test_the_result_of_an_auction_is_saved_whole(samples, path):
+    result = random_grid(1, offers=True).srpm.auction(samples=samples, method="decomposed")
+    result.to_netcdf(path)
+    assert_identical(read_result(path), result)
+    result.to_csv(path.parent)
+    assert len(rows_of(path.with_name("states_weight.csv"))) == 1 + len(result.states.weight)
 
 
 def test_a_newer_format_is_refused(path):
