@@ -1,6 +1,7 @@
 # Every target creates the virtual environment that it needs, and reinstalls only when
 # pyproject.toml changes. Choose the interpreter with `make PYTHON=python3.12 test`.
 PYTHON ?= python3
+PARALLEL ?= --numprocesses auto --maxprocesses 4 --dist loadfile
 
 .PHONY: help demo test test-pandas2 lint format benchmark clean
 
@@ -17,10 +18,10 @@ demo: .venv/installed
 	.venv/bin/srpm auction ieee-rts-79
 
 test: .venv/installed
-	.venv/bin/python -m pytest $(ARGS)
+	.venv/bin/python -m pytest $(PARALLEL) $(ARGS)
 
 test-pandas2: .venv-pandas2/installed
-	.venv-pandas2/bin/python -m pytest $(ARGS)
+	.venv-pandas2/bin/python -m pytest $(PARALLEL) $(ARGS)
 
 lint: .venv/installed
 	.venv/bin/ruff check .

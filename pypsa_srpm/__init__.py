@@ -26,4 +26,4 @@ __all__ = [
 ]
 
 # PyPSA has no plugin hook. A property without state survives copying, pickling and slicing.
-pypsa.Network.srpm = property(SrpmAccessor, doc=SrpmAccessor.__doc__)  # type: ignore[attr-defined]
+pypsa.Network.srpm = property(SrpmAccessor, doc=SrpmAccessor.__doc__)

@@ -27,6 +27,11 @@ def side_by_side(profiles: Sequence[Profile]) -> Profile:
     return np.concatenate([np.broadcast_to(p, (*shape, p.shape[2])) for p in filled], axis=2)
 
 
+def anywhere(profile: Profile | Bools) -> Bools:
+    """For each component, whether it has a value other than zero in any scenario or snapshot."""
+    return np.asarray(profile.any(axis=(0, 1)))
+
+
 def compact(profile: Profile) -> Profile:
     """Drop the axes along which nothing varies."""
     if len(profile) > 1 and np.array_equal(profile[1:], profile[:-1], equal_nan=True):
@@ -38,10 +43,11 @@ def compact(profile: Profile) -> Profile:
 
 def in_scenario(values: Floats, scenario: int) -> Floats:
     """The part of an array, scenarios first, that holds for one scenario."""
-    return np.require(values[min(scenario, len(values) - 1)], float, ["C", "W"])
+    part: Floats = np.require(values[min(scenario, len(values) - 1)], float, ["C", "W"])
+    return part
 
 
 def in_states(profile: Profile, scenario: Ints, snapshot: Ints) -> Floats:
     """A profile's values in the given states: states x components."""
     scenarios, snapshots, _ = profile.shape
-    return profile[np.minimum(scenario, scenarios - 1), np.minimum(snapshot, snapshots - 1)]
+    return np.asarray(profile[scenario.clip(max=scenarios - 1), snapshot.clip(max=snapshots - 1)])

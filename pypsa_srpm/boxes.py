@@ -4,6 +4,9 @@ numba passes a tuple by value, every array as seven words or more, and counts a 
 each. With dozens of arrays that is most of the run time and most of the compile time.
 """
 
+# numba's extension API is untyped.
+# mypy: disable-error-code="misc, untyped-decorator, import-untyped"
+
 from typing import Any, TypeVar
 
 from llvmlite import ir
@@ -104,4 +107,4 @@ def _new_box(_typing: Any, fields: Any) -> Any:
 
 @overload(box, strict=False)
 def _compiled_box(fields: Any) -> Any:
-    return lambda fields: _new_box(fields)
+    return lambda fields: _new_box(fields)  # noqa: PLW0108 (numba wants a Python function)

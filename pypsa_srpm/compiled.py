@@ -1,11 +1,15 @@
 """The decorator behind every compiled function."""
 
 import hashlib
+import logging
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -14,6 +18,9 @@ _SOURCES = [Path(__file__), _PACKAGE / "boxes.py", *sorted(_PACKAGE.glob("outage
 _SOURCES += [_PACKAGE / "system/system.py", *sorted(_PACKAGE.glob("reliability/kernel/*.py"))]
 _VERSION = hashlib.blake2b(b"".join(p.read_bytes() for p in _SOURCES), digest_size=4).hexdigest()
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+# numba compiles a function anew for each literal that it is called with, unless it is cast.
+integer = cast("Callable[[int], int]", np.int64)
 
 
 def compiled(function: Function) -> Function:
@@ -35,3 +42,24 @@ def entry_point(function: Function) -> Function:
     # numba only notices edits to the function's own file, so the cache's name covers the rest.
     function.__qualname__ += f"_{_VERSION}"
     return cast("Function", numba.njit(cache=True, _nrt=True, **_OPTIONS)(function))
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    said = False
+
+    def on_start(self, _: Any) -> None:
+        if not self.said:
+            self.said = True
+            logging.getLogger("pypsa_srpm").warning(
+                "Compiling the fast path. This takes up to a minute, once for each installation."
+            )
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+def announcing_compilation() -> AbstractContextManager[None]:
+    """Within this context, say so if there is a wait for the compiler."""
+    return cast(
+        "AbstractContextManager[None]", event.install_listener("numba:compile", _Announcer())
+    )

@@ -33,7 +33,7 @@ def assess(
         sampling,
         outcome,
         chosen=None,
-        objective=sampling.weight(outcome.states) @ outcome.cost,
+        objective=outcome.expected_cost(sampling),
         meue=reliability.marginal_unserved_energy(engine, outcome, None, penalty),
         run={
             "call": "assess",

@@ -72,7 +72,7 @@ def decomposed(
     sampling, system = engine.sampling, engine.sampling.system
     if not len(system.offers.asset):
         outcome = assess(engine, penalty)
-        return Cleared(np.zeros(0), outcome, _expected_cost(sampling, outcome), 0.0)
+        return Cleared(np.zeros(0), outcome, outcome.expected_cost(sampling), 0.0)
     flat = Flattened(capacities.model)
     offers = flat.columns(capacities.label[system.offers.asset])
     for softness in [penalty] if penalty else _steep_penalties(sampling):
@@ -119,12 +119,12 @@ def _price(
     kinks = _kinks(engine, found, request, short)
     plain = short[~np.isin(short.block_numbers(sampling), sampling.numbers(kinks.first))]
     kinked = engine.solve(request, kinks)
-    upper = program.cost @ found.x + _expected_cost(sampling, short)
+    upper = float(program.cost @ found.x) + short.expected_cost(sampling)
 
     offered = np.searchsorted(system.resources, system.offers.asset)
     earned = sampling.weight(plain.states) @ plain.earnings[:, offered]
     capacities.add_cost(-earned, capacities.label[system.offers.asset])
-    lower = _expected_cost(sampling, plain) + earned @ chosen
+    lower = plain.expected_cost(sampling) + float(earned @ chosen)
     if len(kinks):
         formulation = Formulation(capacities, sampling, kinks, penalty)
         formulation.define_flow_limits(kinked.binding.state, kinked.binding.gate)
@@ -134,13 +134,11 @@ def _price(
         lower += solved.objective
     else:
         flat = Flattened(capacities.model)
-        lower += flat.program.cost @ flat.solve(solver).x
+        lower += float(flat.program.cost @ flat.solve(solver).x)
     gap = abs(upper - lower) / max(abs(upper), system.price_scale)
     if gap > _MAX_GAP:
         raise SolverError(f"The auction's optimum could not be proven: the gap is {gap:.2g}.")
-    return Cleared(
-        chosen, concatenate([plain, kinked]).in_order(sampling), float(upper), float(gap)
-    )
+    return Cleared(chosen, concatenate([plain, kinked]).in_order(sampling), upper, gap)
 
 
 def _kinks(engine: Engine, found: Found, request: Request, short: Outcome) -> Blocks:
@@ -158,7 +156,3 @@ def _kinks(engine: Engine, found: Found, request: Request, short: Outcome) -> Bl
     numbers = np.concatenate([sampling.numbers(part.first) for part in parts])
     numbers, first = np.unique(numbers, return_index=True)
     return Blocks(sampling.states(numbers), np.concatenate([p.steps for p in parts])[first])
-
-
-def _expected_cost(sampling: Sampling, outcome: Outcome) -> float:
-    return float(sampling.weight(outcome.states) @ outcome.cost)

@@ -8,6 +8,7 @@ import numpy as np
 from tqdm.auto import tqdm
 
 from pypsa_srpm.arrays import Floats, Ints, in_scenario
+from pypsa_srpm.compiled import announcing_compilation
 from pypsa_srpm.outages.sampling import Sampling, States
 from pypsa_srpm.reliability.deferred import solve_soft
 from pypsa_srpm.reliability.kernel.inputs import Problem, lay_out, places
@@ -88,7 +89,8 @@ class Engine:
             return scan(problems[scenario], chains, samples, pinned, not len(pinned), stop)
 
         # Compile here, where Ctrl-C can interrupt it.
-        work((0, np.zeros(0, np.int64), np.zeros((0, 3), np.int64)))
+        with announcing_compilation():
+            work((0, np.zeros(0, np.int64), np.zeros((0, 3), np.int64)))
         with ThreadPoolExecutor(self.workers) as pool:
             try:
                 for task, rows in zip(tasks, pool.map(work, tasks), strict=True):

@@ -179,7 +179,7 @@ class Formulation:
         """States x flowgates: where there is a limit at all."""
         capacity = self.capacity[:, self.system.flowgates.asset]
         lower, upper = self.flow_bounds()
-        return np.minimum(-lower, upper) * capacity < UNLIMITED / 10  # type: ignore[no-any-return]
+        return np.minimum(-lower, upper) * capacity < UNLIMITED / 10
 
     def define_flow_limits(self, state: Ints, gate: Ints) -> None:
         """Eq. 21: PTDF x injections, plus the flow from phase shift, stays within the limits."""

@@ -75,6 +75,10 @@ class Outcome:
         arrays = {name: getattr(self, name)[rows] for name in _ARRAYS}
         return Outcome(states=self.states[rows], binding=binding, **arrays)
 
+    def expected_cost(self, sampling: Sampling) -> float:
+        """Of unserved energy and penalties."""
+        return float(sampling.weight(self.states) @ self.cost)
+
     def block_numbers(self, sampling: Sampling) -> Ints:
         """For each state, the running number of the first state of its block."""
         return sampling.numbers(States(self.states.scenario, self.states.sample, self.first))

@@ -32,6 +32,6 @@ class Estimator:
         """The standard error of the mean over samples. Samples that are not listed total zero."""
         count, mean = self._samples, totals.sum(axis=0) / self._samples
         if self._exact or count == 1:
-            return np.full_like(mean, 0.0 if self._exact else np.nan)
+            return np.full(mean.shape, 0.0 if self._exact else np.nan)
         squares = ((totals - mean) ** 2).sum(axis=0) + (count - len(totals)) * mean**2
         return np.sqrt(squares / (count - 1) / count)  # type: ignore[no-any-return]

@@ -1,5 +1,7 @@
 """The adequacy metrics of the whole system."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -19,7 +21,7 @@ def adequacy_metrics(sampling: Sampling, states: States, shed: Floats) -> pd.Dat
     elapsed = system.elapsed[states.snapshot]
     demand = system.loads.demand.clip(min=0).sum(axis=2) * system.hours
     energy = (system.probability * demand.sum(axis=1)).sum()
-    rows = {
+    rows: dict[str, tuple[Any, Any, str]] = {
         "lole": (*estimate(short.astype(float)), "h"),
         "lole_days": (*estimate(_opens_day(sampling, states, short) / elapsed.clip(max=24)), "d"),
         "lolf": (*estimate(_opens_event(sampling, states, short) / elapsed), "events"),

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pypsa_srpm.arrays import Bools, Ints, compact, constant
+from pypsa_srpm.arrays import Bools, Ints, anywhere, compact, constant
 from pypsa_srpm.system.system import Kind, Variable
 from pypsa_srpm.system.table import Table
 
@@ -34,7 +34,7 @@ def generator_variables(table: Table, owner: Ints, buses: pd.Index) -> list[Vari
     output = Variable(
         "Generator", "p", Kind.OUTPUT, table.names, owner, lower, upper, zero, bus, table["sign"]
     )
-    bound = (lower > 0).any(axis=(0, 1))
+    bound = anywhere(lower > 0)
     table.require(upper >= 0, "a generator that must consume is not supported", "p_max_pu")
     shortfall = Variable(
         "Generator",

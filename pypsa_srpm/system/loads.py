@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pypsa_srpm.arrays import Bools, Floats, Profile, compact, constant
+from pypsa_srpm.arrays import Bools, Floats, Profile, anywhere, compact, constant
 from pypsa_srpm.system.notices import listing, notify
 from pypsa_srpm.system.system import Kind, Loads, Variable
 from pypsa_srpm.system.table import Table
@@ -13,7 +13,7 @@ def read_loads(table: Table, buses: pd.Index, probability: Floats, voll: float) 
     """Read the loads; `voll` is for those that have none."""
     unset = np.isnan(table["voll"])
     if unset.any():
-        names = listing(table.names[unset.any(axis=(0, 1))])
+        names = listing(table.names[anywhere(unset)])
         notify(f"Loads without a voll take the default of {voll:,.10g} per MWh: {names}.")
     demand = table["p_set"] * (-table["sign"] * table["active"])
     # A load that only injects is billed on its largest injection.
@@ -46,8 +46,8 @@ def load_variables(table: Table, loads: Loads) -> list[Variable]:
             gain=constant(np.full(of.sum(), gain)),
         )
 
-    limited = np.isfinite(table["shed_max"]).any(axis=(0, 1))
-    injecting = (loads.demand < 0).any(axis=(0, 1))
+    limited = anywhere(np.isfinite(table["shed_max"]))
+    injecting = anywhere(loads.demand < 0)
     return [
         variable("shed", Kind.SHED, np.ones(len(table), bool), loads.voll, 1),
         variable("excess", Kind.EXCESS, limited, loads.voll, 1),

@@ -8,7 +8,7 @@ import pandas as pd
 import pypsa
 from scipy import sparse
 
-from pypsa_srpm.arrays import Floats, Ints, Profile, compact, constant, side_by_side
+from pypsa_srpm.arrays import Floats, Ints, Profile, anywhere, compact, constant, side_by_side
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.system.attributes import ATTRIBUTES
 from pypsa_srpm.system.branches import Branches, read_grid, read_lines, read_transformers
@@ -77,7 +77,7 @@ def read_system(n: pypsa.Network, voll: float, capacity: Capacity) -> System:
 def active(n: pypsa.Network, component: str) -> Table:
     """The components that are active in at least one scenario."""
     table = Table(n, component)
-    return table.where(table["active"].any(axis=(0, 1)))
+    return table.where(anywhere(table["active"]))
 
 
 def asset_names(tables: list[Table]) -> pd.MultiIndex:
@@ -170,7 +170,7 @@ def _read_outages(tables: list[Table]) -> Outages:
         return np.where(table["available"] * table["active"], table["forced_outage_rate"], 1.0)
 
     rates = [rate(table) for table in tables]
-    failing = [r.any(axis=(0, 1)) for r in rates]
+    failing = [anywhere(r) for r in rates]
 
     def joined(profiles: list[Profile]) -> Profile:
         return side_by_side([compact(p[:, :, f]) for p, f in zip(profiles, failing, strict=True)])

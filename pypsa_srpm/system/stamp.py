@@ -74,4 +74,4 @@ def _set_by_type(component: str) -> tuple[str, ...]:
 def _rounded(values: Floats) -> bytes:
     """Seven digits, as the last of sixteen do not survive a CSV file."""
     with np.errstate(over="ignore"):
-        return np.nan_to_num(values.astype("<f4") + np.float32(0), nan=-1e-30).tobytes()
+        return bytes(np.nan_to_num(values.astype("<f4") + np.float32(0), nan=-1e-30).tobytes())

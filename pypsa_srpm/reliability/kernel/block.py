@@ -6,7 +6,7 @@ import numpy as np
 
 from pypsa_srpm.arrays import Floats, Ints
 from pypsa_srpm.boxes import box
-from pypsa_srpm.compiled import allocating, compiled
+from pypsa_srpm.compiled import allocating, compiled, integer
 from pypsa_srpm.reliability.kernel.dense import assign, fill
 from pypsa_srpm.reliability.kernel.inputs import Problem, row_of
 from pypsa_srpm.reliability.kernel.screen import Trial, balance, inject
@@ -87,8 +87,8 @@ def _define_program(problem: Problem, block: Block, pattern: Floats, trial: Tria
         _define_columns(problem, block, s, trial)
         for island in range(topology.islands):
             for b in range(len(topology.island)):
-                block.ptdf[block.lp.count[0], b] = topology.island[b] == island
-            _add_network_row(problem, block, s, np.int64(BALANCE), 0.0, 0.0, 0.0)
+                block.ptdf[block.lp.used[0], b] = topology.island[b] == island
+            _add_network_row(problem, block, s, integer(BALANCE), 0.0, 0.0, 0.0)
     reprice(block.lp)
 
 
@@ -119,7 +119,7 @@ def _add_network_row(
 ) -> None:
     """Add the row whose coefficients on the buses stand in the next line of `block.ptdf`."""
     columns, demand, t = problem.columns, problem.demand, block.first + step
-    i = block.lp.count[0]
+    i = block.lp.used[0]
     row = block.lp.rows[i]
     fill(row, 0.0)
     gains, offset = row_of(columns.gain, t), step * len(columns.kind)
@@ -157,7 +157,7 @@ def add_gates(problem: Problem, block: Block, x: Floats, margin: float, trial: T
             size = problem.capacity[gates.asset[g]]
             below = gates.lower[lower, g] * size - excess[g]
             excess[g] = max(below, excess[g] - gates.upper[upper, g] * size)
-        for i in range(lp.count[0]):
+        for i in range(lp.used[0]):
             if block.step[i] == s and block.gate[i] >= 0:
                 excess[block.gate[i]] = -np.inf
         # Mending the worst few overloads often mends the rest; binding gates are all wanted.
@@ -168,9 +168,9 @@ def add_gates(problem: Problem, block: Block, x: Floats, margin: float, trial: T
                     worst, most = g, excess[g]
             if worst < 0:
                 break
-            if lp.count[0] == len(block.step):
+            if lp.used[0] == len(block.step):
                 return -1
-            row = block.ptdf[lp.count[0]]
+            row = block.ptdf[lp.used[0]]
             shifted = gate_ptdf(problem.wiring, gates, topology, worst, t, row)
             low, high = gate_limits(problem, worst, t)
             _add_network_row(problem, block, s, worst, shifted, low, high)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from pypsa_srpm.arrays import Bools, Floats, Ints, Profile, in_scenario, side_by_side
-from pypsa_srpm.compiled import allocating, compiled
+from pypsa_srpm.compiled import allocating
 from pypsa_srpm.outages.chains import Chains
 from pypsa_srpm.outages.sampling import Sampling
 from pypsa_srpm.system.grid import PowerFlow
@@ -136,7 +136,7 @@ def lay_out(sampling: Sampling, scenario: int) -> tuple[Problem, Chains]:
 
 def _columns(system: System, scenario: int) -> Columns:
     def joined(profiles: list[Profile]) -> Floats:
-        return side_by_side([in_scenario(profile, scenario)[None] for profile in profiles])[0]
+        return in_scenario(side_by_side([in_scenario(p, scenario)[None] for p in profiles]), 0)
 
     variables = system.variables
     return Columns(

@@ -71,7 +71,7 @@ def record_block(
             status = Status.TIED.value if moves_offers(problem, block, ways) else status
             solved = least_prices(block, ways)
     solved = solved and is_optimal(lp)
-    binding = lp.count[0]
+    binding = lp.used[0]
     solved = solved and (not problem.detailed or share_fairly(problem, block, trial))
     for s in range(len(block.weight)):
         row = np.zeros(row_width(problem))
@@ -101,7 +101,7 @@ def _write_state(problem: Problem, block: Block, step: int, earnings: Floats, ro
             bound = columns.upper[upper, j] if margin > 0 else columns.lower[lower, j]
             earnings[columns.owner[j]] += margin * bound * block.share[step, columns.owner[j]]
     lsrp, buses = row[Field.EARNINGS.value + len(problem.valued) :], block.ptdf.shape[1]
-    for i in range(lp.count[0]):
+    for i in range(lp.used[0]):
         price = lp.reduced[slack + i] / weight
         if block.step[i] == step and price != 0:
             if problem.detailed:

@@ -6,7 +6,7 @@ import numpy as np
 
 from pypsa_srpm.arrays import Bools, Floats, Ints
 from pypsa_srpm.boxes import box
-from pypsa_srpm.compiled import allocating, compiled, entry_point
+from pypsa_srpm.compiled import allocating, compiled, entry_point, integer
 from pypsa_srpm.outages.chains import Chains
 from pypsa_srpm.reliability.kernel.block import build_block, solve_block, unserved
 from pypsa_srpm.reliability.kernel.dense import assign
@@ -70,7 +70,7 @@ def _scan_sample(
 ) -> None:
     vectors, order = np.zeros((3, len(trial.x))), np.zeros(2, np.int64)
     memory = box(_Memory(vectors[0], vectors[1], vectors[2], order))
-    start, order[0] = np.int64(0), 1
+    start, order[0] = integer(0), 1
     seek(timeline, start, problem.wiring.first_asset)
     while start < len(problem.hours) and not stop[0]:
         topology = find_topology(problem.wiring, timeline.share)
@@ -108,7 +108,9 @@ def _scan_topology(
         for position in range(start - 1, end):
             t = peak if position < start else position
             within = low <= total[t] <= high
-            if within and (steady or scales_to(problem, share, t, total[t] / served, memory.proven)):
+            if within and (
+                steady or scales_to(problem, share, t, total[t] / served, memory.proven)
+            ):
                 continue
             if position == peak or stop[0]:
                 continue
@@ -148,7 +150,7 @@ def _shift_flows(problem: Problem, topology: Topology, trial: Trial) -> Floats:
     if len(problem.wiring.shifted):
         for b in range(len(trial.injection)):
             trial.injection[b] = 0.0
-        fits_grid(problem, topology, np.int64(0), trial)
+        fits_grid(problem, topology, integer(0), trial)
         assign(flows, trial.flow, len(flows))
     return flows
 
@@ -164,7 +166,7 @@ def _dispatch(
     records: Records,
 ) -> bool:
     """Solve a state and remember its dispatch. True if `trial` now proves that it is not short."""
-    block = build_block(problem, timeline, topology, t, np.int64(1), pattern, trial)
+    block = build_block(problem, timeline, topology, t, integer(1), pattern, trial)
     solved = solve_block(problem, block, trial)
     if solved:
         assign(pattern, block.lp.x, problem.columns.operating)

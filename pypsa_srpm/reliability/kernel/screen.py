@@ -31,7 +31,9 @@ def new_trial(problem: Problem) -> Trial:
     columns = np.zeros((3, len(problem.columns.kind)))
     buses = np.zeros((3, len(problem.wiring.entry)))
     branch, flow = np.zeros(len(problem.wiring.bus0)), np.zeros(len(problem.gates.asset))
-    return box(Trial(columns[0], columns[1], columns[2], buses[0], branch, flow, buses[1], buses[2]))
+    return box(
+        Trial(columns[0], columns[1], columns[2], buses[0], branch, flow, buses[1], buses[2])
+    )
 
 
 @compiled

@@ -34,7 +34,7 @@ class Tableau(NamedTuple):
     reduced: Floats
     basis: Ints
     basic: Bools
-    count: Ints  # one entry: the rows in use
+    used: Ints  # one entry: the number of rows
     candidates: Ints
 
 
@@ -61,7 +61,7 @@ def new_tableau(columns: int, most_rows: int) -> Tableau:
 @compiled
 def add_row(lp: Tableau, lower: float, upper: float) -> None:
     """Take in the next line of `lp.rows`, with its slack in the basis."""
-    i, columns = lp.count[0], lp.rows.shape[1]
+    i, columns = lp.used[0], lp.rows.shape[1]
     slack, row = columns + i, lp.table[i]
     for j in range(columns):
         row[j] = -lp.rows[i, j]
@@ -75,23 +75,23 @@ def add_row(lp: Tableau, lower: float, upper: float) -> None:
     lp.lower[slack], lp.upper[slack] = lower, upper
     lp.x[slack] = dot(lp.rows[i], lp.x, columns)
     lp.basis[i], lp.basic[slack] = slack, True
-    lp.count[0] += 1
+    lp.used[0] += 1
 
 
 @compiled
 def _move(lp: Tableau, column: int, value: float) -> None:
     step = value - lp.x[column]
     lp.x[column] = value
-    for i in range(lp.count[0]):
+    for i in range(lp.used[0]):
         lp.x[lp.basis[i]] -= lp.table[i, column] * step
 
 
 @compiled
 def reprice(lp: Tableau) -> None:
     """Compute reduced costs from the costs, and move columns to the bounds that they ask for."""
-    width = lp.rows.shape[1] + lp.count[0]
+    width = lp.rows.shape[1] + lp.used[0]
     assign(lp.reduced, lp.cost, width)
-    for i in range(lp.count[0]):
+    for i in range(lp.used[0]):
         if lp.cost[lp.basis[i]] != 0:
             add_multiple(lp.reduced, -lp.cost[lp.basis[i]], lp.table[i], width)
     for j in range(width):
@@ -102,7 +102,7 @@ def reprice(lp: Tableau) -> None:
 @compiled
 def _perturb(lp: Tableau, salt: int) -> None:
     """Nudge reduced costs away from zero, which ends cycling."""
-    for j in range(lp.rows.shape[1] + lp.count[0]):
+    for j in range(lp.rows.shape[1] + lp.used[0]):
         if not lp.basic[j]:
             nudge = 1e-7 * (1 + ((j + salt) * 0.6180339887498949) % 1)
             if lp.x[j] <= lp.lower[j]:
@@ -114,7 +114,7 @@ def _perturb(lp: Tableau, salt: int) -> None:
 @compiled
 def _worst_row(lp: Tableau) -> int:
     worst, most = -1, FEASIBLE
-    for i in range(lp.count[0]):
+    for i in range(lp.used[0]):
         j = lp.basis[i]
         excess = max(lp.lower[j] - lp.x[j], lp.x[j] - lp.upper[j])
         if excess > most:
@@ -128,7 +128,7 @@ def _entering(lp: Tableau, i: int, target: float) -> int:
     leaving, row = lp.basis[i], lp.table[i]
     sense = -1.0 if target > lp.x[leaving] else 1.0
     count = 0
-    for j in range(lp.rows.shape[1] + lp.count[0]):
+    for j in range(lp.rows.shape[1] + lp.used[0]):
         effect = sense * row[j]
         helps = (effect > _PIVOT and lp.x[j] < lp.upper[j]) or (
             effect < -_PIVOT and lp.x[j] > lp.lower[j]
@@ -158,12 +158,12 @@ def _entering(lp: Tableau, i: int, target: float) -> int:
 
 @compiled
 def _pivot(lp: Tableau, i: int, entering: int) -> None:
-    width, row = lp.rows.shape[1] + lp.count[0], lp.table[i]
+    width, row = lp.rows.shape[1] + lp.used[0], lp.table[i]
     inverse = 1 / row[entering]
     for j in range(width):
         row[j] *= inverse
     row[entering] = 1.0
-    for r in range(lp.count[0]):
+    for r in range(lp.used[0]):
         factor = -lp.table[r, entering]
         if r != i and factor != 0:
             add_multiple(lp.table[r], factor, row, width)
@@ -176,7 +176,7 @@ def _pivot(lp: Tableau, i: int, entering: int) -> None:
 def optimise(lp: Tableau) -> bool:
     """Pivot until every bound holds. False if that fails, as it does on an infeasible program."""
     stalled, perturbed = 0, False
-    for iteration in range(500 + 50 * lp.count[0]):
+    for iteration in range(500 + 50 * lp.used[0]):
         i = _worst_row(lp)
         if i < 0 and not perturbed:
             return True
@@ -193,7 +193,7 @@ def optimise(lp: Tableau) -> bool:
         _move(lp, entering, lp.x[entering] + (lp.x[leaving] - target) / lp.table[i, entering])
         lp.x[leaving] = target
         _pivot(lp, i, entering)
-        if stalled > _PATIENCE + lp.count[0]:
+        if stalled > _PATIENCE + lp.used[0]:
             _perturb(lp, iteration)
             stalled, perturbed = 0, True
     return False
@@ -203,7 +203,7 @@ def optimise(lp: Tableau) -> bool:
 def is_feasible(lp: Tableau) -> bool:
     """Check the point against the rows as given, which rounding in the tableau cannot touch."""
     columns = lp.rows.shape[1]
-    for j in range(columns + lp.count[0]):
+    for j in range(columns + lp.used[0]):
         value = lp.x[j] if j < columns else dot(lp.rows[j - columns], lp.x, columns)
         if not lp.lower[j] - TIGHT <= value <= lp.upper[j] + TIGHT:
             return False
@@ -215,14 +215,14 @@ def is_optimal(lp: Tableau) -> bool:
     """Compute the reduced costs anew from the duals and the rows as given, and check them."""
     columns, largest = lp.rows.shape[1], 1.0
     assign(lp.reduced, lp.cost, columns)
-    for i in range(lp.count[0]):
+    for i in range(lp.used[0]):
         dual = lp.reduced[columns + i]
         if abs(dual) < FREE / 100:
             lp.reduced[columns + i] = 0.0
         else:
             add_multiple(lp.reduced, -dual, lp.rows[i], columns)
             largest = max(largest, abs(dual))
-    for j in range(columns + lp.count[0]):
+    for j in range(columns + lp.used[0]):
         room = lp.x[j] - lp.lower[j] if lp.reduced[j] > 0 else lp.upper[j] - lp.x[j]
         if room > TIGHT:
             if not abs(lp.reduced[j]) <= 10 * FREE * largest:

@@ -15,8 +15,8 @@ from pypsa_srpm.reliability.kernel.squares import least_squares
 @allocating
 def degenerate_rows(lp: Tableau) -> Ints:
     """The rows whose basic column stands at a bound. Each is a way in which duals can move."""
-    rows, count = np.empty(lp.count[0], np.int64), 0
-    for i in range(lp.count[0]):
+    rows, count = np.empty(lp.used[0], np.int64), 0
+    for i in range(lp.used[0]):
         j = lp.basis[i]
         if min(lp.x[j] - lp.lower[j], lp.upper[j] - lp.x[j]) <= TIGHT:
             rows[count] = i
@@ -34,7 +34,7 @@ def moves_offers(problem: Problem, block: Block, ways: Ints) -> bool:
             for j in range(columns.operating):
                 if problem.offered[columns.owner[j]] and abs(lp.table[way, s * width + j]) > FREE:
                     return True
-        for i in range(lp.count[0]):
+        for i in range(lp.used[0]):
             moves = block.gate[i] >= 0 and abs(lp.table[way, slack + i]) > FREE
             if moves and problem.offered[problem.gates.asset[block.gate[i]]]:
                 return True
@@ -45,7 +45,7 @@ def moves_offers(problem: Problem, block: Block, ways: Ints) -> bool:
 def _write_prices(block: Block, duals: Floats, prices: Floats) -> None:
     """The LSRPs and the gates' prices, each weighted so that their squares add up."""
     buses = block.ptdf.shape[1]
-    for i in range(block.lp.count[0]):
+    for i in range(block.lp.used[0]):
         if duals[i] != 0:
             price = duals[i] / np.sqrt(block.weight[block.step[i]])
             add_multiple(prices[block.step[i] * buses :], price, block.ptdf[i], buses)
@@ -58,7 +58,7 @@ def least_prices(block: Block, ways: Ints) -> bool:
     """Move the duals to the optimal ones whose prices have the least sum of squares."""
     lp, count = block.lp, len(ways)
     slack = lp.rows.shape[1]
-    width, size = slack + lp.count[0], len(block.weight) * block.ptdf.shape[1] + lp.count[0]
+    width, size = slack + lp.used[0], len(block.weight) * block.ptdf.shape[1] + lp.used[0]
     prices = np.zeros((count + 1, size))
     _write_prices(block, lp.reduced[slack:], prices[count])
     gram, start, floor = np.empty((count, count)), np.empty(count), np.empty(count)
@@ -135,7 +135,7 @@ def share_fairly(problem: Problem, block: Block, trial: Trial) -> bool:
     size, scale = np.empty(slack), np.empty(slack)
     for j in range(slack):
         size[j] = max(-lp.lower[j], lp.upper[j]) / block.weight[j // width]
-    for j in range(slack + lp.count[0]):
+    for j in range(slack + lp.used[0]):
         lp.x[j] = min(max(lp.x[j], lp.lower[j]), lp.upper[j])
         if abs(lp.reduced[j]) > FREE:
             lp.lower[j] = lp.upper[j] = lp.x[j]
@@ -158,7 +158,7 @@ def _least_squares_dispatch(problem: Problem, block: Block, scale: Floats, trial
     lp, slack = block.lp, len(scale)
     free, point = np.empty(len(lp.x), np.int64), np.empty(len(lp.x))
     while True:
-        count, size = lp.count[0], 0
+        count, size = lp.used[0], 0
         for j in range(slack + count):
             if lp.lower[j] < lp.upper[j]:
                 free[size] = j
