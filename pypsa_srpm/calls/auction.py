@@ -1,5 +1,6 @@
 """`n.srpm.auction` and `n.srpm.create_model`."""
 
+import re
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -15,11 +16,12 @@ from pypsa_srpm.errors import InputError
 from pypsa_srpm.reliability import auction as reliability
 from pypsa_srpm.reliability.assess import marginal_unserved_energy
 from pypsa_srpm.reliability.engine import Engine
-from pypsa_srpm.reliability.formulation import Capacities
+from pypsa_srpm.reliability.formulation import STATE_NAMES, Capacities
 from pypsa_srpm.reliability.program import Solver
 from pypsa_srpm.results.result import Result
 from pypsa_srpm.results.tables import build_result
 from pypsa_srpm.system.notices import notify
+from pypsa_srpm.system.system import System
 
 ExtraFunctionality = Callable[[pypsa.Network, pd.Index], Any]
 
@@ -58,16 +60,20 @@ def auction(
     if method != "extensive":
         try:
             extend(capacities.model)
-        except KeyError as error:
+        except (KeyError, AttributeError) as error:
+            if not _asks_for_dispatch(error, sampling.system):
+                raise
             if method == "decomposed":
                 raise InputError(
-                    f"extra_functionality asks for {error}. The decomposed auction has only "
-                    f"{list(capacities.model.variables)}; for dispatch use method='extensive'."
+                    f"extra_functionality asks for dispatch ({error}), which only "
+                    "method='extensive' has."
                 ) from error
             method = "extensive"
     if method == "extensive":
         cleared = reliability.extensive(engine, penalty, extend, solver)
     else:
+        if extra_functionality:
+            notify("The auction is decomposed, so extra_functionality sees only the capacities.")
         method, cleared = "decomposed", reliability.decomposed(engine, capacities, penalty, solver)
 
     result = build_result(
@@ -85,8 +91,9 @@ def auction(
             "penalty": penalty,
         },
     )
-    names = sampling.system.assets.names[sampling.system.offers.asset]
-    keep(n, result, pd.Series(cleared.chosen, names))
+    capacity = sampling.system.assets.capacity[0].copy()
+    capacity[sampling.system.offers.asset] = cleared.chosen
+    keep(n, result, pd.Series(capacity, sampling.system.assets.names))
     return result
 
 
@@ -105,6 +112,13 @@ def create_model(
     formulation = reliability.formulate(sampling, check_penalty(penalty))
     formulation.define_flow_limits(*np.nonzero(formulation.limited()))
     return formulation.model
+
+
+def _asks_for_dispatch(error: Exception, system: System) -> bool:
+    """Whether a failed lookup names something that only the extensive model has."""
+    names = [*(variable.name for variable in system.variables), *STATE_NAMES]
+    words = re.findall(r"\w+", str(error).replace("-", "_"))
+    return any(name.replace("-", "_") in words for name in names)
 
 
 def _extend(n: pypsa.Network, function: ExtraFunctionality | None, model: linopy.Model) -> None:

@@ -21,20 +21,27 @@ def keep(n: pypsa.Network, result: Result, chosen: pd.Series | None = None) -> N
     meta, before = n.meta, []
     try:
         if chosen is not None:
-            n.meta, sizes = {**meta, AUCTIONED: True}, chosen.to_dict()
+            n.meta = {**meta, AUCTIONED: True}
             for component, nominal in NOMINAL.items():
                 static, column = n.components[component].static, f"{nominal}_opt"
                 before.append((static, column, static[column].copy()))
-                names = static.index.get_level_values(-1)
-                given = static[nominal].to_numpy(dtype=float)
-                new = [sizes.get((component, a), b) for a, b in zip(names, given, strict=True)]
-                static[column] = pd.Series(new, static.index, dtype=float)
+                static[column] = _optimal(static, component, chosen)
         store_prices(n, result, stamp(n))
     except BaseException:  # Ctrl-C too
         n.meta = meta
         for static, column, values in before:
             static[column] = values
         raise
+
+
+def _optimal(static: pd.DataFrame, component: str, chosen: pd.Series) -> pd.Series:
+    """As in PyPSA, what is not extendable has its nominal capacity, or its type's."""
+    nominal = NOMINAL[component]
+    own = chosen[chosen.index.get_level_values(0) == component].droplevel(0)
+    sizes = own.reindex(static.index.get_level_values(-1)).set_axis(static.index)
+    typed = (static["type"] != "") & (component == "Transformer")
+    use = (static[f"{nominal}_extendable"].astype(bool) | typed) & sizes.notna()
+    return sizes.where(use, static[nominal]).astype(float)
 
 
 def serve(n: pypsa.Network, read: Callable[[pypsa.Network], Prices]) -> Prices:

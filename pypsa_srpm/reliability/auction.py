@@ -71,6 +71,8 @@ def decomposed(
     """Search for the capacities by cutting planes, then prove and price them."""
     sampling, system = engine.sampling, engine.sampling.system
     if not len(system.offers.asset):
+        if len(capacities.model.variables):
+            raise InputError("extra_functionality has no offers to constrain.")
         outcome = assess(engine, penalty)
         return Cleared(np.zeros(0), outcome, outcome.expected_cost(sampling), 0.0)
     flat = Flattened(capacities.model)

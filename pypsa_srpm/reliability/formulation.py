@@ -14,6 +14,16 @@ from pypsa_srpm.reliability.sensitivities import Sensitivities
 from pypsa_srpm.system.attributes import NOMINAL
 from pypsa_srpm.system.system import UNLIMITED, VIOLATED, Kind, System, Variable
 
+# What a model of states has besides the system's variables, and a model of capacities lacks.
+STATE_NAMES = (
+    "Bus-injection",
+    "Bus-nodal_balance",
+    "SubNetwork-balance",
+    "Flowgate-lower",
+    "Flowgate-upper",
+    *("state", "scenario", "sample", "snapshot", "weight"),
+)
+
 
 class Capacities:
     """A model with the offers (eq. 24) and their cost, or with given capacities in their place."""

@@ -186,5 +186,6 @@ class _Reader:
         per_unit = np.where(price > 0, upper[state, gate], lower[state, gate])
         asset = self.system.flowgates.asset[gate]
         np.add.at(earnings, (state, asset), price * per_unit)
-        limit = per_unit * self.capacity(x)[state, asset] - f.shifted[state, gate]  # eq. 8
-        return Binding(state, gate, price, price * limit)
+        # What an offered branch's limit earns is its receipts, not rent.
+        limit = per_unit * f.capacity[state, asset] * ~np.isin(asset, self.system.offers.asset)
+        return Binding(state, gate, price, price * (limit - f.shifted[state, gate]))  # eq. 8, 59

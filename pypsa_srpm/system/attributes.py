@@ -80,6 +80,15 @@ _BRANCH = {
     "v_ang_max": Attribute(inf, LIMIT),
 }
 
+# Our own attributes, which are refused on a component that they do not apply to.
+OWN = {
+    **_OUTAGES,
+    "num_units": Attribute(1, ANY),
+    "available": Attribute(1, ANY, varying=True),
+    "voll": Attribute(nan, ANY, varying=True),
+    "shed_max": Attribute(inf, ANY, varying=True),
+}
+
 NOMINAL = {"Generator": "p_nom", "Line": "s_nom", "Transformer": "s_nom"}
 
 ATTRIBUTES: dict[str, dict[str, Attribute]] = {

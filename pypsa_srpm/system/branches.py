@@ -9,6 +9,11 @@ from pypsa_srpm.arrays import Bools, Floats, Ints, Profile, constant, side_by_si
 from pypsa_srpm.system.grid import Grid
 from pypsa_srpm.system.table import Table, first_scenario
 
+_TYPE_FIGURES = {
+    "Line": ["x_per_length", "r_per_length"],
+    "Transformer": ["s_nom", "vsc", "vscr", "tap_neutral", "tap_step", "phase_shift"],
+}
+
 
 @dataclass(frozen=True)
 class Branches:
@@ -35,7 +40,7 @@ def read_grid(buses: Table, kinds: list[Branches]) -> Grid:
 def read_lines(lines: Table, buses: Table) -> Branches:
     """Lines have their impedance in ohms, or take it from their type and length."""
     bus0, bus1, direct = _ends(lines, buses)
-    typed, standard = _types(lines, "LineType", ["x_per_length", "r_per_length"])
+    typed, standard = standard_types(lines)
     lines.require(~typed | (lines["num_parallel"] > 0), "it must be positive", "num_parallel")
     lines.require(~typed | (lines["length"] > 0), "a line with a type needs one", "length")
     per_length = np.where(direct, standard["r_per_length"], standard["x_per_length"])
@@ -51,8 +56,7 @@ def read_lines(lines: Table, buses: Table) -> Branches:
 def read_transformers(table: Table, buses: Table) -> Branches:
     """Transformers have their impedance per unit of their own rating."""
     bus0, bus1, direct = _ends(table, buses)
-    columns = ["s_nom", "vsc", "vscr", "tap_neutral", "tap_step", "phase_shift"]
-    typed, standard = _types(table, "TransformerType", columns)
+    typed, standard = standard_types(table)
     table.require(~typed | (table["num_parallel"] > 0), "it must be positive", "num_parallel")
     table.require(
         table["phase_shift_min"] >= table["phase_shift_max"],
@@ -93,12 +97,12 @@ def _given_impedance(table: Table, direct: Bools, typed: Bools) -> Profile:
     return np.where(direct, table["r"], table["x"])
 
 
-def _types(table: Table, component: str, columns: list[str]) -> tuple[Bools, dict[str, Floats]]:
+def standard_types(table: Table) -> tuple[Bools, dict[str, Floats]]:
     """Which branches have a standard type, and that type's figures."""
-    typed = table.text("type") != ""
+    typed, columns = table.text("type") != "", _TYPE_FIGURES[table.component]
     figures = np.full((len(table), len(columns)), np.nan)
     if typed.any():
-        known: pd.DataFrame = first_scenario(table.n.components[component].static)
+        known: pd.DataFrame = first_scenario(table.n.components[f"{table.component}Type"].static)
         rows = table.where(typed).lookup("type", known.index, "type")
         figures[typed] = known[columns].to_numpy(dtype=float)[rows]
     return typed, dict(zip(columns, figures.T, strict=True))

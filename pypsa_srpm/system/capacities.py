@@ -6,8 +6,9 @@ import numpy as np
 import pypsa
 from pypsa.costs import annuity
 
-from pypsa_srpm.arrays import Floats, Ints, Profile
+from pypsa_srpm.arrays import Floats, Ints, Profile, anywhere
 from pypsa_srpm.system.attributes import NOMINAL
+from pypsa_srpm.system.notices import listing, notify
 from pypsa_srpm.system.system import Offers
 from pypsa_srpm.system.table import Table
 
@@ -33,6 +34,13 @@ def installed(table: Table, nominal: Profile, *, optimised: bool) -> Profile:
     chosen = table[f"{attribute}_opt"]
     # Solvers leave tiny negative capacities behind.
     table.require(~extendable | (chosen > -1e-3), "it must be zero or more", f"{attribute}_opt")
+    low, high = table[f"{attribute}_min"] - 1e-3, table[f"{attribute}_max"] + 1e-3
+    if (outdated := anywhere(extendable & ((chosen < low) | (chosen > high)))).any():
+        notify(
+            f"{table.component} {listing(table.names[outdated])}: {attribute}_opt counts as "
+            f"installed, but lies outside {attribute}_min and {attribute}_max, so it is out of "
+            "date. Optimise again, or pass capacity='p_nom'."
+        )
     return np.where(extendable, chosen.clip(min=0), nominal)
 
 

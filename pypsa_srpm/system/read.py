@@ -41,6 +41,8 @@ def read_system(n: pypsa.Network, voll: float, capacity: Capacity) -> System:
     lines, transformers = active(n, "Line"), active(n, "Transformer")
     branches = [read_lines(lines, buses), read_transformers(transformers, buses)]
     tables = [generators, lines, transformers]
+    for table in (buses, load_table, *tables):
+        table.refuse_misplaced()
     positions = _positions(tables)
     optimised = capacity == "auto" and is_optimised(n, tables)
     nominal = [generators["p_nom"], *(kind.s_nom for kind in branches)]

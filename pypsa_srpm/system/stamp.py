@@ -9,6 +9,7 @@ import pypsa
 
 from pypsa_srpm.arrays import Floats, compact
 from pypsa_srpm.system.attributes import ATTRIBUTES, NOMINAL
+from pypsa_srpm.system.branches import standard_types
 from pypsa_srpm.system.read import read_scenarios
 from pypsa_srpm.system.table import Table, first_scenario
 
@@ -55,7 +56,10 @@ def _inputs(table: Table) -> Iterator[str | bytes]:
             continue
         if (text := table.text(attribute)).any():
             yield from (attribute, *map(str, text))
-    typed = table.text("type") != "" if table.component in ("Line", "Transformer") else False
+    typed = np.zeros(len(table), bool)
+    if table.component in ("Line", "Transformer"):
+        typed, figures = standard_types(table)
+        yield from (_rounded(values[typed]) for values in figures.values())
     for attribute, declared in sorted(ATTRIBUTES[table.component].items()):
         values = table[attribute]
         if attribute.endswith("_opt"):

@@ -8,7 +8,7 @@ import pypsa
 
 from pypsa_srpm.arrays import Bools, Floats, Ints, Profile, compact, constant
 from pypsa_srpm.errors import InputError
-from pypsa_srpm.system.attributes import ATTRIBUTES
+from pypsa_srpm.system.attributes import ATTRIBUTES, OWN, Attribute
 
 _TRUTH = {"true": 1.0, "false": 0.0, "": np.nan}
 
@@ -85,6 +85,18 @@ class Table:
             holds = holds.reshape((1,) * (3 - holds.ndim) + holds.shape)
             self._refuse(~holds, reason, {name: self[name] for name in attributes})
 
+    def refuse_misplaced(self) -> None:
+        """Raise an InputError if one of our attributes is set here, where it has no effect."""
+        for attribute in sorted(OWN.keys() - ATTRIBUTES[self.component].keys()):
+            if attribute in self.static or attribute in self.dynamic:
+                values = self[attribute]
+                unset = np.isnan(values) | (values == OWN[attribute].default)
+                owners = ", ".join(c for c, known in ATTRIBUTES.items() if attribute in known)
+                self.require(unset, f"{attribute} applies only to {owners}", attribute)
+
+    def _declared(self, attribute: str) -> Attribute:
+        return ATTRIBUTES[self.component].get(attribute) or OWN[attribute]
+
     def _refuse(self, bad: Bools, reason: str, shown: dict[str, Any]) -> None:
         shape = np.broadcast_shapes(bad.shape, *(values.shape for values in shown.values()))
         place = tuple(np.argwhere(np.broadcast_to(bad, shape))[0])
@@ -107,7 +119,7 @@ class Table:
         return index.get_indexer(wanted).reshape(len(self._scenarios), -1)  # type: ignore[no-any-return]
 
     def _checked(self, attribute: str) -> Profile:
-        declared = ATTRIBUTES[self.component][attribute]
+        declared = self._declared(attribute)
         values = constant(np.full(len(self), declared.default))
         if not len(self):
             return values
@@ -126,7 +138,7 @@ class Table:
         return values
 
     def _with_series(self, attribute: str, static: Profile, series: pd.DataFrame) -> Profile:
-        declared = ATTRIBUTES[self.component][attribute]
+        declared = self._declared(attribute)
         subject = f"The time series of {self.component} {attribute}"
         if not declared.varying:
             raise InputError(f"{subject} cannot be used: {attribute} may not vary in time.")

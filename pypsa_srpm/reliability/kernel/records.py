@@ -123,6 +123,8 @@ def _gate_row(problem: Problem, block: Block, i: int, state: int) -> Floats:
     step, lp = block.step[i], block.lp
     price = -lp.reduced[lp.rows.shape[1] + i] / block.weight[step]
     low, high = gate_limits(problem, block.gate[i], block.first + step)
+    if problem.offered[problem.gates.asset[block.gate[i]]]:
+        low = high = 0.0  # what the limit earns is the offer's receipts
     row = np.empty(GATE_FIELDS)
     row[0], row[1], row[2] = state, block.gate[i], price
     row[3] = price * ((high if price > 0 else low) - block.shifted[i])  # eq. 8 and 59
