@@ -32,6 +32,11 @@ def row(run, first_cell):
     return next(cells for cells in rows if cells[0] == first_cell)
 
 
+def notices(stderr):
+    """The lines of `stderr`, but for the one that only the first run after installing prints."""
+    return [line for line in stderr.splitlines() if not line.startswith("Note: Compiling")]
+
+
 def replace_assess(monkeypatch, function):
     monkeypatch.setattr(type(pypsa.Network().srpm), "assess", function)
 
@@ -61,7 +66,7 @@ def saved(n, tmp_path):
 def test_assess_prints_the_three_bus_prices_and_settlement():
     run = srpm("assess", "three-bus")
 
-    assert (run.exit_code, run.stderr) == (0, "")
+    assert (run.exit_code, notices(run.stderr)) == (0, [])
     assert "exact" in run.stdout
     assert (row(run, "B")[1], row(run, "B")[-1]) == ("9,000", "7,851")
     assert row(run, "G2") == ["G2", "B", "220.0", "8,182", "1,800,000"]
@@ -132,7 +137,7 @@ def test_python_m_is_silent_on_stderr_when_it_is_no_terminal(n, saved):
 
     process = subprocess.run(command, capture_output=True, text=True, check=False)
 
-    assert (process.returncode, process.stderr) == (0, "")
+    assert (process.returncode, notices(process.stderr)) == (0, [])
     assert process.stdout.startswith("town\nAuction")
 
 
