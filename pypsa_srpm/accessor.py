@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from pypsa_srpm.results import stored
 
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Mapping, Sequence
 
     import linopy
     import pandas as pd
@@ -131,20 +131,93 @@ class SrpmAccessor:
         """Return the availabilities, 0 to 1, that the same arguments give `assess` and `auction`.
 
         Rows are (scenario, sample, snapshot); columns are (component, name) of what can be out.
+        A load with a `demand_std` has a column too, with the factor on its demand.
         """
         from pypsa_srpm.calls.inspect import draw
 
         return draw(self._n, samples=samples, seed=seed)
 
-    def ptdf(self, *, scenario: str | None = None) -> pd.DataFrame:
+    def ptdf(self, *, scenario: str | None = None, period: int | None = None) -> pd.DataFrame:
         """Return each active branch's flow per MW injected at each bus.
 
         The MW is withdrawn evenly across the bus's island, so there is no slack bus. Name a
-        `scenario` if the grid differs between them.
+        `scenario` or an investment `period` if the grid differs between them.
         """
         from pypsa_srpm.calls.inspect import ptdf
 
-        return ptdf(self._n, scenario)
+        return ptdf(self._n, scenario, period)
+
+    def add_flowgate(
+        self,
+        name: str,
+        branches: Mapping[Any, float],
+        limit: float | Sequence[float] | pd.Series,
+        reverse_limit: float | Sequence[float] | pd.Series | None = None,
+    ) -> None:
+        """Limit a weighted sum of flows on lines, transformers and links.
+
+        Args:
+            name: The flowgate's name among `n.global_constraints`, where it is kept.
+            branches: Weights by name, or by (component, name). A flow counts from bus0 to bus1.
+            limit: The most that the sum may be, in MW: one number, or one for each snapshot.
+            reverse_limit: The same in the other direction; by default `limit`.
+        """
+        from pypsa_srpm.calls.editing import add_flowgate
+
+        add_flowgate(self._n, name, branches, limit, reverse_limit)
+
+    def add_demand_response(
+        self,
+        name: str,
+        *,
+        bus: str,
+        price: float,
+        p_nom_max: float,
+        availability: float | Sequence[float] | pd.Series = 1.0,
+        energy_limit: float | None = None,
+    ) -> None:
+        """Offer to reduce demand at a bus. The offer is an extendable generator.
+
+        Args:
+            name: The generator's name. Its carrier is "demand response".
+            bus: Where demand is reduced.
+            price: Currency per MW accepted, over the horizon.
+            p_nom_max: The MW on offer.
+            availability: The share of them that can be called: one number, or one for each
+                snapshot. Keep it within the demand that is there to reduce.
+            energy_limit: The most MWh that can be called over the horizon.
+        """
+        from pypsa_srpm.calls.editing import add_demand_response
+
+        add_demand_response(
+            self._n,
+            name,
+            bus=bus,
+            price=price,
+            p_nom_max=p_nom_max,
+            availability=availability,
+            energy_limit=energy_limit,
+        )
+
+    def split_load(
+        self,
+        name: str,
+        voll: Sequence[float],
+        *,
+        shares: Sequence[float] | None = None,
+        sizes: Sequence[float] | None = None,
+    ) -> list[str]:
+        """Replace a load by one for each step of VOLL, and return their names.
+
+        Args:
+            name: The load. Its steps are "<name> step 1" and so on.
+            voll: Each step's value of lost load.
+            shares: Each step's share of the demand.
+            sizes: Or the MW of each step but the last, which takes the rest.
+        """
+        from pypsa_srpm.calls.editing import split_load
+
+        return split_load(self._n, name, voll, shares, sizes)
 
     @property
     def lsrp(self) -> pd.DataFrame:
@@ -158,14 +231,14 @@ class SrpmAccessor:
         return serve(self._n, stored.stored_lsrp)
 
     @property
-    def rcp(self) -> pd.Series:
+    def rcp(self) -> pd.Series | pd.DataFrame:
         """Resource capacity price by (component, name), currency/MW over the horizon."""
         from pypsa_srpm.calls.prices import serve
 
         return serve(self._n, stored.stored_rcp)
 
     @property
-    def lcp(self) -> pd.Series:
+    def lcp(self) -> pd.Series | pd.DataFrame:
         """Load capacity price by load, currency/MW of peak demand over the horizon."""
         from pypsa_srpm.calls.prices import serve
 

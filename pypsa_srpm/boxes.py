@@ -68,9 +68,9 @@ class _BoxAttributes(AttributeTemplate):
 def _read_field(context: Any, builder: Any, boxed: BoxType, value: Any, name: str) -> Any:
     holder = cgutils.create_struct_proxy(boxed)(context, builder, value)
     fields = builder.bitcast(holder.data, context.get_value_type(boxed.fields).as_pointer())
-    address = cgutils.gep_inbounds(builder, fields, 0, boxed.fields.fields.index(name))
-    member = boxed.member(name)
-    if isinstance(member, BoxType):
+    position, member = boxed.fields.fields.index(name), boxed.member(name)
+    address = cgutils.gep_inbounds(builder, fields, 0, position)
+    if isinstance(boxed.fields[position], types.BaseNamedTuple):
         holder.data = builder.bitcast(address, cgutils.voidptr_t)
         return impl_ret_borrowed(context, builder, member, holder._getvalue())
     loaded = builder.load(address)

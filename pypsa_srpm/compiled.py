@@ -15,7 +15,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent
 _SOURCES = [Path(__file__), _PACKAGE / "boxes.py", *sorted(_PACKAGE.glob("outages/*.py"))]
-_SOURCES += [_PACKAGE / "system/system.py", *sorted(_PACKAGE.glob("reliability/kernel/*.py"))]
+_SOURCES += [_PACKAGE / "system/variables.py", *sorted(_PACKAGE.glob("reliability/kernel/*.py"))]
 _VERSION = hashlib.blake2b(b"".join(p.read_bytes() for p in _SOURCES), digest_size=4).hexdigest()
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 

@@ -211,3 +211,39 @@ def convolved(sizes, outage_rates, demand):
     chance = np.r_[0, probability.cumsum()][levels_below]
     served = np.r_[0, (probability * capacity).cumsum()][levels_below]
     return chance.sum(), (chance * demand - served).sum()
+
+
+def pypsa_optimum(n, *, invest, voll=10_000.0, contingencies=(), **options):
+    """PyPSA's optimum without operating costs, ramps and global constraints, and with shedding."""
+    n = n.copy()
+    for component in ("Generator", "StorageUnit", "Store", "Link", "Line", "Transformer"):
+        static, dynamic = n.c[component].static, n.c[component].dynamic
+        for attribute in static.columns:
+            if attribute.startswith(("marginal_cost", "spill_cost", "ramp_limit")):
+                static[attribute] = np.nan if attribute.startswith("ramp") else 0.0
+                if attribute in dynamic:
+                    dynamic[attribute] = dynamic[attribute].iloc[:, :0]
+            elif attribute.endswith("_nom_extendable") and not invest:
+                static[attribute] = False
+    n.remove("GlobalConstraint", n.global_constraints.index.unique("name"))
+    n.remove("Generator", n.generators.query("carrier == 'load shedding'").index.unique("name"))
+
+    demand = n.get_switchable_as_dense("Load", "p_set").clip(lower=0)
+    loads = n.loads.groupby(level="name", sort=False).first()
+    price = loads["voll"].fillna(voll).to_numpy() if "voll" in loads else voll
+    buses = loads["bus"].to_numpy()
+    n.add("Generator", loads.index + " shed", bus=buses, p_nom=1.0, marginal_cost=price)
+    limits = demand.rename(columns=lambda name: f"{name} shed", level="name")
+    n.generators_t["p_max_pu"] = n.generators_t["p_max_pu"].join(limits)
+
+    options |= {"io_api": "direct", "solver_options": {"output_flag": False}}
+    options["multi_investment_periods"] = n.has_investment_periods
+    if len(contingencies):
+        model = {"include_objective_constant": False}
+        done = n.optimize.optimize_security_constrained(
+            branch_outages=contingencies, model_kwargs=model, **options
+        )
+    else:
+        done = n.optimize(include_objective_constant=False, **options)
+    assert done == ("ok", "optimal")
+    return n.objective

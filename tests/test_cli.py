@@ -259,8 +259,8 @@ def test_a_bad_value_is_named_with_its_component(n, saved):
     assert_refused(srpm("assess", saved()), "Generator 'gas'", "forced_outage_rate = 5")
 
 
-def test_storage_is_refused_by_name(n, saved):
-    n.add("StorageUnit", "battery", bus="b", p_nom=10)
+def test_what_the_model_lacks_is_refused_by_name(n, saved):
+    n.add("StorageUnit", "battery", bus="b", p_nom=10, p_set=5)
 
     assert_refused(srpm("assess", saved()), "StorageUnit", "battery")
 

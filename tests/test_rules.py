@@ -174,17 +174,10 @@ class TestDraws:
 
 class TestNothingIsSilent:
     @pytest.mark.parametrize("call", ["assess", "auction"])
-    @pytest.mark.parametrize(
-        ("component", "ends"),
-        [
-            ("StorageUnit", {"bus": "a"}),
-            ("Store", {"bus": "a"}),
-            ("Link", {"bus0": "a", "bus1": "c"}),
-        ],
-    )
-    def test_what_the_model_lacks_is_refused_by_name(self, call, component, ends):
+    @pytest.mark.parametrize(("component", "inputs"), [("Process", {}), ("Link", {"delay": 2})])
+    def test_what_the_model_lacks_is_refused_by_name(self, call, component, inputs):
         n = triangle()
-        n.add(component, "extra", **ends)
+        n.add(component, "extra", bus0="a", bus1="c", **inputs)
         with pytest.raises(InputError, match=f"(?s){component}.*extra"):
             getattr(n.srpm, call)()
 

@@ -20,7 +20,7 @@ def sample(n: pypsa.Network, samples: int, seed: int, voll: float, capacity: Cap
     """Read a network for a run. Where nothing is left to chance, one sample is exact."""
     samples, seed = whole("samples", samples, 1, MAX_SAMPLES), whole("seed", seed, 0, 2**128)
     system = read_system(n, positive("voll", voll), capacity)
-    return Sampling(system, samples if system.outages.random else 1, seed)
+    return Sampling(system, samples if system.random else 1, seed)
 
 
 def count_workers(workers: int | None) -> int:

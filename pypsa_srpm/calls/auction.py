@@ -15,8 +15,9 @@ from pypsa_srpm.calls.prices import keep
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.reliability import auction as reliability
 from pypsa_srpm.reliability.assess import marginal_unserved_energy
+from pypsa_srpm.reliability.capacities import Capacities
 from pypsa_srpm.reliability.engine import Engine
-from pypsa_srpm.reliability.formulation import STATE_NAMES, Capacities
+from pypsa_srpm.reliability.formulation import STATE_NAMES, Formulation
 from pypsa_srpm.reliability.program import Solver
 from pypsa_srpm.results.result import Result
 from pypsa_srpm.results.tables import build_result
@@ -55,7 +56,11 @@ def auction(
         notify("Nothing is extendable, so the auction has no offers to choose among.")
 
     capacities = Capacities(sampling.system)
-    if method == "auto" and extra_functionality and not sampling.system.outages.random:
+    # With storage, a single sample is one block, so there would be nothing to decompose.
+    whole = extra_functionality or (
+        sampling.system.reservoirs and len(sampling.system.offers.asset)
+    )
+    if method == "auto" and whole and not sampling.system.random:
         method = "extensive"
     if method != "extensive":
         try:
@@ -103,13 +108,14 @@ def create_model(
     """The auction as one model, with every flow limit."""
     sampling = sample(n, samples, seed, voll, "offered")
     system = sampling.system
-    entries = sampling.size * len(system.flowgates.names) * len(system.buses)
+    entries = sampling.size * len(system.flowgates) * len(system.buses)
     if entries > MAX_PTDF_ENTRIES:
         raise InputError(
             f"The flow limits of {sampling.size:,} states would have {entries:,} coefficients, and "
             f"the limit is {MAX_PTDF_ENTRIES:,}. Use fewer samples or snapshots."
         )
-    formulation = reliability.formulate(sampling, check_penalty(penalty))
+    states = reliability.all_states(sampling)
+    formulation = Formulation(Capacities(system), sampling, states, check_penalty(penalty))
     formulation.define_flow_limits(*np.nonzero(formulation.limited()))
     return formulation.model
 

@@ -5,44 +5,55 @@ import pandas as pd
 import pypsa
 from scipy import sparse
 
+from pypsa_srpm.arrays import in_states, side_by_side
 from pypsa_srpm.calls.arguments import one_of, sample
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.system.branches import read_grid, read_lines, read_transformers
 from pypsa_srpm.system.grid import PowerFlow
+from pypsa_srpm.system.horizon import read_horizon, read_scenarios
 from pypsa_srpm.system.notices import silenced
-from pypsa_srpm.system.read import active, asset_names, read_scenarios
-from pypsa_srpm.system.table import Table
+from pypsa_srpm.system.table import Table, active, asset_names
 
 # States x assets in a table of draws: 4 GB.
 MAX_DRAWS = 500_000_000
 
 
 def draw(n: pypsa.Network, *, samples: int, seed: int) -> pd.DataFrame:
-    """The availabilities of whatever can be out."""
+    """The availabilities of whatever can be out, and the factors on uncertain loads."""
     with silenced():
         sampling = sample(n, samples, seed, 1.0, "p_nom")
     system = sampling.system
-    if (size := sampling.size * (len(system.assets.names) + 4)) > MAX_DRAWS:
+    if (
+        size := sampling.size * (len(system.assets.names) + len(system.loads.names) + 4)
+    ) > MAX_DRAWS:
         raise InputError(
             f"samples = {samples}: the draws would take {size:,} numbers, and the limit is "
             f"{MAX_DRAWS:,}. A shorter run gives the first of them."
         )
     states, failing = sampling.states(), system.outages.asset
-    names = system.assets.names[failing].remove_unused_levels()
-    return pd.DataFrame(sampling.draws(states), sampling.index(states), names, copy=False)
+    names, draws = system.assets.names[failing].remove_unused_levels(), sampling.draws(states)
+    if (uncertain := system.loads.std.any(axis=0)).any():
+        loads = pd.MultiIndex.from_product(
+            [["Load"], system.loads.names[uncertain]], names=names.names
+        )
+        factors = sampling.demand_factors(states.scenario, states.sample)[:, uncertain]
+        names, draws = names.append(loads), np.hstack([draws, factors])
+    return pd.DataFrame(draws, sampling.index(states), names, copy=False)
 
 
-def ptdf(n: pypsa.Network, scenario: str | None) -> pd.DataFrame:
+def ptdf(n: pypsa.Network, scenario: str | None, period: int | None) -> pd.DataFrame:
     """The PTDF of the active branches, with each injection withdrawn evenly across its island."""
     scenarios = read_scenarios(n)[0]
     buses, tables = Table(n, "Bus"), [active(n, "Line"), active(n, "Transformer")]
     grid = read_grid(buses, [read_lines(tables[0], buses), read_transformers(tables[1], buses)])
-    shape = (len(scenarios), 1)
-    in_service = np.hstack([t["active"][:, 0] * np.ones(shape) for t in tables]) > 0
-    if scenario is not None or len(grid.susceptance) > 1 or not in_service.all():
+    horizon, present = read_horizon(n), side_by_side([t.present().astype(float) for t in tables])
+    if (period is not None or present.shape[1] > 1) and period not in horizon.periods:
+        raise InputError(f"period = {period!r}: it must be one of {horizon.periods.tolist()}.")
+    snapshot = 0 if period is None else np.argmax(horizon.periods[horizon.period] == period)
+    if scenario is not None or len(grid.susceptance) > 1 or len(present) > 1:
         one_of("scenario", scenario, list(scenarios))
     position = 0 if scenario is None else scenarios.get_loc(scenario)
-    flow = PowerFlow(grid, position, in_service[position])
+    flow = PowerFlow(grid, position, in_states(present, np.array(position), np.array(snapshot)) > 0)
     rows = flow.ptdf(sparse.eye_array(len(grid.bus0), format="csr"))
     in_island = sparse.eye_array(flow.islands, format="csr")[flow.island]
     rows -= (rows @ in_island / np.bincount(flow.island))[:, flow.island]

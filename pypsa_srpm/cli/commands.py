@@ -139,7 +139,7 @@ def assess(**options: Any) -> None:
 def auction(**options: Any) -> None:
     """Choose among capacity offers, then price all capacity.
 
-    An offer is an extendable generator: up to p_nom_max MW at its capital_cost.
+    An offer is anything extendable: for a generator, up to p_nom_max MW at its capital_cost.
 
     NETWORK is a PyPSA netCDF file, a PyPSA CSV folder, or an example: three-bus, or ieee-rts-79
     for the IEEE Reliability Test System with reduced ratings and illustrative offers.

@@ -1,5 +1,7 @@
 """A result as the text that the commands print."""
 
+from collections.abc import Callable, Iterator
+
 import pandas as pd
 
 from pypsa_srpm.cli.layout import GAP, number, numbers, one_line, table
@@ -24,18 +26,43 @@ METRICS = {
 
 def summarise(result: Result, title: str) -> str:
     """Metrics, offers, prices and settlement, in a few screens however large the network."""
+    auctioned = result.run["call"] == "auction"
     sections = [
         _heading(result, one_line(title)),
         _adequacy(result),
+        _periods(result),
         _violations(result),
-        _offers(result),
+        *_each_period(result, result.resources, _offers if auctioned else lambda _: []),
         _buses(result),
-        _resources(result),
-        _loads(result),
+        *_each_period(result, result.resources, _resources),
+        *_each_period(result, result.loads, _loads),
         _flowgates(result),
         _settlement(result),
     ]
     return "\n\n".join("\n".join(lines) for lines in sections if lines)
+
+
+def _each_period(
+    result: Result, rows: pd.DataFrame, section: Callable[[pd.DataFrame], list[str]]
+) -> Iterator[list[str]]:
+    if not len(result.periods):
+        yield section(rows)
+    for period in result.periods.index:
+        lines = section(rows.xs(period, axis=1, level="period"))
+        yield lines and [f"{period}: {lines[0]}", *lines[1:]]
+
+
+def _periods(result: Result) -> list[str]:
+    periods = result.periods
+    if not len(periods):
+        return []
+    figures = {
+        "weight": numbers(periods["weight"]),
+        **_price(periods, "lole", "LOLE h"),
+        "EUE MWh": numbers(periods["eue"]),
+        "load payments": numbers(periods["load_payments"]),
+    }
+    return ["Investment periods", *table({"period": periods.index.astype(str)}, figures)]
 
 
 def _heading(result: Result, title: str) -> list[str]:
@@ -66,16 +93,15 @@ def _violations(result: Result) -> list[str]:
     ]
 
 
-def _offers(result: Result) -> list[str]:
-    if result.run["call"] != "auction":
-        return []
-    offers = result.resources[result.resources["status"] != "existing"]
+def _offers(resources: pd.DataFrame) -> list[str]:
+    offers = resources[resources["status"] != "existing"]
     if offers.empty:
-        return ["Offers: none, since no generator is extendable"]
+        return ["Offers: none, since nothing is extendable"]
     taken = offers[offers["status"] != "rejected"]
+    power = taken["capacity"].drop("Store", errors="ignore")  # a store's capacity is energy
     title = (
         f"Offers: {len(taken):,} of {len(offers):,} accepted in full or in part, "
-        f"{number(taken['capacity'].sum(), 1)} MW (prices per MW)"
+        f"{number(power.sum(), 1)} MW (prices per MW)"
     )
     ranked = offers.assign(margin=offers["rcp"] - offers["offer"])
     shown, note = _ends(ranked.sort_values("margin", ascending=False), "margin", "RCP less offer")
@@ -100,8 +126,8 @@ def _buses(result: Result) -> list[str]:
     return [title, *table({"bus": shown.index}, figures), *note]
 
 
-def _resources(result: Result) -> list[str]:
-    shown, note = _ends(result.resources[result.resources["status"] != "rejected"], "rcp", "RCP")
+def _resources(resources: pd.DataFrame) -> list[str]:
+    shown, note = _ends(resources[resources["status"] != "rejected"], "rcp", "RCP")
     figures = {
         "MW": [number(capacity, 1) for capacity in shown["capacity"]],
         **_price(shown, "rcp", "RCP"),
@@ -111,8 +137,8 @@ def _resources(result: Result) -> list[str]:
     return ["Resource capacity price (RCP), per MW", *table(names, figures), *note]
 
 
-def _loads(result: Result) -> list[str]:
-    shown, note = _ends(result.loads, "lcp", "LCP")
+def _loads(loads: pd.DataFrame) -> list[str]:
+    shown, note = _ends(loads, "lcp", "LCP")
     figures = {
         "peak MW": [number(peak, 1) for peak in shown["peak"]],
         **_price(shown, "lcp", "LCP"),
@@ -139,11 +165,7 @@ def _flowgates(result: Result) -> list[str]:
 
 
 def _settlement(result: Result) -> list[str]:
-    amounts = {
-        "Load payments": result.settlement["load_payments"],
-        "Resource receipts": result.settlement["resource_receipts"],
-        "Congestion rent": result.settlement["congestion_rent"],
-    }
+    amounts = {name.replace("_", " ").capitalize(): v for name, v in result.settlement.items()}
     _, *rows = table({"": amounts}, {"": numbers(amounts.values())})
     return ["Settlement", *rows]
 

@@ -2,10 +2,12 @@
 
 import hashlib
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from pypsa_srpm.arrays import Floats, Ints, Profile, in_scenario, in_states
 from pypsa_srpm.outages.chains import Chains, availabilities
@@ -44,7 +46,7 @@ class Sampling:
     @property
     def shape(self) -> tuple[int, int, int]:
         """The numbers of scenarios, samples and snapshots."""
-        return len(self.system.scenarios), self.samples, len(self.system.snapshots)
+        return len(self.system.scenarios), self.samples, len(self.system.horizon)
 
     @property
     def size(self) -> int:
@@ -62,22 +64,41 @@ class Sampling:
         return np.ravel_multi_index((states.scenario, states.sample, states.snapshot), self.shape)
 
     def weight(self, states: States) -> Floats:
-        """Probability x hours."""
-        system = self.system
-        return system.probability[states.scenario] * system.hours[states.snapshot] / self.samples
+        """The weight in the objective: probability x hours x the period's weight."""
+        return self.probability(states) * self.system.horizon.weight[states.snapshot]
+
+    def probability(self, states: States) -> Floats:
+        """The probability of each state's sample and scenario."""
+        return self.system.probability[states.scenario] / self.samples
+
+    def block_numbers(self, states: States) -> Ints:
+        """The running number of the first state that may be dispatched together with each.
+
+        With storage that is the first of its sample. Without, each state stands alone.
+        """
+        return self.numbers(states) - states.snapshot * bool(self.system.reservoirs)
+
+    def whole_blocks(self, states: States) -> States:
+        """All states of the blocks that these lie in."""
+        steps = np.arange(self.shape[2] if self.system.reservoirs else 1)
+        return self.states((np.unique(self.block_numbers(states))[:, None] + steps).ravel())
 
     def index(self, states: States) -> pd.MultiIndex:
         """The states' labels."""
-        snapshots = self.system.snapshots
+        snapshots = self.system.horizon.snapshots
+        levels, codes, names = [snapshots], [states.snapshot], ["snapshot"]
+        if snapshots.nlevels > 1:
+            levels, names = snapshots.levels, ["period", "timestep"]
+            codes = [level[states.snapshot] for level in snapshots.codes]
         return pd.MultiIndex(
-            levels=[self.system.scenarios, pd.RangeIndex(self.samples), snapshots],
-            codes=[states.scenario, states.sample, states.snapshot],
-            names=["scenario", "sample", "snapshot"],
+            levels=[self.system.scenarios, pd.RangeIndex(self.samples), *levels],
+            codes=[states.scenario, states.sample, *codes],
+            names=["scenario", "sample", *names],
         )
 
     def chains(self, scenario: int) -> Chains:
         """The outage processes of a scenario."""
-        outages, elapsed = self.system.outages, self.system.elapsed
+        outages, elapsed = self.system.outages, self.system.horizon.elapsed
         rate = in_scenario(outages.rate, scenario)
         mttr = in_scenario(outages.mttr, scenario)[0]
         units = in_scenario(outages.units, scenario)[0]
@@ -109,6 +130,28 @@ class Sampling:
         shares = np.ones((len(states), len(self.system.assets.names)))
         shares[:, self.system.outages.asset] = self.draws(states)
         return shares
+
+    def demand_factors(self, scenario: Ints, sample: Ints) -> Floats:
+        """What each load's demand is scaled by in some samples: samples x loads."""
+        loads = self.system.loads
+        if not loads.std.any():
+            return np.ones((len(sample), len(loads.names)))
+        normal, group = self._group_draws
+        std = loads.std[scenario.clip(max=len(loads.std) - 1)]
+        return (1 + std * normal[sample][:, group]).clip(min=0)  # type: ignore[no-any-return]
+
+    def demand(self, states: States) -> Floats:
+        """States x loads."""
+        factors = self.demand_factors(states.scenario, states.sample)
+        return states.of(self.system.loads.demand) * factors
+
+    @cached_property
+    def _group_draws(self) -> tuple[Floats, Ints]:
+        """Samples x groups of standard normal draws, and each load's group."""
+        names, group = np.unique(self.system.loads.group, return_inverse=True)
+        streams = [np.random.PCG64(self._key("Load", name)) for name in names]
+        bits = np.column_stack([stream.random_raw(self.samples) for stream in streams])
+        return ndtri(((bits >> 12) + 0.5) * 2.0**-52), group
 
     def _key(self, component: str, name: str) -> int:
         text = f"{self.seed}\0{component}\0{name}".encode(errors="replace")

@@ -8,16 +8,21 @@ import numpy as np
 
 from pypsa_srpm.arrays import Floats
 from pypsa_srpm.errors import InfeasibleError, InputError, SolverError
-from pypsa_srpm.outages.sampling import Sampling
+from pypsa_srpm.outages.sampling import Sampling, States
 from pypsa_srpm.reliability import reference
-from pypsa_srpm.reliability.assess import STEEP, assess
+from pypsa_srpm.reliability.assess import assess
+from pypsa_srpm.reliability.capacities import Capacities
 from pypsa_srpm.reliability.conflicts import broken_limits
+from pypsa_srpm.reliability.deferred import STEEP
 from pypsa_srpm.reliability.engine import Engine, Request
-from pypsa_srpm.reliability.formulation import Capacities, Formulation
-from pypsa_srpm.reliability.outcome import Blocks, Outcome, concatenate
+from pypsa_srpm.reliability.formulation import Formulation
+from pypsa_srpm.reliability.outcome import Outcome, concatenate
 from pypsa_srpm.reliability.program import Flattened, NoSolutionError, Program, Solver
 from pypsa_srpm.reliability.search import Found, search
+from pypsa_srpm.reliability.ties import tidy
+from pypsa_srpm.reliability.unbuilt import price_unbuilt, unbuilt_storage
 from pypsa_srpm.system.system import NEGLIGIBLE
+from pypsa_srpm.system.variables import Kind
 
 Extension = Callable[[linopy.Model], None]
 
@@ -36,8 +41,8 @@ class Cleared:
     gap: float
 
 
-def formulate(sampling: Sampling, penalty: float | None) -> Formulation:
-    """All states in one model, as yet without flow limits."""
+def all_states(sampling: Sampling) -> States:
+    """Every state, if one model can hold them. Raises InputError otherwise."""
     system = sampling.system
     size = sampling.size * (len(system.buses) + len(system.kind))
     if size > MAX_MODEL_SIZE:
@@ -45,14 +50,13 @@ def formulate(sampling: Sampling, penalty: float | None) -> Formulation:
             f"One model of {sampling.size:,} states would have {size:,} variables, and the limit "
             f"is {MAX_MODEL_SIZE:,}. Use fewer samples, or the decomposed auction."
         )
-    blocks = Blocks(sampling.states(), np.ones(sampling.size, np.int64))
-    return Formulation(Capacities(system), sampling, blocks, penalty)
+    return sampling.states()
 
 
 def extensive(engine: Engine, penalty: float | None, extend: Extension, solver: Solver) -> Cleared:
     """Solve one model of all states."""
-    formulation = formulate(engine.sampling, penalty)
-    reference.define_first_limits(formulation)
+    capacities, states = Capacities(engine.sampling.system), all_states(engine.sampling)
+    formulation = reference.formulate(capacities, engine.sampling, states, penalty)
     extend(formulation.model)
     try:
         solved = reference.solve(formulation, solver)
@@ -62,7 +66,9 @@ def extensive(engine: Engine, penalty: float | None, extend: Extension, solver: 
         raise InfeasibleError(
             "The auction is feasible, but not with the constraints of extra_functionality."
         ) from None
-    return Cleared(solved.chosen.clip(min=0), solved.outcome, solved.objective, 0.0)
+    chosen = tidy(engine.sampling.system, solved.chosen)
+    outcome = price_unbuilt(engine.sampling, solved.outcome, chosen)
+    return Cleared(chosen, outcome, solved.objective, 0.0)
 
 
 def decomposed(
@@ -79,7 +85,7 @@ def decomposed(
     offers = flat.columns(capacities.label[system.offers.asset])
     for softness in [penalty] if penalty else _steep_penalties(sampling):
         found = search(engine, flat.program, offers, softness)
-        request = Request(sampling.samples, softness, found.x[offers].clip(min=0))
+        request = Request(sampling.samples, softness, tidy(system, found.x[offers]))
         if penalty or found.violation < NEGLIGIBLE:
             return _price(engine, capacities, flat.program, found, request, penalty, solver)
 
@@ -95,7 +101,7 @@ def decomposed(
 def _steep_penalties(sampling: Sampling) -> list[float]:
     """Penalties so steep that any offer is the cheaper way to keep a limit."""
     system = sampling.system
-    lightest = system.probability.min() * system.hours.min() / sampling.samples
+    lightest = system.probability.min() * system.horizon.weight.min() / sampling.samples
     first = max(STEEP * system.price_scale, 10 * np.abs(system.offers.price).max() / lightest)
     return [first, 100 * first]
 
@@ -119,19 +125,23 @@ def _price(
     assert chosen is not None
     short = engine.short_blocks(request)
     kinks = _kinks(engine, found, request, short)
-    plain = short[~np.isin(short.block_numbers(sampling), sampling.numbers(kinks.first))]
-    kinked = engine.solve(request, kinks)
+    plain = short[~np.isin(sampling.block_numbers(short.states), sampling.block_numbers(kinks))]
+    plain, kinked = price_unbuilt(sampling, plain, chosen), engine.solve(request, kinks)
     upper = float(program.cost @ found.x) + short.expected_cost(sampling)
 
-    offered = np.searchsorted(system.resources, system.offers.asset)
+    offered = np.searchsorted(system.valued, system.offers.asset)
     earned = sampling.weight(plain.states) @ plain.earnings[:, offered]
     capacities.add_cost(-earned, capacities.label[system.offers.asset])
     lower = plain.expected_cost(sampling) + float(earned @ chosen)
     if len(kinks):
-        formulation = Formulation(capacities, sampling, kinks, penalty)
+        formulation = Formulation(capacities, sampling, kinked.states, penalty)
         formulation.define_flow_limits(kinked.binding.state, kinked.binding.gate)
         solved = reference.solve_prices(formulation, solver)
-        prices = solved.outcome
+        prices = price_unbuilt(sampling, solved.outcome, chosen)
+        if system.reservoirs:
+            # Now that tight states have a price, their dispatch is shared out too.
+            fair = engine.solve(request, kinked.states, np.abs(prices.lsrp).max(axis=1) > 0)
+            kinked = fair[np.isin(sampling.numbers(fair.states), sampling.numbers(kinked.states))]
         kinked = replace(kinked, lsrp=prices.lsrp, earnings=prices.earnings, binding=prices.binding)
         lower += solved.objective
     else:
@@ -143,18 +153,21 @@ def _price(
     return Cleared(chosen, concatenate([plain, kinked]).in_order(sampling), upper, gap)
 
 
-def _kinks(engine: Engine, found: Found, request: Request, short: Outcome) -> Blocks:
-    """The blocks whose cost has a kink at the chosen capacities, and perhaps a few more."""
+def _kinks(engine: Engine, found: Found, request: Request, short: Outcome) -> States:
+    """The states of the blocks whose cost has a kink at the chosen capacities, and a few more."""
     sampling, system, chosen = engine.sampling, engine.sampling.system, request.chosen
     assert chosen is not None
-    parts = [short[short.tied].blocks(sampling), found.cuts.kinked(chosen)]
-    # An exactly tight block sheds with a little less capacity, or a little more that must run.
-    nudge = 1e-3 + 1e-6 * chosen
-    for sign in (-1, 1) if system.violation.any() else (-1,):
+    built = ~np.isin(system.offers.asset, unbuilt_storage(system, chosen))
+    dispatched = [sampling.numbers(short.states)]
+    blocks = [sampling.block_numbers(short.states[short.tied]), found.cuts.kinked(chosen, built)]
+    # An exactly tight state sheds with a little less capacity, or a little more that must run.
+    nudge = (1e-3 + 1e-6 * chosen) * built
+    for sign in (-1, 1) if (system.kind == Kind.SHORTFALL).any() else (-1,):
         nearby = replace(request, chosen=(chosen + sign * nudge).clip(min=0), detailed=False)
-        outcome = engine.short_blocks(replace(nearby, negligible=NEGLIGIBLE / 10))
-        tight = ~np.isin(outcome.block_numbers(sampling), short.block_numbers(sampling))
-        parts.append(outcome[tight].blocks(sampling))
-    numbers = np.concatenate([sampling.numbers(part.first) for part in parts])
-    numbers, first = np.unique(numbers, return_index=True)
-    return Blocks(sampling.states(numbers), np.concatenate([p.steps for p in parts])[first])
+        states = engine.short_blocks(replace(nearby, negligible=NEGLIGIBLE / 10)).states
+        dispatched.append(sampling.numbers(states))
+        blocks.append(sampling.block_numbers(states[~np.isin(dispatched[-1], dispatched[0])]))
+    kinked = np.unique(np.concatenate(blocks))
+    dispatched.append(found.cuts.states_behind(chosen, kinked))
+    states = sampling.states(np.unique(np.concatenate(dispatched)))
+    return states[np.isin(sampling.block_numbers(states), kinked)]

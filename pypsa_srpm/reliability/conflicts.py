@@ -6,7 +6,8 @@ from pypsa_srpm.errors import InfeasibleError
 from pypsa_srpm.outages.sampling import Sampling, States
 from pypsa_srpm.reliability.formulation import Formulation
 from pypsa_srpm.reliability.outcome import Outcome
-from pypsa_srpm.system.system import NEGLIGIBLE, VIOLATED
+from pypsa_srpm.system.system import NEGLIGIBLE
+from pypsa_srpm.system.variables import VIOLATED
 
 _MOST = 8
 
@@ -24,7 +25,7 @@ def broken_limits(sampling: Sampling, soft: Outcome) -> InfeasibleError:
         if amount > soft.violation[row] * 1e-6
     ]
     gates = soft.binding.gate[(soft.binding.state == row) & (soft.binding.price != 0)]
-    against = [f"the limit of {c} {name!r}" for c, name in system.flowgates.names[gates]]
+    against = [f"the limit of {c} {name!r}" for c, name in system.gate_names(gates)]
     return InfeasibleError(
         f"No dispatch is feasible in {_name(sampling, soft.states[[row]])}. To balance supply and "
         f"demand{' within ' + _some(against) if against else ''}, it would have to break "
@@ -35,11 +36,16 @@ def broken_limits(sampling: Sampling, soft: Outcome) -> InfeasibleError:
 def impossible_flows(formulation: Formulation) -> InfeasibleError:
     """The error for a block that has no dispatch even with soft limits."""
     gates = formulation.system.flowgates
-    capacity = formulation.capacity[:, gates.asset]
+    capacity = formulation.assets.capacity[:, gates.asset]
     lower, upper = formulation.flow_bounds()
-    over = (formulation.shifted < lower * capacity) | (formulation.shifted > upper * capacity)
+    over = (formulation.grid.shifted < lower * capacity) | (
+        formulation.grid.shifted > upper * capacity
+    )
     row = int(over.any(axis=1).argmax())
-    names = [f"{component} {name!r}" for component, name in gates.names[np.flatnonzero(over[row])]]
+    names = [
+        f"{component} {name!r}"
+        for component, name in formulation.system.gate_names(np.flatnonzero(over[row]))
+    ]
     return InfeasibleError(
         f"No dispatch is feasible in {_name(formulation.sampling, formulation.states[[row]])}, "
         f"whatever is shed: the flow that phase_shift drives breaks the limit of {_some(names)}."
@@ -47,8 +53,8 @@ def impossible_flows(formulation: Formulation) -> InfeasibleError:
 
 
 def _name(sampling: Sampling, state: States) -> str:
-    scenario, sample, snapshot = sampling.index(state)[0]
-    return f"scenario {scenario!r}, sample {sample}, snapshot {snapshot}"
+    scenario, sample, *snapshot = sampling.index(state)[0]
+    return f"scenario {scenario!r}, sample {sample}, snapshot {' '.join(map(str, snapshot))}"
 
 
 def _some(parts: list[str]) -> str:

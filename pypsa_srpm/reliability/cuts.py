@@ -6,9 +6,9 @@ here, less what each offer earns per MW times the MW added.
 
 import numpy as np
 
-from pypsa_srpm.arrays import Floats, Ints
+from pypsa_srpm.arrays import Bools, Floats, Ints
 from pypsa_srpm.outages.sampling import Sampling
-from pypsa_srpm.reliability.outcome import Blocks, Outcome
+from pypsa_srpm.reliability.outcome import Outcome
 
 # MW at the highest VOLL by which a block's cost may exceed its bounds and count as met.
 EXACT = 2e-7
@@ -23,7 +23,8 @@ class Cuts:
     def __init__(self, sampling: Sampling) -> None:
         self._sampling = sampling
         self._number: Ints = np.zeros(0, np.int64)  # of the first state of each cut's block
-        self._steps: Ints = np.zeros(0, np.int64)
+        self._round: Ints = np.zeros(0, np.int64)  # in which each cut was learnt
+        self._dispatched: list[Ints] = []  # in each round: the states behind its cuts
         self.intercept: Floats = np.zeros(0)
         self.slope: Floats = np.zeros((0, len(sampling.system.offers.asset)))
         self._index()
@@ -52,17 +53,15 @@ class Cuts:
         return top[np.searchsorted(self.block[top], np.arange(len(self.start)))]
 
     def learn(self, outcome: Outcome, chosen: Floats) -> int:
-        """Add the cuts of the blocks that cost more than their bounds say; return how many."""
+        """Add cuts for the sorted blocks that cost more than their bounds; return how many."""
         if not len(outcome):
             return 0
         weight = self._sampling.weight(outcome.states)
-        order = np.argsort(outcome.block_numbers(self._sampling), kind="stable")
-        numbers, start, steps = np.unique(
-            outcome.block_numbers(self._sampling)[order], return_index=True, return_counts=True
-        )
+        blocks = self._sampling.block_numbers(outcome.states)
+        numbers, start, block = np.unique(blocks, return_index=True, return_inverse=True)
         unit = self._unit(numbers)
-        cost = np.add.reduceat((weight * outcome.cost)[order], start) / unit
-        slope = -np.add.reduceat((weight[:, None] * outcome.earnings)[order], start) / unit[:, None]
+        cost = np.add.reduceat(weight * outcome.cost, start) / unit
+        slope = -np.add.reduceat(weight[:, None] * outcome.earnings, start) / unit[:, None]
 
         known, bound = np.isin(numbers, self._known), np.zeros(len(numbers))
         bound[known] = self.highest(self.at(chosen))[np.searchsorted(self._known, numbers[known])]
@@ -71,20 +70,33 @@ class Cuts:
         zero = new & ~known
         number = np.r_[self._number, numbers[zero], numbers[new]]
         order = np.argsort(number, kind="stable")
-        self._number, self._steps = (
-            number[order],
-            np.r_[self._steps, steps[zero], steps[new]][order],
-        )
+        rounds = np.r_[
+            self._round, np.full(zero.sum(), -1), np.full(new.sum(), len(self._dispatched))
+        ]
+        self._number, self._round = number[order], rounds[order]
+        self._dispatched.append(self._sampling.numbers(outcome.states[new[block]]))
         intercept = cost[new] - slope[new] @ chosen
         self.intercept = np.r_[self.intercept, np.zeros(zero.sum()), intercept][order]
         self.slope = np.vstack([self.slope, np.zeros_like(slope[zero]), slope[new]])[order]
         self._index()
         return int(new.sum())
 
-    def kinked(self, chosen: Floats) -> Blocks:
-        """The blocks in which two bounds meet, or nearly."""
+    def kinked(self, chosen: Floats, offers: Bools) -> Ints:
+        """The blocks in which bounds meet, or nearly, whose slopes differ for some `offers`."""
         values = self.at(chosen)
+        best = self.best(values)[self.block]
+        differs = np.abs(self.slope[:, offers] - self.slope[best][:, offers]).max(axis=1, initial=0)
+        return np.unique(self._number[self._near_highest(values) & (differs > 1e-9)])
+
+    def states_behind(self, chosen: Floats, blocks: Ints) -> Ints:
+        """The states from which the highest cuts of some blocks were learnt."""
+        sampling, found = self._sampling, [np.zeros(0, np.int64)]
+        wanted = self._near_highest(self.at(chosen)) & np.isin(self._number, blocks)
+        for learnt, numbers in enumerate(self._dispatched):
+            own = self._number[wanted & (self._round == learnt)]
+            found.append(numbers[np.isin(sampling.block_numbers(sampling.states(numbers)), own)])
+        return np.concatenate(found)
+
+    def _near_highest(self, values: Floats) -> Bools:
         near = 1e-5 * np.abs(self.slope).max(axis=1, initial=1)
-        meeting = np.bincount(self.block, values >= self.highest(values)[self.block] - near) > 1
-        first = self.start[meeting]
-        return Blocks(self._sampling.states(self._number[first]), self._steps[first])
+        return values >= self.highest(values)[self.block] - near  # type: ignore[no-any-return]

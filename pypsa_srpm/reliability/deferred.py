@@ -3,33 +3,41 @@
 import numpy as np
 
 from pypsa_srpm.arrays import Floats
-from pypsa_srpm.outages.sampling import Sampling
+from pypsa_srpm.outages.sampling import Sampling, States
 from pypsa_srpm.reliability import reference
+from pypsa_srpm.reliability.capacities import Capacities
 from pypsa_srpm.reliability.conflicts import broken_limits, impossible_flows
-from pypsa_srpm.reliability.formulation import Capacities, Formulation
-from pypsa_srpm.reliability.outcome import Blocks, Outcome, concatenate
+from pypsa_srpm.reliability.outcome import Outcome, concatenate
 from pypsa_srpm.reliability.program import NoSolutionError, Solver
 from pypsa_srpm.system.system import NEGLIGIBLE
 
+# A hard limit is first treated as a soft one, at this multiple of the highest VOLL.
+STEEP = 1e4
 # States x (buses + columns) in one model.
 _BATCH_SIZE = 100_000
 
 
 def solve_soft(
-    sampling: Sampling, blocks: Blocks, chosen: Floats | None, penalty: float, detailed: bool
+    sampling: Sampling, states: States, chosen: Floats | None, penalty: float, detailed: bool
 ) -> Outcome:
-    """Dispatch blocks at given capacities, with limits that give way at `penalty`."""
-    system = sampling.system
-    size = int(blocks.steps.sum()) * (len(system.buses) + len(system.kind))
-    if size <= _BATCH_SIZE or len(blocks) == 1:
-        formulation = _formulate(sampling, blocks, chosen, penalty)
+    """Dispatch whole blocks at given capacities, with limits that give way at `penalty`."""
+    system, block = sampling.system, sampling.block_numbers(states)
+    single = block[0] == block[-1]
+    if single or len(states) * (len(system.buses) + len(system.kind)) <= _BATCH_SIZE:
+        # An auction may try a branch too small for its loop flow, and has to learn that.
+        overload = None if detailed else max(penalty, STEEP * system.price_scale)
+        formulation = reference.formulate(
+            Capacities(system, chosen), sampling, states, penalty, overload
+        )
         try:
             return reference.solve(formulation, Solver(), detailed=detailed).outcome
         except NoSolutionError:
-            if len(blocks) == 1:
+            if single:
                 raise impossible_flows(formulation) from None
-    halves = blocks[: len(blocks) // 2], blocks[len(blocks) // 2 :]
-    return concatenate([solve_soft(sampling, h, chosen, penalty, detailed) for h in halves])
+    early = block < block[len(block) // 2]
+    return concatenate(
+        [solve_soft(sampling, states[h], chosen, penalty, detailed) for h in (early, ~early)]
+    )
 
 
 def enforce_limits(sampling: Sampling, soft: Outcome) -> Outcome:
@@ -37,24 +45,19 @@ def enforce_limits(sampling: Sampling, soft: Outcome) -> Outcome:
 
     Nearly always there is no such dispatch, and this raises InfeasibleError.
     """
-    numbers = soft.block_numbers(sampling)
-    broken = np.unique(numbers[soft.violation >= NEGLIGIBLE])
-    if not len(broken):
-        return soft
-    parts = [soft[~np.isin(numbers, broken)]]
+    block = sampling.block_numbers(soft.states)
+    broken = np.unique(block[soft.violation >= NEGLIGIBLE])
+    parts = [soft[~np.isin(block, broken)]]
     for number in broken:
-        block = soft[numbers == number]
+        part = soft[block == number]
         try:
-            formulation = _formulate(sampling, block.blocks(sampling), None, None)
-            parts.append(reference.solve(formulation, Solver()).outcome)
+            # The states that were dispatched are a relaxation, and mostly settle it at once.
+            for states in (part.states, sampling.whole_blocks(part.states)):
+                formulation = reference.formulate(
+                    Capacities(sampling.system), sampling, states, None
+                )
+                hard = reference.solve(formulation, Solver()).outcome
         except NoSolutionError:
-            raise broken_limits(sampling, block) from None
+            raise broken_limits(sampling, part) from None
+        parts.append(hard)
     return concatenate(parts)
-
-
-def _formulate(
-    sampling: Sampling, blocks: Blocks, chosen: Floats | None, penalty: float | None
-) -> Formulation:
-    formulation = Formulation(Capacities(sampling.system, chosen), sampling, blocks, penalty)
-    reference.define_first_limits(formulation)
-    return formulation

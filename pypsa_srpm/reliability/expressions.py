@@ -6,10 +6,10 @@ import pandas as pd
 import xarray as xr
 from scipy import sparse
 
-from pypsa_srpm.arrays import Floats, Ints
+from pypsa_srpm.arrays import Bools, Floats, Ints
 
 
-def labelled(values: Floats, coords: list[pd.Index]) -> xr.DataArray:
+def labelled(values: Floats | Bools, coords: list[pd.Index]) -> xr.DataArray:
     """Values on the given axes."""
     shape = [len(index) for index in coords]
     return xr.DataArray(np.broadcast_to(values, shape), coords=coords)

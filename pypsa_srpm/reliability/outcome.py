@@ -11,29 +11,6 @@ from pypsa_srpm.outages.sampling import Sampling, States
 
 
 @dataclass(frozen=True)
-class Blocks:
-    """Stretches of snapshots that are dispatched together."""
-
-    first: States
-    steps: Ints
-
-    def __len__(self) -> int:
-        """The number of blocks."""
-        return len(self.steps)
-
-    def __getitem__(self, which: Any) -> "Blocks":
-        """A selection of the blocks."""
-        return Blocks(self.first[which], self.steps[which])
-
-    def states(self) -> tuple[States, Ints]:
-        """Every state of every block, and the first snapshot of its block."""
-        block = np.repeat(np.arange(len(self)), self.steps)
-        step = np.arange(len(block)) - (np.cumsum(self.steps) - self.steps)[block]
-        first = self.first[block]
-        return States(first.scenario, first.sample, first.snapshot + step), first.snapshot
-
-
-@dataclass(frozen=True)
 class Binding:
     """Flowgates at a limit. A price is positive at the upper limit; rent is per hour."""
 
@@ -48,14 +25,12 @@ class Outcome:
     """One row for each state. Money is per hour of that state."""
 
     states: States
-    first: Ints  # snapshot of the state's block
     tied: Bools  # other optimal prices would pay an offer differently
     cost: Floats
     violation: Floats  # MW
-    earnings: Floats  # states x resources, per MW of capacity
+    earnings: Floats  # states x valued assets, per MW of capacity
     lsrp: Floats
     x: Floats  # states x columns
-    demand: Floats
     binding: Binding
 
     def __len__(self) -> int:
@@ -65,6 +40,8 @@ class Outcome:
     def __getitem__(self, which: Bools | Ints) -> "Outcome":
         """A selection of the states."""
         rows = np.arange(len(self))[which]
+        if len(rows) == len(self) and (np.diff(rows) > 0).all():
+            return self
         moved_to = np.full(len(self), -1)
         moved_to[rows] = np.arange(len(rows))
         old = self.binding
@@ -79,19 +56,9 @@ class Outcome:
         """Of unserved energy and penalties."""
         return float(sampling.weight(self.states) @ self.cost)
 
-    def block_numbers(self, sampling: Sampling) -> Ints:
-        """For each state, the running number of the first state of its block."""
-        return sampling.numbers(States(self.states.scenario, self.states.sample, self.first))
-
-    def blocks(self, sampling: Sampling) -> Blocks:
-        """The blocks that these states make up."""
-        numbers, steps = np.unique(self.block_numbers(sampling), return_counts=True)
-        return Blocks(sampling.states(numbers), steps)
-
     def in_order(self, sampling: Sampling) -> "Outcome":
         """Sorted by scenario, sample and snapshot."""
-        numbers = sampling.numbers(self.states)
-        return self if (np.diff(numbers) > 0).all() else self[np.argsort(numbers)]
+        return self[np.argsort(sampling.numbers(self.states), kind="stable")]
 
 
 _ARRAYS = [f.name for f in fields(Outcome) if f.name not in ("states", "binding")]

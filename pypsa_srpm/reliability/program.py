@@ -67,6 +67,10 @@ class Highs:
             rows.shape[0], lower, upper, rows.nnz, rows.indptr[:-1], rows.indices, rows.data
         )
 
+    def set_cost(self, columns: Ints, cost: Floats) -> None:
+        """Change the cost of some columns."""
+        self._highs.changeColsCost(len(columns), columns.astype(np.int32), cost)
+
     def solve(self) -> Solution:
         """Raises NoSolutionError if the program is infeasible, SolverError on any other failure."""
         statuses = highspy.HighsModelStatus

@@ -11,6 +11,7 @@ from pypsa_srpm.reliability.cuts import EXACT, Cuts
 from pypsa_srpm.reliability.engine import Engine, Request
 from pypsa_srpm.reliability.master import Master
 from pypsa_srpm.reliability.program import Highs, NoSolutionError, Program
+from pypsa_srpm.reliability.ties import tidy
 
 _MOST_ROUNDS = 1000
 _SAMPLE_GROWTH = 6
@@ -100,7 +101,7 @@ class _Descent:
 
     def _learn(self, chosen: Floats) -> int:
         """Dispatch every sample at these capacities, and return how many cuts that adds."""
-        chosen = chosen.clip(min=0)
+        chosen = tidy(self.engine.sampling.system, chosen)
         outcome = self.engine.short_blocks(replace(self.request, chosen=chosen))
         self.violation = float(outcome.violation.max(initial=0))
         self.bar.update()

@@ -6,11 +6,10 @@ import numpy as np
 import piqp
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import splu
 
 from pypsa_srpm.arrays import Bools, Floats
-from pypsa_srpm.errors import SolverError
 from pypsa_srpm.reliability.program import Program
+from pypsa_srpm.system.notices import notify
 
 
 def least_squares(
@@ -93,7 +92,7 @@ def _minimise(
     settings = solver.settings
     settings.eps_abs = settings.eps_duality_gap_abs = 1e-9
     settings.eps_rel = settings.eps_duality_gap_rel = 1e-12
-    settings.max_iter = 100
+    settings.max_iter = 250
     solver.setup(
         sparse.csc_matrix(sparse.diags_array(curvature)),
         slope,
@@ -124,7 +123,11 @@ def _minimise(
     if status != piqp.PIQP_SOLVED and not (
         found.info.primal_res < 1e-7 and found.info.dual_res < 1e-6 and found.info.mu < 1e-7
     ):
-        raise SolverError(f"Ties could not be shared out: PIQP ended with {status.name}.")
+        notify(
+            f"A tie could not be shared out ({status.name}). The result is optimal, but which of "
+            "the optima it shows may depend on the order of the components."
+        )
+        return np.zeros(len(x))
     return x
 
 
@@ -132,16 +135,20 @@ def _stationary(
     curvature: Floats, slope: Floats, rows: sparse.csc_array, start: Floats, free: Bools
 ) -> Floats:
     """The minimum over the free variables, ignoring their bounds; flat ones move little."""
-    x, duals, count = start.copy(), np.zeros(rows.shape[0]), int(free.sum())
-    if not count:
+    x = start.copy()
+    if not free.any():
         return x
-    part = rows[:, free]
-    top = sparse.diags_array(curvature[free] + 1e-8)
-    system = sparse.block_array([[top, part.T], [part, -1e-8 * sparse.eye_array(len(duals))]])
-    factors = splu(sparse.csc_array(system))
-    for _ in range(10):
-        gradient = (curvature * x + slope)[free] + part.T @ duals
-        step = factors.solve(-np.r_[gradient, rows @ x])
-        x[free] += step[:count]
-        duals += step[count:]
+    # With no bounds, PIQP only repeats a regularised Newton step from the start.
+    solver = piqp.SparseSolver()
+    settings = solver.settings
+    settings.eps_abs, settings.eps_rel, settings.check_duality_gap = 1e-12, 1e-15, False
+    settings.max_iter = 15
+    solver.setup(
+        sparse.csc_matrix(sparse.diags_array(curvature[free])),
+        (curvature * x + slope)[free],
+        sparse.csc_matrix(rows[:, free]),
+        -(rows @ x),
+    )
+    solver.solve()
+    x[free] += solver.result.x
     return x

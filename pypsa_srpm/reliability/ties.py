@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
+from scipy.optimize import nnls
 
 from pypsa_srpm.arrays import Bools, Floats, Ints
-from pypsa_srpm.reliability.program import Program, Solution
+from pypsa_srpm.reliability.program import Highs, Program, Solution
 from pypsa_srpm.reliability.squares import least_squares
-from pypsa_srpm.system.system import System
+from pypsa_srpm.system.system import NEGLIGIBLE, System
 
 _TIGHT = 5e-7  # MW within which a bound counts as binding
 
@@ -35,14 +36,36 @@ def hold(program: Program, columns: Bools | Ints, x: Floats) -> Program:
 
 
 def share_offers(system: System, face: Program, columns: Ints, x: Floats) -> Floats:
-    """The optimal point with the least sum of X²/Y, so that tied offers share pro rata."""
-    maximum = system.offers.maximum
-    largest = maximum[np.isfinite(maximum)].max(initial=np.abs(system.loads.peak).sum())
-    weight = np.zeros(len(x))
-    weight[columns] = 1 / maximum.clip(1e-6, max(largest, 1))
-    shared = least_squares(face, weight, x)
-    # Where nothing ties, the vertex is the more exact of the two.
-    return x if np.allclose(shared[columns], x[columns], rtol=1e-8, atol=1e-5) else shared
+    """The optimal point with the least sum of X²/Y, so that tied offers share pro rata.
+
+    Wolfe's method: mix the vertices found so far, then look for one that would improve the mix.
+    """
+    maximum, peak = system.offers.maximum, np.abs(system.loads.peak).sum(axis=1).max()
+    largest = maximum[np.isfinite(maximum)].max(initial=peak)
+    root = maximum.clip(NEGLIGIBLE, max(largest, 1)) ** -0.5
+    if (face.lower[columns] == face.upper[columns]).all():
+        return x
+    highs, vertices = Highs(replace(face, cost=np.zeros(len(x)))), [x]
+    while (slope := root**2 * x[columns]).any():
+        highs.set_cost(columns, slope / slope.max())
+        vertex = highs.solve().x
+        gain = slope @ (x - vertex)[columns] / slope.max()
+        known = any(np.abs(vertex - v)[columns].max() < NEGLIGIBLE for v in vertices)
+        if gain < NEGLIGIBLE or known:
+            break
+        vertices.append(vertex)
+        points = np.array([v[columns] * root for v in vertices]).T
+        equations = np.vstack([points / np.abs(points).max(), np.ones(len(vertices))])
+        mix = nnls(equations, np.eye(len(equations))[-1])[0]
+        x = mix @ np.array(vertices) / mix.sum()
+    return x
+
+
+def tidy(system: System, chosen: Floats) -> Floats:
+    """Capacities without a solver's rounding at the offers' limits."""
+    offers = system.offers
+    chosen = np.where(chosen < offers.minimum + 1e-9, offers.minimum, chosen)
+    return np.where(chosen > offers.maximum - 1e-9, offers.maximum, chosen)
 
 
 def least_duals(program: Program, solution: Solution, weight: Floats, scale: float) -> Floats:

@@ -64,14 +64,18 @@ def _sections(result: Result) -> dict[str, dict[str, str]]:
             label: _span(prices.dropna())
             for label, prices in [
                 ("LSRP", result.buses["mean_lsrp"]),
-                ("RCP", result.rcp),
-                ("LCP", result.lcp),
+                ("RCP", _over_periods(result.rcp)),
+                ("LCP", _over_periods(result.lcp)),
             ]
             if prices.notna().any()
         },
         "Offers": {
             str(status): f"{count:,}"
-            for status, count in result.resources["status"].value_counts().sort_index().items()
+            for status, count in pd.DataFrame(result.resources["status"])
+            .iloc[:, 0]
+            .value_counts()
+            .sort_index()
+            .items()
             if status != "existing"
         },
         "Cost and settlement": {
@@ -82,6 +86,10 @@ def _sections(result: Result) -> dict[str, dict[str, str]]:
         ),
     }
     return {heading: rows for heading, rows in sections.items() if rows}
+
+
+def _over_periods(prices: pd.Series | pd.DataFrame) -> pd.Series:
+    return prices if prices.ndim == 1 else prices.sum(axis=1, min_count=1)
 
 
 def _span(prices: pd.Series) -> str:
@@ -98,4 +106,6 @@ def _name(label: object) -> str:
 
 def _contents(result: Result) -> str:
     names = [field.name for field in fields(result) if field.name not in ("objective", "run")]
+    if not len(result.periods):
+        names.remove("periods")
     return f"Tables: {', '.join([names[0], 'rcp', 'lcp', *names[1:]])}"

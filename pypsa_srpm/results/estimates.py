@@ -15,8 +15,8 @@ class Estimator:
     """
 
     def __init__(self, sampling: Sampling, states: States) -> None:
-        self._samples, self._exact = sampling.samples, not sampling.system.outages.random
-        self.weight = sampling.weight(states)
+        self._samples, self._exact = sampling.samples, not sampling.system.random
+        self.weight = sampling.probability(states) * sampling.system.horizon.hours[states.snapshot]
         seen, sample = np.unique(states.sample, return_inverse=True)
         self._by_sample = sparse.csr_array(
             (self.weight * self._samples, (sample, np.arange(len(states)))),

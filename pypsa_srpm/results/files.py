@@ -16,7 +16,7 @@ from pypsa_srpm.errors import InputError
 from pypsa_srpm.results import netcdf_tables, spreadsheet
 from pypsa_srpm.results.atomic import atomic_file, atomic_folder
 from pypsa_srpm.results.netcdf_arrays import Group
-from pypsa_srpm.results.result import Result, States
+from pypsa_srpm.results.result import Result, States, no_periods
 
 FORMAT = "pypsa_srpm result"
 FORMAT_VERSION = 1
@@ -96,6 +96,7 @@ def _read(file: Group) -> Result:
     tables: dict[str, Any] = {
         name: netcdf_tables.read_table(group) for name, group in file.groups.items()
     }
+    tables.setdefault("periods", no_periods())
     states = States(**{field.name: tables.pop(f"states_{field.name}") for field in fields(States)})
     return Result(
         **tables,

@@ -1,4 +1,4 @@
-"""The adequacy metrics of the whole system."""
+"""The adequacy metrics of the whole system. They count electricity alone."""
 
 from typing import Any
 
@@ -16,10 +16,11 @@ CVAR_TAIL = 0.05
 def adequacy_metrics(sampling: Sampling, states: States, shed: Floats) -> pd.DataFrame:
     """The metrics, given what each load sheds in the sorted states that shed anything."""
     system, estimate = sampling.system, Estimator(sampling, states)
-    unserved = shed.sum(axis=1)
+    electric = system.loads.electric
+    unserved = shed @ electric
     short = unserved >= NEGLIGIBLE
-    elapsed = system.elapsed[states.snapshot]
-    demand = system.loads.demand.clip(min=0).sum(axis=2) * system.hours
+    elapsed = system.horizon.elapsed[states.snapshot]
+    demand = system.loads.demand.clip(min=0) @ electric * system.horizon.hours
     energy = (system.probability * demand.sum(axis=1)).sum()
     rows: dict[str, tuple[Any, Any, str]] = {
         "lole": (*estimate(short.astype(float)), "h"),
@@ -27,7 +28,7 @@ def adequacy_metrics(sampling: Sampling, states: States, shed: Floats) -> pd.Dat
         "lolf": (*estimate(_opens_event(sampling, states, short) / elapsed), "events"),
         "eue": (*estimate(unserved), "MWh"),
         "neue": (*estimate(unserved * (1e6 / energy if energy else 0)), "ppm"),
-        "vue": (*estimate((shed * states.of(system.loads.voll)).sum(axis=1)), "currency"),
+        "vue": (*estimate((shed * states.of(system.loads.voll)) @ electric), "currency"),
         "eue_cvar": (*_tail_mean(sampling, states, unserved, estimate), "MWh"),
     }
     return pd.DataFrame(
@@ -39,8 +40,9 @@ def adequacy_metrics(sampling: Sampling, states: States, shed: Floats) -> pd.Dat
 
 def _opens_event(sampling: Sampling, states: States, short: Bools) -> Floats:
     """One for each short state that does not follow another."""
+    opens_period = sampling.system.horizon.opens_period
     numbers, opens = sampling.numbers(states)[short], np.zeros(len(states))
-    opens[short] = (np.diff(numbers, prepend=-2) > 1) | (states.snapshot[short] == 0)
+    opens[short] = (np.diff(numbers, prepend=-2) > 1) | opens_period[states.snapshot[short]]
     return opens
 
 
@@ -55,11 +57,14 @@ def _opens_day(sampling: Sampling, states: States, short: Bools) -> Floats:
 
 def _days(system: System) -> Ints:
     """A number for each snapshot's day: its date, or else each 24 hours from the start."""
-    if isinstance(system.snapshots, pd.DatetimeIndex):
-        days = system.snapshots.normalize()
+    horizon = system.horizon
+    times = horizon.snapshots.get_level_values(-1)
+    if isinstance(times, pd.DatetimeIndex):
+        days = times.normalize()
     else:
-        days = (np.cumsum(system.elapsed) - system.elapsed + 1e-9) // 24
-    return pd.factorize(days)[0]  # type: ignore[no-any-return]
+        start = np.cumsum(horizon.elapsed) - horizon.elapsed
+        days = (start - start[horizon.opens_period][horizon.period] + 1e-9) // 24
+    return pd.factorize(pd.factorize(days)[0] + len(horizon) * horizon.period)[0]  # type: ignore[no-any-return]
 
 
 def _tail_mean(
@@ -68,7 +73,7 @@ def _tail_mean(
     """The mean unserved energy of the worst 5 % of horizons (Rockafellar and Uryasev's form)."""
     system = sampling.system
     runs, run = np.unique(states.scenario * sampling.samples + states.sample, return_inverse=True)
-    total = np.bincount(run, unserved * system.hours[states.snapshot], minlength=len(runs))
+    total = np.bincount(run, unserved * system.horizon.hours[states.snapshot], minlength=len(runs))
     probability = system.probability[runs // sampling.samples]
     worst_first = np.argsort(-total)
     beyond = np.cumsum(probability[worst_first]) / sampling.samples > CVAR_TAIL + 1e-12
@@ -77,5 +82,5 @@ def _tail_mean(
     by_sample = np.bincount(np.unique(runs % sampling.samples, return_inverse=True)[1], excess)
     stderr = float(estimate.stderr(by_sample.astype(float)))
     # With no sample beyond the threshold, the tail has not been seen, and its error is unknown.
-    unseen = system.outages.random and threshold > 0 and not excess.any()
+    unseen = system.random and threshold > 0 and not excess.any()
     return threshold + excess.sum() / sampling.samples, np.nan if unseen else stderr

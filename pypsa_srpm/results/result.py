@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from typing import Any
 
@@ -11,6 +11,11 @@ import pandas as pd
 
 from pypsa_srpm.results import display
 from pypsa_srpm.results.frozen import FrozenTables
+
+
+def no_periods() -> pd.DataFrame:
+    """The `periods` of a network without investment periods."""
+    return pd.DataFrame(index=pd.Index([], dtype=int, name="period"))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -53,6 +58,8 @@ class Result(FrozenTables):
         buses: Prices, metrics and payments, by bus.
         flowgates: Binding hours, value and rent, by (component, name).
         settlement: `load_payments`, `resource_receipts` and `congestion_rent`.
+        periods: Weight, metrics and settlement of each investment period, if there are any.
+            Each column of `resources` and `loads` then has one for each period beneath it.
         states: Prices, shedding and dispatch in each state that has shedding or a price.
         violations: The limits that gave way under `penalty=`, by (component, name).
         run: How the result was made (`call`, `method`, `samples`, `seed`, `gap`, `penalty`).
@@ -66,17 +73,18 @@ class Result(FrozenTables):
     buses: pd.DataFrame
     flowgates: pd.DataFrame
     settlement: pd.Series
+    periods: pd.DataFrame = field(default_factory=no_periods)
     states: States
     violations: pd.DataFrame
     run: Mapping[str, Any]
 
     @property
-    def rcp(self) -> pd.Series:
+    def rcp(self) -> pd.Series | pd.DataFrame:
         """Resource capacity price by (component, name), currency/MW."""
         return self.resources["rcp"].copy()
 
     @property
-    def lcp(self) -> pd.Series:
+    def lcp(self) -> pd.Series | pd.DataFrame:
         """Load capacity price by load, currency/MW of peak demand."""
         return self.loads["lcp"].copy()
 

@@ -1,6 +1,7 @@
 """The three prices, kept in the network's own tables so that they are copied and saved with it.
 
-LSRP is the series `srpm_lsrp` of the buses; RCP and LCP are the columns `srpm_rcp` and `srpm_lcp`.
+LSRP is the series `srpm_lsrp` of the buses; RCP and LCP are the columns `srpm_rcp` and `srpm_lcp`,
+or with investment periods `srpm_rcp_2030` and so on.
 In a stochastic network every scenario holds the same expected prices. `n.meta["srpm_prices"]` has
 the format version, the stamp of the inputs, and the labels of each price, since only some rows
 are priced and PyPSA may reorder them on saving. Buses get no column: PyPSA 1.2.4 loses a bus that
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 RECORD, LSRP, RCP, LCP = "srpm_prices", "srpm_lsrp", "srpm_rcp", "srpm_lcp"
+PERIODS = "periods"
 REMEDY = "Run n.srpm.assess() or n.srpm.auction()."
 
 # A table or a mapping, a key in it, and the key's new value, or None to remove it.
@@ -35,22 +37,23 @@ Edit = tuple[Any, str, Any]
 def store_prices(n: Network, result: Result, stamp: str) -> None:
     """Replace the prices kept in `n` by those of `result`: all of them or, on failure, none."""
     lsrp, rcp, lcp = result.lsrp, result.rcp, result.lcp
-    record = {
+    record: dict[str, Any] = {
         "version": FORMAT_VERSION,
         "stamp": stamp,
         LSRP: _describe(lsrp.columns),
         RCP: _describe(rcp.index),
         LCP: _describe(lcp.index),
     }
+    if rcp.ndim > 1:
+        record[PERIODS] = rcp.columns.tolist()
     edits: list[Edit] = [(n.c["Bus"].dynamic, LSRP, _as_series_table(n, lsrp))]
     priced = set(rcp.index.get_level_values(0))
     for component in n.c.values():
         static = component.static
+        edits += [(static, old, None) for old in static if str(old).startswith((RCP, LCP))]
         if component.name in priced:
-            edits.append((static, RCP, _as_column(static, rcp.xs(component.name))))
-        elif RCP in static:
-            edits.append((static, RCP, None))
-    edits.append((n.c["Load"].static, LCP, _as_column(n.c["Load"].static, lcp)))
+            edits += _as_columns(static, RCP, rcp.xs(component.name))
+    edits += _as_columns(n.c["Load"].static, LCP, lcp)
 
     with _undone_on_failure(edits):
         for edit in edits:
@@ -84,22 +87,32 @@ def stored_lsrp(n: Network) -> pd.DataFrame:
         return pd.DataFrame(values, index=n.snapshots.copy(), columns=buses, copy=False)
 
 
-def stored_rcp(n: Network) -> pd.Series:
+def stored_rcp(n: Network) -> pd.Series | pd.DataFrame:
     """Return RCP by (component, name), or raise `StalePricesError` if it is gone."""
     with _reading(n, RCP) as resources:
         components, names = resources.get_level_values(0), resources.get_level_values(1)
-        values = np.empty(len(resources))
+        columns = _column_names(n, RCP)
+        values = np.empty((len(resources), len(columns)))
         for component in components.unique():
             rows = components == component
-            values[rows] = _read_column(n, component, RCP, names[rows])
-        return pd.Series(values, index=resources, name="rcp")
+            values[rows] = _read_columns(n, component, columns, names[rows])
+        return _labelled(n, values, resources, "rcp")
 
 
-def stored_lcp(n: Network) -> pd.Series:
+def stored_lcp(n: Network) -> pd.Series | pd.DataFrame:
     """Return LCP by load, or raise `StalePricesError` if it is gone."""
     with _reading(n, LCP) as loads:
-        values = _read_column(n, "Load", LCP, loads) if len(loads) else []
-        return pd.Series(values, index=loads, name="lcp", dtype=float)
+        return _labelled(n, _read_columns(n, "Load", _column_names(n, LCP), loads), loads, "lcp")
+
+
+def _column_names(n: Network, price: str) -> list[str]:
+    return [f"{price}_{period}" for period in n.meta[RECORD].get(PERIODS, [])] or [price]
+
+
+def _labelled(n: Network, values: Any, index: pd.Index, name: str) -> pd.Series | pd.DataFrame:
+    if periods := n.meta[RECORD].get(PERIODS):
+        return pd.DataFrame(values, index, pd.Index(periods, name="period"))
+    return pd.Series(values[:, 0], index, name=name)
 
 
 def _as_series_table(n: Network, lsrp: pd.DataFrame) -> pd.DataFrame:
@@ -110,12 +123,14 @@ def _as_series_table(n: Network, lsrp: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(values, index=n.snapshots, columns=buses, copy=False)
 
 
-def _as_column(static: pd.DataFrame, prices: pd.Series) -> Any:
-    return prices.reindex(static.index.get_level_values("name")).to_numpy(dtype=float, copy=True)
+def _as_columns(static: pd.DataFrame, price: str, prices: pd.Series | pd.DataFrame) -> list[Edit]:
+    table = prices.to_frame(price) if prices.ndim == 1 else prices.add_prefix(f"{price}_")
+    table = table.reindex(static.index.get_level_values("name"))
+    return [(static, name, table[name].to_numpy(dtype=float, copy=True)) for name in table]
 
 
-def _read_column(n: Network, component: str, column: str, names: pd.Index) -> Any:
-    prices = n.c[component].static[column]
+def _read_columns(n: Network, component: str, columns: list[str], names: pd.Index) -> Any:
+    prices = n.c[component].static[columns]
     prices = prices.xs(n.scenarios[0]) if n.has_scenarios else prices
     return prices.loc[names].to_numpy(dtype=float, copy=True)
 

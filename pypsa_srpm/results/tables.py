@@ -9,10 +9,11 @@ from scipy import sparse
 from pypsa_srpm.arrays import Floats
 from pypsa_srpm.outages.sampling import Sampling
 from pypsa_srpm.reliability.outcome import Outcome
-from pypsa_srpm.results.estimates import Estimator
+from pypsa_srpm.results.ledger import Ledger
 from pypsa_srpm.results.metrics import adequacy_metrics
-from pypsa_srpm.results.result import Result, States
-from pypsa_srpm.system.system import NEGLIGIBLE, VIOLATED, Kind
+from pypsa_srpm.results.result import Result, States, no_periods
+from pypsa_srpm.system.system import NEGLIGIBLE
+from pypsa_srpm.system.variables import VIOLATED, Kind
 
 
 def build_result(
@@ -25,166 +26,106 @@ def build_result(
     run: dict[str, Any],
 ) -> Result:
     """Tabulate an outcome, whose states are sorted."""
-    tables = _Tables(sampling, outcome, chosen)
-    resources, loads, flowgates = tables.resources(), tables.loads(), tables.flowgates()
-    settlement = {
-        "load_payments": loads["payments"].sum(),
-        "resource_receipts": resources["receipts"].sum(),
-        "congestion_rent": flowgates["rent"].sum(),
-    }
-    if (shortfall := tables.shortfall()) > NEGLIGIBLE * tables.weight.sum():
-        settlement["penalties"] = run["penalty"] * shortfall
+    horizon = sampling.system.horizon
+    whole = Ledger(sampling, outcome, chosen, run["penalty"])
+    periods = no_periods()
+    resources, loads = whole.resources, whole.loads
+    if len(horizon.periods):
+        ledgers = [whole.of_period(period) for period in range(len(horizon.periods))]
+        resources = _by_period([ledger.resources for ledger in ledgers], horizon.periods)
+        loads = _by_period([ledger.loads for ledger in ledgers], horizon.periods)
+        periods = pd.DataFrame([_summary(ledger) for ledger in ledgers], horizon.periods).fillna(
+            {"penalties": 0.0}
+        )
+        periods.insert(0, "weight", horizon.discount)
     return Result(
-        lsrp=tables.lsrp(),
+        lsrp=_expected_lsrp(whole),
         objective=float(objective),
-        metrics=adequacy_metrics(sampling, tables.outcome.states, tables.shed),
+        metrics=adequacy_metrics(sampling, outcome.states, whole.shed),
         resources=resources,
         loads=loads,
-        buses=tables.buses(loads, meue),
-        flowgates=flowgates,
-        settlement=pd.Series(settlement, dtype=float, name="settlement"),
-        states=tables.states(),
-        violations=tables.violations(),
+        buses=_buses(whole, meue),
+        flowgates=whole.flowgates,
+        settlement=whole.settlement(),
+        periods=periods,
+        states=_states(whole),
+        violations=_violations(whole),
         run=run,
     )
 
 
-class _Tables:
-    def __init__(self, sampling: Sampling, outcome: Outcome, chosen: Floats | None) -> None:
-        system = sampling.system
-        priced = outcome.lsrp.any(axis=1) | outcome.earnings.any(axis=1)
-        priced |= outcome.x[:, system.kind >= Kind.SHORTFALL].sum(axis=1) >= NEGLIGIBLE
-        self.sampling, self.system, self.chosen = sampling, system, chosen
-        self.outcome = outcome if priced.all() else outcome[priced]
-        self.estimate = Estimator(sampling, self.outcome.states)
-        self.weight = self.estimate.weight
-        self.shed = self._by_owner(len(system.loads.names), {Kind.SHED: 1, Kind.EXCESS: 1})
-        self.bus_names = system.buses.rename("name")
-        self.load_names = system.loads.names.rename("name")
+def _by_period(tables: list[pd.DataFrame], periods: pd.Index) -> pd.DataFrame:
+    """Each column once for each period, as in `n.statistics`."""
+    columns = {
+        (column, period): table[column]
+        for column in tables[0]
+        for period, table in zip(periods, tables, strict=True)
+    }
+    return pd.DataFrame(columns).rename_axis(columns=[None, "period"])
 
-    def _by_owner(self, owners: int, signs: dict[Kind, int]) -> Floats:
-        """States x owners: the signed sum of each owner's variables of some kinds."""
-        total = np.zeros((len(self.outcome), owners))
-        for variable, columns in self.system.columns():
-            if variable.kind in signs:
-                total[:, variable.owner] += signs[variable.kind] * self.outcome.x[:, columns]
-        return total
 
-    def lsrp(self) -> pd.DataFrame:
-        states, system = self.outcome.states, self.system
-        probability = self.weight / system.hours[states.snapshot]
-        expect = sparse.csr_array(
-            (probability, (states.snapshot, np.arange(len(states)))),
-            shape=(len(system.snapshots), len(states)),
-        )
-        return pd.DataFrame(expect @ self.outcome.lsrp, system.snapshots, self.bus_names)
+def _summary(ledger: Ledger) -> dict[str, float]:
+    metrics = adequacy_metrics(ledger.sampling, ledger.outcome.states, ledger.shed)
+    figures = {}
+    for name in ("lole", "lole_days", "lolf", "eue", "vue"):
+        figures[name], figures[f"{name}_stderr"] = metrics.loc[name, ["value", "stderr"]]
+    return {**figures, **ledger.settlement()}
 
-    def resources(self) -> pd.DataFrame:
-        system, offers = self.system, self.system.offers
-        paid, outcome = system.resources, self.outcome
-        sizes = system.capacity(self.chosen)[:, paid]
-        stated = np.where(np.isinf(system.assets.capacity[:, paid]), np.inf, sizes)
-        held = sizes[np.minimum(outcome.states.scenario, len(sizes) - 1)]
-        rcp, stderr = self.estimate(outcome.earnings)
-        offer, status = np.full(len(paid), np.nan), np.full(len(paid), "existing", dtype=object)
-        capacity = stated[0] if len(stated) == 1 else system.probability @ stated
-        if self.chosen is not None:
-            at = np.searchsorted(paid, offers.asset)
-            capacity[at], offer[at] = self.chosen, offers.price
-            status[at] = np.select(
-                [
-                    (self.chosen >= offers.maximum - NEGLIGIBLE) & (offers.maximum > 0),
-                    self.chosen <= offers.minimum + NEGLIGIBLE,
-                ],
-                ["accepted", "rejected"],
-                "marginal",
-            )
-        table = {
-            "bus": system.buses[system.assets.bus[paid]],
-            "capacity": capacity,
-            "offer": offer,
-            "status": status,
-            "rcp": rcp,
-            "rcp_stderr": stderr,
-            "receipts": self.weight @ (outcome.earnings * held),
-        }
-        return pd.DataFrame(table, system.assets.names[paid].remove_unused_levels())
 
-    def loads(self) -> pd.DataFrame:
-        loads, outcome = self.system.loads, self.outcome
-        served = outcome.demand - self.shed + self._by_owner(len(loads.names), {Kind.CURTAIL: 1})
-        payments, stderr = self.estimate(outcome.lsrp[:, loads.bus] * served)
-        eue, eue_stderr = self.estimate(self.shed)
-        per_peak = np.divide(1, loads.peak, out=np.zeros(len(loads.peak)), where=loads.peak != 0)
-        undefined = np.where((loads.peak == 0) & (payments != 0), np.nan, 1)
-        table = {
-            "bus": self.system.buses[loads.bus],
-            "peak": loads.peak,
-            "eue": eue,
-            "eue_stderr": eue_stderr,
-            "lcp": payments * per_peak * undefined,
-            "lcp_stderr": stderr * np.abs(per_peak) * undefined,
-            "payments": payments,
-        }
-        return pd.DataFrame(table, self.load_names)
+def _expected_lsrp(ledger: Ledger) -> pd.DataFrame:
+    states, system = ledger.outcome.states, ledger.system
+    expect = sparse.csr_array(
+        (ledger.sampling.probability(states), (states.snapshot, np.arange(len(states)))),
+        shape=(len(system.horizon), len(states)),
+    )
+    buses = system.buses.rename("name")
+    return pd.DataFrame(expect @ ledger.outcome.lsrp, system.horizon.snapshots, buses, copy=False)
 
-    def buses(self, loads: pd.DataFrame, meue: Floats) -> pd.DataFrame:
-        bus, count = self.system.loads.bus, len(self.bus_names)
-        at_bus = sparse.eye_array(count, format="csr")[bus]
-        mean_lsrp, stderr = self.estimate(self.outcome.lsrp)
-        peak, payments = loads["peak"].to_numpy() @ at_bus, loads["payments"].to_numpy() @ at_bus
-        shed = self.shed @ at_bus
-        table = {
-            "mean_lsrp": mean_lsrp,
-            "mean_lsrp_stderr": stderr,
-            "meue": meue,
-            "lole": self.weight @ (shed >= NEGLIGIBLE),
-            "eue": self.weight @ shed,
-            "lcp": np.divide(payments, peak, out=np.full(count, np.nan), where=peak != 0),
-            "payments": payments,
-        }
-        return pd.DataFrame(table, self.bus_names)
 
-    def flowgates(self) -> pd.DataFrame:
-        binding, names = self.outcome.binding, self.system.flowgates.names
+def _buses(ledger: Ledger, meue: Floats) -> pd.DataFrame:
+    system, loads = ledger.system, ledger.loads
+    at_bus = sparse.eye_array(len(system.buses), format="csr")[system.loads.bus]
+    mean_lsrp, stderr = ledger.estimate(ledger.outcome.lsrp)
+    peak, payments = loads["peak"].to_numpy() @ at_bus, loads["payments"].to_numpy() @ at_bus
+    shed = ledger.shed @ at_bus
+    table = {
+        "mean_lsrp": mean_lsrp,
+        "mean_lsrp_stderr": stderr,
+        "meue": meue,
+        "lole": ledger.weight @ (shed >= NEGLIGIBLE),
+        "eue": ledger.weight @ shed,
+        "lcp": np.divide(payments, peak, out=np.full(len(peak), np.nan), where=peak != 0),
+        "payments": payments,
+    }
+    return pd.DataFrame(table, system.buses.rename("name"))
 
-        def expected(values: Any) -> Floats:
-            weighted = self.weight[binding.state] * values
-            return np.bincount(binding.gate, weighted, len(names)).astype(float)
 
-        table = {
-            "binding_hours": expected(np.abs(binding.price) > 1e-9 * self.system.price_scale),
-            "value": expected(np.abs(binding.price)),
-            "rent": expected(binding.rent),
-        }
-        return pd.DataFrame(table, names)
+def _violations(ledger: Ledger) -> pd.DataFrame:
+    rows = []
+    for variable, columns in ledger.system.columns():
+        if variable.kind in VIOLATED:
+            for name, amount in zip(variable.names, ledger.outcome.x[:, columns].T, strict=True):
+                if (broken := amount >= NEGLIGIBLE).any():
+                    counts = broken.sum(), ledger.weight @ broken, ledger.weight @ amount
+                    rows.append((variable.component, name, VIOLATED[variable.kind], *counts))
+    names = ["component", "name", "limit", "states", "hours", "energy"]
+    table = pd.DataFrame(rows, columns=names).set_index(["component", "name"])
+    return table.astype({"states": int, "hours": float, "energy": float})
 
-    def shortfall(self) -> float:
-        """Expected MWh below minimum outputs."""
-        return float(
-            self.weight @ self.outcome.x[:, self.system.kind == Kind.SHORTFALL].sum(axis=1)
-        )
 
-    def violations(self) -> pd.DataFrame:
-        rows = [
-            (variable.component, name, VIOLATED[variable.kind], broken.sum(), *self.weight @ both)
-            for variable, columns in self.system.columns()
-            if variable.kind in VIOLATED
-            for name, amount in zip(variable.names, self.outcome.x[:, columns].T, strict=True)
-            if (broken := amount >= NEGLIGIBLE).any()
-            for both in [np.column_stack([broken, amount])]
-        ]
-        columns = ["component", "name", "limit", "states", "hours", "energy"]
-        table = pd.DataFrame(rows, columns=columns).set_index(["component", "name"])
-        return table.astype({"states": int, "hours": float, "energy": float})
-
-    def states(self) -> States:
-        system, index = self.system, self.sampling.index(self.outcome.states)
-        output = self._by_owner(system.first_branch, {Kind.OUTPUT: 1, Kind.SHORTFALL: -1})
-        resources = system.assets.names[: system.first_branch].remove_unused_levels()
-        return States(
-            lsrp=pd.DataFrame(self.outcome.lsrp, index, self.bus_names, copy=False),
-            shed=pd.DataFrame(self.shed, index, self.load_names, copy=False),
-            dispatch=pd.DataFrame(output, index, resources, copy=False),
-            weight=pd.Series(self.weight, index, name="weight"),
-        )
+def _states(ledger: Ledger) -> States:
+    system, outcome = ledger.system, ledger.outcome
+    shown = outcome.lsrp.any(axis=1) | (outcome.violation + ledger.shed.sum(axis=1) >= NEGLIGIBLE)
+    rows = slice(None) if shown.all() else shown
+    index = ledger.sampling.index(outcome.states[rows])
+    output = np.zeros((len(index), system.assets.first_branch))
+    for variable, columns in system.columns():
+        if variable.kind in (Kind.OUTPUT, Kind.FLOW, Kind.SHORTFALL):
+            output[:, variable.owner] += variable.direction * outcome.x[rows, columns]
+    resources = system.assets.names[: system.assets.first_branch].remove_unused_levels()
+    return States(
+        lsrp=pd.DataFrame(outcome.lsrp[rows], index, system.buses.rename("name"), copy=False),
+        shed=pd.DataFrame(ledger.shed[rows], index, system.loads.names.rename("name"), copy=False),
+        dispatch=pd.DataFrame(output, index, resources, copy=False),
+        weight=pd.Series(ledger.weight[rows], index, name="weight"),
+    )

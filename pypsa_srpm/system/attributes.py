@@ -25,6 +25,7 @@ POSITIVE = Rule("positive and finite", lambda v: np.isfinite(v) & (v > 0))
 AMOUNT = Rule("finite and not negative", lambda v: np.isfinite(v) & (v >= 0))
 LIMIT = Rule("zero or more", lambda v: v >= 0)
 SHARE = Rule("between 0 and 1", lambda v: (v >= 0) & (v <= 1))
+LOSS = Rule("at least 0 and less than 1", lambda v: (v >= 0) & (v < 1))
 FLAG = Rule("0 or 1 (False or True)", lambda v: (v == 0) | (v == 1))
 NONZERO = Rule("finite and not zero", lambda v: np.isfinite(v) & (v != 0))
 COUNT = Rule(
@@ -50,6 +51,8 @@ class Attribute:
 def _capacity(nominal: str) -> dict[str, Attribute]:
     return {
         "active": Attribute(1, FLAG),
+        "build_year": Attribute(0, FINITE),
+        "lifetime": Attribute(inf, LIMIT),
         nominal: Attribute(0, LIMIT, required=True),
         f"{nominal}_extendable": Attribute(0, FLAG),
         f"{nominal}_min": Attribute(0, AMOUNT),
@@ -61,7 +64,19 @@ def _capacity(nominal: str) -> dict[str, Attribute]:
         "overnight_cost": Attribute(nan, FINITE),
         "discount_rate": Attribute(nan, FINITE),
         "fom_cost": Attribute(0, FINITE),
-        "lifetime": Attribute(inf, LIMIT),
+    }
+
+
+def _reservoir(level: str, cyclic: str) -> dict[str, Attribute]:
+    return {
+        "sign": Attribute(1, NONZERO),
+        "p_set": Attribute(nan, FINITE, varying=True),
+        "standing_loss": Attribute(0, LOSS, varying=True),
+        f"{level}_set": Attribute(nan, FINITE, varying=True),
+        f"{level}_initial": Attribute(0, FINITE),
+        f"{level}_initial_per_period": Attribute(0, FLAG),
+        cyclic: Attribute(0, FLAG),
+        f"{cyclic}_per_period": Attribute(0, FLAG),
     }
 
 
@@ -69,11 +84,24 @@ _OUTAGES = {
     "forced_outage_rate": Attribute(0, SHARE, varying=True),
     "mttr": Attribute(0, AMOUNT),
 }
+_DISPATCHABLE = {
+    **_capacity("p_nom"),
+    **_OUTAGES,
+    "p_max_pu": Attribute(1, FINITE, varying=True, required=True),
+    "p_min_pu": Attribute(0, FINITE, varying=True),
+    "p_set": Attribute(nan, FINITE, varying=True),
+    "redispatchable": Attribute(0, FLAG),
+    "committable": Attribute(0, FLAG),
+    "maintainable": Attribute(0, FLAG),
+}
 _BRANCH = {
     **_capacity("s_nom"),
     **_OUTAGES,
     "available": Attribute(1, FLAG, varying=True),
+    "monitored": Attribute(1, FLAG),
+    "contingency": Attribute(0, FLAG),
     "s_max_pu": Attribute(1, LIMIT, varying=True, required=True),
+    "s_emergency_pu": Attribute(nan, LIMIT, varying=True),
     "x": Attribute(0, FINITE, required=True),
     "r": Attribute(0, FINITE),
     "num_parallel": Attribute(1, AMOUNT),
@@ -85,11 +113,22 @@ OWN = {
     **_OUTAGES,
     "num_units": Attribute(1, ANY),
     "available": Attribute(1, ANY, varying=True),
+    "monitored": Attribute(1, ANY),
+    "contingency": Attribute(0, ANY),
     "voll": Attribute(nan, ANY, varying=True),
     "shed_max": Attribute(inf, ANY, varying=True),
+    "demand_std": Attribute(0, ANY),
 }
 
-NOMINAL = {"Generator": "p_nom", "Line": "s_nom", "Transformer": "s_nom"}
+# The assets, in the order in which a System holds them.
+NOMINAL = {
+    "Generator": "p_nom",
+    "StorageUnit": "p_nom",
+    "Store": "e_nom",
+    "Link": "p_nom",
+    "Line": "s_nom",
+    "Transformer": "s_nom",
+}
 
 ATTRIBUTES: dict[str, dict[str, Attribute]] = {
     "Bus": {"v_nom": Attribute(1, FINITE)},
@@ -100,19 +139,41 @@ ATTRIBUTES: dict[str, dict[str, Attribute]] = {
         "voll": Attribute(nan, POSITIVE, varying=True),
         "shed_max": Attribute(inf, LIMIT, varying=True),
         "peak_demand": Attribute(nan, POSITIVE),
+        "demand_std": Attribute(0, SHARE),
+        "electric": Attribute(nan, FLAG),
     },
     "Generator": {
+        **_DISPATCHABLE,
+        "num_units": Attribute(1, COUNT),
+        "sign": Attribute(1, NONZERO),
+        "e_sum_min": Attribute(-inf, ANY),
+        "e_sum_max": Attribute(inf, LIMIT),
+    },
+    "StorageUnit": {
         **_capacity("p_nom"),
         **_OUTAGES,
+        **_reservoir("state_of_charge", "cyclic_state_of_charge"),
         "num_units": Attribute(1, COUNT),
-        "p_max_pu": Attribute(1, FINITE, varying=True, required=True),
-        "p_min_pu": Attribute(0, FINITE, varying=True),
-        "p_set": Attribute(nan, FINITE, varying=True),
-        "sign": Attribute(1, NONZERO),
-        "committable": Attribute(0, FLAG),
-        "maintainable": Attribute(0, FLAG),
-        "e_sum_min": Attribute(-inf, ANY),
-        "e_sum_max": Attribute(inf, ANY),
+        "p_max_pu": Attribute(1, AMOUNT, varying=True, required=True),
+        "p_min_pu": Attribute(-1, FINITE, varying=True),
+        "p_dispatch_set": Attribute(nan, FINITE, varying=True),
+        "p_store_set": Attribute(nan, FINITE, varying=True),
+        "max_hours": Attribute(1, AMOUNT, required=True),
+        "efficiency_store": Attribute(1, AMOUNT, varying=True),
+        "efficiency_dispatch": Attribute(1, POSITIVE, varying=True),
+        "inflow": Attribute(0, FINITE, varying=True),
+    },
+    "Store": {
+        **_capacity("e_nom"),
+        **_reservoir("e", "e_cyclic"),
+        "e_min_pu": Attribute(0, FINITE, varying=True),
+        "e_max_pu": Attribute(1, FINITE, varying=True, required=True),
+    },
+    # A link's further ports have efficiency2, delay2 and so on.
+    "Link": {
+        **_DISPATCHABLE,
+        "efficiency": Attribute(1, FINITE, varying=True),
+        "delay": Attribute(0, FINITE),
     },
     "Line": {**_BRANCH, "length": Attribute(0, FINITE)},
     "Transformer": {
@@ -122,5 +183,9 @@ ATTRIBUTES: dict[str, dict[str, Attribute]] = {
         "phase_shift": Attribute(0, FINITE, varying=True),
         "phase_shift_min": Attribute(0, ANY),
         "phase_shift_max": Attribute(0, ANY),
+    },
+    "GlobalConstraint": {
+        "flow_min": Attribute(-inf, Rule("zero or less", lambda v: v <= 0), varying=True),
+        "flow_max": Attribute(inf, LIMIT, varying=True),
     },
 }

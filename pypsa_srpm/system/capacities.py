@@ -1,6 +1,7 @@
 """Reads installed capacities, and the offers that an auction chooses among."""
 
 from collections.abc import Iterable
+from dataclasses import fields
 
 import numpy as np
 import pypsa
@@ -8,12 +9,15 @@ from pypsa.costs import annuity
 
 from pypsa_srpm.arrays import Floats, Ints, Profile, anywhere
 from pypsa_srpm.system.attributes import NOMINAL
+from pypsa_srpm.system.horizon import Horizon
 from pypsa_srpm.system.notices import listing, notify
+from pypsa_srpm.system.storage import least_capacity
 from pypsa_srpm.system.system import Offers
 from pypsa_srpm.system.table import Table
 
 # Tells an auction that accepted nothing from a network that was never optimised.
 AUCTIONED = "srpm_auctioned"
+HOURS_A_YEAR = 8760
 
 
 def is_optimised(n: pypsa.Network, tables: Iterable[Table]) -> bool:
@@ -44,7 +48,7 @@ def installed(table: Table, nominal: Profile, *, optimised: bool) -> Profile:
     return np.where(extendable, chosen.clip(min=0), nominal)
 
 
-def read_offers(table: Table, asset: Ints, probability: Floats, years: float) -> Offers:
+def read_offers(table: Table, asset: Ints, probability: Floats, horizon: Horizon) -> Offers:
     """The extendable components. One capacity serves all scenarios, at its expected cost."""
     nominal = NOMINAL[table.component]
     extendable = table.shared(f"{nominal}_extendable") == 1
@@ -55,27 +59,35 @@ def read_offers(table: Table, asset: Ints, probability: Floats, years: float) ->
         "capacity in whole modules has no marginal price, so the auction cannot choose it",
         f"{nominal}_mod",
     )
-    curves = getattr(table.n.components[table.component], "piecewise", {}).get("capital_cost")
-    if curves is not None and not curves.empty:
-        curved = table.names.isin(curves.columns.get_level_values("name"))
-        table.require(~curved, "a piecewise capital_cost is not supported; offer each piece")
+    table.refuse_piecewise("capital_cost")
     minimum = np.fmax(table[lowest], table[fixed]).max(axis=(0, 1))
+    minimum = np.maximum(minimum, least_capacity(table).max(axis=(0, 1)))
     maximum = np.fmin(table[highest], table[fixed]).min(axis=(0, 1))
     shown = [lowest, highest] + ([] if np.isnan(table[fixed]).all() else [fixed])
     table.require(minimum <= maximum, "no capacity lies within these limits", *shown)
-    cost = _capital_cost(table, years) * table["active"]
-    price = probability @ np.broadcast_to(cost[:, 0], (len(probability), len(table)))
+    years = np.bincount(horizon.period, horizon.hours)[None, :, None] / HOURS_A_YEAR
+    opening = np.flatnonzero(horizon.opens_period).clip(max=table.present().shape[1] - 1)
+    cost = _capital_cost(table, years) * table.present()[:, opening]
+    period_price = (probability[:, None, None] * cost).sum(axis=0)
+    price = horizon.discount @ period_price
     table.require(
         (price >= 0) | np.isfinite(maximum),
         "the auction would buy without end",
         "capital_cost",
         highest,
     )
-    return Offers(asset[extendable], price, minimum, maximum)
+    return Offers(asset[extendable], price, period_price, minimum, maximum)
 
 
-def _capital_cost(table: Table, years: float) -> Profile:
-    """The cost of a MW over the horizon, by PyPSA's rule."""
+def join_offers(parts: list[Offers]) -> Offers:
+    """The offers of several kinds of component, or of none."""
+    none = np.zeros(0)
+    parts = parts or [Offers(none.astype(np.int64), none, none[None], none, none)]
+    return Offers(*(np.hstack([getattr(p, f.name) for p in parts]) for f in fields(Offers)))
+
+
+def _capital_cost(table: Table, years: Floats) -> Profile:
+    """The cost of a MW in each period, by PyPSA's rule."""
     overnight = ~np.isnan(table["overnight_cost"])
     cost = table["capital_cost"]
     if overnight.any():

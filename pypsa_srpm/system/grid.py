@@ -10,6 +10,9 @@ from scipy.sparse.linalg import splu
 from pypsa_srpm.arrays import Bools, Floats, Ints, Profile, in_scenario
 from pypsa_srpm.errors import InputError
 
+# A branch is the only path between its ends if less than this share of a transfer avoids it.
+BRIDGE = 1e-8
+
 
 @dataclass(frozen=True)
 class Grid:
@@ -61,6 +64,16 @@ class PowerFlow:
         """The flows that phase shifts (cases x branches) drive around the loops."""
         forced = shift * self.susceptance
         return self.flows(forced @ self._incidence) - forced
+
+    def outage_factors(self, lost: Ints) -> Floats:
+        """Lost x branches: the share of a lost branch's flow that each branch takes on.
+
+        NaN where the branch is out already, or where its loss would split the grid.
+        """
+        transfer = self.flows(self._incidence[lost].toarray())
+        elsewhere = 1 - transfer[np.arange(len(lost)), lost]
+        undefined = (np.abs(elsewhere) < BRIDGE) | (self.susceptance[lost] == 0)
+        return transfer / np.where(undefined, np.nan, elsewhere)[:, None]
 
     def ptdf(self, weights: sparse.csr_array) -> Floats:
         """The flow on each weighted sum of branches per MW injected at each bus."""

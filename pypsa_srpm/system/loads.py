@@ -1,58 +1,90 @@
 """Reads demand, and the ways in which it can go unserved."""
 
 import numpy as np
-import pandas as pd
 
-from pypsa_srpm.arrays import Bools, Floats, Profile, anywhere, compact, constant
+from pypsa_srpm.arrays import Bools, Floats, Ints, Profile, anywhere, compact
+from pypsa_srpm.system.grid import Grid
+from pypsa_srpm.system.horizon import Horizon
 from pypsa_srpm.system.notices import listing, notify
-from pypsa_srpm.system.system import Kind, Loads, Variable
+from pypsa_srpm.system.system import Loads
 from pypsa_srpm.system.table import Table
+from pypsa_srpm.system.variables import Kind, Variable, at_bus, new_variable
+
+ELECTRIC_CARRIERS = ("", "ac", "dc", "electricity", "low voltage")
 
 
-def read_loads(table: Table, buses: pd.Index, probability: Floats, voll: float) -> Loads:
+def read_loads(
+    table: Table, buses: Table, grid: Grid, horizon: Horizon, probability: Floats, voll: float
+) -> Loads:
     """Read the loads; `voll` is for those that have none."""
     unset = np.isnan(table["voll"])
     if unset.any():
         names = listing(table.names[anywhere(unset)])
         notify(f"Loads without a voll take the default of {voll:,.10g} per MWh: {names}.")
+    bus = table.lookup("bus", buses.names, "bus")
     demand = table["p_set"] * (-table["sign"] * table["active"])
-    # A load that only injects is billed on its largest injection.
-    peaks = np.where(demand.max(axis=1) > 0, demand.max(axis=1), demand.min(axis=1))
-    given = table["peak_demand"][:, 0]
-    peaks = np.where(np.isnan(given), peaks, given)
+    parts = np.split(demand, np.flatnonzero(horizon.opens_period)[1:], axis=1)
+    peaks = [_peak(part if part.size else demand, table, probability) for part in parts]
     return Loads(
         names=table.names,
-        bus=table.lookup("bus", buses, "bus"),
+        bus=bus,
         demand=demand,
         voll=compact(np.where(unset, voll, table["voll"])),
-        peak=_median(np.broadcast_to(peaks, (len(probability), len(table))), probability),
+        peak=np.array(peaks),
+        electric=_electric(table, buses, bus, grid),
+        std=table["demand_std"][:, 0],
+        group=[_label(group) for group in table.text("demand_group")],
     )
 
 
 def load_variables(table: Table, loads: Loads) -> list[Variable]:
     """Shedding, and the violations that a penalty would allow."""
 
-    def variable(attribute: str, kind: Kind, of: Bools, cost: Profile, gain: float) -> Variable:
-        return Variable(
-            "Load",
-            attribute,
-            kind,
-            names=loads.names[of],
-            owner=np.flatnonzero(of),
-            lower=constant(np.zeros(of.sum())),
-            upper=table["shed_max"][:, :, of],
-            cost=cost[:, :, of],
-            bus=loads.bus[of],
-            gain=constant(np.full(of.sum(), gain)),
+    def variable(name: str, kind: Kind, gain: float, cost: Profile) -> Variable:
+        owner, ports = np.arange(len(table)), at_bus(loads.bus, gain)
+        return new_variable(
+            name, kind, table.names, owner, ports, ceiling=table["shed_max"], cost=cost
         )
 
-    limited = anywhere(np.isfinite(table["shed_max"]))
-    injecting = anywhere(loads.demand < 0)
+    limited, injecting = anywhere(np.isfinite(table["shed_max"])), anywhere(loads.demand < 0)
     return [
-        variable("shed", Kind.SHED, np.ones(len(table), bool), loads.voll, 1),
-        variable("excess", Kind.EXCESS, limited, loads.voll, 1),
-        variable("curtail", Kind.CURTAIL, injecting, constant(np.zeros(len(table))), -1),
+        variable("Load-shed", Kind.SHED, 1, loads.voll),
+        variable("Load-excess", Kind.EXCESS, 1, loads.voll).only(limited),
+        variable("Load-curtail", Kind.CURTAIL, -1, np.zeros((1, 1, 1))).only(injecting),
     ]
+
+
+def _label(group: object) -> str:
+    """A column of whole numbers with gaps holds floats, and a file may hold them as text."""
+    return str(group).removesuffix(".0")
+
+
+def _electric(table: Table, buses: Table, bus: Ints, grid: Grid) -> Bools:
+    """Which loads the adequacy metrics count."""
+    carriers = [str(carrier).strip().lower() for carrier in buses.text("carrier")]
+    by_bus = np.isin(carriers, ELECTRIC_CARRIERS)
+    by_bus[grid.bus0] = by_bus[grid.bus1] = True
+    given = table.shared("electric")
+    electric = np.where(np.isnan(given), by_bus[bus], given == 1)
+    table.require(
+        np.full(len(table), electric.any()),
+        "no load lies on a bus of carrier AC, DC, electricity or low voltage, so the metrics "
+        "would count nothing; set electric = True on the loads of electricity",
+    )
+    if not electric.all():
+        notify(
+            "These loads are not electricity. They can be shed at their voll, and pay for "
+            f"reliability, but the metrics leave them out: {listing(table.names[~electric])}."
+        )
+    return electric
+
+
+def _peak(demand: Profile, table: Table, probability: Floats) -> Floats:
+    # A load that only injects is billed on its largest injection.
+    peaks = np.where(demand.max(axis=1) > 0, demand.max(axis=1), demand.min(axis=1))
+    given = table["peak_demand"][:, 0]
+    peaks = np.where(np.isnan(given), peaks, given)
+    return _median(np.broadcast_to(peaks, (len(probability), len(table))), probability)
 
 
 def _median(values: Floats, probability: Floats) -> Floats:

@@ -14,6 +14,7 @@ logger = logging.getLogger("pypsa_srpm")
 _silent = ContextVar("silent", default=False)
 
 _COSTS = ["marginal_cost", "marginal_cost_quadratic", "stand_by_cost", "start_up_cost"]
+_COSTS += ["marginal_cost_storage", "spill_cost"]
 _OPERATING = {
     "operating costs": _COSTS,
     "ramp limits": ["ramp_limit_up", "ramp_limit_down"],
@@ -47,7 +48,7 @@ def listing(names: Iterable[object], most: int = 5) -> str:
 def notify_ignored(n: pypsa.Network) -> None:
     """Say, in one notice, which of the network's inputs reliability dispatch leaves out."""
     ignored = [what for what, names in _OPERATING.items() if any(_is_used(n, a) for a in names)]
-    if len(n.global_constraints):
+    if (n.global_constraints["type"] != "flowgate").any():
         ignored.append("global constraints")
     if getattr(n, "has_risk_preference", False):
         ignored.append("the risk preference")
@@ -62,6 +63,6 @@ def notify_ignored(n: pypsa.Network) -> None:
 
 
 def _is_used(n: pypsa.Network, attribute: str) -> bool:
-    generators = n.components["Generator"]
-    given = [generators.static.get(attribute), generators.dynamic.get(attribute)]
+    components = [n.components[name] for name in ("Generator", "StorageUnit", "Store", "Link")]
+    given = [t.get(attribute) for c in components if len(c.static) for t in (c.static, c.dynamic)]
     return any(np.nan_to_num(g.to_numpy(dtype=float)).any() for g in given if g is not None)

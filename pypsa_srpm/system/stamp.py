@@ -10,11 +10,11 @@ import pypsa
 from pypsa_srpm.arrays import Floats, compact
 from pypsa_srpm.system.attributes import ATTRIBUTES, NOMINAL
 from pypsa_srpm.system.branches import standard_types
-from pypsa_srpm.system.read import read_scenarios
+from pypsa_srpm.system.flowgates import named_flowgates
+from pypsa_srpm.system.horizon import read_scenarios
 from pypsa_srpm.system.table import Table, first_scenario
 
-_TEXTS = ("bus", "bus0", "bus1", "carrier", "type")
-_OTHERS = ("StorageUnit", "Store", "Link", "Process")
+_TEXTS = ("bus", "bus0", "bus1", "carrier", "type", "demand_group", "branches")
 
 
 def stamp(n: pypsa.Network) -> str:
@@ -41,8 +41,14 @@ def _parts(n: pypsa.Network) -> Iterator[str | bytes]:
             yield labels.to_numpy(dtype="datetime64[s]").tobytes()
         else:
             yield "\0".join(map(str, labels))
-    for component in sorted({*ATTRIBUTES, *_OTHERS}):
+    if n.has_investment_periods:
+        yield _rounded(n.investment_period_weightings["objective"].to_numpy(dtype=float))
+    if np.isfinite(n.generators["e_sum_max"].to_numpy(dtype=float)).any():
+        yield _rounded(n.snapshot_weightings["generators"].to_numpy(dtype=float))
+    for component in sorted({*ATTRIBUTES, "Process"}):
         names = first_scenario(n.components[component].static).index.sort_values()
+        if component == "GlobalConstraint" and len(names):
+            names = named_flowgates(n).names.sort_values()
         if len(names):
             yield from (component, *names)
             if component in ATTRIBUTES:
@@ -50,7 +56,8 @@ def _parts(n: pypsa.Network) -> Iterator[str | bytes]:
 
 
 def _inputs(table: Table) -> Iterator[str | bytes]:
-    for attribute in _TEXTS:
+    further = table.ports()[1:] if table.component == "Link" else []
+    for attribute in (*_TEXTS, *(f"bus{port}" for port in further)):
         # PyPSA fills in the carriers of branches when it solves.
         if attribute == "carrier" and table.component not in ("Bus", "Generator"):
             continue
@@ -60,8 +67,9 @@ def _inputs(table: Table) -> Iterator[str | bytes]:
     if table.component in ("Line", "Transformer"):
         typed, figures = standard_types(table)
         yield from (_rounded(values[typed]) for values in figures.values())
-    for attribute, declared in sorted(ATTRIBUTES[table.component].items()):
-        values = table[attribute]
+    by_port = [f"{attribute}{port}" for port in further for attribute in ("efficiency", "delay")]
+    for attribute in sorted([*ATTRIBUTES[table.component], *by_port]):
+        values, declared = table[attribute], table.declared(attribute)
         if attribute.endswith("_opt"):
             values = np.where(table[f"{NOMINAL[table.component]}_extendable"], values, 0)
         elif attribute in _set_by_type(table.component):
@@ -72,7 +80,8 @@ def _inputs(table: Table) -> Iterator[str | bytes]:
 
 def _set_by_type(component: str) -> tuple[str, ...]:
     """What PyPSA overwrites from a standard type when it solves."""
-    return ("x", "r") if component == "Line" else ("x", "r", "s_nom", "tap_ratio", "phase_shift")
+    by_type = {"Line": ("x", "r"), "Transformer": ("x", "r", "s_nom", "tap_ratio", "phase_shift")}
+    return by_type.get(component, ())
 
 
 def _rounded(values: Floats) -> bytes:

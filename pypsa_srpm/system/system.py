@@ -2,15 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pypsa_srpm.arrays import Bools, Floats, Ints, Profile, side_by_side
+from pypsa_srpm.arrays import Bools, Floats, Ints, Profile, anywhere, side_by_side
 from pypsa_srpm.system.grid import Grid
+from pypsa_srpm.system.horizon import Horizon
+from pypsa_srpm.system.variables import VIOLATED, Kind, Ports, Variable
 
 # MW. Stands in for an infinite capacity, so that a per-unit bound of zero still gives zero.
 UNLIMITED = 1e8
@@ -18,63 +19,30 @@ UNLIMITED = 1e8
 NEGLIGIBLE = 1e-6
 
 
-class Kind(IntEnum):
-    """What a variable does. Up to SHORTFALL an asset owns it, from SHED on a load does."""
-
-    OUTPUT = 0
-    SHORTFALL = 1  # output below the minimum
-    SHED = 2
-    EXCESS = 3  # shedding beyond shed_max
-    CURTAIL = 4  # injection of a negative load that is turned away
-
-
-# The kinds that only a penalty allows, and the input that each one breaks.
-VIOLATED = {Kind.SHORTFALL: "p_min_pu", Kind.EXCESS: "shed_max", Kind.CURTAIL: "p_set"}
-
-
-@dataclass(frozen=True)
-class Variable:
-    """A decision taken in every state, one for each of `names`.
-
-    An asset's bounds are per unit of its available capacity. A load's `upper` is its
-    shedding limit in MW, and its demand sets the bounds. Each MW injects `gain` at `bus`.
-    """
-
-    component: str
-    attribute: str
-    kind: Kind
-    names: pd.Index
-    owner: Ints
-    lower: Profile
-    upper: Profile
-    cost: Profile
-    bus: Ints
-    gain: Profile
-
-    @property
-    def name(self) -> str:
-        """The name in the linopy model."""
-        return f"{self.component}-{self.attribute}"
-
-
 @dataclass(frozen=True)
 class Loads:
-    """Demand in MW, with the peak that LCP is quoted on."""
+    """Demand in MW. In each sample it is scaled by 1 + std x its group's standard normal draw."""
 
     names: pd.Index
     bus: Ints
     demand: Profile
     voll: Profile
-    peak: Floats
+    peak: Floats  # periods x loads: what LCP is quoted on
+    electric: Bools
+    std: Floats  # scenarios x loads
+    group: list[str]
 
 
 @dataclass(frozen=True)
 class Assets:
-    """Whatever has a capacity: the resources, then the grid's branches."""
+    """Whatever has a capacity: generators, storage, links, branches, and named flowgates at 1."""
 
     names: pd.MultiIndex
     bus: Ints
     capacity: Floats  # scenarios x assets
+    present: Bools  # periods x assets
+    first_link: int
+    first_branch: int
 
 
 @dataclass(frozen=True)
@@ -82,20 +50,44 @@ class Offers:
     """The assets whose capacity the auction chooses."""
 
     asset: Ints
-    price: Floats
+    price: Floats  # in the objective: over all periods, at their weights
+    period_price: Floats  # periods x offers
     minimum: Floats
     maximum: Floats
 
 
 @dataclass(frozen=True)
-class Flowgates:
-    """Limits on weighted sums of branch flows, per unit of the capacity of `asset`."""
+class Reservoirs:
+    """Level = decay x the level in the `previous` snapshot + supply + what variables draw."""
 
-    names: pd.MultiIndex
-    weights: sparse.csr_array
     asset: Ints
+    decay: Profile
+    supply: Profile  # MWh of inflow, and of the initial level where a chain of snapshots opens
+    previous: Ints  # snapshots x reservoirs, or -1 where a chain opens
+
+    def __len__(self) -> int:
+        """The number of reservoirs."""
+        return len(self.asset)
+
+
+@dataclass(frozen=True)
+class Flowgates:
+    """Limits on weighted sums of flows, as they are or after the loss of the branch `outage`.
+
+    A gate's limits are its column `limit` of `lower` and `upper`, times the capacity of `asset`.
+    """
+
+    weights: sparse.csr_array  # gates x branches
+    on_links: sparse.csr_array  # gates x links
+    outage: Ints  # or -1
+    asset: Ints
+    limit: Ints
     lower: Profile
     upper: Profile
+
+    def __len__(self) -> int:
+        """The number of gates."""
+        return len(self.asset)
 
 
 @dataclass(frozen=True)
@@ -107,39 +99,39 @@ class Outages:
     mttr: Profile
     units: Profile
 
-    @property
-    def random(self) -> bool:
-        """Whether anything is left to chance."""
-        return bool(((self.rate > 0) & (self.rate < 1)).any())
-
 
 @dataclass(frozen=True)
 class System:
-    """A checked network. `hours` weights each snapshot, and `elapsed` is how long it lasts."""
+    """A checked network. Its variables, one after another, are the *columns* of a state."""
 
     scenarios: pd.Index
     probability: Floats
-    snapshots: pd.Index
-    hours: Floats
-    elapsed: Floats
+    horizon: Horizon
     buses: pd.Index
     loads: Loads
     assets: Assets
     offers: Offers
     variables: tuple[Variable, ...]
+    reservoirs: Reservoirs
     grid: Grid
     flowgates: Flowgates
     outages: Outages
 
-    @property
-    def first_branch(self) -> int:
-        """Where the branches start among the assets."""
-        return len(self.assets.names) - len(self.grid.bus0)
+    @cached_property
+    def random(self) -> bool:
+        """Whether anything is left to chance."""
+        rate = self.outages.rate
+        return bool(((rate > 0) & (rate < 1)).any() or self.loads.std.any())
 
     @cached_property
-    def resources(self) -> Ints:
-        """The assets that are paid an RCP: all but the branches that are not on offer."""
-        return np.union1d(np.arange(self.first_branch), self.offers.asset)
+    def branches(self) -> slice:
+        """The lines and transformers among the assets."""
+        return slice(self.assets.first_branch, self.assets.first_branch + len(self.grid.bus0))
+
+    @cached_property
+    def valued(self) -> Ints:
+        """The assets whose earnings are recorded: all but the branches that are not on offer."""
+        return np.union1d(np.arange(self.assets.first_branch), self.offers.asset)
 
     @cached_property
     def price_scale(self) -> float:
@@ -148,13 +140,39 @@ class System:
 
     @cached_property
     def kind(self) -> Ints:
-        """The kind of each column: a state's variables, one after another."""
+        """The kind of each column."""
         return np.concatenate([np.full(len(v.names), v.kind, np.int64) for v in self.variables])
 
     @cached_property
     def owner(self) -> Ints:
         """The asset or load of each column."""
         return np.concatenate([v.owner for v in self.variables])
+
+    @cached_property
+    def reservoir(self) -> Ints:
+        """The reservoir of each column, or -1."""
+        of_asset = np.full(max(len(self.assets.names), len(self.loads.names)), -1)
+        of_asset[self.reservoirs.asset] = np.arange(len(self.reservoirs))
+        return np.where(self.kind < Kind.SHED, of_asset[self.owner], -1)
+
+    @cached_property
+    def ports(self) -> Ports:
+        """The ports of all columns."""
+        return Ports(
+            np.concatenate([columns.start + v.ports.of for v, columns in self.columns()]),
+            np.concatenate([v.ports.bus for v in self.variables]),
+            side_by_side([v.ports.gain for v in self.variables]),
+        )
+
+    @cached_property
+    def gates_on_columns(self) -> sparse.csr_array:
+        """Gates x columns: the weights of the flows on links, which are taken at bus0."""
+        first, last = self.assets.first_link, self.assets.first_branch
+        flow = sparse.lil_array((last - first, len(self.kind)))
+        for v, columns in self.columns():
+            if v.component == "Link":
+                flow[v.owner - first, np.arange(columns.start, columns.stop)] = v.direction
+        return sparse.csr_array(self.flowgates.on_links @ flow)
 
     @cached_property
     def violation(self) -> Bools:
@@ -165,6 +183,16 @@ class System:
     def cost(self) -> Profile:
         """The cost of each column, before any penalty."""
         return side_by_side([v.cost for v in self.variables])
+
+    @cached_property
+    def endowed(self) -> Bools:
+        """The assets with energy or output that does not grow with their capacity."""
+        endowed = np.zeros(len(self.assets.names), bool)
+        endowed[self.reservoirs.asset] = anywhere(self.reservoirs.supply)
+        for v in self.variables:
+            if v.kind < Kind.SHORTFALL:
+                endowed[v.owner] |= anywhere((v.floor == v.ceiling) & (v.floor != 0))
+        return endowed
 
     def columns(self) -> Iterator[tuple[Variable, slice]]:
         """Each variable with its columns."""
@@ -178,3 +206,14 @@ class System:
         if chosen is not None:
             capacity[:, self.offers.asset] = chosen
         return capacity
+
+    def gate_names(self, gates: Ints) -> list[tuple[str, str]]:
+        """The (component, name) of some flowgates."""
+        names, outage = self.assets.names, self.flowgates.outage[gates]
+        lost = names[self.assets.first_branch + outage.clip(min=0)]
+        return [
+            own if branch < 0 else ("Contingency", f"{' '.join(own)} without {' '.join(other)}")
+            for own, other, branch in zip(
+                names[self.flowgates.asset[gates]], lost, outage, strict=True
+            )
+        ]

@@ -1,14 +1,16 @@
 """Reads one component's inputs as checked arrays, whatever scenarios the network has."""
 
+import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_srpm.arrays import Bools, Floats, Ints, Profile, compact, constant
+from pypsa_srpm.arrays import Bools, Floats, Ints, Profile, anywhere, compact, constant
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.system.attributes import ATTRIBUTES, OWN, Attribute
+from pypsa_srpm.system.horizon import Horizon
 
 _TRUTH = {"true": 1.0, "false": 0.0, "": np.nan}
 
@@ -35,7 +37,7 @@ class Table:
         self._every = first_scenario(self.static).index
         self.names = self._every if names is None else names
         self._scenarios = list(n.scenarios) if n.has_scenarios else [None]
-        self._rows = self._positions(self.static.index)
+        self._rows = self._positions(self.static.index if len(self) else self.names)
         self.require(self._rows[:, None] >= 0, "it is missing from a scenario")
         self._read: dict[str, Profile] = {}
 
@@ -56,8 +58,35 @@ class Table:
     def shared(self, attribute: str) -> Floats:
         """A static attribute that has to be the same in every scenario."""
         values = self[attribute]
-        self.require(values == values[:1], "it must be the same in every scenario", attribute)
+        same = (values == values[:1]) | (np.isnan(values) & np.isnan(values[:1]))
+        self.require(same, "it must be the same in every scenario", attribute)
         return values[0, 0]  # type: ignore[no-any-return]
+
+    def present(self) -> Bools:
+        """As a profile: where each component is active and, with periods, within its lifetime."""
+        present = self["active"] == 1
+        if self.n.has_investment_periods and "build_year" in ATTRIBUTES[self.component]:
+            year = self.n.snapshots.get_level_values(0).to_numpy()[None, :, None]
+            built = self["build_year"]
+            present = compact(present & (built <= year) & (year < built + self["lifetime"]))
+        return present  # type: ignore[no-any-return]
+
+    def present_by_period(self, horizon: Horizon) -> Bools:
+        """Periods x components: where each is present in any scenario."""
+        present = np.broadcast_to(self.present().any(axis=0), (len(horizon), len(self)))
+        return present[horizon.opens_period]
+
+    def ports(self) -> list[int]:
+        """The numbers of a link's buses after bus0."""
+        numbers = [name[3:] for name in self.static.columns if re.fullmatch(r"bus[1-9]\d*", name)]
+        return sorted(map(int, numbers))
+
+    def refuse_piecewise(self, attribute: str) -> None:
+        """Raise an InputError if the attribute is given as a curve."""
+        curves = getattr(self.n.components[self.component], "piecewise", {}).get(attribute)
+        if curves is not None and not curves.empty:
+            curved = self.names.isin(curves.columns.get_level_values("name"))
+            self.require(~curved, f"a piecewise {attribute} is not supported")
 
     def text(self, attribute: str) -> np.ndarray[Any, Any]:
         """A text attribute, which has to be the same in every scenario."""
@@ -94,8 +123,9 @@ class Table:
                 owners = ", ".join(c for c, known in ATTRIBUTES.items() if attribute in known)
                 self.require(unset, f"{attribute} applies only to {owners}", attribute)
 
-    def _declared(self, attribute: str) -> Attribute:
-        return ATTRIBUTES[self.component].get(attribute) or OWN[attribute]
+    def declared(self, attribute: str) -> Attribute:
+        """An attribute's default and rule."""
+        return ATTRIBUTES[self.component].get(attribute.rstrip("0123456789")) or OWN[attribute]
 
     def _refuse(self, bad: Bools, reason: str, shown: dict[str, Any]) -> None:
         shape = np.broadcast_shapes(bad.shape, *(values.shape for values in shown.values()))
@@ -119,7 +149,7 @@ class Table:
         return index.get_indexer(wanted).reshape(len(self._scenarios), -1)  # type: ignore[no-any-return]
 
     def _checked(self, attribute: str) -> Profile:
-        declared = self._declared(attribute)
+        declared = self.declared(attribute)
         values = constant(np.full(len(self), declared.default))
         if not len(self):
             return values
@@ -138,7 +168,7 @@ class Table:
         return values
 
     def _with_series(self, attribute: str, static: Profile, series: pd.DataFrame) -> Profile:
-        declared = self._declared(attribute)
+        declared = self.declared(attribute)
         subject = f"The time series of {self.component} {attribute}"
         if not declared.varying:
             raise InputError(f"{subject} cannot be used: {attribute} may not vary in time.")
@@ -167,6 +197,19 @@ class Table:
         if (bad := np.equal(parsed, None)).any():  # type: ignore[call-overload]
             self._refuse(bad, "it must be a number", {attribute: raw})
         return parsed.astype(float)  # type: ignore[no-any-return]
+
+
+def active(n: pypsa.Network, component: str) -> Table:
+    """The components that are present in at least one scenario and period."""
+    table = Table(n, component)
+    return table.where(anywhere(table.present()))
+
+
+def asset_names(tables: list[Table]) -> pd.MultiIndex:
+    """The (component, name) of each row of the tables."""
+    components = [table.component for table in tables for _ in table.names]
+    names = [name for table in tables for name in table.names]
+    return pd.MultiIndex.from_arrays([components, names], names=["component", "name"])
 
 
 def _number(value: Any) -> float | None:

@@ -63,6 +63,12 @@ COMPARISONS = {
             ),
         },
     ),
+    "battery": Comparison(
+        "RTS-79: assess with a battery of 100 MW and 4 hours, against the same without",
+        ours="srpm_battery",
+        theirs="srpm_assess",
+        targets={"at most 5 times slower": lambda ours, theirs: ours.seconds <= 5 * theirs.seconds},
+    ),
 }
 
 

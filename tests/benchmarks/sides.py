@@ -84,8 +84,26 @@ def pypsa_one_year(size, stopwatch):
 
 
 def srpm_assess(size, stopwatch):
-    rts_79(Size(2, 168)).srpm.assess(samples=2)
+    return timed_assess(rts_79(size), size, stopwatch)
+
+
+def srpm_battery(size, stopwatch):
     n = rts_79(size)
+    losses = {"efficiency_store": 0.92, "efficiency_dispatch": 0.92, "standing_loss": 1e-4}
+    n.add(
+        "StorageUnit",
+        "battery",
+        bus="6",
+        p_nom=100,
+        max_hours=4,
+        cyclic_state_of_charge=True,
+        **losses,
+    )
+    return timed_assess(n, size, stopwatch)
+
+
+def timed_assess(n, size, stopwatch):
+    rts_79(Size(2, 168)).srpm.assess(samples=2)
     with stopwatch:
         result = n.srpm.assess(samples=size.samples, seed=0)
     return size.samples * size.hours, f"LOLE {result.metrics.loc['lole', 'value']:.2f} h"

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 from pypsa_srpm.reliability import engine, reference
-from pypsa_srpm.reliability.kernel.records import Field, Status
+from pypsa_srpm.reliability.kernel.prices import FAILED
+from pypsa_srpm.reliability.kernel.records import Field
 from tests.calls import METHODS, assert_agree
 from tests.networks import add_offer, empty, random_grid
 
@@ -45,7 +46,7 @@ def test_blocks_that_the_compiled_solver_defers_come_out_the_same(monkeypatch):
 
     def deferring(*arguments):
         rows, gates = scan(*arguments)
-        rows[::2, Field.STATUS] = Status.DEFERRED
+        rows[::2, Field.STATUS] = FAILED
         rows[::2, Field.COST :] = np.nan
         return rows, gates
 
@@ -53,8 +54,10 @@ def test_blocks_that_the_compiled_solver_defers_come_out_the_same(monkeypatch):
     assert_agree(n.srpm.auction(samples=2, workers=1), expected)
 
 
-def test_flow_limits_added_as_they_are_broken_give_the_same_result(monkeypatch):
+def test_a_model_in_voltage_angles_gives_the_same_result(monkeypatch):
     n = random_grid(3, offers=True)
+    n.lines["contingency"] = n.lines.index == "chord"
+    n.lines["s_emergency_pu"] = 1.5
     expected = n.srpm.auction(samples=4)
-    monkeypatch.setattr(reference, "_EAGER_ENTRIES", 0)
+    monkeypatch.setattr(reference, "_MOST_PTDF_ENTRIES", 0)
     assert_agree(n.srpm.auction(samples=4, method="extensive"), expected)

@@ -48,6 +48,24 @@ def cholesky(matrix: Floats, floor: Floats) -> None:
 
 
 @compiled
+def rank_cholesky(matrix: Floats, counts: Floats) -> None:
+    """As `cholesky`, for a matrix that may be singular.
+
+    A row that depends on those before it gets a unit column, and 0 rather than 1 in `counts`.
+    """
+    for i in range(len(matrix)):
+        for j in range(i + 1):
+            rest = matrix[i, j]
+            for k in range(j):
+                rest -= matrix[i, k] * matrix[j, k]
+            if j < i:
+                matrix[i, j] = counts[j] * rest / matrix[j, j]
+            else:
+                counts[i] = rest > 1e-12 * matrix[i, i] + 1e-20
+                matrix[i, i] = np.sqrt(rest) if counts[i] else 1.0
+
+
+@compiled
 def forward(factor: Floats, values: Floats) -> None:
     """Overwrite `values` with the solution of factor x = values."""
     for i in range(len(factor)):

@@ -6,8 +6,9 @@ import numpy as np
 
 from pypsa_srpm.arrays import Floats
 from pypsa_srpm.boxes import box
-from pypsa_srpm.compiled import allocating, compiled
-from pypsa_srpm.reliability.kernel.inputs import Columns, Demand, Problem, row_of
+from pypsa_srpm.compiled import allocating, compiled, integer
+from pypsa_srpm.reliability.kernel.dense import fill
+from pypsa_srpm.reliability.kernel.problem import Problem, column_bounds, row_of
 from pypsa_srpm.reliability.kernel.simplex import FEASIBLE
 from pypsa_srpm.reliability.kernel.topology import Topology, branch_flows, gate_flows
 
@@ -18,6 +19,9 @@ class Trial(NamedTuple):
     x: Floats
     lower: Floats
     upper: Floats
+    held: Floats  # the power of reservoirs, which balancing leaves alone; mostly zero
+    idle: Floats  # all zero, from which balancing gives a dispatch in proportion to capacity
+    factor: Floats  # on each load's demand, in the sample at hand
     injection: Floats
     branch: Floats
     flow: Floats
@@ -28,25 +32,53 @@ class Trial(NamedTuple):
 @allocating
 def new_trial(problem: Problem) -> Trial:
     """Room for one state."""
-    columns = np.zeros((3, len(problem.columns.kind)))
-    buses = np.zeros((3, len(problem.wiring.entry)))
-    branch, flow = np.zeros(len(problem.wiring.bus0)), np.zeros(len(problem.gates.asset))
+    columns, buses = len(problem.columns.kind), len(problem.wiring.entry)
     return box(
-        Trial(columns[0], columns[1], columns[2], buses[0], branch, flow, buses[1], buses[2])
+        Trial(
+            np.zeros(columns),
+            np.zeros(columns),
+            np.zeros(columns),
+            np.zeros(columns),
+            np.zeros(columns),
+            np.zeros(len(problem.demand.bus)),
+            np.zeros(buses),
+            np.zeros(len(problem.wiring.bus0)),
+            np.zeros(len(problem.gates.asset)),
+            np.zeros(buses),
+            np.zeros(buses),
+        )
     )
 
 
 @compiled
-def inject(columns: Columns, demand: Demand, snapshot: int, x: Floats, injection: Floats) -> None:
-    """Write the net injection at each bus."""
-    for b in range(len(injection)):
-        injection[b] = 0.0
-    t = row_of(demand.power, snapshot)
-    for load in range(len(demand.bus)):
-        injection[demand.bus[load]] -= demand.power[t, load]
-    t = row_of(columns.gain, snapshot)
-    for j in range(len(columns.bus)):
-        injection[columns.bus[j]] += columns.gain[t, j] * x[j]
+def inject(problem: Problem, t: int, x: Floats, ports: int, trial: Trial) -> None:
+    """Write the net injection at each bus, from demand and the first so many ports."""
+    injection, factor = trial.injection, trial.factor
+    fill(injection, 0.0)
+    bus, power = problem.demand.bus, problem.demand.power[row_of(problem.demand.power, t)]
+    for load in range(len(bus)):
+        injection[bus[load]] -= power[load] * factor[load]
+    bus, column = problem.ports.bus, problem.ports.column
+    gain = problem.ports.gain[row_of(problem.ports.gain, t)]
+    for p in range(ports):
+        injection[bus[p]] += gain[p] * x[column[p]]
+
+
+@compiled
+def _start_from(problem: Problem, share: Floats, t: int, pattern: Floats, trial: Trial) -> None:
+    columns, capacity, owner = problem.columns, problem.capacity, problem.columns.owner
+    per_unit_low = columns.lower[row_of(columns.lower, t)]
+    per_unit_high = columns.upper[row_of(columns.upper, t)]
+    floor = columns.floor[row_of(columns.floor, t)]
+    ceiling = columns.ceiling[row_of(columns.ceiling, t)]
+    lower, upper, x = trial.lower, trial.upper, trial.x
+    for j in range(columns.operating):
+        size, up = capacity[owner[j]], share[owner[j]]
+        low = (per_unit_low[j] * size + floor[j]) * up
+        high = (per_unit_high[j] * size + ceiling[j]) * up
+        lower[j], upper[j], x[j] = low, high, min(max(pattern[j], low), high)
+    for j in problem.storage.powers:
+        lower[j] = upper[j] = x[j] = trial.held[j]
 
 
 @compiled
@@ -54,49 +86,63 @@ def balance(
     problem: Problem, share: Floats, topology: Topology, t: int, pattern: Floats, trial: Trial
 ) -> bool:
     """Move the outputs in `pattern`, each in proportion to its room, until all islands balance."""
-    columns, x, island = problem.columns, trial.x, topology.island
-    lower, upper = row_of(columns.lower, t), row_of(columns.upper, t)
-    for j in range(columns.operating):
-        size = problem.capacity[columns.owner[j]] * share[columns.owner[j]]
-        trial.lower[j] = columns.lower[lower, j] * size
-        trial.upper[j] = columns.upper[upper, j] * size
-        x[j] = min(max(pattern[j], trial.lower[j]), trial.upper[j])
-    inject(columns, problem.demand, t, x, trial.injection)
+    _start_from(problem, share, t, pattern, trial)
+    inject(problem, t, trial.x, problem.ports.operating, trial)
+    x, lower, upper, injection = trial.x, trial.lower, trial.upper, trial.injection
+    need, room, island, bus = trial.need, trial.room, topology.island, problem.ports.bus
+    gain = problem.ports.gain[row_of(problem.ports.gain, t)]
     for i in range(topology.islands):
-        trial.need[i] = trial.room[i] = 0.0
+        need[i] = room[i] = 0.0
+    # Sums over the first island, often the only one, stay in a register.
+    total = 0.0
     for b in range(len(island)):
-        trial.need[island[b]] -= trial.injection[b]
-    gains = row_of(columns.gain, t)
-    for j in range(columns.operating):
-        i, gain = island[columns.bus[j]], columns.gain[gains, j]
-        far = trial.upper[j] if gain * trial.need[i] > 0 else trial.lower[j]
-        trial.room[i] += abs(gain * (far - x[j]))
-    enough = True
+        if island[b]:
+            need[island[b]] -= injection[b]
+        else:
+            total -= injection[b]
+    need[0], total = total, 0.0
+    for j in range(problem.columns.outputs):
+        i = island[bus[j]]
+        spare = abs(gain[j] * ((upper[j] if gain[j] * need[i] > 0 else lower[j]) - x[j]))
+        if i:
+            room[i] += spare
+        else:
+            total += spare
+    room[0], enough = total, True
     for i in range(topology.islands):
-        need = abs(trial.need[i])
-        enough &= need <= trial.room[i] + FEASIBLE
-        trial.room[i] = need / trial.room[i] if need < trial.room[i] else 1.0
-    for j in range(columns.operating):
-        i, gain = island[columns.bus[j]], columns.gain[gains, j]
-        far = trial.upper[j] if gain * trial.need[i] > 0 else trial.lower[j]
-        step = trial.room[i] * (far - x[j])
-        x[j] = far if trial.room[i] == 1 else x[j] + step
-        trial.injection[columns.bus[j]] += gain * step
+        enough &= abs(need[i]) <= room[i] + FEASIBLE
+        room[i] = abs(need[i]) / room[i] if abs(need[i]) < room[i] else 1.0
+    for j in range(problem.columns.outputs):
+        i = island[bus[j]]
+        far = upper[j] if gain[j] * need[i] > 0 else lower[j]
+        step = room[i] * (far - x[j])
+        x[j] = far if room[i] == 1 else x[j] + step
+        injection[bus[j]] += gain[j] * step
     return enough
 
 
 @compiled
-def fits_grid(problem: Problem, topology: Topology, t: int, trial: Trial) -> bool:
-    """Whether the trial's injections keep every gate within its limits."""
-    gates = problem.gates
+def overloads(problem: Problem, topology: Topology, t: int, x: Floats, trial: Trial) -> int:
+    """Work out the flows of the trial's injections, and count the gates past a limit."""
+    gates, flow, capacity = problem.gates, trial.flow, problem.capacity
     branch_flows(problem.wiring, topology, t, trial.injection, trial.branch)
-    gate_flows(gates, trial.branch, trial.flow)
-    lower, upper, fits = row_of(gates.lower, t), row_of(gates.upper, t), True
-    for g in range(len(gates.asset)):
-        size = problem.capacity[gates.asset[g]]
-        fits &= trial.flow[g] >= gates.lower[lower, g] * size - FEASIBLE
-        fits &= trial.flow[g] <= gates.upper[upper, g] * size + FEASIBLE
-    return fits
+    gate_flows(gates, topology, trial.branch, x, flow)
+    lower, upper = gates.lower[row_of(gates.lower, t)], gates.upper[row_of(gates.upper, t)]
+    asset, limit, count = gates.asset, gates.limit, 0
+    for g in range(len(flow)):
+        size = capacity[asset[g]]
+        low, high = lower[limit[g]] * size - FEASIBLE, upper[limit[g]] * size + FEASIBLE
+        count += not low <= flow[g] <= high
+    return count
+
+
+@compiled
+def prove(
+    problem: Problem, share: Floats, topology: Topology, t: int, pattern: Floats, trial: Trial
+) -> bool:
+    """Whether balancing `pattern` gives a dispatch that meets every limit. It stays in `trial`."""
+    enough = balance(problem, share, topology, t, pattern, trial)
+    return enough and not overloads(problem, topology, t, trial.x, trial)
 
 
 @compiled
@@ -106,16 +152,16 @@ def reach(problem: Problem, shifted: Floats, drift: Floats, trial: Trial) -> tup
     `shifted` is the part of each gate's flow that does not scale. `drift` bounds the flow that
     demand causes by departing from its mean shape: in this snapshot, and in the other one.
     """
-    low, high = 0.0, np.inf
+    low, high, x, lower, upper = 0.0, np.inf, trial.x, trial.lower, trial.upper
     for j in range(problem.columns.operating):
-        low, high = _narrow(low, high, trial.x[j], trial.upper[j])
-        low, high = _narrow(low, high, -trial.x[j], -trial.lower[j])
+        low, high = _narrow(low, high, x[j], upper[j])
+        low, high = _narrow(low, high, -x[j], -lower[j])
+    capacity, asset, flows = problem.capacity, problem.gates.asset, trial.flow
+    lower, upper = problem.shape.lower, problem.shape.upper
     for g in range(len(drift)):
-        size, flow = problem.capacity[problem.gates.asset[g]], trial.flow[g] - shifted[g]
-        above = problem.shape.upper[g] * size - shifted[g] - drift[g]
-        below = shifted[g] - problem.shape.lower[g] * size - drift[g]
-        low, high = _narrow(low, high, drift[g] + flow, above)
-        low, high = _narrow(low, high, drift[g] - flow, below)
+        size, flow = capacity[asset[g]], flows[g] - shifted[g]
+        low, high = _narrow(low, high, drift[g] + flow, upper[g] * size - shifted[g] - drift[g])
+        low, high = _narrow(low, high, drift[g] - flow, shifted[g] - lower[g] * size - drift[g])
     return low, high
 
 
@@ -123,9 +169,9 @@ def reach(problem: Problem, shifted: Floats, drift: Floats, trial: Trial) -> tup
 def _narrow(low: float, high: float, slope: float, limit: float) -> tuple[float, float]:
     """Keep the factors for which factor x slope <= limit."""
     limit += FEASIBLE
-    if slope > 0 and limit < high * slope:
+    if limit < high * slope and slope > 0:
         return low, limit / slope
-    if slope <= 0 and limit < low * slope:
+    if limit < low * slope and slope <= 0:
         return (limit / slope if slope else np.inf), high
     return low, high
 
@@ -133,10 +179,9 @@ def _narrow(low: float, high: float, slope: float, limit: float) -> tuple[float,
 @compiled
 def scales_to(problem: Problem, share: Floats, t: int, factor: float, x: Floats) -> bool:
     """Whether a scaled dispatch also meets the bounds that vary in time."""
-    columns = problem.columns
-    lower, upper = row_of(columns.lower, t), row_of(columns.upper, t)
     for j in problem.shape.varying:
-        size = problem.capacity[columns.owner[j]] * share[columns.owner[j]]
-        if not columns.lower[lower, j] * size <= factor * x[j] <= columns.upper[upper, j] * size:
+        lower, upper = column_bounds(problem, integer(j), t)
+        up = share[problem.columns.owner[j]]
+        if not lower * up <= factor * x[j] <= upper * up:
             return False
     return True

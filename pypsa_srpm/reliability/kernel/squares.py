@@ -7,14 +7,13 @@ until it no longer pulls (the proximal point method).
 
 import numpy as np
 
-from pypsa_srpm.arrays import Floats
+from pypsa_srpm.arrays import Floats, Ints
 from pypsa_srpm.compiled import allocating, compiled
 from pypsa_srpm.reliability.kernel.dense import (
-    add_multiple,
     assign,
     backward,
     cholesky,
-    dot,
+    fill,
     forward,
 )
 
@@ -54,41 +53,81 @@ def _step_length(box: Floats, wanted: Floats, softness: Floats, pull: Floats) ->
 
 
 @allocating
-def _meet_rows(
-    rows: Floats, box: Floats, wanted: Floats, softness: Floats, x: Floats, tolerance: float
-) -> bool:
-    """Change the multipliers, and with them `wanted`, until the clipped point meets the rows."""
+def _by_column(rows: Floats) -> tuple[Ints, Ints, Floats]:
+    """Where each column's entries start, and their rows and values."""
     count, size = rows.shape
-    hessian, small, wide = np.empty((count, count)), np.empty((2, count)), np.empty((2, size))
-    direction, floor, pull, scaled = small[0], small[1], wide[0], wide[1]
-    for _ in range(100 + 10 * count):
+    start = np.zeros(size + 2, np.int64)
+    for i in range(count):
         for j in range(size):
+            start[j + 2] += rows[i, j] != 0
+    for j in range(size):
+        start[j + 2] += start[j + 1]
+    row, value = np.empty(start[-1], np.int64), np.empty(start[-1])
+    for i in range(count):
+        for j in range(size):
+            if rows[i, j] != 0:
+                row[start[j + 1]], value[start[j + 1]] = i, rows[i, j]
+                start[j + 1] += 1
+    return start, row, value
+
+
+@compiled
+def _write_hessian(
+    columns: tuple[Ints, Ints, Floats],
+    x: Floats,
+    wanted: Floats,
+    softness: Floats,
+    hessian: Floats,
+    floor: Floats,
+) -> None:
+    """The lower triangle, from the unclipped variables, with a `floor` to keep it regular."""
+    start, row, value = columns
+    fill(floor, 1e-34)
+    for i in range(len(floor)):
+        fill(hessian[i], 0.0)
+    for j in range(len(x)):
+        for e in range(start[j], start[j + 1]):
+            floor[row[e]] += 1e-14 * value[e] ** 2 * softness[j]
+            for f in range(start[j], e + 1 if x[j] == wanted[j] else 0):
+                hessian[row[e], row[f]] += value[e] * value[f] * softness[j]
+    for i in range(len(floor)):
+        hessian[i, i] += floor[i]
+
+
+@compiled
+def _meet_rows(
+    columns: tuple[Ints, Ints, Floats],
+    box: Floats,
+    work: Floats,
+    newton: Floats,
+    x: Floats,
+    tolerance: float,
+) -> bool:
+    """Change the multipliers, and with them what is wanted, until its clip meets the rows."""
+    (start, row, value), count = columns, len(newton) - 2
+    wanted, softness, pull = work[0], work[1], work[3]
+    hessian, direction, floor = newton[:count], newton[count], newton[count + 1]
+    for _ in range(100 + 10 * count):
+        fill(direction, 0.0)
+        for j in range(len(x)):
             x[j] = min(max(wanted[j], box[0, j]), box[1, j])
-            pull[j] = box[2, j] - x[j]
+            for e in range(start[j], start[j + 1]):
+                direction[row[e]] += value[e] * (box[2, j] - x[j])
         worst = 0.0
         for i in range(count):
-            direction[i] = dot(rows[i], pull, size)
             worst = max(worst, abs(direction[i]))
         if worst <= tolerance:
             return True
-        for i in range(count):
-            total = 1e-20
-            for j in range(size):
-                total += rows[i, j] ** 2 * softness[j]
-                scaled[j] = rows[i, j] * softness[j] if x[j] == wanted[j] else 0.0
-            for r in range(i + 1):
-                hessian[i, r] = dot(scaled, rows[r], size)
-            floor[i] = 1e-14 * total
-            hessian[i, i] += floor[i]
+        _write_hessian(columns, x, wanted, softness, hessian, floor)
         cholesky(hessian, floor)
         forward(hessian, direction)
         backward(hessian, direction)
-        for j in range(size):
+        for j in range(len(x)):
             pull[j] = 0.0
-        for i in range(count):
-            add_multiple(pull, direction[i], rows[i], size)
+            for e in range(start[j], start[j + 1]):
+                pull[j] += value[e] * direction[row[e]]
         length = _step_length(box, wanted, softness, pull)
-        for j in range(size):
+        for j in range(len(x)):
             wanted[j] += length * softness[j] * pull[j]
     return False
 
@@ -103,7 +142,8 @@ def least_squares(rows: Floats, box: Floats, scale: Floats, x: Floats, tolerance
     size, total = len(x), 0.0
     for j in range(size):
         total += scale[j]
-    work = np.empty((3, size))
+    columns, work = _by_column(rows), np.empty((4, size))
+    newton = np.empty((len(rows) + 2, len(rows)))
     wanted, softness, anchor = work[0], work[1], work[2]
     assign(anchor, box[2], size)
     weakness = 1e4
@@ -111,7 +151,7 @@ def least_squares(rows: Floats, box: Floats, scale: Floats, x: Floats, tolerance
         wanted[j] = 0.0 if scale[j] else anchor[j]
         softness[j] = scale[j] if scale[j] else weakness * total
     for _ in range(200):
-        if not _meet_rows(rows, box, wanted, softness, x, tolerance):
+        if not _meet_rows(columns, box, work, newton, x, tolerance):
             return False
         growth, moved = (10.0 if weakness < 1e8 else 1.0), 0.0
         for j in range(size):

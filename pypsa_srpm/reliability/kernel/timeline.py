@@ -6,8 +6,11 @@ import numpy as np
 
 from pypsa_srpm.arrays import Floats, Ints
 from pypsa_srpm.boxes import box
-from pypsa_srpm.compiled import allocating, compiled
+from pypsa_srpm.compiled import allocating, compiled, integer
 from pypsa_srpm.outages.chains import Chains, Events, draw_events
+
+# Units only came back, if anything; a unit failed; a branch failed or came back.
+GAINED, LOST, REWIRED = 0, 1, 2
 
 
 class Timeline(NamedTuple):
@@ -36,9 +39,9 @@ def start_timeline(chains: Chains, sample: int, assets: int) -> Timeline:
 
 
 @compiled
-def seek(timeline: Timeline, snapshot: int, first_branch: int) -> bool:
-    """Go forward or back to a snapshot, and say whether a branch failed or came back."""
-    events, passed, rewired = timeline.events, timeline.passed[0], False
+def seek(timeline: Timeline, snapshot: int, first_branch: int) -> int:
+    """Go forward or back to a snapshot, and return the gravest change on the way."""
+    events, passed, gravest = timeline.events, timeline.passed[0], integer(GAINED)
     while True:
         if passed < len(events.chain) and events.snapshot[passed] <= snapshot:
             e, step = passed, 1
@@ -46,13 +49,13 @@ def seek(timeline: Timeline, snapshot: int, first_branch: int) -> bool:
             e, step = passed - 1, -1
         else:
             break
-        c = events.chain[e]
-        timeline.up[c] -= step * events.change[e]
+        c, lost = events.chain[e], step * events.change[e]
+        timeline.up[c] -= lost
         timeline.share[timeline.asset[c]] = timeline.up[c] / timeline.units[c]
-        rewired |= timeline.asset[c] >= first_branch
+        gravest = max(gravest, REWIRED if timeline.asset[c] >= first_branch else LOST * (lost > 0))
         passed += step
     timeline.passed[0] = passed
-    return rewired
+    return gravest
 
 
 @compiled

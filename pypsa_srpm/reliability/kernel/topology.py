@@ -10,9 +10,10 @@ import numpy as np
 
 from pypsa_srpm.arrays import Floats, Ints
 from pypsa_srpm.boxes import box
-from pypsa_srpm.compiled import allocating, compiled
-from pypsa_srpm.reliability.kernel.dense import add_multiple, eliminate
-from pypsa_srpm.reliability.kernel.inputs import Gates, Places, Wiring, row_of
+from pypsa_srpm.compiled import allocating, compiled, integer
+from pypsa_srpm.reliability.kernel.dense import add_multiple, eliminate, fill
+from pypsa_srpm.reliability.kernel.problem import Gates, Places, Problem, Wiring, row_of
+from pypsa_srpm.system.grid import BRIDGE
 
 
 class Topology(NamedTuple):
@@ -23,6 +24,7 @@ class Topology(NamedTuple):
     islands: int
     removed: Ints
     response: Floats  # removed x buses: angles per radian across the branch in the intact grid
+    lodf: Floats  # of each gate after a contingency; NaN where that cannot be guarded against
     work: Floats
 
 
@@ -60,8 +62,9 @@ def _join(parent: Ints, bus0: int, bus1: int) -> bool:
 
 
 @allocating
-def find_topology(wiring: Wiring, share: Floats) -> Topology:
+def find_topology(problem: Problem, share: Floats) -> Topology:
     """The topology in which the branches with an available `share` of zero are out."""
+    wiring, gates = problem.wiring, problem.gates
     size, branches = len(wiring.entry), len(wiring.bus0)
     susceptance, parent = np.empty(branches), np.empty(size, np.int64)
     for b in range(size):
@@ -92,7 +95,30 @@ def find_topology(wiring: Wiring, share: Floats) -> Topology:
             coupling[i, j] = response[i, wiring.bus1[k]] - response[i, wiring.bus0[k]]
         coupling[i, i] += 1 / wiring.susceptance[removed[i]]
     eliminate(coupling, response)
-    return box(Topology(susceptance, island, islands, removed[:count], response, work))
+    lodf = np.empty(len(gates.asset) - gates.first_contingent)
+    topology = box(Topology(susceptance, island, islands, removed[:count], response, lodf, work))
+    if len(lodf):
+        _find_outage_factors(problem, topology, np.empty(size))
+    return topology
+
+
+@compiled
+def _find_outage_factors(problem: Problem, topology: Topology, angle: Floats) -> None:
+    wiring, gates, lost, elsewhere = problem.wiring, problem.gates, -1, np.nan
+    for g in range(gates.first_contingent, len(gates.asset)):
+        if gates.outage[g] != lost:
+            lost = gates.outage[g]
+            fill(angle, 0.0)
+            angle[wiring.bus0[lost]] += 1
+            angle[wiring.bus1[lost]] -= 1
+            solve_angles(wiring, topology, angle)
+            across = angle[wiring.bus0[lost]] - angle[wiring.bus1[lost]]
+            elsewhere = 1 - topology.susceptance[lost] * across
+            if abs(elsewhere) < BRIDGE or topology.susceptance[lost] == 0:
+                elsewhere = np.nan
+        k = gates.branch[gates.start[g]]
+        taken = topology.susceptance[k] * (angle[wiring.bus0[k]] - angle[wiring.bus1[k]])
+        topology.lodf[g - gates.first_contingent] = taken / elsewhere
 
 
 @compiled
@@ -123,51 +149,63 @@ def branch_flows(
 
 
 @compiled
-def gate_flows(gates: Gates, branch: Floats, flows: Floats) -> None:
-    """Write each gate's flow, given each branch's."""
-    for g in range(len(gates.asset)):
+def gate_flows(gates: Gates, topology: Topology, branch: Floats, x: Floats, flows: Floats) -> None:
+    """Write each gate's flow, given each branch's and the columns `x`."""
+    start, term, weight = gates.start, gates.branch, gates.weight
+    for g in range(len(flows)):
         total = 0.0
-        for i in range(gates.start[g], gates.start[g + 1]):
-            total += gates.weight[i] * branch[gates.branch[i]]
+        for i in range(start[g], start[g + 1]):
+            total += weight[i] * branch[term[i]]
         flows[g] = total
+    for i in range(len(gates.link_gate)):
+        flows[gates.link_gate[i]] += gates.link_weight[i] * x[gates.link_column[i]]
+    for g in range(gates.first_contingent, len(flows)):
+        lodf = topology.lodf[g - gates.first_contingent]
+        flows[g] = 0.0 if np.isnan(lodf) else flows[g] + lodf * branch[gates.outage[g]]
 
 
 @compiled
-def gate_ptdf(
-    wiring: Wiring, gates: Gates, topology: Topology, gate: int, snapshot: int, row: Floats
-) -> float:
+def gate_ptdf(problem: Problem, topology: Topology, gate: int, snapshot: int, row: Floats) -> float:
     """Write a gate's PTDF into `row`, and return the flow that phase shifts cause on it."""
-    t, shifted = row_of(wiring.shift, snapshot), 0.0
-    for b in range(len(row)):
-        row[b] = 0.0
-    for i in range(gates.start[gate], gates.start[gate + 1]):
-        k = gates.branch[i]
-        per_angle = gates.weight[i] * topology.susceptance[k]
+    wiring, gates, shifted = problem.wiring, problem.gates, 0.0
+    shift, end = wiring.shift[row_of(wiring.shift, snapshot)], integer(gates.start[gate + 1])
+    lodf = topology.lodf[gate - gates.first_contingent] if gates.outage[gate] >= 0 else 0.0
+    fill(row, 0.0)
+    if np.isnan(lodf):
+        return 0.0
+    for i in range(integer(gates.start[gate]), end + (lodf != 0)):
+        k = integer(gates.branch[i]) if i < end else gates.outage[gate]
+        per_angle = (gates.weight[i] if i < end else lodf) * topology.susceptance[k]
         row[wiring.bus0[k]] += per_angle
         row[wiring.bus1[k]] -= per_angle
-        shifted -= per_angle * wiring.shift[t, k]
+        shifted -= per_angle * shift[k]
     solve_angles(wiring, topology, row)
-    for k in wiring.shifted:
-        across = row[wiring.bus0[k]] - row[wiring.bus1[k]]
-        shifted += topology.susceptance[k] * wiring.shift[t, k] * across
+    for s in wiring.shifted:
+        shifted += topology.susceptance[s] * shift[s] * (row[wiring.bus0[s]] - row[wiring.bus1[s]])
     for b in range(len(row)):
         if abs(row[b]) < 1e-12:
             row[b] = 0.0
     return shifted
 
 
-@allocating
-def gate_drift(wiring: Wiring, gates: Gates, topology: Topology, intact: Floats) -> Floats:
-    """Bound each gate's flow, given a bound on each branch's flow in the intact grid."""
-    branch, bound = np.zeros(len(intact)), np.zeros(len(gates.asset))
+@compiled
+def gate_drift(
+    problem: Problem, topology: Topology, factor: float, branch: Floats, bound: Floats
+) -> None:
+    """Write a bound on each gate's drift, given the one on each branch's in the intact grid."""
+    wiring, gates, intact = problem.wiring, problem.gates, problem.shape.drift
     for k in range(len(intact)):
-        branch[k] = intact[k] * abs(topology.susceptance[k] / wiring.susceptance[k])
+        branch[k] = intact[k] if topology.susceptance[k] else 0.0
     for i in range(len(topology.removed)):
         angle = intact[topology.removed[i]] / wiring.susceptance[topology.removed[i]]
         for k in range(len(intact)):
             across = topology.response[i, wiring.bus0[k]] - topology.response[i, wiring.bus1[k]]
             branch[k] += abs(topology.susceptance[k] * across * angle)
     for g in range(len(bound)):
+        total = 0.0
         for term in range(gates.start[g], gates.start[g + 1]):
-            bound[g] += abs(gates.weight[term]) * branch[gates.branch[term]]
-    return bound
+            total += abs(gates.weight[term]) * branch[gates.branch[term]]
+        if g >= gates.first_contingent:
+            lodf = topology.lodf[g - gates.first_contingent]
+            total = 0.0 if np.isnan(lodf) else total + abs(lodf) * branch[gates.outage[g]]
+        bound[g] = total * factor

@@ -1,0 +1,208 @@
+"""Lays a system out for compiled code."""
+
+import numpy as np
+from scipy import sparse
+
+from pypsa_srpm.arrays import Bools, Floats, Ints, in_scenario, side_by_side
+from pypsa_srpm.reliability.kernel.problem import (
+    Columns,
+    Demand,
+    Gates,
+    Injectors,
+    Places,
+    Problem,
+    Shape,
+    Storage,
+    Wiring,
+)
+from pypsa_srpm.system.grid import PowerFlow
+from pypsa_srpm.system.system import System
+from pypsa_srpm.system.variables import Kind
+
+
+def places(values: Ints) -> Places:
+    """Positions in the type that compiled code indexes with."""
+    return np.array(values, dtype=np.uint32)
+
+
+def lay_out(system: System, scenario: int) -> Problem:
+    """A scenario at its installed capacities, in full detail and with no penalty."""
+    flow = PowerFlow(system.grid, scenario)
+    power = in_scenario(system.loads.demand, scenario)
+    total = np.broadcast_to(power.sum(axis=1), len(system.horizon)).copy()
+    demand = Demand(places(system.loads.bus), power, total)
+    columns, gates = _columns(system, scenario), _gates(system, scenario)
+    ports = Injectors(
+        column=places(system.ports.of),
+        bus=places(system.ports.bus),
+        gain=in_scenario(system.ports.gain, scenario),
+        operating=int((system.ports.of < columns.operating).sum()),
+    )
+    wiring = _wiring(system, scenario, flow)
+    steady = len(wiring.shift) == 1 and len(ports.gain) == 1
+    problem = Problem(
+        columns=columns,
+        ports=ports,
+        demand=demand,
+        wiring=wiring,
+        gates=gates,
+        storage=_storage(system, scenario),
+        shape=_shape(columns, gates, flow, _drift(demand, flow) if steady else None),
+        weight=system.horizon.weight,
+        capacity=np.zeros(0),
+        offered=np.isin(np.arange(len(system.assets.names)), system.offers.asset),
+        valued=places(system.valued),
+        negligible=0.0,
+        detailed=True,
+    )
+    return at_capacity(problem, in_scenario(system.capacity(), scenario))
+
+
+def at_capacity(problem: Problem, capacity: Floats) -> Problem:
+    """The problem with other capacities."""
+    storage = problem.storage._replace(restless=_restless(problem, capacity))
+    return problem._replace(capacity=capacity, storage=storage)
+
+
+def _restless(problem: Problem, capacity: Floats) -> Bools:
+    """Where a reservoir cannot rest, or could leave its bounds if it did."""
+    columns, storage, horizon = problem.columns, problem.storage, len(problem.weight)
+
+    def bounds(which: Places | Ints) -> tuple[Floats, Floats]:
+        size, shape = capacity[columns.owner[which]], (horizon, len(which))
+        lower = columns.lower[:, which] * size + columns.floor[:, which]
+        upper = columns.upper[:, which] * size + columns.ceiling[:, which]
+        return np.broadcast_to(lower, shape), np.broadcast_to(upper, shape)
+
+    lowest, highest = bounds(storage.level)
+    kept = storage.decay * (storage.previous >= 0)
+    least = kept * np.take_along_axis(lowest, storage.previous, axis=0) + storage.supply
+    most = kept * np.take_along_axis(highest, storage.previous, axis=0) + storage.supply
+    spills = storage.spill[storage.spill >= 0]
+    most[:, storage.spill >= 0] += columns.draw[:, spills] * bounds(spills)[1]
+    lower, upper = bounds(storage.powers)
+    leaves = (least < lowest - 1e-9) | (most > highest + 1e-9)
+    return np.hstack([leaves, lower > 0, upper < 0]).any(axis=1)  # type: ignore[return-value]
+
+
+def _columns(system: System, scenario: int) -> Columns:
+    def joined(name: str) -> Floats:
+        parts = [in_scenario(getattr(v, name), scenario)[None] for v in system.variables]
+        return in_scenario(side_by_side(parts), 0)
+
+    return Columns(
+        kind=system.kind,
+        owner=places(system.owner),
+        reservoir=system.reservoir,
+        lower=joined("lower"),
+        upper=joined("upper"),
+        floor=joined("floor"),
+        ceiling=joined("ceiling"),
+        cost=joined("cost") / system.price_scale,
+        draw=joined("draw"),
+        outputs=int((system.kind == Kind.OUTPUT).sum()),
+        operating=int((system.kind <= Kind.FLOW).sum()),
+        first_costly=int((system.kind < Kind.SHORTFALL).sum()),
+    )
+
+
+def _storage(system: System, scenario: int) -> Storage:
+    reservoirs = system.reservoirs
+
+    def column(kind: Kind) -> Ints:
+        found = np.full(len(reservoirs), -1)
+        found[system.reservoir[system.kind == kind]] = np.flatnonzero(system.kind == kind)
+        return found
+
+    return Storage(
+        asset=places(reservoirs.asset),
+        level=places(column(Kind.LEVEL)),
+        start=places(column(Kind.START)),
+        spill=column(Kind.SPILL),
+        powers=places(np.flatnonzero((system.kind == Kind.OUTPUT) & (system.reservoir >= 0))),
+        decay=in_scenario(reservoirs.decay, scenario),
+        supply=in_scenario(reservoirs.supply, scenario),
+        previous=np.ascontiguousarray(reservoirs.previous),
+        closes_period=np.roll(system.horizon.opens_period, -1),
+        restless=np.zeros(0, bool),
+    )
+
+
+def _gates(system: System, scenario: int) -> Gates:
+    flowgates, on_columns = system.flowgates, system.gates_on_columns.tocoo()
+    return Gates(
+        start=places(flowgates.weights.indptr),
+        branch=places(flowgates.weights.indices),
+        weight=flowgates.weights.data,
+        link_gate=places(on_columns.row),
+        link_column=places(on_columns.col),
+        link_weight=on_columns.data,
+        outage=flowgates.outage,
+        first_contingent=int((flowgates.outage < 0).sum()),
+        asset=places(flowgates.asset),
+        limit=places(flowgates.limit),
+        lower=in_scenario(flowgates.lower, scenario),
+        upper=in_scenario(flowgates.upper, scenario),
+    )
+
+
+def _wiring(system: System, scenario: int, flow: PowerFlow) -> Wiring:
+    grid, factors = system.grid, flow.factors
+    pivot = 1 / factors.U.diagonal()
+    lower = sparse.tril(factors.L, -1, format="csc").tocoo()
+    upper = sparse.triu(sparse.diags_array(pivot) @ factors.U, 1, format="csc").tocoo()
+    shift = in_scenario(grid.shift, scenario)
+    return Wiring(
+        bus0=places(grid.bus0),
+        bus1=places(grid.bus1),
+        susceptance=flow.susceptance,
+        shift=shift,
+        shifted=places(np.flatnonzero(shift.any(axis=0))),
+        entry=places(np.where(flow.free, factors.perm_r, grid.size)),
+        exit=places(factors.perm_c),
+        target=places(np.r_[lower.row, upper.row[::-1]]),
+        source=places(np.r_[lower.col, upper.col[::-1]]),
+        factor=np.r_[lower.data, upper.data[::-1]],
+        forward_steps=int(lower.nnz),
+        pivot=pivot,
+        first_asset=system.assets.first_branch,
+    )
+
+
+def _drift(demand: Demand, flow: PowerFlow) -> Floats | None:
+    """The most flow on each branch that demand causes by departing from its mean shape.
+
+    None if it departs in a way that no scaled dispatch can follow.
+    """
+    total, loads = demand.power.sum(axis=1), np.arange(len(demand.bus))
+    if (total <= 0).any():
+        return None
+    at_bus = sparse.csr_array(
+        (np.ones(len(loads)), (loads, demand.bus)), shape=(len(loads), len(flow.island))
+    )
+    in_island = sparse.eye_array(flow.islands, format="csr")[flow.island]
+    mean_shape, drift = demand.power.sum(axis=0) / total.sum(), np.zeros(len(flow.susceptance))
+    step = max(1, 2**17 // len(flow.island))
+    for start in range(0, len(total), step):
+        rows = slice(start, start + step)
+        departure = (demand.power[rows] - np.outer(total[rows], mean_shape)) @ at_bus
+        if np.abs(departure @ in_island).max() > 1e-8:
+            return None
+        drift = np.maximum(drift, np.abs(flow.flows(departure)).max(axis=0))
+    return drift
+
+
+def _shape(columns: Columns, gates: Gates, flow: PowerFlow, drift: Floats | None) -> Shape:
+    free = np.flatnonzero(columns.reservoir[: columns.operating] < 0)
+    lower, upper, floor, ceiling = bounds = [
+        table[:, free] for table in (columns.lower, columns.upper, columns.floor, columns.ceiling)
+    ]
+    return Shape(
+        scalable=drift is not None,
+        obliged=any((table > 0).any() for table in (lower, floor, -upper, -ceiling)),
+        islands=int(flow.islands),
+        drift=np.zeros(len(flow.susceptance)) if drift is None else drift,
+        lower=gates.lower.max(axis=0)[gates.limit],
+        upper=gates.upper.min(axis=0)[gates.limit],
+        varying=places(free[np.any([(table != table[0]).any(axis=0) for table in bounds], axis=0)]),
+    )

@@ -1,0 +1,121 @@
+"""Finds the scarce snapshots of a sample: those that cannot be served with reservoirs at rest."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pypsa_srpm.arrays import Bools, Floats, Ints
+from pypsa_srpm.boxes import box
+from pypsa_srpm.compiled import allocating, compiled, integer
+from pypsa_srpm.reliability.kernel.block import serve_alone
+from pypsa_srpm.reliability.kernel.carry import Carry, no_carry
+from pypsa_srpm.reliability.kernel.dense import assign, fill
+from pypsa_srpm.reliability.kernel.problem import Problem
+from pypsa_srpm.reliability.kernel.screen import (
+    Trial,
+    balance,
+    overloads,
+    prove,
+    reach,
+    scales_to,
+)
+from pypsa_srpm.reliability.kernel.timeline import GAINED, REWIRED, Timeline, next_change, seek
+from pypsa_srpm.reliability.kernel.topology import Topology, find_topology, gate_drift
+
+_SHORT, _SERVED, _PROVEN = 0, 1, 2  # a served state is proven once the trial holds its dispatch
+
+
+class _Sieve(NamedTuple):
+    """What a pass over a sample keeps at hand."""
+
+    scarce: Bools
+    stop: Bools
+    alone: Carry
+    solved: Floats  # the last program's dispatch
+    proven: Floats  # the last dispatch that met every limit
+    order: Ints  # how many patterns there are to try, and which of them worked last
+    shifted: Floats  # each gate's flow from phase shifts
+    drift: Floats
+
+
+@allocating
+def sift(problem: Problem, timeline: Timeline, scarce: Bools, trial: Trial, stop: Bools) -> None:
+    """Mark the scarce snapshots."""
+    patterns, gates = np.zeros((2, len(trial.x))), np.zeros((2, len(trial.flow)))
+    alone, order = no_carry(np.empty(1, np.int64)), np.zeros(2, np.int64)
+    sieve = box(_Sieve(scarce, stop, alone, patterns[0], patterns[1], order, gates[0], gates[1]))
+    start, order[0], factor, even = integer(0), 1, trial.factor[0], problem.shape.scalable
+    for other in trial.factor:
+        even &= other == factor
+    seek(timeline, start, problem.wiring.first_asset)
+    while start < len(scarce) and not stop[0]:
+        topology = find_topology(problem, timeline.share)
+        scalable = even and topology.islands == problem.shape.islands
+        if scalable:
+            gate_drift(problem, topology, factor, trial.branch, sieve.drift)
+        if scalable and len(problem.wiring.shifted):
+            fill(trial.injection, 0.0)
+            overloads(problem, topology, start, trial.idle, trial)
+            assign(sieve.shifted, trial.flow, len(trial.flow))
+        start = _sift_topology(problem, timeline, topology, start, scalable, sieve, trial)
+
+
+@compiled
+def _sift_topology(
+    problem: Problem,
+    timeline: Timeline,
+    topology: Topology,
+    start: int,
+    scalable: bool,
+    sieve: _Sieve,
+    trial: Trial,
+) -> int:
+    """Go on from `start` until a branch fails or comes back, and return that snapshot."""
+    total, share, steady = problem.demand.total, timeline.share, len(problem.shape.varying) == 0
+    low, high, served, change = np.inf, 0.0, 1.0, integer(0)
+    while start < len(total) and change != REWIRED and not sieve.stop[0]:
+        end, peak, highest, lowest = next_change(timeline, len(total)), start, -np.inf, np.inf
+        for t in range(start, end):
+            peak = t if total[t] > highest else peak
+            highest, lowest = max(highest, total[t]), min(lowest, total[t])
+        # Between two events the peak is the hardest state, and its dispatch serves the rest.
+        for position in range(start - 1, end):
+            if (steady and low <= lowest and highest <= high) or sieve.stop[0]:
+                break
+            t = peak if position < start else position
+            if position == peak or (
+                low <= total[t] <= high
+                and (steady or scales_to(problem, share, t, total[t] / served, sieve.proven))
+            ):
+                continue
+            verdict = _try_state(problem, timeline, topology, t, sieve, trial)
+            sieve.scarce[t] |= verdict == _SHORT
+            if verdict == _PROVEN and scalable:
+                low, high = reach(problem, sieve.shifted, sieve.drift, trial)
+                low, high, served = low * total[t], high * total[t], total[t]
+                assign(sieve.proven, trial.x, problem.columns.operating)
+        start = end
+        change = seek(timeline, start, problem.wiring.first_asset)
+        if change != GAINED or problem.shape.obliged:
+            low, high = np.inf, 0.0
+    return start
+
+
+@compiled
+def _try_state(
+    problem: Problem, timeline: Timeline, topology: Topology, t: int, sieve: _Sieve, trial: Trial
+) -> int:
+    """Try the dispatches at hand, and if they fail solve for a new one."""
+    order, share = sieve.order, timeline.share
+    for attempt in range(order[0]):
+        which = (order[1] + attempt) % 2
+        if balance(problem, share, topology, t, sieve.solved if which else trial.idle, trial):
+            if not overloads(problem, topology, t, trial.x, trial):
+                order[1] = which
+                return _PROVEN
+        elif problem.columns.operating == problem.columns.outputs:
+            return _SHORT  # no link could make up what an island lacks
+    sieve.alone.snapshots[0], order[0], order[1] = t, 2, 1
+    if not serve_alone(problem, timeline, topology, sieve.alone, sieve.solved, trial):
+        return _SHORT
+    return _PROVEN if prove(problem, share, topology, t, sieve.solved, trial) else _SERVED

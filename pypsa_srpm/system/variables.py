@@ -1,0 +1,130 @@
+"""The decisions taken in every state."""
+
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pypsa_srpm.arrays import Bools, Ints, Profile, anywhere, compact, constant
+
+
+class Kind(IntEnum):
+    """What a variable does. An asset owns those before SHED, and a load the rest."""
+
+    OUTPUT = 0
+    FLOW = 1  # on a link
+    SPILL = 2
+    LEVEL = 3  # of a reservoir, at the end of the snapshot
+    START = 4  # the level before the snapshot, where the snapshot before is not in the program
+    SHORTFALL = 5  # output that is owed but not given
+    REFILL = 6  # energy put into or taken from a reservoir by force
+    SHED = 7
+    EXCESS = 8  # shedding beyond shed_max
+    CURTAIL = 9  # injection of a negative load that is turned away
+
+
+# The kinds that only a penalty allows, and the limit that each one breaks.
+VIOLATED = {
+    Kind.SHORTFALL: "p_min_pu",
+    Kind.REFILL: "energy level",
+    Kind.EXCESS: "shed_max",
+    Kind.CURTAIL: "p_set",
+}
+# The kinds whose bounds shrink with an outage. A store that is out keeps its energy.
+FAILING = (Kind.OUTPUT, Kind.FLOW, Kind.SHORTFALL)
+
+
+@dataclass(frozen=True)
+class Ports:
+    """Each MW of the variable at position `of` injects `gain` MW at `bus`."""
+
+    of: Ints
+    bus: Ints
+    gain: Profile
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A decision for each of `names`.
+
+    An asset's lies between lower x capacity + floor and upper x capacity + ceiling. A load's is
+    bounded by its demand, with `ceiling` as its shedding limit. Each MW adds `draw` MWh to the
+    owner's reservoir.
+    """
+
+    component: str
+    attribute: str
+    kind: Kind
+    names: pd.Index
+    owner: Ints
+    ports: Ports
+    lower: Profile
+    upper: Profile
+    floor: Profile
+    ceiling: Profile
+    cost: Profile
+    draw: Profile
+    direction: int = 1  # -1 if it counts against the owner's output
+
+    @property
+    def name(self) -> str:
+        """The name in the linopy model."""
+        return f"{self.component}-{self.attribute}"
+
+    def only(self, keep: Bools) -> "Variable":
+        """The variable for some of the names."""
+        kept = keep[self.ports.of]
+        position = np.cumsum(keep) - 1
+        ports = Ports(
+            position[self.ports.of[kept]], self.ports.bus[kept], self.ports.gain[..., kept]
+        )
+        profiles: dict[str, Any] = {
+            name: compact(getattr(self, name)[..., keep]) for name in _PROFILES
+        }
+        return replace(
+            self, names=self.names[keep], owner=self.owner[keep], ports=ports, **profiles
+        )
+
+
+_PROFILES = ("lower", "upper", "floor", "ceiling", "cost", "draw")
+
+
+def new_variable(
+    name: str, kind: Kind, names: pd.Index, owner: Ints, ports: Ports | None, **given: Profile
+) -> Variable:
+    """A variable whose bounds, cost and draw are zero unless given."""
+    component, attribute = name.split("-")
+    zero, none = constant(np.zeros(len(names))), np.zeros(0, np.int64)
+    profiles = {key: compact(zero + given[key]) if key in given else zero for key in _PROFILES}
+    ports = ports or Ports(none, none, constant([]))
+    return Variable(component, attribute, kind, names, owner, ports, direction=1, **profiles)
+
+
+def at_bus(bus: Ints, gain: Profile | float) -> Ports:
+    """One port for each name."""
+    return Ports(np.arange(len(bus)), bus, constant(np.ones(len(bus))) * gain)
+
+
+def shortfalls(owed: Variable) -> list[Variable]:
+    """What undoes a variable where its bounds keep it above zero, and where below."""
+    found = []
+    for attribute, sign, per_unit, fixed in (
+        ("shortfall", 1, owed.lower, owed.floor),
+        ("surplus", -1, owed.upper, owed.ceiling),
+    ):
+        upper, ceiling = (sign * per_unit).clip(min=0), (sign * fixed).clip(min=0)
+        undoing = new_variable(
+            f"{owed.component}-{owed.attribute}_{attribute}",
+            Kind.SHORTFALL,
+            owed.names,
+            owed.owner,
+            replace(owed.ports, gain=-sign * owed.ports.gain),
+            upper=upper,
+            ceiling=ceiling,
+            draw=-sign * owed.draw,
+        )
+        undoing = replace(undoing, direction=-sign)
+        found.append(undoing.only(anywhere(upper) | anywhere(ceiling)))
+    return found
