@@ -44,7 +44,10 @@ clean:
 .venv-pandas2/installed: PACKAGES = -e ".[dev]" "pypsa==1.2.4" "pandapower>=3.5"
 .venv-benchmark/installed: PACKAGES = -e ".[benchmark]"
 
+# uv is several times faster. pip steps in where only it knows how to reach the packages.
 %/installed: pyproject.toml
 	$(PYTHON) -m venv $*
-	$*/bin/python -m pip install --quiet $(PACKAGES)
+	$*/bin/python -m pip install --quiet uv
+	$*/bin/uv pip install --quiet --compile-bytecode --python $*/bin/python $(PACKAGES) \
+		|| $*/bin/python -m pip install --quiet $(PACKAGES)
 	touch $@
