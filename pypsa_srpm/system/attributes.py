@@ -71,6 +71,7 @@ def _reservoir(level: str, cyclic: str) -> dict[str, Attribute]:
     return {
         "sign": Attribute(1, NONZERO),
         "p_set": Attribute(nan, FINITE, varying=True),
+        "redispatchable": Attribute(0, FLAG),
         "standing_loss": Attribute(0, LOSS, varying=True),
         f"{level}_set": Attribute(nan, FINITE, varying=True),
         f"{level}_initial": Attribute(0, FINITE),

@@ -26,8 +26,7 @@ def read_storage_units(
     table: Table, owner: Ints, buses: pd.Index, capacity: Profile, horizon: Horizon
 ) -> Storage:
     """Storage units dispatch, store and spill, and hold `max_hours` of their capacity."""
-    for attribute in ("p_set", "p_dispatch_set", "p_store_set"):
-        table.require(np.isnan(table[attribute]), "a fixed power is not supported", attribute)
+    _refuse_fixed_power(table, "p_set", "p_dispatch_set", "p_store_set")
     table.require(table["p_min_pu"] <= 0, "it must not be positive", "p_min_pu")
     present, hours = table.present(), horizon.elapsed[None, :, None]
     bus, inflow = table.lookup("bus", buses, "bus"), table["inflow"] * present
@@ -66,7 +65,7 @@ def read_stores(
     table: Table, owner: Ints, buses: pd.Index, capacity: Profile, horizon: Horizon
 ) -> Storage:
     """Stores have a limit on energy alone."""
-    table.require(np.isnan(table["p_set"]), "a fixed power is not supported", "p_set")
+    _refuse_fixed_power(table, "p_set")
     lower, upper = table["e_min_pu"], table["e_max_pu"]
     table.require(lower <= upper, "the minimum exceeds the maximum", "e_min_pu", "e_max_pu")
     level = _level(table, "e", owner, lower, upper, capacity)
@@ -125,6 +124,14 @@ def least_capacity(table: Table) -> Profile:
     else:
         return constant(np.zeros(len(table)))
     return np.where(fixed * table.present() > 0, fixed / per_unit.clip(min=1e-9), 0)
+
+
+def _refuse_fixed_power(table: Table, *attributes: str) -> None:
+    reason = "a fixed power is not supported; if it is only a set point, set redispatchable"
+    for attribute in attributes:
+        table.require(
+            np.isnan(table[attribute]) | (table["redispatchable"] == 1), reason, attribute
+        )
 
 
 def _level(
