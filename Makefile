@@ -41,7 +41,7 @@ clean:
 
 # pandapower 3.5 needs pandas 2, and PyPSA 1.2.4 is the last release that runs on it.
 .venv/installed: PACKAGES = -e ".[dev]"
-.venv-pandas2/installed: PACKAGES = -e ".[dev]" "pypsa==1.2.4" "pandapower>=3.5"
+.venv-pandas2/installed: PACKAGES = -e ".[dev,pandapower]" "pypsa==1.2.4"
 .venv-benchmark/installed: PACKAGES = -e ".[benchmark]"
 
 # uv is several times faster. pip steps in where only it knows how to reach the packages.
