@@ -7,8 +7,8 @@ from pathlib import Path
 import pypsa
 
 from pypsa_srpm import examples
-from pypsa_srpm.cli.csv_folder import check_names_survived, write_clean_copy
 from pypsa_srpm.errors import InputError
+from pypsa_srpm.io.pypsa_csv.folder import check_names_survived, write_clean_copy
 
 logger = logging.getLogger(__name__)
 

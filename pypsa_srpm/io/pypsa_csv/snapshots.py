@@ -3,7 +3,7 @@
 import re
 from datetime import datetime
 
-from pypsa_srpm.cli.csv_table import Table, refuse_repeats
+from pypsa_srpm.io.pypsa_csv.table import Table, refuse_repeats
 
 LABELS = ("snapshot", "timestep", "period")
 WEIGHTINGS = ("objective", "stores", "generators")

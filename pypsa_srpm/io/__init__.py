@@ -1,0 +1,1 @@
+"""Reads the grids and tables that users bring."""

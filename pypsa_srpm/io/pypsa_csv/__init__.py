@@ -1,0 +1,1 @@
+"""PyPSA's CSV folders, checked before PyPSA reads them."""
