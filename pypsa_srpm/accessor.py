@@ -8,6 +8,7 @@ from pypsa_srpm.results import stored
 
 if TYPE_CHECKING:
     from collections.abc import Callable, Mapping, Sequence
+    from os import PathLike
 
     import linopy
     import pandas as pd
@@ -146,6 +147,21 @@ class SrpmAccessor:
         from pypsa_srpm.calls.inspect import ptdf
 
         return ptdf(self._n, scenario, period)
+
+    def read_table(self, path: str | PathLike[str]) -> None:
+        """Set outage data, VOLL or offers from a CSV or xlsx table, all of it or none.
+
+        Each row is for one `name`, or for all components of a `carrier`; a name beats a carrier.
+        An empty cell changes nothing. A value replaces any time series of that attribute.
+
+        Raises:
+            InputError: Something is unknown, repeated or ambiguous. The message gives the file,
+                the row and the cause.
+            OSError: The file is missing or cannot be opened.
+        """
+        from pypsa_srpm.io.tables import read_table
+
+        read_table(self._n, path)
 
     def add_flowgate(
         self,

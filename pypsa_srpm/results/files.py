@@ -13,10 +13,11 @@ from typing import Any
 import pandas as pd
 
 from pypsa_srpm.errors import InputError
-from pypsa_srpm.results import netcdf_tables, spreadsheet
+from pypsa_srpm.results import netcdf_tables, spreadsheet, workbook
 from pypsa_srpm.results.atomic import atomic_file, atomic_folder
 from pypsa_srpm.results.netcdf_arrays import Group
 from pypsa_srpm.results.result import Result, States, no_periods
+from pypsa_srpm.system.notices import notify
 
 FORMAT = "pypsa_srpm result"
 FORMAT_VERSION = 1
@@ -58,10 +59,31 @@ def read_result(path: str | PathLike[str]) -> Result:
 
 def write_csv(result: Result, folder: str | PathLike[str]) -> None:
     """Write each table to `<name>.csv`, and the objective and the run to `run.csv`."""
-    run = pd.Series({"objective": result.objective, **result.run}, dtype=object)
     with atomic_folder(folder) as draft:
-        for name, table in {**_tables(result), "run": run.rename_axis("name")}.items():
+        for name, table in {**_tables(result), "run": _run(result)}.items():
             spreadsheet.write_table(draft / f"{name}.csv", table)
+
+
+def write_excel(result: Result, path: str | PathLike[str]) -> None:
+    """Write each table to a sheet, and the objective and the run to the sheet `run`."""
+    if Path(path).suffix.lower() != ".xlsx":
+        raise InputError(f"{path}: the name must end in .xlsx, or Excel will not open the file.")
+    tables = _tables(result)
+    left_out = workbook.too_large(tables)
+    sheets = {name: table for name, table in tables.items() if name not in left_out}
+    notes = {"left_out": ", ".join(left_out)} if left_out else {}
+    with atomic_file(path) as draft:
+        workbook.write_sheets(draft, {**sheets, "run": _run(result, **notes)})
+    if left_out:
+        notify(
+            f"{path} leaves out what is too large for a sheet: {', '.join(left_out)}. "
+            "to_csv and to_netcdf write every table."
+        )
+
+
+def _run(result: Result, **notes: str) -> pd.Series:
+    facts = {"objective": result.objective, **result.run, **notes}
+    return pd.Series(facts, dtype=object).rename_axis("name")
 
 
 def _open(path: Path, mode: Any) -> Group:

@@ -107,6 +107,16 @@ class Result(FrozenTables):
 
         write_csv(self, folder)
 
+    def to_excel(self, path: str | PathLike[str]) -> None:
+        """Write an xlsx workbook with one sheet for each table. Needs the `xlsx` extra.
+
+        Names stay text. A table too large for a sheet is left out, and named in a notice and on
+        the sheet `run`. A file already at `path` is replaced only once the new one is complete.
+        """
+        from pypsa_srpm.results.files import write_excel  # it imports this module
+
+        write_excel(self, path)
+
     def __repr__(self) -> str:
         return display.as_text(self)
 

@@ -16,8 +16,9 @@ from typing import Any
 import pypsa
 
 from pypsa_srpm.errors import InputError
+from pypsa_srpm.io.csv_text import read_text
 from pypsa_srpm.io.pypsa_csv.snapshots import check_rows_match, clean_snapshots
-from pypsa_srpm.io.pypsa_csv.table import Table, read_table, read_text, refuse_repeats
+from pypsa_srpm.io.pypsa_csv.table import Table, read_table, refuse_repeats
 from pypsa_srpm.system.attributes import ATTRIBUTES, FLAG
 
 logger = logging.getLogger(__name__)

@@ -1,25 +1,14 @@
 """One CSV file, read as spreadsheets and editors save it, or refused with its line and cause."""
 
-import codecs
 import csv
-import io
 import re
-import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
 from pypsa_srpm.errors import InputError
+from pypsa_srpm.io.csv_text import SEPARATORS, plain, read_text, split_rows
 
-# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
-BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-SEPARATORS = ",;\t"
-LONGEST_CELL = 2**31 - 1  # PyPSA keeps whole map shapes in a cell
 NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)|nan|", re.I | re.ASCII)
 MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 TRUTH = dict.fromkeys(["true", "yes", "1", "1.0"], True) | dict.fromkeys(
@@ -81,27 +70,11 @@ class Table:
         )
 
 
-def read_text(path: Path) -> str:
-    """Decode UTF-8, or what a byte-order mark declares. Code pages cannot be told apart."""
-    data = path.read_bytes()
-    marked = (name for mark, name in BYTE_ORDER_MARKS.items() if data.startswith(mark))
-    advice = 'Save it as "CSV UTF-8".'
-    try:
-        text = data.decode(next(marked, "utf-8-sig"))
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}, line {line}: the text is not UTF-8. {advice}") from error
-    if "\0" in text:
-        raise InputError(f"{path} is not UTF-8 text. {advice}")
-    return text
-
-
 def read_table(path: Path) -> Table:
     """Read a header and the rows under it. Raises `InputError` if they do not form a table."""
-    # Names that look the same must match across files, wherever each was typed or pasted from.
-    text = unicodedata.normalize("NFC", read_text(path)).replace("\N{NO-BREAK SPACE}", " ")
+    text = plain(read_text(path))
     separator = max(SEPARATORS, key=text.lstrip("\r\n ").partition("\n")[0].count)
-    rows = _split(path, text, separator)
+    rows = split_rows(path, text, separator)
     if not rows:
         raise InputError(f"{path} is empty.")
     table = Table(path, separator, rows.pop(min(rows)), rows)
@@ -127,16 +100,3 @@ def refuse_repeats(table: Table, labels: list[str], kind: str) -> None:
     for label, count in Counter(labels).items():
         if count > 1:
             raise table.error(f"the {kind} {label!r} appears {count} times.")
-
-
-def _split(path: Path, text: str, separator: str) -> dict[int, list[str]]:
-    csv.field_size_limit(LONGEST_CELL)
-    reader = csv.reader(
-        io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True, strict=True
-    )
-    try:
-        rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
-    except csv.Error as error:
-        cause = f"a quotation mark is out of place ({error})."
-        raise InputError(f"{path}, line {reader.line_num}: {cause}") from error
-    return {line: row for line, row in rows if any(row)}
