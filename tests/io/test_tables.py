@@ -53,6 +53,7 @@ def read(tmp_path):
         ("name,outage rate (1/yr),duration\nG1,2,20", FOR, 40 / 8800),
         ("name,failures/year,MTTR [days]\nG1,2,1", FOR, 48 / 8808),
         ("name,mttr\nG1,2 d", "mttr", 48),
+        ("name,FOR,mttr\nG1,0.050,50.000", "mttr", 50),
         ("name,mttr\nG1,1.125", "mttr", 1.125),
         ("name;mttr\nG1;1,125\nG2;0,5", "mttr", 1.125),
         ("sep=;\nname;mttr\nG1;1 200,5\n# checked", "mttr", 1200.5),
@@ -77,6 +78,7 @@ REFUSED = {
     'name,voll\ntown,"10,000"': "row 2: .* could be 10000 or 10",
     "name;voll\ntown;10.000": "row 2: .* could be 10000 or 10",
     "name,voll\ntown,10.000": "row 2: .* could be 10000 or 10",
+    "name,mttf,mttr\nG1,1.100,50": "row 2: .* could be 1100 or 1.1",
     "name,voll\ntown,10,000": "row 2: the row has 3 cells",
     "name,voll,shed_max\ntown,10,000": "row 2: .* split at its comma",
     "name,FOR,mttr\nG1,0.1": "row 2: the row has 2 cells",
@@ -123,7 +125,7 @@ def test_a_name_beats_a_carrier_cell_by_cell(n, read):
 
 
 def test_a_component_column_settles_a_shared_name(n, read):
-    read(n, "component,name,mttr\nlines,7,5\nGenerator,7,6")
+    read(n, "component,name,mttr\nlines,7.0,5\nGenerator,7,6")
     assert (n.lines.loc["7", "mttr"], n.generators.loc["7", "mttr"]) == (5, 6)
 
 
@@ -147,7 +149,8 @@ def test_the_table_sets_the_price_whatever_would_override_it(n, read, stochastic
         n.set_scenarios({"wet": 0.5, "dry": 0.5})
     read(n, "name,voll,electric,demand_group\ntown,900,yes,north")
     assert n.srpm.assess().lsrp["b"].tolist() == pytest.approx([900, 900])
-    read(n, NEW + "\nG1,no,,,20,100")
+    read(n, NEW + "\nG1,no,,,20,100\ndear,yes,a,gas,70,80")
+    assert set(n.generators.query("capital_cost == 70")["bus"]) == {"a"}
     result = n.srpm.auction(method="extensive")
     assert result.objective == pytest.approx(100 * 20 + 50 * 50)
     n.export_to_netcdf(tmp_path / "n.nc")

@@ -42,7 +42,9 @@ class Labels:
 
     def find(self, text: str) -> set[str]:
         # Our own CSV files put an apostrophe before names such as "007".
-        alike = self.folded.get(fold(text)) or self.folded.get(fold(text.removeprefix("'")), set())
+        # pandas writes bus 6 as 6.0 in a column with gaps.
+        bare = re.sub(r"^'|(?<=\d)\.0$", "", text)
+        alike = self.folded.get(fold(text)) or self.folded.get(fold(bare), set())
         return {text} if text in alike else alike
 
     def one(self, text: str, what: str, row: Row, advice: str = "") -> str:

@@ -20,14 +20,17 @@ Value = float | bool | str
 class Column:
     """A column, and what its cells say together about how each is to be read."""
 
-    def __init__(self, heading: Heading, cells: list[str], *, decimal_points: bool) -> None:
-        """`decimal_points` says that the file's form makes a point a decimal mark."""
+    def __init__(
+        self, heading: Heading, cells: list[str], separator: str, table_marks: set[str]
+    ) -> None:
+        """`table_marks` are the decimal marks that are in use anywhere in the table."""
         self.heading = heading
         self.currencies = {heading.unit.currency} if heading.unit else set()
         self.yearly = bool(heading.unit and heading.unit.yearly)
         self._quantity = QUANTITIES[heading.quantity]
         self._marks = decimal_marks(cells)
-        self._decimal_points = decimal_points
+        self._decimal_points = separator == "," and "," not in table_marks
+        self._points_seen = "." in table_marks
         self._has_percent = any("%" in cell for cell in cells)
         self._read: dict[tuple[type, str], Value] = {}
 
@@ -83,10 +86,11 @@ class Column:
         if isinstance(cell, Stored) or kind == "share":  # no share runs into thousands
             return own
         proven = next(iter(self._marks)) if len(self._marks) == 1 else None
-        if proven is None and own == "." and self._decimal_points:
+        padded = digits.endswith("0")
+        if not proven and own == "." and self._decimal_points and (self._points_seen or not padded):
             proven = "."
         # Whatever stands near it, a price of "10.000" may be ten thousand to whoever typed it.
-        looks_grouped = kind.endswith("price") and digits.endswith("0")
+        looks_grouped = kind.endswith("price") and padded
         return None if proven == own and looks_grouped else proven
 
     def _check_bare_share(self, number: Decimal) -> None:

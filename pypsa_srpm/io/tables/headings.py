@@ -1,6 +1,7 @@
 """What each column can hold, and the headings that people give it."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from typing import Literal
 
@@ -102,9 +103,10 @@ def parse_heading(text: str) -> Heading | None:
         return Heading(text, _KEYS[squeeze(text)])
     if squeeze(text) in _SPELLINGS:
         return Heading(text, _SPELLINGS[squeeze(text)][0])
-    for gap in re.finditer(r"[\s_(\[/%,]", text):
-        rest = re.sub(r"[()\[\],]", " ", text[gap.start() :]).strip()
-        for name in _SPELLINGS.get(squeeze(text[: gap.start()]), []):
+    narrow = unicodedata.normalize("NFKC", text)  # East Asian keyboards type wide brackets
+    for gap in re.finditer(r"[\s_(\[/%,]", narrow):
+        rest = re.sub(r"[()\[\],]", " ", narrow[gap.start() :]).strip()
+        for name in _SPELLINGS.get(squeeze(narrow[: gap.start()]), []):
             kind = QUANTITIES[name].kind
             if name in _SPELLINGS.get(squeeze(rest), []) or rest == "-":  # "Repair time (MTTR)"
                 return Heading(text, name)

@@ -44,12 +44,12 @@ def read_rows(sheet: Sheet, notices: list[str]) -> list[Row]:
     rows = [Row(sheet, number) for number in sheet.rows]
     cells = {quantity: cells_of(sheet, position) for quantity, (position, _) in header.items()}
     values = [quantity for quantity in header if quantity in QUANTITIES]
-    points = sheet.separator == "," and not any("," in decimal_marks(cells[q]) for q in values)
+    marks = decimal_marks({cell for quantity in values for cell in cells[quantity]})
 
     currencies: set[str] = set()
     for quantity, (_, heading) in header.items():
         if quantity in QUANTITIES:
-            column = Column(heading, cells[quantity], decimal_points=points)
+            column = Column(heading, cells[quantity], sheet.separator, marks)
             _fill(rows, column, cells[quantity], notices)
             currencies |= column.currencies - {""}
         else:
