@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import pypsa
 import pytest
 
 from pypsa_srpm.errors import InputError
@@ -79,29 +80,25 @@ def rts():
 
 @pytest.fixture(scope="module")
 def as_published(rts):
-    """Preston's case: no grid or storage, hydro that never fails, and less wind and solar."""
-    n = rts.copy()
-    for component in ("Line", "Transformer", "Link", "StorageUnit"):
-        n.remove(component, n.components[component].static.index)
-    n.generators["bus"] = n.loads["bus"] = "101"
-    n.remove("Bus", n.buses.index.drop("101"))
-    units = n.generators
-    units.loc[units["carrier"] == "Hydro", "forced_outage_rate"] = 0.0
+    """Preston's case: thermal units on one bus, against load less hydro and less wind and solar."""
+    units, p_max_pu = rts.generators.copy(), rts.generators_t["p_max_pu"]
     for carrier, installed in {"Wind": 810, "Solar PV": 250, "Solar RTPV": 250}.items():
         chosen = units["carrier"] == carrier
         units.loc[chosen, "p_nom"] *= installed / units.loc[chosen, "p_nom"].sum()
+    net_load = rts.loads_t["p_set"].sum(axis=1) - p_max_pu @ units["p_nom"][p_max_pu.columns]
+    thermal = units.drop(p_max_pu.columns)[["p_nom", "forced_outage_rate", "mttr"]]
+
+    n = pypsa.Network(snapshots=rts.snapshots)
+    n.add("Bus", "all")
+    n.add("Load", "net", bus="all", p_set=net_load)
+    n.add("Generator", thermal.index, bus="all", **thermal)
     return n
 
 
-def exact(n):
-    p_max_pu = n.generators_t["p_max_pu"]
-    thermal = n.generators.drop(p_max_pu.columns)
-    net_load = n.loads_t["p_set"].sum(axis=1) - p_max_pu @ n.generators["p_nom"][p_max_pu.columns]
-    return convolved(thermal["p_nom"], thermal["forced_outage_rate"], net_load.to_numpy())
-
-
 def test_convolution_gives_the_published_figures(as_published):
-    lole, eue = exact(as_published)
+    units, demand = as_published.generators, as_published.loads_t["p_set"]["net"].to_numpy()
+
+    lole, eue = convolved(units["p_nom"], units["forced_outage_rate"], demand)
 
     assert (round(lole, 6), round(eue)) == (0.236470, 37)
 
@@ -184,6 +181,7 @@ def test_branches_keep_their_reactance_and_outages(small):
         ("gen.csv", "8,90", "8,0.9", "in percent"),
         ("gen.csv", "wind,1", "gas,1", "'gas' appears 2 times"),
         ("branch.csv", "Cont Rating", "Rating", "no column is headed 'Cont Rating'"),
+        ("branch.csv", SMALL["SourceData/branch.csv"].partition("\n")[2], "", "no branches"),
         ("storage.csv", "0.01,head", "0.01,tail", "no head storage"),
         ("timeseries_pointers.csv", "DAY_AHEAD,Generator,w", "REAL_TIME,Generator,w", "firm"),
         ("timeseries_pointers.csv", "REAL_TIME,Area,1", "DAY_AHEAD,Area,1", "earlier row"),

@@ -21,6 +21,8 @@ def add_buses(n: pypsa.Network, sheet: Sheet) -> None:
 
 def add_branches(n: pypsa.Network, sheet: Sheet) -> None:
     """Add the rows of branch.csv: as transformers where they have a ratio, else as lines."""
+    if sheet.index.empty:
+        raise sheet.table.error("there are no branches.")
     s_nom, ratio = sheet.positive("Cont Rating"), sheet.amounts("Tr Ratio")
     branches = _ends(n, sheet).assign(
         s_nom=s_nom,

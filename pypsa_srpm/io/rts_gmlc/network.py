@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
+from pypsa_srpm.arrays import Floats
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.io.rts_gmlc.grid import add_branches, add_buses, add_links
 from pypsa_srpm.io.rts_gmlc.series import TimeSeries
@@ -54,7 +55,7 @@ def from_rts_gmlc(folder: str | PathLike[str]) -> pypsa.Network:
 def _add_loads(n: pypsa.Network, buses: Sheet, series: TimeSeries) -> None:
     """Share each area's demand among its buses, in proportion to their MW Load."""
     load, area = buses.amounts("MW Load"), buses.text("Area")
-    demand = {}
+    demand: dict[str, Floats] = {}
     for name, shares in load[load > 0].groupby(area):
         total = series.take("Area", str(name), "MW Load")
         if total is None:
