@@ -10,6 +10,7 @@ from typing import Any, Literal
 import click
 import linopy
 
+from pypsa_srpm.cli.check import check_inputs
 from pypsa_srpm.cli.console import one_message_on_failure, only_our_notices
 from pypsa_srpm.cli.destination import check_destination, save
 from pypsa_srpm.cli.networks import input_path, open_network
@@ -34,6 +35,22 @@ def _positive(
     return value
 
 
+def _capacity(
+    _context: click.Context, _option: click.Parameter, value: float | None
+) -> float | None:
+    if value is not None and not value >= 0:
+        raise click.BadParameter(f"{value:g} is not a number of MW, zero or more.")
+    return value
+
+
+def _files(_context: click.Context, _option: click.Parameter, names: tuple[str, ...]) -> list[Path]:
+    paths = [Path(name).expanduser() for name in names]
+    for path in paths:
+        if not path.is_file():
+            raise click.BadParameter(f"{path} is not a file.")
+    return paths
+
+
 def _installed(_context: click.Context, _option: click.Parameter, solver: str) -> str:
     if solver not in linopy.available_solvers:
         choices = ", ".join(linopy.available_solvers)
@@ -41,8 +58,39 @@ def _installed(_context: click.Context, _option: click.Parameter, solver: str) -
     return solver
 
 
-_SHARED_PARAMETERS = [
+_FORMATS = (
+    "NETWORK is a PyPSA netCDF file or CSV folder, a MATPOWER case (.m, .mat), a pandapower grid "
+    "(.json), an RTS-GMLC folder, or an example: three-bus or ieee-rts-79."
+)
+_INPUT_PARAMETERS = [
     click.argument("network"),
+    click.option(
+        "--table",
+        "tables",
+        metavar="FILE",
+        multiple=True,
+        callback=_files,
+        help="A CSV or xlsx table of outage data, VOLLs or offers. May be repeated; a later table "
+        "overrides an earlier one.",
+    ),
+    click.option(
+        "--ext-grid-capacity",
+        type=float,
+        metavar="MW",
+        callback=_capacity,
+        help="The most that each external grid of a pandapower grid can supply.",
+    ),
+    click.option(
+        "--voll",
+        type=float,
+        metavar="PRICE",
+        callback=_positive,
+        default=10_000,
+        help="Value of lost load per MWh, for loads without a voll of their own.",
+    ),
+    click.option("--debug", is_flag=True, help="Show other libraries' logs, and tracebacks."),
+]
+_RUN_PARAMETERS = [
     click.option(
         "--samples",
         type=click.IntRange(min=1),
@@ -56,14 +104,6 @@ _SHARED_PARAMETERS = [
         metavar="N",
         default=0,
         help="The same seed draws the same outages.",
-    ),
-    click.option(
-        "--voll",
-        type=float,
-        metavar="PRICE",
-        callback=_positive,
-        default=10_000,
-        help="Value of lost load per MWh, for loads without a voll of their own.",
     ),
     click.option(
         "--penalty",
@@ -81,17 +121,19 @@ _SHARED_PARAMETERS = [
     click.option(
         "--out",
         metavar="PATH",
-        help="Write the whole result: to a netCDF file if PATH ends in .nc, else to a folder of "
-        "CSV files.",
+        help="Write the whole result: to a netCDF file if PATH ends in .nc, to a workbook if in "
+        ".xlsx, else to a folder of CSV files.",
     ),
-    click.option("--debug", is_flag=True, help="Show other libraries' logs, and tracebacks."),
 ]
 
 
-def _shared_parameters(command: Command) -> Command:
-    for parameter in reversed(_SHARED_PARAMETERS):
-        command = parameter(command)
-    return command
+def _with(*parameters: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    def decorate(command: Command) -> Command:
+        for parameter in reversed(parameters):
+            command = parameter(command)
+        return command
+
+    return decorate
 
 
 @click.group("srpm", context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
@@ -103,8 +145,8 @@ def main() -> None:
     """
 
 
-@main.command()
-@_shared_parameters
+@main.command(epilog=_FORMATS)
+@_with(*_INPUT_PARAMETERS, *_RUN_PARAMETERS)
 @click.option(
     "--capacity",
     type=click.Choice(["auto", "p_nom"]),
@@ -114,14 +156,13 @@ def main() -> None:
 def assess(**options: Any) -> None:
     """Price the capacity that is there.
 
-    NETWORK is a PyPSA netCDF file, a PyPSA CSV folder, or an example: three-bus, or ieee-rts-79
-    for the published IEEE Reliability Test System.
+    The example ieee-rts-79 is the published IEEE Reliability Test System.
     """
     _run("assess", **options)
 
 
-@main.command()
-@_shared_parameters
+@main.command(epilog=_FORMATS)
+@_with(*_INPUT_PARAMETERS, *_RUN_PARAMETERS)
 @click.option(
     "--method",
     type=click.Choice(["auto", "decomposed", "extensive"]),
@@ -141,20 +182,44 @@ def auction(**options: Any) -> None:
 
     An offer is anything extendable: for a generator, up to p_nom_max MW at its capital_cost.
 
-    NETWORK is a PyPSA netCDF file, a PyPSA CSV folder, or an example: three-bus, or ieee-rts-79
-    for the IEEE Reliability Test System with reduced ratings and illustrative offers.
+    The example ieee-rts-79 is the IEEE Reliability Test System with reduced ratings and
+    illustrative offers.
     """
     _run("auction", **options)
 
 
+@main.command(epilog=_FORMATS)
+@_with(*_INPUT_PARAMETERS)
+def check(debug: bool, **inputs: Any) -> None:
+    """Report what is read and what looks wrong, without solving.
+
+    The exit code is 1 if a run would be refused. Warnings alone leave it at 0.
+    """
+    with only_our_notices(debug), one_message_on_failure(debug):
+        report, accepted = check_inputs(**inputs)
+        click.echo(report)
+    if not accepted:
+        raise SystemExit(1)
+
+
 def _run(
-    call: Literal["assess", "auction"], network: str, out: str | None, debug: bool, **options: Any
+    call: Literal["assess", "auction"],
+    network: str,
+    tables: list[Path],
+    ext_grid_capacity: float | None,
+    out: str | None,
+    debug: bool,
+    **options: Any,
 ) -> None:
     with only_our_notices(debug), one_message_on_failure(debug):
         destination: Path | None = None
         if out is not None:
-            destination = check_destination(out, input_path(network))
-        n = open_network(network, for_auction=call == "auction")
+            destination = check_destination(out, input_path(network), tables)
+        n = open_network(
+            network, for_auction=call == "auction", ext_grid_capacity=ext_grid_capacity
+        )
+        for table in tables:
+            n.srpm.read_table(table)
         result = getattr(n.srpm, call)(progress=sys.stderr.isatty(), **options)
         # Neither a full disk nor a closed pipe may cost the user both forms of the result.
         try:

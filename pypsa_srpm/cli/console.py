@@ -35,6 +35,28 @@ def only_our_notices(debug: bool) -> Iterator[None]:
         root.setLevel(level)
 
 
+class _Collector(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self.messages: list[str] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.messages.append(record.getMessage())
+
+
+@contextmanager
+def collected_notices() -> Iterator[list[str]]:
+    """Gather this package's log in a list, in place of showing it."""
+    logger, collector = logging.getLogger("pypsa_srpm"), _Collector()
+    propagate, logger.propagate = logger.propagate, False
+    logger.addHandler(collector)
+    try:
+        yield collector.messages
+    finally:
+        logger.removeHandler(collector)
+        logger.propagate = propagate
+
+
 @contextmanager
 def one_message_on_failure(debug: bool) -> Iterator[None]:
     """Turn any failure into a message and a non-zero exit, unless debugging."""

@@ -3,6 +3,8 @@
 import logging
 import os
 import tempfile
+from collections.abc import Sequence
+from importlib.util import find_spec
 from pathlib import Path
 
 from pypsa_srpm.errors import InputError
@@ -11,23 +13,30 @@ from pypsa_srpm.results.result import Result
 logger = logging.getLogger(__name__)
 
 # A folder with such a name is never what the user meant.
-OTHER_FORMATS = {".csv", ".h5", ".html", ".json", ".parquet", ".txt", ".xls", ".xlsx"}
+OTHER_FORMATS = {".csv", ".h5", ".html", ".json", ".parquet", ".txt", ".xls"}
+OTHER_FORMATS |= {".m", ".mat", ".ods", ".p", ".pkl", ".xlsm"}
+FILE_FORMATS = {".nc": "a netCDF file", ".xlsx": "a workbook"}
 # Results and networks both have a buses.csv and a loads.csv. Only networks have these.
 NETWORK_FILES = ("network.csv", "snapshots.csv", "generators.csv", "lines.csv")
 
 
-def check_destination(out: str, source: Path | None) -> Path:
-    """Return `out` as a path that can be written without harm to the network at `source`.
+def check_destination(out: str, source: Path | None, tables: Sequence[Path] = ()) -> Path:
+    """Return `out` as a path that can be written without harm to `source` or `tables`.
 
     Creates nothing. Raises `InputError` if the path will not do.
     """
     if not out.strip():
-        raise InputError("--out is empty: give a .nc file or a folder.")
+        raise InputError("--out is empty: give a .nc file, an .xlsx file or a folder.")
     path = Path(out).expanduser()
     if path.suffix.lower() in OTHER_FORMATS and not path.is_dir():
-        raise InputError(f"--out {path}: give a .nc file, or a folder for the CSV files.")
+        raise InputError(
+            f"--out {path}: give a .nc file, an .xlsx file, or a folder for CSV files."
+        )
     if path.exists():
+        _check_spares_tables(path, tables)
         _check_replaceable(path, source)
+    if path.suffix.lower() == ".xlsx" and find_spec("openpyxl") is None:
+        raise InputError(f"--out {path} needs openpyxl: pip install 'pypsa-srpm[xlsx]'")
 
     parents = path.absolute().parents
     folder = path if path.is_dir() else next(parent for parent in parents if parent.exists())
@@ -42,24 +51,33 @@ def check_destination(out: str, source: Path | None) -> Path:
 def save(result: Result, path: Path) -> None:
     """Write `result` to a path from `check_destination`."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    if _is_netcdf(path):
+    if path.suffix.lower() == ".nc":
         result.to_netcdf(path)
+    elif path.suffix.lower() == ".xlsx":
+        result.to_excel(path)
     else:
         result.to_csv(path)
     logger.info("The result is in %s.", path)
 
 
-def _is_netcdf(path: Path) -> bool:
-    return path.suffix.lower() == ".nc"
+def _check_spares_tables(path: Path, tables: Sequence[Path]) -> None:
+    # A result's CSV files have names, such as loads.csv, that a user's table may have too.
+    at_risk = list(path.glob("*.[cC][sS][vV]")) if path.is_dir() else [path]
+    for table in tables:
+        if any(file.exists() and file.samefile(table) for file in at_risk):
+            raise InputError(
+                f"--out {path} could overwrite the table {table}. Choose another path."
+            )
 
 
 def _check_replaceable(path: Path, source: Path | None) -> None:
     if source is not None and source.exists() and path.samefile(source):
         raise InputError(f"--out {path} would overwrite the input. Choose another path.")
-    if _is_netcdf(path) and path.is_dir():
-        raise InputError(f"--out {path} is a folder, but its name asks for a netCDF file.")
-    if not _is_netcdf(path) and not path.is_dir():
-        raise InputError(f"--out {path} is a file. Give a folder, or a name that ends in .nc.")
+    file_format = FILE_FORMATS.get(path.suffix.lower())
+    if file_format and path.is_dir():
+        raise InputError(f"--out {path} is a folder, but its name asks for {file_format}.")
+    if not file_format and not path.is_dir():
+        raise InputError(f"--out {path} is a file. Give a folder, or a .nc or .xlsx file.")
     if any((path / name).exists() for name in NETWORK_FILES):
         raise InputError(
             f"--out {path} holds a PyPSA network, whose buses.csv and loads.csv the result would "

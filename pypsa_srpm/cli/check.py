@@ -1,0 +1,60 @@
+"""The report of `srpm check`."""
+
+import textwrap
+from collections.abc import Sequence
+from pathlib import Path
+
+from pypsa_srpm.cli.console import collected_notices
+from pypsa_srpm.cli.layout import GAP, WIDTH, one_line
+from pypsa_srpm.cli.networks import input_path, open_network
+from pypsa_srpm.errors import InputError
+from pypsa_srpm.io.formats import recognise
+from pypsa_srpm.system.check import check_network
+
+# The report lists this among the defaults.
+VOLL_NOTICE = "Loads without a voll"
+
+
+def check_inputs(
+    network: str, tables: Sequence[Path], ext_grid_capacity: float | None, voll: float
+) -> tuple[str, bool]:
+    """The report, and whether a run would accept the inputs."""
+    errors = []
+    with collected_notices() as notices:
+        n = open_network(network, for_auction=False, ext_grid_capacity=ext_grid_capacity)
+        path = input_path(network)
+        sources = ["Built-in example" if path is None else f"{path}: {recognise(path)}"]
+        for table in tables:
+            try:
+                n.srpm.read_table(table)
+                sources.append(f"{table}: table")
+            except InputError as error:  # it has changed nothing, so the rest can be checked
+                errors.append(str(error))
+        findings = check_network(n, voll)
+    errors += findings.errors
+    sections = {
+        "Read": sources + findings.contents,
+        "Defaults taken": findings.defaults,
+        "Notes": [note for note in dict.fromkeys(notices) if not note.startswith(VOLL_NOTICE)],
+        "Warnings": findings.doubts,
+        "Errors": errors,
+    }
+    verdict = "A run would be refused" if errors else "A run would accept these inputs"
+    tally = f"{_count(errors, 'error')}, {_count(findings.doubts, 'warning')}"
+    blocks = ["\n".join([title, *map(_item, items)]) for title, items in sections.items() if items]
+    return "\n\n".join([one_line(n.name), *blocks, f"{verdict}: {tally}."]), not errors
+
+
+def _item(text: str) -> str:
+    return textwrap.fill(
+        one_line(text),
+        WIDTH,
+        initial_indent=f"{GAP}- ",
+        subsequent_indent=GAP * 2,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def _count(items: list[str], noun: str) -> str:
+    return f"{len(items)} {noun}{'' if len(items) == 1 else 's'}"
