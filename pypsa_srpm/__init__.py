@@ -11,6 +11,8 @@ from pypsa_srpm.errors import (
     SrpmError,
     StalePricesError,
 )
+from pypsa_srpm.io.matpower import from_matpower
+from pypsa_srpm.io.pandapower import from_pandapower
 from pypsa_srpm.results.files import read_result
 from pypsa_srpm.results.result import Result
 
@@ -22,6 +24,8 @@ __all__ = [
     "SrpmError",
     "StalePricesError",
     "examples",
+    "from_matpower",
+    "from_pandapower",
     "read_result",
 ]
 

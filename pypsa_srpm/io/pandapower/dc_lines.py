@@ -1,0 +1,46 @@
+"""DC lines, which in pandapower carry power one way only."""
+
+from typing import Any
+
+import pandas as pd
+
+from pypsa_srpm.io.matpower_model import from_table, mention, require
+from pypsa_srpm.io.pandapower.costs import read_costs
+from pypsa_srpm.io.pandapower.labels import rows_of
+from pypsa_srpm.io.pandapower.source import in_service, numbers
+
+
+def read_dc_lines(net: Any, bus: pd.Series) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The links, and the loads that stand for their fixed losses."""
+    table, active = net.dcline, in_service(net, "dcline")
+    start, end = table["from_bus"].map(bus), table["to_bus"].map(bus)
+    backward, limit = table["p_mw"] < 0, numbers(table, "max_p_mw")
+    require(~(limit < 0), "dcline", "max_p_mw is negative")
+    require(table["loss_percent"].between(0, 100), "dcline", "loss_percent must be from 0 to 100")
+    mention(active, "dcline", "A DC line carries power only in the direction of its set point")
+    mention(active & limit.isna(), "dcline", "Without max_p_mw the capacity is the set point")
+    costs = read_costs(net, "dcline")
+    costs.loc[backward, "marginal_cost"] *= -1
+    links = rows_of(
+        net,
+        "dcline",
+        bus0=start.mask(backward, end),
+        bus1=end.mask(backward, start),
+        active=active,
+        carrier="DC",
+        p_nom=limit.fillna(table["p_mw"].abs()),
+        efficiency=1 - table["loss_percent"] / 100,
+        p_set=table["p_mw"].abs(),
+        redispatchable=True,
+        **costs,
+    )
+    losses = from_table(
+        "dcline",
+        table.index,
+        label=links["label"],
+        part="loss",
+        bus=end.where(table["p_mw"] > 0, start),
+        active=active,
+        p_set=table["loss_mw"],
+    )
+    return links, losses[table["loss_mw"] != 0]

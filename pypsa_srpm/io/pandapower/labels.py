@@ -1,0 +1,54 @@
+"""What a component takes over from its row as it stands: its name and our own attributes."""
+
+from typing import Any
+
+import pandas as pd
+
+from pypsa_srpm.io.matpower_model import from_table, require
+from pypsa_srpm.io.pandapower.source import numbers
+from pypsa_srpm.system.attributes import OWN
+
+_CARRIED = [*OWN, "peak_demand", "demand_group", "s_emergency_pu", "capital_cost"]
+
+
+def rows_of(net: Any, name: str, **columns: Any) -> pd.DataFrame:
+    """One component for each row of a table, with the name that it would like."""
+    table = net[name]
+    carried = {column: table[column] for column in _CARRIED if column in table}
+    if "mttf" in table:
+        mttf, mttr, rate = (numbers(table, c) for c in ("mttf", "mttr", "forced_outage_rate"))
+        implied = mttr / (mttf + mttr)
+        require(mttf.isna() | ((mttf > 0) & (mttr >= 0)), name, "mttf must be positive, with mttr")
+        require(~((rate - implied).abs() > 1e-6), name, "mttf contradicts forced_outage_rate")
+        carried["forced_outage_rate"] = rate.fillna(implied)
+    return from_table(name, table.index, label=texts(table, "name"), **carried, **columns)
+
+
+def texts(table: pd.DataFrame, column: str) -> pd.Series:
+    """An optional column of text, empty where it is not given."""
+    values = table[column] if column in table else [None] * len(table)
+    return pd.Series([_text(value) for value in values], table.index, dtype=object)
+
+
+def _text(value: Any) -> str:
+    if pd.isna(value) is True:
+        return ""
+    # A gap turns a column of whole numbers into floats.
+    return str(int(value) if isinstance(value, float) and value.is_integer() else value).strip()
+
+
+def named(parts: list[pd.DataFrame]) -> pd.DataFrame:
+    """Join the components of one kind, each under a name of its own.
+
+    A `part` column tells apart the components that one row gives, such as windings.
+    """
+    parts = [part for part in parts if len(part)]
+    if not parts:
+        return pd.DataFrame()
+    table = pd.concat([part.dropna(axis=1, how="all") for part in parts], ignore_index=True)
+    suffix = texts(table, "part").map(lambda part: part and f" {part}")
+    origin = table["source_table"] + " " + table["source_index"].astype(str) + suffix
+    names = (table["label"] + suffix).where(table["label"] != "", origin)
+    while (repeated := names.duplicated(keep=False)).any():
+        names = names.mask(repeated & (names != origin), names + " (" + origin + ")")
+    return table.drop(columns=["label", "part"], errors="ignore").set_axis(names.tolist())
