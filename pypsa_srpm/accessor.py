@@ -25,19 +25,22 @@ class SrpmAccessor:
 
     def assess(
         self,
-        samples: int = 1000,
+        samples: int | None = None,
         seed: int = 0,
         *,
         voll: float = 10_000,
         workers: int | None = None,
         progress: bool = False,
         penalty: float | None = None,
+        tolerance: float | None = None,
+        client: Any = None,
         capacity: Literal["auto", "p_nom"] = "auto",
     ) -> Result:
         """Price the capacity that is there.
 
         Args:
-            samples: Outage histories of the whole horizon, in each scenario. A network without
+            samples: Outage histories of the whole horizon, in each scenario: 1,000 by default.
+                With a `tolerance` it is the most to take, by default 100,000. A network without
                 outage data needs none, and its result is exact.
             seed: Together with the sample and a component's name, fixes that component's draws.
             voll: Value of lost load, currency/MWh, for the loads that have no `voll`.
@@ -45,6 +48,8 @@ class SrpmAccessor:
             progress: Show a progress bar.
             penalty: Currency/MWh at which shedding limits and minimum outputs give way. By
                 default they are hard.
+            tolerance: Keep sampling until the relative standard error of EUE is this small.
+            client: A `dask.distributed.Client`, whose workers then take the place of threads.
             capacity: With `"auto"`, extendable resources count at `p_nom_opt` once the network
                 has been optimised. With `"p_nom"` they always count at `p_nom`.
 
@@ -52,28 +57,23 @@ class SrpmAccessor:
             InputError: An input is invalid or not supported.
             InfeasibleError: A state has no dispatch that meets the hard limits.
         """
+        from pypsa_srpm.calls.arguments import RunOptions
         from pypsa_srpm.calls.assess import assess
 
-        return assess(
-            self._n,
-            samples=samples,
-            seed=seed,
-            voll=voll,
-            workers=workers,
-            progress=progress,
-            penalty=penalty,
-            capacity=capacity,
-        )
+        options = RunOptions(samples, seed, voll, workers, progress, penalty, tolerance, client)
+        return assess(self._n, options, capacity)
 
     def auction(
         self,
-        samples: int = 1000,
+        samples: int | None = None,
         seed: int = 0,
         *,
         voll: float = 10_000,
         workers: int | None = None,
         progress: bool = False,
         penalty: float | None = None,
+        tolerance: float | None = None,
+        client: Any = None,
         method: Literal["auto", "decomposed", "extensive"] = "auto",
         extra_functionality: Callable[[pypsa.Network, pd.Index], Any] | None = None,
         solver_name: str = "highs",
@@ -81,39 +81,24 @@ class SrpmAccessor:
     ) -> Result:
         """Choose the extendable capacity that minimises its cost plus that of unserved energy.
 
-        Sets `p_nom_opt`. The first six arguments, and the errors, are those of `assess`.
+        Sets `p_nom_opt`. The other arguments, and the errors, are those of `assess`.
 
         Args:
-            samples: See `assess`.
-            seed: See `assess`.
-            voll: See `assess`.
-            workers: See `assess`.
-            progress: See `assess`.
-            penalty: See `assess`.
             method: `"extensive"` solves one linopy model of all states, and `"decomposed"` finds
                 the same answer by cutting planes. `"auto"` is decomposed, unless
-                `extra_functionality` needs the dispatch or the network has no outages to sample.
+                `extra_functionality` needs the dispatch, or there is nothing to sample and the
+                network has storage or `extra_functionality`.
             extra_functionality: Called as `f(n, snapshots)` to add to `n.model`, as in PyPSA.
                 The decomposed auction offers it only the capacities, such as `Generator-p_nom`.
             solver_name: Any LP solver that linopy has. It solves the extensive model, or the
                 model that gives the decomposed auction its duals.
             solver_options: Passed to that solver.
         """
+        from pypsa_srpm.calls.arguments import RunOptions
         from pypsa_srpm.calls.auction import auction
 
-        return auction(
-            self._n,
-            samples=samples,
-            seed=seed,
-            voll=voll,
-            workers=workers,
-            progress=progress,
-            penalty=penalty,
-            method=method,
-            extra_functionality=extra_functionality,
-            solver_name=solver_name,
-            solver_options=solver_options,
-        )
+        options = RunOptions(samples, seed, voll, workers, progress, penalty, tolerance, client)
+        return auction(self._n, options, method, extra_functionality, solver_name, solver_options)
 
     def create_model(
         self,

@@ -236,6 +236,10 @@ def pypsa_optimum(n, *, invest, voll=10_000.0, contingencies=(), **options):
     limits = demand.rename(columns=lambda name: f"{name} shed", level="name")
     n.generators_t["p_max_pu"] = n.generators_t["p_max_pu"].join(limits)
 
+    for component in n.c.values():  # PyPSA 1.2.4 needs the name, and loses it with periods
+        for series in component.dynamic.values():
+            series.index = n.snapshots
+
     options |= {"io_api": "direct", "solver_options": {"output_flag": False}}
     options["multi_investment_periods"] = n.has_investment_periods
     if len(contingencies):

@@ -2,47 +2,35 @@
 
 from typing import Literal
 
+import numpy as np
 import pypsa
 
-from pypsa_srpm.calls.arguments import check_penalty, count_workers, one_of, sample
+from pypsa_srpm.calls.arguments import RunOptions, one_of
+from pypsa_srpm.calls.precision import sample_until
 from pypsa_srpm.calls.prices import keep
+from pypsa_srpm.calls.running import finish, start
 from pypsa_srpm.reliability import assess as reliability
+from pypsa_srpm.reliability.auction import Cleared
 from pypsa_srpm.reliability.engine import Engine
+from pypsa_srpm.reliability.outcome import Outcome, concatenate
 from pypsa_srpm.results.result import Result
-from pypsa_srpm.results.tables import build_result
 
 
-def assess(
-    n: pypsa.Network,
-    *,
-    samples: int,
-    seed: int,
-    voll: float,
-    workers: int | None,
-    progress: bool,
-    penalty: float | None,
-    capacity: Literal["auto", "p_nom"],
-) -> Result:
+def assess(n: pypsa.Network, options: RunOptions, capacity: Literal["auto", "p_nom"]) -> Result:
     """Price the capacity that is there."""
     one_of("capacity", capacity, ["auto", "p_nom"])
-    workers, penalty = count_workers(workers), check_penalty(penalty)
-    sampling = sample(n, samples, seed, voll, capacity)
-    engine = Engine(sampling, workers, progress)
-    outcome = reliability.assess(engine, penalty)
-    result = build_result(
-        sampling,
-        outcome,
-        chosen=None,
-        objective=outcome.expected_cost(sampling),
-        meue=reliability.marginal_unserved_energy(engine, outcome, None, penalty),
-        run={
-            "call": "assess",
-            "method": "decomposed",
-            "samples": sampling.samples,
-            "seed": sampling.seed,
-            "gap": 0.0,
-            "penalty": penalty,
-        },
-    )
+    parts: list[Outcome] = []
+    done = 0
+
+    def run_on(engine: Engine) -> tuple[Outcome, Outcome]:
+        nonlocal parts, done
+        more = reliability.assess(engine, options.penalty, first_sample=done)
+        parts = [concatenate([*parts, more]).in_order(engine.sampling) if parts else more]
+        done = engine.sampling.samples
+        return parts[0], parts[0]
+
+    engine, outcome = sample_until(start(n, options, capacity), options.tolerance, run_on)
+    cleared = Cleared(np.zeros(0), outcome, outcome.expected_cost(engine.sampling), 0.0)
+    result = finish(engine, options, cleared, "assess", "decomposed")
     keep(n, result)
     return result

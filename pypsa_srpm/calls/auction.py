@@ -10,17 +10,18 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_srpm.calls.arguments import check_penalty, count_workers, one_of, sample
+from pypsa_srpm.calls.arguments import RunOptions, one_of, positive, sample
+from pypsa_srpm.calls.precision import sample_until
 from pypsa_srpm.calls.prices import keep
+from pypsa_srpm.calls.running import finish, start
 from pypsa_srpm.errors import InputError
-from pypsa_srpm.reliability import auction as reliability
-from pypsa_srpm.reliability.assess import marginal_unserved_energy
+from pypsa_srpm.reliability.auction import Cleared, Extension, all_states, decomposed, extensive
 from pypsa_srpm.reliability.capacities import Capacities
 from pypsa_srpm.reliability.engine import Engine
 from pypsa_srpm.reliability.formulation import STATE_NAMES, Formulation
+from pypsa_srpm.reliability.outcome import Outcome
 from pypsa_srpm.reliability.program import Solver
 from pypsa_srpm.results.result import Result
-from pypsa_srpm.results.tables import build_result
 from pypsa_srpm.system.notices import notify
 from pypsa_srpm.system.system import System
 
@@ -32,13 +33,7 @@ MAX_PTDF_ENTRIES = 100_000_000
 
 def auction(
     n: pypsa.Network,
-    *,
-    samples: int,
-    seed: int,
-    voll: float,
-    workers: int | None,
-    progress: bool,
-    penalty: float | None,
+    options: RunOptions,
     method: str,
     extra_functionality: ExtraFunctionality | None,
     solver_name: str,
@@ -48,58 +43,48 @@ def auction(
     one_of("method", method, ["auto", "decomposed", "extensive"])
     if solver_name != "highs":
         one_of("solver_name", solver_name, list(linopy.available_solvers))
-    workers, penalty = count_workers(workers), check_penalty(penalty)
-    sampling = sample(n, samples, seed, voll, "offered")
-    engine, solver = Engine(sampling, workers, progress), Solver(solver_name, solver_options or {})
-    extend = partial(_extend, n, extra_functionality)
-    if not len(sampling.system.offers.asset):
+    engine, solver = start(n, options, "offered"), Solver(solver_name, solver_options or {})
+    system, extend = engine.sampling.system, partial(_extend, n, extra_functionality)
+    if not len(system.offers.asset):
         notify("Nothing is extendable, so the auction has no offers to choose among.")
-
-    capacities = Capacities(sampling.system)
     # With storage, a single sample is one block, so there would be nothing to decompose.
-    whole = extra_functionality or (
-        sampling.system.reservoirs and len(sampling.system.offers.asset)
-    )
-    if method == "auto" and whole and not sampling.system.random:
+    whole = extra_functionality or (system.reservoirs and len(system.offers.asset))
+    if method == "auto" and whole and not system.random:
         method = "extensive"
-    if method != "extensive":
-        try:
-            extend(capacities.model)
-        except (KeyError, AttributeError) as error:
-            if not _asks_for_dispatch(error, sampling.system):
-                raise
-            if method == "decomposed":
-                raise InputError(
-                    f"extra_functionality asks for dispatch ({error}), which only "
-                    "method='extensive' has."
-                ) from error
-            method = "extensive"
-    if method == "extensive":
-        cleared = reliability.extensive(engine, penalty, extend, solver)
-    else:
-        if extra_functionality:
-            notify("The auction is decomposed, so extra_functionality sees only the capacities.")
-        method, cleared = "decomposed", reliability.decomposed(engine, capacities, penalty, solver)
 
-    result = build_result(
-        sampling,
-        cleared.outcome,
-        chosen=cleared.chosen,
-        objective=cleared.objective,
-        meue=marginal_unserved_energy(engine, cleared.outcome, cleared.chosen, penalty),
-        run={
-            "call": "auction",
-            "method": method,
-            "samples": sampling.samples,
-            "seed": sampling.seed,
-            "gap": cleared.gap,
-            "penalty": penalty,
-        },
-    )
-    capacity = sampling.system.assets.capacity[0].copy()
-    capacity[sampling.system.offers.asset] = cleared.chosen
-    keep(n, result, pd.Series(capacity, sampling.system.assets.names))
+    def run_on(engine: Engine) -> tuple[Cleared, Outcome]:
+        nonlocal method
+        capacities = None if method == "extensive" else _extended_capacities(system, extend, method)
+        if capacities is None:
+            method, cleared = "extensive", extensive(engine, options.penalty, extend, solver)
+        else:
+            method, cleared = "decomposed", decomposed(engine, capacities, options.penalty, solver)
+        return cleared, cleared.outcome
+
+    engine, cleared = sample_until(engine, options.tolerance, run_on)
+    if extra_functionality and method == "decomposed":
+        notify("The auction is decomposed, so extra_functionality saw only the capacities.")
+    result = finish(engine, options, cleared, "auction", method)
+    capacity = system.assets.capacity[0].copy()
+    capacity[system.offers.asset] = cleared.chosen
+    keep(n, result, pd.Series(capacity, system.assets.names))
     return result
+
+
+def _extended_capacities(system: System, extend: Extension, method: str) -> Capacities | None:
+    """The model of capacities with the user's additions, or None if those need the dispatch."""
+    capacities = Capacities(system)
+    try:
+        extend(capacities.model)
+    except (KeyError, AttributeError) as error:
+        if not _asks_for_dispatch(error, system):
+            raise
+        if method == "auto":
+            return None
+        raise InputError(
+            f"extra_functionality asks for dispatch ({error}), which only method='extensive' has."
+        ) from error
+    return capacities
 
 
 def create_model(
@@ -114,8 +99,11 @@ def create_model(
             f"The flow limits of {sampling.size:,} states would have {entries:,} coefficients, and "
             f"the limit is {MAX_PTDF_ENTRIES:,}. Use fewer samples or snapshots."
         )
-    states = reliability.all_states(sampling)
-    formulation = Formulation(Capacities(system), sampling, states, check_penalty(penalty))
+    states, penalty = (
+        all_states(sampling),
+        None if penalty is None else positive("penalty", penalty),
+    )
+    formulation = Formulation(Capacities(system), sampling, states, penalty)
     formulation.define_flow_limits(*np.nonzero(formulation.limited()))
     return formulation.model
 

@@ -99,19 +99,23 @@ def split_load(
         parts = [table["peak_demand"] * peak / sum(peaks) for peak in peaks]
         inputs["peak_demand"] = [np.where(part > 0, part, np.nan) for part in parts]
 
-    loads = n.components["Load"]
-    original = loads.static[loads.static.index.get_level_values(-1) == name]
-    n.remove("Load", name)
-    copies = [
-        original.rename(index={name: step}, level=-1 if n.has_scenarios else None) for step in steps
-    ]
-    for step, copy in zip(steps, copies, strict=True):
-        n.add("Load", step, bus=copy["bus"].iloc[0])
-        loads.static.loc[copy.index, copy.columns] = copy
+    _replace_load(n, name, steps)
     for attribute, values in inputs.items():
         for step, value in zip(steps, values, strict=True):
             _set(n, "Load", step, attribute, value)
     return steps
+
+
+def _replace_load(n: pypsa.Network, name: str, steps: list[str]) -> None:
+    """Put copies in its place, without its time series. PyPSA 1.2.4 cannot remove by scenario."""
+    loads, own = n.components["Load"], _names(n, "Load") == name
+    rows = np.repeat(np.arange(len(own)), np.where(own, len(steps), 1))
+    labels = loads.static.index[rows].to_frame(index=False)
+    labels.loc[own[rows], "name"] = steps * int(own.sum())
+    index = pd.MultiIndex.from_frame(labels) if n.has_scenarios else pd.Index(labels["name"])
+    loads.static = loads.static.iloc[rows].set_axis(index)
+    for attribute, series in list(loads.dynamic.items()):
+        loads.dynamic[attribute] = series.loc[:, series.columns.get_level_values(-1) != name]
 
 
 def _step_demands(

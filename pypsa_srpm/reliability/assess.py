@@ -7,17 +7,19 @@ import numpy as np
 from pypsa_srpm.arrays import Floats
 from pypsa_srpm.outages.sampling import Sampling
 from pypsa_srpm.reliability.deferred import STEEP, enforce_limits
-from pypsa_srpm.reliability.engine import Engine, Request
+from pypsa_srpm.reliability.engine import Engine
 from pypsa_srpm.reliability.outcome import Outcome
+from pypsa_srpm.reliability.scanner import Request
 from pypsa_srpm.reliability.unbuilt import price_unbuilt
 from pypsa_srpm.system.system import NEGLIGIBLE
 from pypsa_srpm.system.variables import Kind
 
 
-def assess(engine: Engine, penalty: float | None) -> Outcome:
+def assess(engine: Engine, penalty: float | None, first_sample: int = 0) -> Outcome:
     """The priced states of the blocks that shed. Raises InfeasibleError if hard limits conflict."""
     sampling = engine.sampling
-    request = Request(sampling.samples, penalty or STEEP * sampling.system.price_scale)
+    softness = penalty or STEEP * sampling.system.price_scale
+    request = Request(sampling.samples, softness, first_sample=first_sample)
 
     def check(part: Outcome) -> Outcome:
         return priced_only(sampling, part if penalty else enforce_limits(sampling, part))
@@ -47,7 +49,7 @@ def marginal_unserved_energy(
     if len(short) and (system.loads.voll != scale).any():
         alike = [replace(v, cost=np.where(v.cost > 0, scale, 0.0)) for v in system.variables]
         sampling = replace(sampling, system=replace(system, variables=tuple(alike)))
-        engine = Engine(sampling, engine.workers, progress=False)
+        engine = Engine.start(sampling, engine.workers, progress=False)
         request = Request(sampling.samples, penalty or STEEP * scale, chosen)
         outcome = priced_only(sampling, engine.solve(request, short))
     hours = sampling.probability(outcome.states) * system.horizon.hours[outcome.states.snapshot]

@@ -14,10 +14,11 @@ from pypsa_srpm.reliability.assess import assess
 from pypsa_srpm.reliability.capacities import Capacities
 from pypsa_srpm.reliability.conflicts import broken_limits
 from pypsa_srpm.reliability.deferred import STEEP
-from pypsa_srpm.reliability.engine import Engine, Request
+from pypsa_srpm.reliability.engine import Engine
 from pypsa_srpm.reliability.formulation import Formulation
 from pypsa_srpm.reliability.outcome import Outcome, concatenate
 from pypsa_srpm.reliability.program import Flattened, NoSolutionError, Program, Solver
+from pypsa_srpm.reliability.scanner import Request
 from pypsa_srpm.reliability.search import Found, search
 from pypsa_srpm.reliability.ties import tidy
 from pypsa_srpm.reliability.unbuilt import price_unbuilt, unbuilt_storage

@@ -47,6 +47,8 @@ def enforce_limits(sampling: Sampling, soft: Outcome) -> Outcome:
     """
     block = sampling.block_numbers(soft.states)
     broken = np.unique(block[soft.violation >= NEGLIGIBLE])
+    if not len(broken):
+        return soft
     parts = [soft[~np.isin(block, broken)]]
     for number in broken:
         part = soft[block == number]

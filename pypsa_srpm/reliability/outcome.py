@@ -52,6 +52,11 @@ class Outcome:
         arrays = {name: getattr(self, name)[rows] for name in _ARRAYS}
         return Outcome(states=self.states[rows], binding=binding, **arrays)
 
+    @property
+    def size(self) -> int:
+        """How many numbers it holds."""
+        return self.earnings.size + self.lsrp.size + self.x.size + 6 * len(self)
+
     def expected_cost(self, sampling: Sampling) -> float:
         """Of unserved energy and penalties."""
         return float(sampling.weight(self.states) @ self.cost)
@@ -66,8 +71,6 @@ _ARRAYS = [f.name for f in fields(Outcome) if f.name not in ("states", "binding"
 
 def concatenate(parts: Sequence[Outcome]) -> Outcome:
     """The states of all parts, one part after another."""
-    if len(parts) == 1:
-        return parts[0]
 
     def joined(holders: Sequence[Any], name: str) -> Any:
         return np.concatenate([getattr(holder, name) for holder in holders])

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from pypsa_srpm.arrays import Floats, Ints
 from pypsa_srpm.errors import InputError, SolverError
+from pypsa_srpm.reliability.waiting import interruptibly
 
 
 class NoSolutionError(SolverError):
@@ -52,7 +53,7 @@ class Highs:
         for name, value in {"output_flag": False, **(options or {})}.items():
             if self._highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
                 raise InputError(f"HiGHS does not accept the option {name} = {value!r}.")
-        self._large = program.matrix.nnz > 100_000
+        self._large = program.matrix.nnz > 20_000
         self.add_columns(program.cost, program.lower, program.upper)
         self.add_rows(program.matrix, program.row_lower, program.row_upper)
 
@@ -75,7 +76,8 @@ class Highs:
         """Raises NoSolutionError if the program is infeasible, SolverError on any other failure."""
         statuses = highspy.HighsModelStatus
         if self._large:
-            self._run_interruptibly()
+            self._highs.HandleUserInterrupt = True
+            interruptibly(self._highs.run, self._highs.cancelSolve)
         else:
             self._highs.run()
         status = self._highs.getModelStatus()
@@ -85,17 +87,6 @@ class Highs:
             raise SolverError(f"HiGHS stopped: {self._highs.modelStatusToString(status)}.")
         solution = self._highs.getSolution()
         return Solution(np.array(solution.col_value), np.array(solution.row_dual))
-
-    def _run_interruptibly(self) -> None:
-        self._highs.HandleUserInterrupt = True
-        thread = self._highs.startSolve()
-        try:
-            while thread.is_alive():
-                thread.join(0.1)
-        except KeyboardInterrupt:
-            self._highs.cancelSolve()
-            thread.join()
-            raise
 
 
 class Flattened:

@@ -8,9 +8,10 @@ from tqdm.auto import tqdm
 from pypsa_srpm.arrays import Floats, Ints
 from pypsa_srpm.errors import InfeasibleError, SolverError
 from pypsa_srpm.reliability.cuts import EXACT, Cuts
-from pypsa_srpm.reliability.engine import Engine, Request
+from pypsa_srpm.reliability.engine import Engine
 from pypsa_srpm.reliability.master import Master
 from pypsa_srpm.reliability.program import Highs, NoSolutionError, Program
+from pypsa_srpm.reliability.scanner import Request
 from pypsa_srpm.reliability.ties import tidy
 
 _MOST_ROUNDS = 1000

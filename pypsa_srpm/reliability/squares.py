@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from pypsa_srpm.arrays import Bools, Floats
 from pypsa_srpm.reliability.program import Program
+from pypsa_srpm.reliability.waiting import interruptibly
 from pypsa_srpm.system.notices import notify
 
 
@@ -101,7 +102,7 @@ def _minimise(
         x_l=lower,
         x_u=upper,
     )
-    status = solver.solve()
+    status = interruptibly(solver.solve)
     found = solver.result
     x = np.array(found.x)
     at_lower, at_upper = found.z_bl > x - lower, found.z_bu > upper - x
@@ -149,6 +150,6 @@ def _stationary(
         sparse.csc_matrix(rows[:, free]),
         -(rows @ x),
     )
-    solver.solve()
+    interruptibly(solver.solve)
     x[free] += solver.result.x
     return x

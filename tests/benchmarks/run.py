@@ -1,7 +1,7 @@
 """Time pypsa_srpm side by side with other tools. Run it with `make benchmark` on a quiet machine.
 
-Each side runs in a process of its own, one after the other, so that its peak memory is its own.
-To add a comparison, write its sides in sides.py and add a row to COMPARISONS.
+Each side runs once, in a process of its own, so that its peak memory is its own. To add a
+comparison, write its sides in sides.py and add a row to COMPARISONS.
 """
 
 import argparse
@@ -10,13 +10,14 @@ import os
 import platform
 import subprocess
 import sys
-from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from importlib.metadata import version
+from math import inf
 from pathlib import Path
 
 SIDES = Path(__file__).with_name("sides.py")
-FULL_SIZE = {"samples": 1000, "hours": 8736}
+DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
 
 
 @dataclass(frozen=True)
@@ -28,99 +29,113 @@ class Measurement:
     states: int
     answer: str
 
-    @property
-    def states_per_second(self):
-        return self.states / self.seconds
-
 
 @dataclass(frozen=True)
 class Comparison:
-    """Two functions of sides.py, and the targets that our measurement must meet against theirs."""
+    """Two sides of sides.py, and the most that ours may take: of their time, and of memory."""
 
     title: str
     ours: str
-    theirs: str
-    targets: dict[str, Callable[[Measurement, Measurement], bool]]
+    theirs: str | None
+    time: float = inf
+    per_state: bool = False
+    gb: float = inf
+    data: str = ""
 
 
 COMPARISONS = {
-    "auction": Comparison(
-        "RTS-79 at 80 % ratings with 32 offers: all sampled years, against n.optimize on one",
-        ours="srpm_auction",
-        theirs="pypsa_one_year",
-        targets={
-            "less time": lambda ours, theirs: ours.seconds < theirs.seconds,
-            "under 1.5 GB": lambda ours, _: ours.peak_gb < 1.5,
-        },
-    ),
     "assess": Comparison(
-        "RTS-79: assess with the grid, against assetra without one",
-        ours="srpm_assess",
-        theirs="assetra_assess",
-        targets={
-            "more states a second": lambda ours, theirs: (
-                ours.states_per_second > theirs.states_per_second
-            ),
-        },
+        "RTS-79 with its grid, against assetra without",
+        "rts_10000",
+        "assetra",
+        1 / 10,
+        per_state=True,
     ),
-    "battery": Comparison(
-        "RTS-79: assess with a battery of 100 MW and 4 hours, against the same without",
-        ours="srpm_battery",
-        theirs="srpm_assess",
-        targets={"at most 5 times slower": lambda ours, theirs: ours.seconds <= 5 * theirs.seconds},
+    "floor": Comparison("The same, against a bare loop without a grid", "rts_10000", "floor"),
+    "congested": Comparison(
+        "At 60 % ratings, against normal ones", "rts_congested", "rts_10000", 5
     ),
+    "samples": Comparison("10,000 years, against 1,000", "rts_10000", "rts_1000", 11),
+    "battery": Comparison("With a battery, against none", "rts_battery", "rts_1000", 5),
+    "auction": Comparison(
+        "Auction over 1,000 years, against PyPSA on one",
+        "rts_auction",
+        "pypsa_auction",
+        1 / 5,
+        gb=1,
+    ),
+    "gmlc": Comparison(
+        "RTS-GMLC over 1,000 years, against PyPSA on one", "gmlc", "pypsa_gmlc", 1, data="rts-gmlc"
+    ),
+    "case2000": Comparison(
+        "2,000 buses over 20 years, against PyPSA on a day",
+        "case2000",
+        "pypsa_case2000",
+        1 / 300,
+        per_state=True,
+        gb=4,
+        data="pglib",
+    ),
+    "case9241": Comparison("9,241 buses, 20 samples of a week", "case9241", None, gb=4),
 }
 
 
-def measure(side, samples, hours):
-    command = [sys.executable, str(SIDES), side, str(samples), str(hours)]
-    process = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=False)
+@cache
+def measure(side, python):
+    process = subprocess.run([python, SIDES, side], stdout=subprocess.PIPE, text=True, check=False)
     if process.returncode:
         sys.exit(f"{side} failed with exit code {process.returncode}")
     # Solvers may print banners of their own before the measurement.
-    taken = Measurement(**json.loads(process.stdout.splitlines()[-1]))
+    return Measurement(**json.loads(process.stdout.splitlines()[-1]))
+
+
+def show(side, python):
+    taken = measure(side, python)
     print(
         f"  {side:<16}{taken.seconds:8.2f} s{taken.peak_gb:7.2f} GB"
-        f"{taken.states_per_second:14,.0f} states/s  {taken.answer}",
+        f"{taken.states / taken.seconds:15,.0f} states/s  {taken.answer}",
         flush=True,
     )
     return taken
 
 
-def compare(comparison, samples, hours):
+def compare(comparison, python):
     """Print both sides and each target. Returns whether all targets were met."""
     print(f"\n{comparison.title}", flush=True)
-    ours = measure(comparison.ours, samples, hours)
-    theirs = measure(comparison.theirs, samples, hours)
-    print(
-        f"  ours over theirs: {ours.seconds / theirs.seconds:.3f} of the time, "
-        f"{ours.states_per_second / theirs.states_per_second:,.1f} times the states a second"
-    )
-    verdicts = {target: is_met(ours, theirs) for target, is_met in comparison.targets.items()}
-    for target, met in verdicts.items():
+    if comparison.data and not (DATA / comparison.data).exists():
+        print(f"  skipped: the public data {comparison.data} is not beside the checkout")
+        return True
+    ours, targets = show(comparison.ours, python), {}
+    if comparison.theirs:
+        theirs = show(comparison.theirs, python)
+        ratio = ours.seconds / theirs.seconds
+        if comparison.per_state:
+            ratio *= theirs.states / ours.states
+        unit = " per state" if comparison.per_state else ""
+        print(f"  ours takes {ratio:.3g} of their time{unit}, which is 1 / {1 / ratio:.3g}")
+        if comparison.time < inf:
+            targets[f"at most {comparison.time:.3g} of it"] = ratio <= comparison.time
+    if comparison.gb < inf:
+        targets[f"under {comparison.gb:g} GB"] = ours.peak_gb < comparison.gb
+    for target, met in targets.items():
         print(f"  {target}: {'met' if met else 'MISSED'}")
-    return all(verdicts.values())
+    return all(targets.values())
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--only", choices=COMPARISONS, action="append", help="may be repeated")
-    parser.add_argument("--samples", type=int, default=FULL_SIZE["samples"], help="sampled years")
-    parser.add_argument("--hours", type=int, default=FULL_SIZE["hours"], help="hours of each year")
+    parser.add_argument("--pandapower", default=sys.executable, help="a Python that has pandapower")
     args = parser.parse_args()
-    if args.samples < 1 or not 1 <= args.hours <= FULL_SIZE["hours"]:
-        parser.error(f"--samples must be positive, and --hours from 1 to {FULL_SIZE['hours']}")
 
     packages = ", ".join(f"{name} {version(name)}" for name in ("pypsa", "highspy", "numba"))
     print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores")
     print(f"Python {platform.python_version()}, {packages}")
-    print(f"{args.samples:,} samples of {args.hours:,} hours")
-    met = [compare(COMPARISONS[key], args.samples, args.hours) for key in args.only or COMPARISONS]
-
-    if {"samples": args.samples, "hours": args.hours} != FULL_SIZE:
-        print("\nThe targets are set for the full size, so these verdicts do not count.")
-    elif not all(met):
-        sys.exit(1)
+    met = [
+        compare(COMPARISONS[key], args.pandapower if key == "case9241" else sys.executable)
+        for key in args.only or COMPARISONS
+    ]
+    sys.exit(not all(met))
 
 
 if __name__ == "__main__":

@@ -1,31 +1,23 @@
 """The work that is timed. Each side sets itself up, and times only its `with stopwatch` block.
 It returns the number of states that it handled, and its answer in a few words.
 
-`python sides.py NAME SAMPLES HOURS` runs one side, and prints its measurement as a line of JSON.
+`python sides.py NAME` runs one side, and prints its measurement as a line of JSON.
 """
 
 import json
 import logging
+import os
 import resource
 import sys
 import time
 import warnings
-from dataclasses import dataclass
+from concurrent.futures import ThreadPoolExecutor
 
+import cases
 import numpy as np
-import xarray as xr
-
-import pypsa_srpm
+import pandas as pd
 
 AUCTION_CASE = {"rating_scale": 0.8, "offer_existing": True}
-
-
-@dataclass(frozen=True)
-class Size:
-    """How much work a side does: sampled years, and the hours kept of each."""
-
-    samples: int
-    hours: int
 
 
 class Stopwatch:
@@ -36,89 +28,72 @@ class Stopwatch:
         self.seconds = time.perf_counter() - self.start
 
 
-def rts_79(size, **options):
-    """The `size.hours` last hours of RTS-79, with offers priced for that share of the year."""
-    n = pypsa_srpm.examples.ieee_rts_79(**options)
-    n.generators["capital_cost"] *= size.hours / len(n.snapshots)
-    n.set_snapshots(n.snapshots[-size.hours :])
-    return n
+def ours(build, samples, call="assess"):
+    def side(stopwatch):
+        # A small run first, so that imports and numba's one-off compilation are not timed.
+        getattr(cases.last_hours(cases.rts_79(**AUCTION_CASE), cases.WEEK).srpm, call)(samples=2)
+        n = build()
+        with stopwatch:
+            result = getattr(n.srpm, call)(samples=samples)
+        lole, short = result.metrics.loc["lole", "value"], len(result.states.weight)
+        return samples * len(n.snapshots), f"LOLE {lole:.2f} h, {short:,} priced states"
+
+    return side
 
 
-def srpm_auction(size, stopwatch):
-    # A small run first, so that numba's one-off compilation is not timed.
-    rts_79(Size(2, 168), **AUCTION_CASE).srpm.auction(samples=2, method="decomposed")
-    n = rts_79(size, **AUCTION_CASE)
-    with stopwatch:
-        result = n.srpm.auction(samples=size.samples, seed=0)
-    return size.samples * size.hours, f"cost {result.objective:,.0f}"
-
-
-def pypsa_one_year(size, stopwatch):
-    """`n.optimize` on the first of the years that `srpm_auction` samples.
+def pypsa_on_one_sample(build):
+    """`n.optimize` on the first sample, with shedding generators and no operating costs.
 
     Its branches never fail, since `n.optimize` has one topology for all snapshots. That only
     makes its problem easier.
     """
-    n = rts_79(size, **AUCTION_CASE)
-    available = n.srpm.draw(samples=1, seed=0)["Generator"]
-    n.generators_t["p_max_pu"] = available.set_axis(n.snapshots).astype(float)
 
-    demand = n.loads_t["p_set"].add_prefix("shed ")
-    loads = n.loads.rename(index=lambda name: f"shed {name}")
-    n.add(
-        "Generator",
-        loads.index,
-        bus=loads["bus"],
-        p_nom=demand.max(),
-        p_max_pu=demand / demand.max(),
-        marginal_cost=loads["voll"],
-    )
-    with stopwatch:
-        # The direct interface is PyPSA's quickest way to HiGHS: it writes no LP file.
-        _, condition = n.optimize(
-            io_api="direct", include_objective_constant=False, solver_options={"output_flag": False}
+    def side(stopwatch):
+        n = build()
+        available = n.srpm.draw(samples=1)["Generator"].set_axis(n.snapshots)
+        available = available.reindex(columns=n.generators.index, fill_value=1.0)
+        n.generators_t["p_max_pu"] = n.get_switchable_as_dense("Generator", "p_max_pu") * available
+        n.generators.loc[n.generators["committable"], "p_min_pu"] = 0.0
+        n.generators[["marginal_cost", "marginal_cost_quadratic", "stand_by_cost"]] = 0.0
+        n.generators[["p_set", "ramp_limit_up", "ramp_limit_down"]] = np.nan
+        n.generators["committable"] = False
+
+        demand = n.get_switchable_as_dense("Load", "p_set").clip(lower=0).add_prefix("shed ")
+        size = demand.max().clip(lower=1)
+        buses = n.loads["bus"].to_numpy()
+        n.add(
+            "Generator",
+            size.index,
+            bus=buses,
+            p_nom=size,
+            p_max_pu=demand / size,
+            marginal_cost=1e4,
         )
-    if condition != "optimal":
-        raise RuntimeError(f"PyPSA ended with {condition!r}")
-    return size.hours, f"cost {n.objective:,.0f}"
+        with stopwatch:
+            # The direct interface is PyPSA's quickest way to HiGHS: it writes no LP file.
+            _, condition = n.optimize(
+                io_api="direct",
+                include_objective_constant=False,
+                solver_options={"output_flag": False},
+            )
+        if condition != "optimal":
+            raise RuntimeError(f"PyPSA ended with {condition!r}")
+        return len(n.snapshots), f"cost {n.objective:,.0f}"
+
+    return side
 
 
-def srpm_assess(size, stopwatch):
-    return timed_assess(rts_79(size), size, stopwatch)
-
-
-def srpm_battery(size, stopwatch):
-    n = rts_79(size)
-    losses = {"efficiency_store": 0.92, "efficiency_dispatch": 0.92, "standing_loss": 1e-4}
-    n.add(
-        "StorageUnit",
-        "battery",
-        bus="6",
-        p_nom=100,
-        max_hours=4,
-        cyclic_state_of_charge=True,
-        **losses,
-    )
-    return timed_assess(n, size, stopwatch)
-
-
-def timed_assess(n, size, stopwatch):
-    rts_79(Size(2, 168)).srpm.assess(samples=2)
-    with stopwatch:
-        result = n.srpm.assess(samples=size.samples, seed=0)
-    return size.samples * size.hours, f"LOLE {result.metrics.loc['lole', 'value']:.2f} h"
-
-
-def assetra_assess(size, stopwatch):
+def assetra(stopwatch, samples=1000):
+    """It holds every state in memory, so it gets a tenth of our years, and is compared per state."""
     from assetra.metrics import LossOfLoadHours
     from assetra.simulation import ProbabilisticSimulation
     from assetra.system import EnergySystemBuilder
     from assetra.units import DemandUnit, StochasticUnit
 
-    n = rts_79(size, grid=False)
+    n = cases.rts_79(grid=False)
 
     def hourly(values):
-        return xr.DataArray(np.full(size.hours, values, dtype=float), {"time": n.snapshots.values})
+        return pd.Series(values, n.snapshots, dtype=float).rename_axis("time").to_xarray()
 
     builder = EnergySystemBuilder()
     builder.add_unit(DemandUnit(0, hourly(n.loads_t["p_set"].sum(axis=1).round(6))))
@@ -126,28 +101,79 @@ def assetra_assess(size, stopwatch):
         builder.add_unit(
             StochasticUnit(key, unit.p_nom, hourly(unit.p_nom), hourly(unit.forced_outage_rate))
         )
-    simulation = ProbabilisticSimulation(n.snapshots[0], n.snapshots[-1], size.samples)
+    simulation = ProbabilisticSimulation(n.snapshots[0], n.snapshots[-1], samples)
     simulation.assign_energy_system(builder.build())
     with stopwatch:
         simulation.run()
         lole = LossOfLoadHours(simulation).evaluate()
-    return size.samples * size.hours, f"LOLE {lole:.2f} h"
+    return samples * len(n.snapshots), f"LOLE {lole:.2f} h"
+
+
+def floor(stopwatch, samples=10_000):
+    """A bare compiled loop that samples unit outages and compares capacity with load."""
+    import numba
+
+    from pypsa_srpm.calls.arguments import sample
+    from pypsa_srpm.outages.chains import draw_events
+
+    @numba.njit(nogil=True)
+    def short_hours(chains, sizes, demand, years):
+        count = 0
+        for year in years:
+            events, capacity, start = draw_events(chains, year), sizes.sum(), 0
+            for e in range(len(events.chain) + 1):
+                end = events.snapshot[e] if e < len(events.chain) else len(demand)
+                for load in demand[start:end]:
+                    count += capacity < load
+                if e < len(events.chain):
+                    capacity, start = capacity - events.change[e] * sizes[events.chain[e]], end
+        return count
+
+    n = cases.rts_79(grid=False)
+    demand = np.array(n.loads_t["p_set"].sum(axis=1).round(4))
+    inputs = sample(n, samples, 0, 1e4, "p_nom").chains(0), np.array(n.generators["p_nom"]), demand
+    short_hours(*inputs, np.arange(1))
+    with stopwatch, ThreadPoolExecutor(os.cpu_count()) as pool:
+        total = sum(
+            pool.map(lambda years: short_hours(*inputs, years), np.split(np.arange(samples), 20))
+        )
+    return samples * len(demand), f"LOLE {total / samples:.2f} h"
+
+
+def peak_day_of_case_2000():
+    n = cases.case_2000()
+    peak = n.loads_t["p_set"].sum(axis=1).argmax() // cases.DAY * cases.DAY
+    n.set_snapshots(n.snapshots[peak : peak + cases.DAY])
+    return n
+
+
+SIDES = {
+    "rts_1000": ours(cases.rts_79, 1_000),
+    "rts_10000": ours(cases.rts_79, 10_000),
+    "rts_congested": ours(lambda: cases.rts_79(rating_scale=0.6), 10_000),
+    "rts_battery": ours(cases.rts_79_with_battery, 1_000),
+    "rts_auction": ours(lambda: cases.rts_79(**AUCTION_CASE), 1_000, "auction"),
+    "gmlc": ours(cases.rts_gmlc, 1_000),
+    "case2000": ours(cases.case_2000, 20),
+    "case9241": ours(cases.case_9241, 20),
+    "assetra": assetra,
+    "floor": floor,
+    "pypsa_auction": pypsa_on_one_sample(lambda: cases.rts_79(**AUCTION_CASE)),
+    "pypsa_gmlc": pypsa_on_one_sample(cases.rts_gmlc),
+    "pypsa_case2000": pypsa_on_one_sample(peak_day_of_case_2000),
+}
 
 
 def peak_gb():
-    """The most memory that this process has held, plus that of its largest child."""
-    peak = sum(
-        resource.getrusage(who).ru_maxrss
-        for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
-    )
+    """The most memory that this process has held."""
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return peak * (1 if sys.platform == "darwin" else 1024) / 1e9
 
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
     warnings.simplefilter("ignore")
-    name, samples, hours = sys.argv[1:]
     stopwatch = Stopwatch()
-    states, answer = globals()[name](Size(int(samples), int(hours)), stopwatch)
+    states, answer = SIDES[sys.argv[1]](stopwatch)
     taken = {"seconds": stopwatch.seconds, "peak_gb": peak_gb()}
     print(json.dumps(taken | {"states": states, "answer": answer}))

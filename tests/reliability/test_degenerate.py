@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pypsa_srpm.reliability import engine, reference
+from pypsa_srpm.reliability import reference, scanner
 from pypsa_srpm.reliability.kernel.prices import FAILED
 from pypsa_srpm.reliability.kernel.records import Field
 from tests.calls import METHODS, assert_agree
@@ -42,7 +42,7 @@ def test_both_methods_break_ties_alike(seed):
 
 def test_blocks_that_the_compiled_solver_defers_come_out_the_same(monkeypatch):
     n = random_grid(3, offers=True)
-    expected, scan = n.srpm.auction(samples=2), engine.scan
+    expected, scan = n.srpm.auction(samples=2), scanner.scan
 
     def deferring(*arguments):
         rows, gates = scan(*arguments)
@@ -50,7 +50,7 @@ def test_blocks_that_the_compiled_solver_defers_come_out_the_same(monkeypatch):
         rows[::2, Field.COST :] = np.nan
         return rows, gates
 
-    monkeypatch.setattr(engine, "scan", deferring)
+    monkeypatch.setattr(scanner, "scan", deferring)
     assert_agree(n.srpm.auction(samples=2, workers=1), expected)
 
 

@@ -1,0 +1,66 @@
+"""How many samples a run takes, and whether they were enough."""
+
+import math
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+
+from pypsa_srpm.reliability.engine import Engine
+from pypsa_srpm.reliability.outcome import Outcome
+from pypsa_srpm.results.estimates import Estimator
+from pypsa_srpm.system.notices import notify
+from pypsa_srpm.system.system import NEGLIGIBLE
+from pypsa_srpm.system.variables import Kind
+
+Answer = TypeVar("Answer")
+
+FIRST_SAMPLES = 100
+# With fewer samples that shed, a standard error is itself too unsure to go by.
+FEWEST_SHORT_SAMPLES = 20
+
+
+def sample_until(
+    engine: Engine,
+    tolerance: float | None,
+    run: Callable[[Engine], tuple[Answer, Outcome]],
+) -> tuple[Engine, Answer]:
+    """Run on all of the engine's samples, or on as few as bring EUE within the tolerance.
+
+    Returns the engine for the samples taken, and the last run's answer.
+    """
+    most = engine.sampling.samples
+    count = most if tolerance is None else min(most, FIRST_SAMPLES)
+    while True:
+        taken = engine.first(count)
+        answer, outcome = run(taken)
+        if not engine.sampling.system.random:
+            return taken, answer
+        error, short = _precision(taken, outcome)
+        met = tolerance is None or (error <= tolerance and short >= FEWEST_SHORT_SAMPLES)
+        if met or count == most:
+            break
+        assert tolerance is not None
+        growth = max((error / tolerance) ** 2, FEWEST_SHORT_SAMPLES / max(short, 1))
+        count = min(most, math.ceil(count * min(max(1.1 * growth, 1.25), 4)))
+    if short < FEWEST_SHORT_SAMPLES:
+        notify(
+            f"Only {short} of {count:,} samples shed load. That is too few short states to trust "
+            "the prices, the metrics or their errors; use more samples."
+        )
+    elif not met:
+        notify(
+            f"After {count:,} samples, the most allowed, the relative standard error of EUE is "
+            f"{error:.3g}, above the tolerance of {tolerance:g}."
+        )
+    return taken, answer
+
+
+def _precision(engine: Engine, outcome: Outcome) -> tuple[float, int]:
+    """The relative standard error of EUE, and the number of samples that shed."""
+    system = engine.sampling.system
+    sheds = np.flatnonzero(np.isin(system.kind, [Kind.SHED, Kind.EXCESS]))
+    unserved = outcome.x[:, sheds[system.loads.electric[system.owner[sheds]]]].sum(axis=1)
+    eue, stderr = Estimator(engine.sampling, outcome.states)(unserved)
+    short = len(np.unique(outcome.states.sample[unserved >= NEGLIGIBLE]))
+    return (float(stderr / eue) if eue > 0 and stderr >= 0 else math.inf), short

@@ -1,0 +1,92 @@
+"""Where scans run: in this process's threads, or on a dask cluster."""
+
+import warnings
+from collections import deque
+from collections.abc import Generator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
+from typing import Any
+from uuid import uuid4
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from pypsa_srpm.compiled import announcing_compilation
+from pypsa_srpm.reliability.outcome import Outcome
+from pypsa_srpm.reliability.scanner import Request, Scanner, Task
+
+
+@dataclass(frozen=True)
+class Threads:
+    """So many threads."""
+
+    count: int
+
+    def run(
+        self, scanner: Scanner, request: Request, tasks: list[Task]
+    ) -> Generator[Outcome, None, None]:
+        """Each task's outcome, in order."""
+        problems = {s: scanner.problem(request, s) for s in {task.scenario for task in tasks}}
+        stop, waiting = np.zeros(1, bool), deque(tasks)
+        # Compile here, where Ctrl-C can interrupt it.
+        with announcing_compilation():
+            nothing = replace(tasks[0], samples=tasks[0].samples[:0])
+            scanner.scan(problems[nothing.scenario], nothing, stop)
+        with ThreadPoolExecutor(self.count) as pool:
+            running: deque[Any] = deque()
+            try:
+                for task in tasks:
+                    # Few tasks run ahead, so that a refusal comes before their rows pile up.
+                    while waiting and len(running) < 3 * self.count:
+                        due = waiting.popleft()
+                        running.append(pool.submit(scanner.scan, problems[due.scenario], due, stop))
+                    yield scanner.outcome(request, task.scenario, running.popleft().result())
+            finally:
+                stop[0] = True
+                pool.shutdown(cancel_futures=True)
+
+
+@dataclass(frozen=True)
+class Cluster:
+    """The workers of a `distributed.Client`. Each system is sent once."""
+
+    client: Any
+    _sent: WeakKeyDictionary[Scanner, Any] = field(default_factory=WeakKeyDictionary)
+
+    def run(
+        self, scanner: Scanner, request: Request, tasks: list[Task]
+    ) -> Generator[Outcome, None, None]:
+        """Each task's outcome, in order."""
+        if scanner not in self._sent:
+            # As a task rather than scattered data, so that the scheduler can restore it if the
+            # workers that hold it die.
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                self._sent[scanner] = self.client.submit(
+                    _hold, scanner, key=f"srpm-system-{uuid4()}"
+                )
+        held, run = self._sent[scanner], uuid4()
+        futures = deque(
+            self.client.submit(_work, held, request, task, key=f"srpm-scan-{run}-{i}", priority=-i)
+            for i, task in enumerate(tasks)
+        )
+        try:
+            while futures:
+                outcome = futures[0].result()
+                futures.popleft()
+                yield outcome
+        finally:
+            if futures:
+                self.client.cancel(list(futures))
+
+
+Workers = Threads | Cluster
+
+
+def _hold(scanner: Scanner) -> Scanner:
+    return scanner
+
+
+def _work(scanner: Scanner, request: Request, task: Task) -> Outcome:
+    rows = scanner.scan(scanner.problem(request, task.scenario), task, np.zeros(1, bool))
+    return scanner.outcome(request, task.scenario, rows)

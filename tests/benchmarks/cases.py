@@ -1,0 +1,80 @@
+"""The networks that are timed."""
+
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+
+import pypsa_srpm
+
+DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
+YEAR, WEEK, DAY = 8736, 168, 24
+# On the case's own load, as its peak. It gives a LOLE between 3 and 30 hours.
+CASE_2000_LOAD = 1.0
+
+
+def last_hours(n, hours):
+    """Keep the end of the horizon, where the peak is, with offers priced for that share of it."""
+    n.generators["capital_cost"] *= hours / len(n.snapshots)
+    n.set_snapshots(n.snapshots[-hours:])
+    return n
+
+
+def rts_79(**options):
+    return pypsa_srpm.examples.ieee_rts_79(**options)
+
+
+def rts_79_with_battery():
+    n = rts_79()
+    losses = {"efficiency_store": 0.92, "efficiency_dispatch": 0.92, "standing_loss": 1e-4}
+    size = {"p_nom": 100, "max_hours": 4}
+    n.add("StorageUnit", "battery", bus="6", cyclic_state_of_charge=True, **size, **losses)
+    return n
+
+
+def rts_gmlc():
+    n = pypsa_srpm.from_rts_gmlc(DATA / "rts-gmlc")
+    n.loads_t["p_set"] *= 1.2
+    return n
+
+
+def case_2000():
+    n = pypsa_srpm.from_matpower(DATA / "pglib" / "pglib_opf_case2000_goc.m")
+    return with_load_shape_and_outages(n, YEAR, CASE_2000_LOAD)
+
+
+def case_9241():
+    import pandapower.networks
+
+    net = pandapower.networks.case9241pegase()
+    n = pypsa_srpm.from_pandapower(net, ext_grid_capacity=net.ext_grid["max_p_mw"].to_dict())
+    return with_load_shape_and_outages(n, WEEK, 1.0)
+
+
+def with_load_shape_and_outages(n, hours, load_factor):
+    """RTS-79's load shape up to its peak week, and outage rates that are typical of that system.
+
+    A branch fails 0.4 times a year for 10 hours. Those whose loss alone would cut off a bus do not
+    fail: these grids have hundreds, which would shed load for far more than 30 hours at any load.
+    """
+    shape = rts_79(grid=False).loads_t["p_set"].sum(axis=1)
+    shape = (
+        (shape / shape.max()).iloc[-hours:]
+        if hours == YEAR
+        else (shape / shape.max()).iloc[-2 * WEEK : -WEEK]
+    )
+    n.set_snapshots(shape.index)
+    n.loads_t["p_set"] = shape.to_frame(0) @ n.loads["p_set"].to_frame(0).T * load_factor
+    n.generators[["forced_outage_rate", "mttr"]] = 0.05, 50.0
+    branches = [table[table["active"]] for table in (n.lines, n.transformers)]
+    graph = nx.MultiGraph(
+        [ends for table in branches for ends in zip(table["bus0"], table["bus1"], strict=True)]
+    )
+    bridges = {frozenset(ends) for ends in nx.bridges(graph)}
+    for table in (n.lines, n.transformers):
+        radial = [
+            frozenset(ends) in bridges for ends in zip(table["bus0"], table["bus1"], strict=True)
+        ]
+        table["forced_outage_rate"] = np.where(radial, 0, 0.4 * 10 / 8760)
+        table["mttr"] = 10.0
+    return n
