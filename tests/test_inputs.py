@@ -101,6 +101,12 @@ class TestFlowgates:
             n.srpm.add_flowgate("gate", branches, limit)
         assert n.global_constraints.empty
 
+    def test_an_offered_line_must_be_monitored(self):
+        n = triangle()
+        n.lines[["s_nom_extendable", "monitored"]] = True, False
+        with pytest.raises(InputError, match="Line 'a-b' has monitored = 0"):
+            n.srpm.auction()
+
     def test_an_offered_line_is_bought_large_enough_for_its_loop_flow(self):
         n = triangle()
         n.lines.loc["a-c", ["s_nom_extendable", "capital_cost"]] = True, 1e6
@@ -182,6 +188,18 @@ class TestStepsOfVoll:
         assert n.srpm.assess().loads["eue"].to_dict() == close_to(
             dict(zip(names, shed, strict=True))
         )
+
+    def test_reactive_power_is_split_too(self):
+        n = one_bus(100, 60)
+        n.loads["q_set"] = 10.0
+        n.srpm.split_load("town", [1_000, VOLL], sizes=[30])
+        assert n.loads["q_set"].tolist() == close_to([3, 7])
+
+    def test_a_shedding_limit_on_an_uncertain_load_is_not_split(self):
+        n = one_bus(100, 60)
+        n.loads[["shed_max", "demand_std"]] = 50.0, 0.1
+        with pytest.raises(InputError, match="'town' has shed_max = 50 and demand_std"):
+            n.srpm.split_load("town", [1_000, VOLL], sizes=[30])
 
     def test_shares_must_add_up(self):
         n = one_bus(100, 60)

@@ -31,7 +31,7 @@ def add_flowgate(
     if not isinstance(branches, Mapping) or not branches:
         raise InputError(f"Flowgate {name!r} needs branches: a mapping from names to weights.")
     terms = [
-        [*_find_branch(n, key), float(_values(n, f"The weight of {key!r}", weight, FINITE).item())]
+        [*_find_branch(n, key), _number(n, f"The weight of {key!r}", weight, FINITE)]
         for key, weight in branches.items()
     ]
     forward = _values(n, "limit", limit, LIMIT)
@@ -63,7 +63,7 @@ def add_demand_response(
         carrier="demand response",
         p_nom_extendable=True,
         p_nom_max=positive("p_nom_max", p_nom_max),
-        capital_cost=_values(n, "price", price, AMOUNT).item(),
+        capital_cost=_number(n, "price", price, AMOUNT),
         e_sum_max=np.inf if energy_limit is None else positive("energy_limit", energy_limit),
     )
     if "demand response" not in _names(n, "Carrier"):
@@ -89,7 +89,13 @@ def split_load(
     demands = _step_demands(table["p_set"] * scale, len(prices), shares, sizes)
     inputs = {"p_set": [demand / scale for demand in demands]}
     inputs["voll"] = [np.full((1, 1, 1), price) for price in prices]
+    reactive = table.n.get_switchable_as_dense("Load", "q_set").loc[:, _names(n, "Load") == name]
+    total = np.where(table["p_set"] == 0, np.nan, table["p_set"] * scale)
+    parts = [np.nan_to_num(demand / total, nan=1 / len(steps)) for demand in demands]
+    inputs["q_set"] = [reactive.to_numpy().T[..., None] * part for part in parts]
     if np.isfinite(table["shed_max"]).any():
+        reason = "one shedding limit cannot be shared among uncertain steps"
+        table.require(table["demand_std"] == 0, reason, "shed_max", "demand_std")
         # The cheapest steps use up the limit first.
         order = np.argsort(prices, kind="stable").tolist()
         cheaper = [sum(demands[i] for i in order[: order.index(s)]) for s in range(len(steps))]
@@ -169,6 +175,12 @@ def _values(n: pypsa.Network, what: str, given: Varying, rule: Rule) -> Profile:
     for value in values[~rule.holds(values)]:
         raise InputError(f"{what} = {value}: it must be {rule.wording}.")
     return values
+
+
+def _number(n: pypsa.Network, what: str, given: float, rule: Rule) -> float:
+    if np.ndim(given):
+        raise InputError(f"{what} = {given!r}: it must be one number.")
+    return float(_values(n, what, given, rule).item())
 
 
 def _set(n: pypsa.Network, component: str, name: str, attribute: str, values: Profile) -> None:

@@ -7,7 +7,7 @@ from pypsa_srpm.outages.sampling import Sampling, States
 from pypsa_srpm.reliability.formulation import Formulation
 from pypsa_srpm.reliability.outcome import Outcome
 from pypsa_srpm.system.system import NEGLIGIBLE
-from pypsa_srpm.system.variables import VIOLATED
+from pypsa_srpm.system.variables import VIOLATED, Kind
 
 _MOST = 8
 
@@ -18,7 +18,8 @@ def broken_limits(sampling: Sampling, soft: Outcome) -> InfeasibleError:
     soft = soft.in_order(sampling)
     row = int((soft.violation >= min(NEGLIGIBLE, soft.violation.max())).argmax())
     limits = [
-        f"{VIOLATED[variable.kind]} of {variable.component} {name!r} (by {amount:.6g} MW)"
+        f"{VIOLATED[variable.kind]} of {variable.component} {name!r} (by {amount:.6g} "
+        f"{'MWh' if variable.kind == Kind.REFILL else 'MW'})"
         for variable, columns in system.columns()
         if variable.kind in VIOLATED
         for name, amount in zip(variable.names, soft.x[row, columns], strict=True)
@@ -46,9 +47,10 @@ def impossible_flows(formulation: Formulation) -> InfeasibleError:
         f"{component} {name!r}"
         for component, name in formulation.system.gate_names(np.flatnonzero(over[row]))
     ]
+    cause = f"the flow that phase_shift drives breaks the limit of {_some(names)}"
     return InfeasibleError(
         f"No dispatch is feasible in {_name(formulation.sampling, formulation.states[[row]])}, "
-        f"whatever is shed: the flow that phase_shift drives breaks the limit of {_some(names)}."
+        f"whatever is shed: {cause if names else 'a storage level is out of all reach'}."
     )
 
 

@@ -60,6 +60,10 @@ def read_offers(table: Table, asset: Ints, probability: Floats, horizon: Horizon
         f"{nominal}_mod",
     )
     table.refuse_piecewise("capital_cost")
+    if nominal == "s_nom":
+        table.require(
+            table["monitored"] == 1, "an offer needs a limit to be worth buying", "monitored"
+        )
     minimum = np.fmax(table[lowest], table[fixed]).max(axis=(0, 1))
     minimum = np.maximum(minimum, least_capacity(table).max(axis=(0, 1)))
     maximum = np.fmin(table[highest], table[fixed]).min(axis=(0, 1))

@@ -68,6 +68,12 @@ def read_stores(
     _refuse_fixed_power(table, "p_set")
     lower, upper = table["e_min_pu"], table["e_max_pu"]
     table.require(lower <= upper, "the minimum exceeds the maximum", "e_min_pu", "e_max_pu")
+    table.require(
+        np.isfinite(table["e_nom"]) | (np.abs(table["e_initial"]) <= UNLIMITED / 2),
+        "a store that holds this much needs a finite e_nom",
+        "e_nom",
+        "e_initial",
+    )
     level = _level(table, "e", owner, lower, upper, capacity)
     # Bounds on power that no level can reach: the compiled solver wants finite ones.
     hours, present = horizon.elapsed[None, :, None], table.present()

@@ -84,7 +84,7 @@ def pypsa_on_one_sample(build):
 
 
 def assetra(stopwatch, samples=1000):
-    """It holds every state in memory, so it gets a tenth of our years, and is compared per state."""
+    """It holds every state in memory, so it gets a tenth of our years and is compared per state."""
     from assetra.metrics import LossOfLoadHours
     from assetra.simulation import ProbabilisticSimulation
     from assetra.system import EnergySystemBuilder
