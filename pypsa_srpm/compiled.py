@@ -11,6 +11,8 @@ import numba
 import numpy as np
 from numba.core import event
 
+from pypsa_srpm.linking import INNER_PIPELINE
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent
@@ -18,6 +20,7 @@ _SOURCES = [Path(__file__), _PACKAGE / "boxes.py", *sorted(_PACKAGE.glob("outage
 _SOURCES += [_PACKAGE / "system/variables.py", *sorted(_PACKAGE.glob("reliability/kernel/*.py"))]
 _VERSION = hashlib.blake2b(b"".join(p.read_bytes() for p in _SOURCES), digest_size=4).hexdigest()
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_INNER = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": INNER_PIPELINE}
 
 # numba compiles a function anew for each literal that it is called with, unless it is cast.
 integer = cast("Callable[[int], int]", np.int64)
@@ -29,12 +32,12 @@ def compiled(function: Function) -> Function:
     Counting would cost more than the arithmetic. Such a function must not call one that
     returns a new array.
     """
-    return cast("Function", numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))
+    return cast("Function", numba.njit(_nrt=False, **_INNER)(function))
 
 
 def allocating(function: Function) -> Function:
     """Compile a function that makes arrays or uses lists."""
-    return cast("Function", numba.njit(no_cpython_wrapper=True, _nrt=True, **_OPTIONS)(function))
+    return cast("Function", numba.njit(_nrt=True, **_INNER)(function))
 
 
 def entry_point(function: Function) -> Function:

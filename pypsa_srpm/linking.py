@@ -1,0 +1,54 @@
+"""Spares numba most of its work on functions that only compiled code calls.
+
+numba optimises every function together with all that it calls, and makes machine code of it. Down
+a deep chain of calls it does that again at each level. Here only the entry point is treated so,
+which halves the wait. This reaches into numba, so versions that were not tried go the usual way.
+"""
+
+# numba's compiler is untyped.
+# mypy: disable-error-code="misc"
+
+from typing import Any
+
+import numba
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+
+_TRIED = [(0, 68)]
+
+
+class _WithoutEnvironments:
+    """A code generator that skips the one step which needs machine code."""
+
+    def __init__(self, codegen: Any) -> None:
+        self._codegen = codegen
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._codegen, name)
+
+    def set_env(self, *_: Any) -> None:
+        pass
+
+
+class _ForLinking(JITCodeLibrary):
+    @property
+    def codegen(self) -> Any:
+        return _WithoutEnvironments(self._codegen)
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, _: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+
+class _LinkOnly(Compiler):
+    def __init__(self, typing: Any, target: Any, _: Any, *rest: Any) -> None:
+        super().__init__(typing, target, _ForLinking(target.codegen(), "inner"), *rest)
+
+
+INNER_PIPELINE = _LinkOnly if numba.version_info.short in _TRIED else Compiler
