@@ -54,7 +54,7 @@ class _Announcer(event.Listener):  # type: ignore[misc]
         if not self.said:
             self.said = True
             logging.getLogger("pypsa_srpm").warning(
-                "Compiling the fast path. This takes up to a minute, once for each installation."
+                "Compiling the fast path. This takes about a minute, once for each installation."
             )
 
     def on_end(self, _: Any) -> None:

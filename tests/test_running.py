@@ -6,8 +6,10 @@ import threading
 
 import pandas as pd
 import pytest
+from click.testing import CliRunner
 
 from pypsa_srpm import InputError, StalePricesError, examples
+from pypsa_srpm.cli import main
 from pypsa_srpm.reliability import engine, workers
 from tests.networks import add_offer, one_bus, random_grid
 
@@ -110,5 +112,7 @@ def test_a_cluster_gives_the_serial_result_though_a_worker_dies(monkeypatch, tmp
         assert_identical(rts.srpm.assess(samples=40, client=client), serial[0])
         assert marker.exists()
         assert_identical(grid.srpm.auction(samples=8, client=client), serial[1])
+        arguments = ["assess", "three-bus", "--scheduler", cluster.scheduler_address]
+        assert "3,330,000" in CliRunner().invoke(main, arguments).output
         misses, hits = map(sum, zip(*client.run(compilations).values(), strict=True))
     assert (misses, hits > 0) == (0, True), "a second process must not compile again"

@@ -40,7 +40,7 @@ class RunOptions:
                 object.__setattr__(self, name, positive(name, value))
         if self.workers is not None:
             whole("workers", self.workers, 1, MAX_WORKERS)
-        if self.client is not None and not hasattr(self.client, "scheduler_info"):
+        if self.client is not None and not hasattr(self.client, "nthreads"):
             raise InputError(f"client = {self.client!r}: it must be a dask.distributed.Client.")
 
     @property

@@ -9,12 +9,15 @@ from pypsa_srpm.reliability.engine import Engine
 from pypsa_srpm.reliability.workers import Cluster, Threads
 from pypsa_srpm.results.result import Result
 from pypsa_srpm.results.tables import build_result
+from pypsa_srpm.system.notices import notify
 from pypsa_srpm.system.read import Capacity
 
 
 def start(n: pypsa.Network, options: RunOptions, capacity: Capacity) -> Engine:
     """Read the network, and ready the workers."""
     sampling = sample(n, options.most_samples, options.seed, options.voll, capacity)
+    if options.client is not None and not options.client.nthreads():
+        notify("The cluster has no workers yet. The run waits for them.")
     workers = Threads(options.threads) if options.client is None else Cluster(options.client)
     return Engine.start(sampling, workers, options.progress)
 

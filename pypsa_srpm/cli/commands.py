@@ -11,6 +11,7 @@ import click
 import linopy
 
 from pypsa_srpm.cli.check import check_inputs
+from pypsa_srpm.cli.cluster import connected
 from pypsa_srpm.cli.console import one_message_on_failure, only_our_notices
 from pypsa_srpm.cli.destination import check_destination, save
 from pypsa_srpm.cli.networks import input_path, open_network
@@ -95,8 +96,15 @@ _RUN_PARAMETERS = [
         "--samples",
         type=click.IntRange(min=1),
         metavar="N",
-        default=1000,
-        help="Sampled horizons (years, usually) in each scenario.",
+        help="Sampled horizons (years, usually) in each scenario: 1,000 by default. With "
+        "--tolerance, the most to take: 100,000 by default.",
+    ),
+    click.option(
+        "--tolerance",
+        type=float,
+        metavar="SHARE",
+        callback=_positive,
+        help="Sample until the relative standard error of EUE is this small, such as 0.02.",
     ),
     click.option(
         "--seed",
@@ -117,6 +125,11 @@ _RUN_PARAMETERS = [
         type=click.IntRange(min=1),
         metavar="N",
         help="Cores to use. The result does not depend on it.",
+    ),
+    click.option(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="Run on the dask cluster with this scheduler, such as tcp://127.0.0.1:8786.",
     ),
     click.option(
         "--out",
@@ -208,6 +221,7 @@ def _run(
     tables: list[Path],
     ext_grid_capacity: float | None,
     out: str | None,
+    scheduler: str | None,
     debug: bool,
     **options: Any,
 ) -> None:
@@ -220,7 +234,8 @@ def _run(
         )
         for table in tables:
             n.srpm.read_table(table)
-        result = getattr(n.srpm, call)(progress=sys.stderr.isatty(), **options)
+        with connected(scheduler) as client:
+            result = getattr(n.srpm, call)(progress=sys.stderr.isatty(), client=client, **options)
         # Neither a full disk nor a closed pipe may cost the user both forms of the result.
         try:
             if destination is not None:

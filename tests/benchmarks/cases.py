@@ -10,7 +10,7 @@ import pypsa_srpm
 DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
 YEAR, WEEK, DAY = 8736, 168, 24
 # On the case's own load, as its peak. It gives a LOLE between 3 and 30 hours.
-CASE_2000_LOAD = 1.0
+CASE_2000_LOAD = 1.32
 
 
 def last_hours(n, hours):

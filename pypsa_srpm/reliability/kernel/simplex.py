@@ -19,6 +19,8 @@ FEASIBLE = 1e-8  # MW by which a bound may be broken
 TIGHT = 5e-7  # MW within which a bound counts as binding
 FREE = 1e-9  # a reduced cost, in units of the price scale, that counts as none
 _PIVOT = 1e-9
+# Entries visited, about a second of work. Past that a sparse solver is quicker, and can be stopped.
+_MOST_WORK = 4_000_000_000
 _PATIENCE = 25  # pivots without progress before the costs are perturbed
 
 
@@ -34,7 +36,7 @@ class Tableau(NamedTuple):
     reduced: Floats
     basis: Ints
     basic: Bools
-    used: Ints  # one entry: the number of rows
+    used: Ints  # the number of rows, and the entries visited so far
     candidates: Ints
 
 
@@ -53,7 +55,7 @@ def new_tableau(columns: int, most_rows: int) -> Tableau:
         vectors[4],
         np.empty(most_rows, np.int64),
         np.zeros(width, np.bool_),
-        np.zeros(1, np.int64),
+        np.zeros(2, np.int64),
         np.empty(width, np.int64),
     )
 
@@ -139,6 +141,7 @@ def _entering(lp: Tableau, i: int, target: float) -> int:
     while count:
         # Of the columns that are cheapest within rounding, take the one with most effect.
         bound, best, size = np.inf, 0, 0.0
+        lp.used[1] += 10 * count
         for c in range(count):
             j = lp.candidates[c]
             bound = min(bound, max(lp.reduced[j] / (sense * row[j]), 0.0) + 1e-12 / abs(row[j]))
@@ -167,6 +170,7 @@ def _pivot(lp: Tableau, i: int, entering: int) -> None:
         factor = -lp.table[r, entering]
         if r != i and factor != 0:
             add_multiple(lp.table[r], factor, row, width)
+            lp.used[1] += width
     add_multiple(lp.reduced, -lp.reduced[entering], row, width)
     lp.basic[lp.basis[i]], lp.basic[entering] = False, True
     lp.basis[i] = entering
@@ -174,7 +178,7 @@ def _pivot(lp: Tableau, i: int, entering: int) -> None:
 
 @compiled
 def optimise(lp: Tableau) -> bool:
-    """Pivot until every bound holds. False if that fails, as it does on an infeasible program."""
+    """Pivot until every bound holds. False if that fails, or would take too long."""
     stalled, perturbed = 0, False
     for iteration in range(500 + 50 * lp.used[0]):
         i = _worst_row(lp)
@@ -187,7 +191,7 @@ def optimise(lp: Tableau) -> bool:
         leaving = lp.basis[i]
         target = min(max(lp.x[leaving], lp.lower[leaving]), lp.upper[leaving])
         entering = _entering(lp, i, target)
-        if entering < 0:
+        if entering < 0 or lp.used[1] > _MOST_WORK:
             return False
         stalled = stalled + 1 if abs(lp.reduced[entering]) < 1e-12 else 0
         _move(lp, entering, lp.x[entering] + (lp.x[leaving] - target) / lp.table[i, entering])
