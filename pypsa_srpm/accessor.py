@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any, Literal
 from pypsa_srpm.results import stored
 
 if TYPE_CHECKING:
-    from collections.abc import Callable, Mapping, Sequence
+    from collections.abc import Callable, Iterable, Mapping, Sequence
     from os import PathLike
 
     import linopy
     import pandas as pd
     import pypsa
 
+    from pypsa_srpm.market import Deliverability, MarketResult, Reserve
     from pypsa_srpm.results.result import Result
 
 
@@ -99,6 +100,71 @@ class SrpmAccessor:
 
         options = RunOptions(samples, seed, voll, workers, progress, penalty, tolerance, client)
         return auction(self._n, options, method, extra_functionality, solver_name, solver_options)
+
+    def clear_market(
+        self,
+        reserves: Iterable[Reserve] = (),
+        generator_contingencies: Iterable[str] = (),
+        branch_contingencies: Iterable[str | tuple[str, str]] = (),
+        *,
+        deliverability: Deliverability | None = None,
+        voll: float = 10_000,
+        extra_functionality: Callable[[pypsa.Network, pd.Index], Any] | None = None,
+        solver_name: str = "highs",
+        solver_options: dict[str, Any] | None = None,
+    ) -> MarketResult:
+        """Clear energy and reserves on PyPSA's own model, and settle. The network is not changed.
+
+        Args:
+            reserves: The requirements, each a `pypsa_srpm.market.Reserve`.
+            generator_contingencies: Generators whose loss the grid must withstand.
+            branch_contingencies: Likewise lines and transformers, besides those whose
+                `contingency` is set.
+            deliverability: Zonal constraints on the deployment of a reserve product.
+            voll: Value of lost load for the loads that have no `voll`.
+            extra_functionality: Called as `f(n, snapshots)` on a copy, to add to its `n.model`.
+                What it adds counts as system constraints.
+            solver_name: Finds the dispatch and the commitment. Prices always come from HiGHS.
+            solver_options: Passed to that solver.
+
+        Raises:
+            InputError: An input is invalid or not supported.
+            InfeasibleError: Hard requirements or limits cannot be met.
+        """
+        from pypsa_srpm.calls.market import clear_market
+
+        return clear_market(
+            self._n,
+            reserves=reserves,
+            generator_contingencies=generator_contingencies,
+            branch_contingencies=branch_contingencies,
+            deliverability=deliverability,
+            voll=voll,
+            extra_functionality=extra_functionality,
+            solver_name=solver_name,
+            solver_options=solver_options,
+        )
+
+    def optimize(
+        self,
+        *,
+        voll: float = 10_000,
+        extra_functionality: Callable[[pypsa.Network, pd.Index], Any] | None = None,
+        solver_name: str = "highs",
+        solver_options: dict[str, Any] | None = None,
+    ) -> tuple[str, str]:
+        """Run PyPSA's optimisation with loads that can be shed, and return its status.
+
+        Results go into the network as in `n.optimize()`, and unserved demand into
+        `n.loads_t["shed"]`. `marginal_price` is not scaled by a scenario's probability, and with
+        commitment it is the price at the fixed commitment. The arguments and errors are those of
+        `clear_market`.
+        """
+        from pypsa_srpm.checks import positive
+        from pypsa_srpm.market.optimize import optimize
+
+        voll = positive("voll", voll)
+        return optimize(self._n, voll, extra_functionality, solver_name, solver_options)
 
     def create_model(
         self,

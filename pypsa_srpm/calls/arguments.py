@@ -1,16 +1,16 @@
 """Checks the arguments that the calls share."""
 
-import math
 import os
-from collections.abc import Collection
 from dataclasses import dataclass
-from numbers import Integral, Real
 from typing import Any
 
+import linopy
 import pypsa
 
+from pypsa_srpm.checks import one_of, positive, whole
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.outages.sampling import Sampling
+from pypsa_srpm.reliability.program import Solver
 from pypsa_srpm.system.read import Capacity, read_system
 
 DEFAULT_SAMPLES = 1000
@@ -72,23 +72,8 @@ def sample(n: pypsa.Network, samples: int, seed: int, voll: float, capacity: Cap
     return Sampling(system, samples if system.random else 1, seed)
 
 
-def whole(name: str, value: Any, lowest: int, highest: int) -> int:
-    """A whole number within a range."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < lowest:
-        raise InputError(f"{name} = {value!r}: it must be a whole number, {lowest} or more.")
-    if int(value) > highest:
-        raise InputError(f"{name} = {value!r}: the limit is {highest:,}.")
-    return int(value)
-
-
-def positive(name: str, value: Any) -> float:
-    """A positive, finite number."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
-        raise InputError(f"{name} = {value!r}: it must be a positive, finite number.")
-    return float(value)
-
-
-def one_of(name: str, value: Any, choices: Collection[str]) -> None:
-    """One of some words."""
-    if not isinstance(value, str) or value not in choices:
-        raise InputError(f"{name} = {value!r}: it must be one of {', '.join(map(repr, choices))}.")
+def choose_solver(name: str, options: dict[str, Any] | None) -> Solver:
+    """One that is installed."""
+    if name != "highs":
+        one_of("solver_name", name, list(linopy.available_solvers))
+    return Solver(name, options or {})

@@ -5,10 +5,11 @@ from typing import Literal
 import numpy as np
 import pypsa
 
-from pypsa_srpm.calls.arguments import RunOptions, one_of
+from pypsa_srpm.calls.arguments import RunOptions
 from pypsa_srpm.calls.precision import sample_until
 from pypsa_srpm.calls.prices import keep
 from pypsa_srpm.calls.running import finish, start
+from pypsa_srpm.checks import one_of
 from pypsa_srpm.reliability import assess as reliability
 from pypsa_srpm.reliability.auction import Cleared
 from pypsa_srpm.reliability.engine import Engine

@@ -10,17 +10,17 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_srpm.calls.arguments import RunOptions, one_of, positive, sample
+from pypsa_srpm.calls.arguments import RunOptions, choose_solver, sample
 from pypsa_srpm.calls.precision import sample_until
 from pypsa_srpm.calls.prices import keep
 from pypsa_srpm.calls.running import finish, start
+from pypsa_srpm.checks import one_of, positive
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.reliability.auction import Cleared, Extension, all_states, decomposed, extensive
 from pypsa_srpm.reliability.capacities import Capacities
 from pypsa_srpm.reliability.engine import Engine
 from pypsa_srpm.reliability.formulation import STATE_NAMES, Formulation
 from pypsa_srpm.reliability.outcome import Outcome
-from pypsa_srpm.reliability.program import Solver
 from pypsa_srpm.results.result import Result
 from pypsa_srpm.system.notices import notify
 from pypsa_srpm.system.system import System
@@ -41,9 +41,7 @@ def auction(
 ) -> Result:
     """Choose capacity, then price it."""
     one_of("method", method, ["auto", "decomposed", "extensive"])
-    if solver_name != "highs":
-        one_of("solver_name", solver_name, list(linopy.available_solvers))
-    engine, solver = start(n, options, "offered"), Solver(solver_name, solver_options or {})
+    solver, engine = choose_solver(solver_name, solver_options), start(n, options, "offered")
     system, extend = engine.sampling.system, partial(_extend, n, extra_functionality)
     if not len(system.offers.asset):
         notify("Nothing is extendable, so the auction has no offers to choose among.")

@@ -9,7 +9,7 @@ import pandas as pd
 import pypsa
 
 from pypsa_srpm.arrays import Floats, Profile, compact
-from pypsa_srpm.calls.arguments import positive
+from pypsa_srpm.checks import positive
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.system.attributes import AMOUNT, FINITE, LIMIT, SHARE, Rule
 from pypsa_srpm.system.flowgates import FLOWGATE

@@ -6,7 +6,8 @@ import pypsa
 from scipy import sparse
 
 from pypsa_srpm.arrays import in_states, side_by_side
-from pypsa_srpm.calls.arguments import one_of, sample
+from pypsa_srpm.calls.arguments import sample
+from pypsa_srpm.checks import one_of
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.system.branches import read_grid, read_lines, read_transformers
 from pypsa_srpm.system.grid import PowerFlow

@@ -9,13 +9,16 @@ from typing import Any, Literal
 
 import click
 import linopy
+import pypsa
 
 from pypsa_srpm.cli.check import check_inputs
 from pypsa_srpm.cli.cluster import connected
 from pypsa_srpm.cli.console import one_message_on_failure, only_our_notices
-from pypsa_srpm.cli.destination import check_destination, save
+from pypsa_srpm.cli.destination import FILE_FORMATS, check_destination, save
+from pypsa_srpm.cli.market import parse_reserve, summarise_market
 from pypsa_srpm.cli.networks import input_path, open_network
 from pypsa_srpm.cli.summary import summarise
+from pypsa_srpm.errors import InputError
 
 Command = Callable[..., None]
 
@@ -91,6 +94,14 @@ _INPUT_PARAMETERS = [
     ),
     click.option("--debug", is_flag=True, help="Show other libraries' logs, and tracebacks."),
 ]
+_SOLVER = click.option(
+    "--solver",
+    "solver_name",
+    metavar="NAME",
+    callback=_installed,
+    default="highs",
+    help="A solver that linopy can call.",
+)
 _RUN_PARAMETERS = [
     click.option(
         "--samples",
@@ -182,14 +193,7 @@ def assess(**options: Any) -> None:
     default="auto",
     help="extensive holds every sampled state in one linopy model, so it suits small runs only.",
 )
-@click.option(
-    "--solver",
-    "solver_name",
-    metavar="NAME",
-    callback=_installed,
-    default="highs",
-    help="A solver that linopy can call.",
-)
+@_SOLVER
 def auction(**options: Any) -> None:
     """Choose among capacity offers, then price all capacity.
 
@@ -199,6 +203,58 @@ def auction(**options: Any) -> None:
     illustrative offers.
     """
     _run("auction", **options)
+
+
+@main.command(epilog=_FORMATS)
+@_with(*_INPUT_PARAMETERS, _SOLVER)
+@click.option(
+    "--reserve",
+    "reserves",
+    metavar="NAME=RULE",
+    multiple=True,
+    help="Upward reserve, offered through NAME_max and NAME_cost: spin=250 (MW), spin=10% (of "
+    "load), spin=largest or spin=largest2. May be repeated.",
+)
+@click.option(
+    "--reserve-penalty",
+    type=float,
+    metavar="PRICE",
+    callback=_positive,
+    help="Let the requirements fall short at this price per MW and hour.",
+)
+@click.option("--generator-contingency", metavar="NAME", multiple=True, help="May be repeated.")
+@click.option("--branch-contingency", metavar="NAME", multiple=True, help="May be repeated.")
+@click.option("--all-branch-contingencies", is_flag=True, help="Every line and transformer.")
+@click.option("--out", metavar="FOLDER", help="Write every table as a CSV file.")
+def market(
+    network: str,
+    tables: list[Path],
+    ext_grid_capacity: float | None,
+    reserves: tuple[str, ...],
+    reserve_penalty: float | None,
+    generator_contingency: tuple[str, ...],
+    branch_contingency: tuple[str, ...],
+    all_branch_contingencies: bool,
+    out: str | None,
+    debug: bool,
+    **options: Any,
+) -> None:
+    """Clear the operating market: energy, reserves and contingencies."""
+    with only_our_notices(debug), one_message_on_failure(debug):
+        products = [parse_reserve(text, reserve_penalty) for text in reserves]
+        destination = None if out is None else check_destination(out, input_path(network), tables)
+        if destination is not None and destination.suffix.lower() in FILE_FORMATS:
+            raise InputError(f"--out {out}: a market is written to a folder of CSV files.")
+        n = _open(network, tables, ext_grid_capacity, for_auction=False)
+        if all_branch_contingencies:
+            n.lines["contingency"] = n.transformers["contingency"] = True
+        m = n.srpm.clear_market(products, generator_contingency, branch_contingency, **options)
+        try:
+            if destination is not None:
+                destination.parent.mkdir(parents=True, exist_ok=True)
+                m.to_csv(destination)
+        finally:
+            click.echo(summarise_market(m, title=n.name))
 
 
 @main.command(epilog=_FORMATS)
@@ -215,6 +271,15 @@ def check(debug: bool, **inputs: Any) -> None:
         raise SystemExit(1)
 
 
+def _open(
+    network: str, tables: list[Path], ext_grid_capacity: float | None, *, for_auction: bool
+) -> pypsa.Network:
+    n = open_network(network, for_auction=for_auction, ext_grid_capacity=ext_grid_capacity)
+    for table in tables:
+        n.srpm.read_table(table)
+    return n
+
+
 def _run(
     call: Literal["assess", "auction"],
     network: str,
@@ -229,11 +294,7 @@ def _run(
         destination: Path | None = None
         if out is not None:
             destination = check_destination(out, input_path(network), tables)
-        n = open_network(
-            network, for_auction=call == "auction", ext_grid_capacity=ext_grid_capacity
-        )
-        for table in tables:
-            n.srpm.read_table(table)
+        n = _open(network, tables, ext_grid_capacity, for_auction=call == "auction")
         with connected(scheduler) as client:
             result = getattr(n.srpm, call)(progress=sys.stderr.isatty(), client=client, **options)
         # Neither a full disk nor a closed pipe may cost the user both forms of the result.

@@ -68,6 +68,13 @@ class Highs:
             rows.shape[0], lower, upper, rows.nnz, rows.indptr[:-1], rows.indices, rows.data
         )
 
+    def require_whole(self, columns: Ints) -> None:
+        """Make some columns integer."""
+        if len(columns):
+            self._large = True
+            integer = np.full(len(columns), highspy.HighsVarType.kInteger)
+            self._highs.changeColsIntegrality(len(columns), columns.astype(np.int32), integer)
+
     def set_cost(self, columns: Ints, cost: Floats) -> None:
         """Change the cost of some columns."""
         self._highs.changeColsCost(len(columns), columns.astype(np.int32), cost)
@@ -92,8 +99,8 @@ class Highs:
 class Flattened:
     """A linopy model as a Program, with the way back to its labels."""
 
-    def __init__(self, model: linopy.Model) -> None:
-        if model.type != "LP" or model.objective.sense != "min":
+    def __init__(self, model: linopy.Model, *, linear: bool = True) -> None:
+        if (linear and model.type != "LP") or model.objective.sense != "min":
             raise InputError(
                 "extra_functionality must leave a linear program that minimises, since prices "
                 f"are its duals; it left a {model.type} with sense {model.objective.sense!r}."

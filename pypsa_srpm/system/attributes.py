@@ -147,6 +147,7 @@ ATTRIBUTES: dict[str, dict[str, Attribute]] = {
         **_DISPATCHABLE,
         "num_units": Attribute(1, COUNT),
         "sign": Attribute(1, NONZERO),
+        "frequency_responsive": Attribute(1, FLAG),
         "e_sum_min": Attribute(-inf, ANY),
         "e_sum_max": Attribute(inf, LIMIT),
     },

@@ -55,7 +55,7 @@ def read_flowgates(
     ]
     upper = side_by_side([normal, named["flow_max"], emergency])
     lower = side_by_side([-normal, named["flow_min"], -emergency])
-    weights, on_links = _terms(named, names, links)
+    weights, on_links = flowgate_terms(named, names, links)
     own, extra = sparse.eye_array(len(names), format="csr"), len(names) + np.arange(len(named))
     before, behind = (sparse.csr_array((len(rows), len(links))) for rows in (monitored, after))
     return Flowgates(
@@ -83,7 +83,7 @@ def _contingencies(tables: list[Table], grid: Grid, names: pd.MultiIndex) -> Int
     return lost[~splitting]
 
 
-def _terms(
+def flowgate_terms(
     named: Table, branches: pd.MultiIndex, links: Table
 ) -> tuple[sparse.csr_array, sparse.csr_array]:
     """Each named flowgate's weights on the active branches, and on the active links."""

@@ -17,10 +17,6 @@ def read_loads(
     table: Table, buses: Table, grid: Grid, horizon: Horizon, probability: Floats, voll: float
 ) -> Loads:
     """Read the loads; `voll` is for those that have none."""
-    unset = np.isnan(table["voll"])
-    if unset.any():
-        names = listing(table.names[anywhere(unset)])
-        notify(f"Loads without a voll take the default of {voll:,.10g} per MWh: {names}.")
     bus = table.lookup("bus", buses.names, "bus")
     demand = table["p_set"] * (-table["sign"] * table["active"])
     parts = np.split(demand, np.flatnonzero(horizon.opens_period)[1:], axis=1)
@@ -29,12 +25,21 @@ def read_loads(
         names=table.names,
         bus=bus,
         demand=demand,
-        voll=compact(np.where(unset, voll, table["voll"])),
+        voll=read_voll(table, voll),
         peak=np.array(peaks),
         electric=_electric(table, buses, bus, grid),
         std=table["demand_std"][:, 0],
         group=[_label(group) for group in table.text("demand_group")],
     )
+
+
+def read_voll(table: Table, default: float) -> Profile:
+    """Each load's VOLL, with a notice for those that take the default."""
+    unset = np.isnan(table["voll"])
+    if unset.any():
+        names = listing(table.names[anywhere(unset)])
+        notify(f"Loads without a voll take the default of {default:,.10g} per MWh: {names}.")
+    return compact(np.where(unset, default, table["voll"]))
 
 
 def load_variables(table: Table, loads: Loads) -> list[Variable]:

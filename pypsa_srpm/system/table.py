@@ -48,7 +48,7 @@ class Table:
     def __getitem__(self, attribute: str) -> Profile:
         """An attribute's values, with defaults filled in. Raises InputError on a bad one."""
         if attribute not in self._read:
-            self._read[attribute] = self._checked(attribute)
+            self._read[attribute] = self.read(attribute, self.declared(attribute))
         return self._read[attribute]
 
     def where(self, keep: Bools) -> "Table":
@@ -148,8 +148,8 @@ class Table:
         wanted = pd.MultiIndex.from_product([self._scenarios, self.names])
         return index.get_indexer(wanted).reshape(len(self._scenarios), -1)  # type: ignore[no-any-return]
 
-    def _checked(self, attribute: str) -> Profile:
-        declared = self.declared(attribute)
+    def read(self, attribute: str, declared: Attribute) -> Profile:
+        """The values of any attribute, also one whose name the user chooses."""
         values = constant(np.full(len(self), declared.default))
         if not len(self):
             return values
@@ -158,7 +158,7 @@ class Table:
             values = given if declared.required else np.where(np.isnan(given), values, given)
         series = self.dynamic.get(attribute)
         if series is not None and not (series := pd.DataFrame(series)).empty:
-            values = self._with_series(attribute, values, series)
+            values = self._with_series(attribute, declared, values, series)
         values = compact(values)
         bad = ~declared.rule.holds(values)
         if not declared.required:
@@ -167,8 +167,9 @@ class Table:
             self._refuse(bad, f"it must be {declared.rule.wording}", {attribute: values})
         return values
 
-    def _with_series(self, attribute: str, static: Profile, series: pd.DataFrame) -> Profile:
-        declared = self.declared(attribute)
+    def _with_series(
+        self, attribute: str, declared: Attribute, static: Profile, series: pd.DataFrame
+    ) -> Profile:
         subject = f"The time series of {self.component} {attribute}"
         if not declared.varying:
             raise InputError(f"{subject} cannot be used: {attribute} may not vary in time.")

@@ -43,6 +43,17 @@ def case_2000():
     return with_load_shape_and_outages(n, YEAR, CASE_2000_LOAD)
 
 
+def case_118_day():
+    """A day of RTS-79's load shape."""
+    n = pypsa_srpm.from_matpower(DATA / "pglib" / "pglib_opf_case118_ieee.m")
+    with_load_shape_and_outages(n, WEEK, 1.0)
+    n.set_snapshots(n.snapshots[DAY : 2 * DAY])
+    n.generators[["committable", "p_set"]] = False, np.nan
+    for table in (n.lines, n.transformers):
+        table["contingency"] = table["forced_outage_rate"] > 0  # all that do not split the grid
+    return n
+
+
 def case_9241():
     import pandapower.networks
 

@@ -76,6 +76,13 @@ COMPARISONS = {
         gb=4,
         data="pglib",
     ),
+    "market": Comparison(
+        "118 buses, a day, all branch contingencies, against PyPSA",
+        "market",
+        "pypsa_secure",
+        1 / 5,
+        data="pglib",
+    ),
     "case9241": Comparison("9,241 buses, 20 samples of a week", "case9241", None, gb=4),
 }
 

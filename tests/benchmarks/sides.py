@@ -41,6 +41,34 @@ def ours(build, samples, call="assess"):
     return side
 
 
+def add_shedding_generators(n):
+    demand = n.get_switchable_as_dense("Load", "p_set").clip(lower=0).add_prefix("shed ")
+    size, buses = demand.max().clip(lower=1), n.loads["bus"].to_numpy()
+    n.add("Generator", size.index, bus=buses, p_nom=size, p_max_pu=demand / size, marginal_cost=1e4)
+
+
+def market(stopwatch):
+    cases.last_hours(cases.rts_79(), 1).srpm.clear_market()
+    n = cases.case_118_day()
+    with stopwatch:
+        cost = n.srpm.clear_market().objective
+    return len(n.snapshots), f"cost {cost:,.2f}"
+
+
+def pypsa_secure(stopwatch):
+    n = cases.case_118_day()
+    add_shedding_generators(n)
+    lost = pd.concat({"Line": n.lines, "Transformer": n.transformers}).query("contingency").index
+    with stopwatch:
+        n.optimize.optimize_security_constrained(
+            branch_outages=lost,
+            model_kwargs={"include_objective_constant": False},
+            io_api="direct",
+            solver_options={"output_flag": False},
+        )
+    return len(n.snapshots), f"cost {n.objective:,.2f}"
+
+
 def pypsa_on_one_sample(build):
     """`n.optimize` on the first sample, with shedding generators and no operating costs.
 
@@ -58,17 +86,7 @@ def pypsa_on_one_sample(build):
         n.generators[["p_set", "ramp_limit_up", "ramp_limit_down"]] = np.nan
         n.generators["committable"] = False
 
-        demand = n.get_switchable_as_dense("Load", "p_set").clip(lower=0).add_prefix("shed ")
-        size = demand.max().clip(lower=1)
-        buses = n.loads["bus"].to_numpy()
-        n.add(
-            "Generator",
-            size.index,
-            bus=buses,
-            p_nom=size,
-            p_max_pu=demand / size,
-            marginal_cost=1e4,
-        )
+        add_shedding_generators(n)
         with stopwatch:
             # The direct interface is PyPSA's quickest way to HiGHS: it writes no LP file.
             _, condition = n.optimize(
@@ -156,6 +174,8 @@ SIDES = {
     "gmlc": ours(cases.rts_gmlc, 1_000),
     "case2000": ours(cases.case_2000, 20),
     "case9241": ours(cases.case_9241, 20),
+    "market": market,
+    "pypsa_secure": pypsa_secure,
     "assetra": assetra,
     "floor": floor,
     "pypsa_auction": pypsa_on_one_sample(lambda: cases.rts_79(**AUCTION_CASE)),

@@ -1,0 +1,166 @@
+"""`n.srpm.clear_market`: solve, taking in limits and tangents until they hold, then price."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pypsa_srpm.arrays import Floats
+from pypsa_srpm.errors import InfeasibleError, SolverError
+from pypsa_srpm.market.base import Base
+from pypsa_srpm.market.book import Book, Role
+from pypsa_srpm.market.events import BranchLosses, Events, GeneratorLosses, ZonalDeployments
+from pypsa_srpm.market.offers import Offers
+from pypsa_srpm.market.products import Deliverability, Reserve
+from pypsa_srpm.market.requirements import Requirement
+from pypsa_srpm.market.security import Security, define_flowgates
+from pypsa_srpm.market.solving import committed, solve
+from pypsa_srpm.reliability.program import Highs, NoSolutionError, Solver
+from pypsa_srpm.reliability.squares import least_squares
+from pypsa_srpm.reliability.ties import hold, least_duals, optimal_face
+from pypsa_srpm.system.system import NEGLIGIBLE
+
+_MOST_ROUNDS = 100
+# Who responds to a loss depends on the commitment, which may then change. After so many
+# changes it is held.
+_MOST_RECOMMITMENTS = 5
+
+
+@dataclass(frozen=True)
+class Cleared:
+    """A solution and its prices, with what is needed to read them."""
+
+    base: Base
+    book: Book
+    offers: Offers
+    requirements: list[Requirement]
+    x: Floats
+    duals: Floats
+
+
+def clear(
+    base: Base,
+    reserves: Sequence[Reserve],
+    generator_contingencies: Sequence[str],
+    branch_contingencies: Sequence[Any],
+    deliverability: Deliverability | None,
+    solver: Solver,
+) -> Cleared:
+    """Clear the market. Raises InfeasibleError if its hard limits conflict."""
+    lasting = replace(base.book)
+    offers = Offers(base, lasting, reserves)
+    names = _names(reserves)
+    requirements = [
+        Requirement(base, lasting, offers, *pair) for pair in zip(reserves, names, strict=True)
+    ]
+    define_flowgates(base, lasting)
+    kinds: list[Events] = [
+        BranchLosses(base, branch_contingencies),
+        GeneratorLosses(base, generator_contingencies),
+    ]
+    if deliverability:
+        needed = _system_wide(reserves, requirements, deliverability.product)
+        kinds.append(ZonalDeployments(base, offers, deliverability, needed))
+    security = Security(base, kinds)
+
+    def current() -> Book:
+        book = replace(lasting)
+        for part in (*requirements, security):
+            part.define(book)
+        return book
+
+    recommitments = 0
+    for _ in range(_MOST_ROUNDS):
+        book = current()
+        try:
+            x = _share_reserve(base, book, offers, solve(book, solver))
+        except NoSolutionError:
+            raise _explain(base, book, requirements) from None
+        moved = [requirement.follow(x) for requirement in requirements]
+        responders_changed = security.follow(x)
+        recommitments += responders_changed
+        if recommitments == _MOST_RECOMMITMENTS:
+            lasting.program = committed(lasting, x)
+        if not (security.watch(x) or responders_changed or any(moved)):
+            # A limit that binds has a part in the prices, even if it was never broken.
+            security.watch(x, margin=-NEGLIGIBLE)
+            book = current()
+            return Cleared(base, book, offers, requirements, x, _price(book, x))
+    raise SolverError(f"The market did not settle in {_MOST_ROUNDS} rounds.")
+
+
+def _names(reserves: Sequence[Reserve]) -> list[str]:
+    """The product, and a running number from its second requirement on."""
+    products = [reserve.name for reserve in reserves]
+    counts = [products[: i + 1].count(name) for i, name in enumerate(products)]
+    return [name if n == 1 else f"{name} {n}" for name, n in zip(products, counts, strict=True)]
+
+
+def _system_wide(
+    reserves: Sequence[Reserve], requirements: list[Requirement], product: str
+) -> Floats | None:
+    for reserve, requirement in zip(reserves, requirements, strict=True):
+        if reserve.name == product and reserve.buses is None and requirement.is_fixed:
+            return requirement.fixed()
+    return None
+
+
+def _share_reserve(base: Base, book: Book, offers: Offers, x: Floats) -> Floats:
+    """At the dispatch found, take no more reserve than is needed, and equal offers pro rata."""
+    if not offers.products:
+        return x
+    energy = np.arange(len(base.book.whole))
+    program = hold(book.program, energy, x)
+    activity = program.matrix @ x
+    program = replace(
+        program,
+        row_lower=np.minimum(program.row_lower, activity),
+        row_upper=np.maximum(program.row_upper, activity),
+    )
+    solution, weight = Highs(program).solve(), np.zeros(len(x))
+    for product, columns in offers.columns.items():
+        weight[columns] = 1 / offers.most[product].clip(NEGLIGIBLE, 1e5)
+    return least_squares(
+        optimal_face(program, solution, base.view.weight.min()), weight, solution.x
+    )
+
+
+def _price(book: Book, x: Floats) -> Floats:
+    """The duals at the fixed commitment; of several, those with the least sum of squares."""
+    # A quadratic program's duals are those of the linear one with its slopes at the optimum.
+    program = replace(committed(book, x), cost=book.program.cost + book.curvature * x)
+    solution, weight = Highs(program).solve(), np.zeros(len(program.row_lower))
+    for rows in book.rows:
+        weight[rows.positions] = rows.weight
+    scale = np.abs(solution.duals[weight > 0] / weight[weight > 0]).max(initial=1.0)
+    return least_duals(program, solution, weight, scale)
+
+
+def _explain(base: Base, book: Book, requirements: list[Requirement]) -> InfeasibleError:
+    """Name the requirement that falls short, if dropping requirements is enough."""
+    view, relaxed = base.view, replace(book)
+    program, rows = book.program, np.array([r.rows for r in requirements], np.int64).ravel()
+    relaxed.program = replace(program, cost=0 * program.cost)
+    lacking = relaxed.add_columns(0, np.inf, np.ones(len(rows)))
+    matrix = relaxed.program.matrix.tolil()
+    matrix[rows, lacking] = 1
+    highs = Highs(replace(relaxed.program, matrix=matrix.tocsr()))
+    highs.require_whole(np.flatnonzero(book.whole))
+    try:
+        short = highs.solve().x[lacking].reshape(len(requirements), len(view))
+    except NoSolutionError:
+        short = np.zeros(0)
+    if not short.any():
+        secure = " and the limits after contingencies" * bool(book.having(Role.SECURITY).any())
+        return InfeasibleError(
+            "No dispatch is feasible, though loads may be shed. Look at shed_max, minimum outputs, "
+            f"storage levels, global constraints{secure}."
+        )
+    r, state = np.unravel_index(short.argmax(), short.shape)
+    return InfeasibleError(
+        f"Reserve {requirements[r].name!r} falls {short.max():.6g} MW short in scenario "
+        f"{view.scenarios[view.scenario[state]]!r} at snapshot "
+        f"{view.n.snapshots[view.snapshot[state]]}, "
+        "whatever is shed. Offer more, or give it a penalty."
+    )

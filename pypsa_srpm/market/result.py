@@ -1,0 +1,91 @@
+"""What `clear_market` returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from os import PathLike
+
+import pandas as pd
+
+from pypsa_srpm.results import spreadsheet
+from pypsa_srpm.results.atomic import atomic_folder
+from pypsa_srpm.results.formatting import number
+from pypsa_srpm.results.frozen import FrozenTables
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class MarketResult(FrozenTables):
+    """A cleared market. It is immutable.
+
+    Tables over time are snapshots x names, or snapshots x (scenario, name). Prices are per MWh,
+    or per MW and hour, and are not scaled by any weighting or probability. Sums of money are
+    expected values, weighted as in the objective.
+
+    Attributes:
+        objective: Cost of the offers taken, of unserved energy, and of reserve that is short.
+        dispatch: Output of each generator.
+        commitment: Whether each generator is on.
+        storage_dispatch: Net output of storage units and stores, by (component, name).
+        flows: Flow from bus0 on lines, transformers and links, by (component, name).
+        shed: Unserved demand of each load.
+        bus_price: The locational marginal price.
+        price_components: Its parts "energy", "congestion" and "contingency".
+        generator_price: What each generator is paid for its output.
+        load_price: What each load pays for what it is served.
+        reserve: By product, the MW that each generator holds.
+        reserve_price: By product, what each generator is paid for it.
+        storage_reserve: As `reserve`, for storage units.
+        storage_reserve_price: As `reserve_price`, for storage units.
+        requirement_price: The cost of one more MW of each requirement.
+        reserve_shortage: The MW by which each falls short, or of its demand curve's end.
+        participants: `revenue`, `cost`, `profit` and `make_whole`, by (component, name).
+        uplift: What prices leave unpaid, by the constraint that causes it; negative for a surplus.
+        settlement: `load_payments` + `uplift` = `resource_receipts` + `congestion_rent`.
+        lmp_shortfall: What would be unfunded if critical generators were paid the bus price.
+    """
+
+    objective: float
+    dispatch: pd.DataFrame
+    commitment: pd.DataFrame
+    storage_dispatch: pd.DataFrame
+    flows: pd.DataFrame
+    shed: pd.DataFrame
+    bus_price: pd.DataFrame
+    price_components: Mapping[str, pd.DataFrame]
+    generator_price: pd.DataFrame
+    load_price: pd.DataFrame
+    reserve: Mapping[str, pd.DataFrame]
+    reserve_price: Mapping[str, pd.DataFrame]
+    storage_reserve: Mapping[str, pd.DataFrame]
+    storage_reserve_price: Mapping[str, pd.DataFrame]
+    requirement_price: pd.DataFrame
+    reserve_shortage: pd.DataFrame
+    participants: pd.DataFrame
+    uplift: pd.Series
+    settlement: pd.Series
+    lmp_shortfall: float
+
+    def to_csv(self, folder: str | PathLike[str]) -> None:
+        """Write one CSV file for each table. No file is replaced until all are complete."""
+        figures = {"objective": self.objective, "lmp_shortfall": self.lmp_shortfall}
+        tables = {"run": pd.Series(figures).rename_axis("name")}
+        for name, value in vars(self).items():
+            if isinstance(value, pd.DataFrame | pd.Series):
+                tables[name] = value
+            elif isinstance(value, Mapping) and value:
+                tables[name] = pd.concat(dict(value), axis=1)
+        with atomic_folder(folder) as draft:
+            for name, table in tables.items():
+                spreadsheet.write_table(draft / f"{name}.csv", table)
+
+    def __repr__(self) -> str:
+        prices = self.bus_price.to_numpy()
+        money = {"objective": self.objective, **self.settlement}
+        lines = [f"Market over {len(prices):,} snapshots"]
+        lines.append(
+            f"  bus price = {number(round(prices.min(), 2))} to {number(round(prices.max(), 2))}"
+        )
+        lines += [
+            f"  {name.replace('_', ' ')} = {number(round(v, 2))}" for name, v in money.items()
+        ]
+        tables = [f.name for f in fields(self) if f.name not in ("objective", "lmp_shortfall")]
+        return "\n".join([*lines, f"Tables: {', '.join(tables)}"])
