@@ -2,19 +2,21 @@
 
 from pypsa_srpm.market.products import (
     Deliverability,
-    DemandCurve,
     LargestUnits,
     LoadShare,
+    LocationalDemand,
     Reserve,
     Variability,
 )
 from pypsa_srpm.market.result import MarketResult
+from pypsa_srpm.ordc.steps import DemandCurve
 
 __all__ = [
     "Deliverability",
     "DemandCurve",
     "LargestUnits",
     "LoadShare",
+    "LocationalDemand",
     "MarketResult",
     "Reserve",
     "Variability",

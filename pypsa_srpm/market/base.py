@@ -65,7 +65,7 @@ class Base:
         (fixed, chosen), status = self.capacity(table), self.columns(table, "status")
         size = fixed + (chosen >= 0) if x is None else values_at(x, chosen, fixed)
         on = 1.0 if x is None else values_at(x, status, 1.0).clip(max=1)
-        return (view.of(table["p_max_pu"] * table["sign"]) * size * on).clip(min=0)  # type: ignore[no-any-return]
+        return (view.of(table["p_max_pu"] * table["sign"]) * size * on).clip(min=0)
 
     def owners(self) -> tuple[pd.MultiIndex, Ints, Ints]:
         """The participants; each column's participant or -1; and the columns of the grid."""

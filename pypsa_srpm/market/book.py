@@ -55,7 +55,9 @@ class Book:
         )
         self.curvature = np.r_[self.curvature, np.zeros(count)]
         self.whole = np.r_[self.whole, np.zeros(count, bool)]
-        return len(old.cost) + np.arange(count).reshape(cost.shape)
+        return np.arange(len(old.cost), len(old.cost) + count, dtype=np.int64).reshape(
+            tuple(cost.shape)
+        )
 
     def add_rows(
         self,

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from pypsa_srpm.arrays import Floats
-from pypsa_srpm.errors import InfeasibleError, SolverError
+from pypsa_srpm.errors import InfeasibleError, InputError, SolverError
 from pypsa_srpm.market.base import Base
 from pypsa_srpm.market.book import Book, Role
 from pypsa_srpm.market.events import BranchLosses, Events, GeneratorLosses, ZonalDeployments
+from pypsa_srpm.market.locational import ZonalDemand
 from pypsa_srpm.market.offers import Offers
-from pypsa_srpm.market.products import Deliverability, Reserve
+from pypsa_srpm.market.products import Deliverability, LocationalDemand, Reserve
 from pypsa_srpm.market.requirements import Requirement
 from pypsa_srpm.market.security import Security, define_flowgates
 from pypsa_srpm.market.solving import committed, solve
@@ -21,7 +22,7 @@ from pypsa_srpm.reliability.squares import least_squares
 from pypsa_srpm.reliability.ties import hold, least_duals, optimal_face
 from pypsa_srpm.system.system import NEGLIGIBLE
 
-_MOST_ROUNDS = 100
+_MOST_ROUNDS = 500
 # Who responds to a loss depends on the commitment, which may then change. After so many
 # changes it is held.
 _MOST_RECOMMITMENTS = 5
@@ -35,6 +36,7 @@ class Cleared:
     book: Book
     offers: Offers
     requirements: list[Requirement]
+    zonal: list[ZonalDemand]  # one at most
     x: Floats
     duals: Floats
 
@@ -50,9 +52,13 @@ def clear(
     """Clear the market. Raises InfeasibleError if its hard limits conflict."""
     lasting = replace(base.book)
     offers = Offers(base, lasting, reserves)
-    names = _names(reserves)
+    named = list(zip(reserves, _names(reserves), strict=True))
+    zonal = [ZonalDemand(base, lasting, offers, *pair) for pair in named if _is_zonal(pair[0])]
+    if len(zonal) > 1:
+        raise InputError("Only one Reserve may have a LocationalDemand; let it accept the others.")
+    reserves = [reserve for reserve in reserves if not _is_zonal(reserve)]
     requirements = [
-        Requirement(base, lasting, offers, *pair) for pair in zip(reserves, names, strict=True)
+        Requirement(base, lasting, offers, *pair) for pair in named if not _is_zonal(pair[0])
     ]
     define_flowgates(base, lasting)
     kinds: list[Events] = [
@@ -63,11 +69,13 @@ def clear(
         needed = _system_wide(reserves, requirements, deliverability.product)
         kinds.append(ZonalDeployments(base, offers, deliverability, needed))
     security = Security(base, kinds)
+    parts: list[Requirement | ZonalDemand] = [*requirements, *zonal]
 
     def current() -> Book:
         book = replace(lasting)
-        for part in (*requirements, security):
+        for part in parts:
             part.define(book)
+        security.define(book)
         return book
 
     recommitments = 0
@@ -77,7 +85,7 @@ def clear(
             x = _share_reserve(base, book, offers, solve(book, solver))
         except NoSolutionError:
             raise _explain(base, book, requirements) from None
-        moved = [requirement.follow(x) for requirement in requirements]
+        moved = [part.follow(x) for part in parts]
         responders_changed = security.follow(x)
         recommitments += responders_changed
         if recommitments == _MOST_RECOMMITMENTS:
@@ -86,8 +94,12 @@ def clear(
             # A limit that binds has a part in the prices, even if it was never broken.
             security.watch(x, margin=-NEGLIGIBLE)
             book = current()
-            return Cleared(base, book, offers, requirements, x, _price(book, x))
+            return Cleared(base, book, offers, requirements, zonal, x, _price(book, x))
     raise SolverError(f"The market did not settle in {_MOST_ROUNDS} rounds.")
+
+
+def _is_zonal(reserve: Reserve) -> bool:
+    return isinstance(reserve.requirement, LocationalDemand)
 
 
 def _names(reserves: Sequence[Reserve]) -> list[str]:
@@ -150,7 +162,7 @@ def _explain(base: Base, book: Book, requirements: list[Requirement]) -> Infeasi
     try:
         short = highs.solve().x[lacking].reshape(len(requirements), len(view))
     except NoSolutionError:
-        short = np.zeros(0)
+        short = np.zeros((0, 0))
     if not short.any():
         secure = " and the limits after contingencies" * bool(book.having(Role.SECURITY).any())
         return InfeasibleError(

@@ -116,7 +116,8 @@ class ZonalDeployments:
                 f"{rule.product!r} has no system-wide requirement in MW, so Deliverability needs "
                 "a deployment."
             )
-        self._base, self._rule, self._needed = base, rule, needed
+        self._base, self._rule = base, rule
+        self._needed = np.ones(len(base.view)) if needed is None else needed.clip(min=1e-9)
         self.names = [f"the largest unit of {zone}" for zone in rule.zones]
         view = base.view
         self._zones = np.array([within(view, b, f"Zone {z!r}") for z, b in rule.zones.items()])
@@ -137,9 +138,7 @@ class ZonalDeployments:
         largest = sizes.max(axis=1, initial=0)
         lost = _shares(sizes >= largest[:, None]) @ at_bus[self._unit_bus]
         offered = _shares(self._most[state] * self._zones[:, self._bus]) @ at_bus[self._bus]
-        deployed = self._rule.deployment or (largest / self._needed[state].clip(min=1e-9)).clip(
-            max=1
-        )  # type: ignore[index]
+        deployed = self._rule.deployment or (largest / self._needed[state]).clip(max=1)
         zone = self._zones[:, self._bus].argmax(axis=0)
         factors = flow.flows(offered)[zone].T - flow.flows(lost)[..., None]
         # Reserve in another island cannot be deployed.

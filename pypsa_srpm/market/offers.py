@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pypsa_srpm.arrays import Floats, Ints
+from pypsa_srpm.arrays import Floats, Ints, anywhere
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.market.base import Base
 from pypsa_srpm.market.book import Book, Role
@@ -82,7 +82,7 @@ class Offers:
         offers = sum(self.most.values(), np.zeros(1))[:, : len(table)] > 0
         modular = (chosen >= 0) | (view.of(table["p_nom_mod"]) > 0)
         table.require(
-            ~(offers & (status >= 0) & modular).any(axis=0),
+            ~anywhere((offers & (status >= 0) & modular)[None]),
             "a committable unit that is extendable or modular cannot offer reserve",
         )
         sign = view.of(table["sign"])

@@ -4,11 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Literal
 
-import numpy as np
 import pandas as pd
 
 from pypsa_srpm.checks import amount, one_of, positive, whole
 from pypsa_srpm.errors import InputError
+from pypsa_srpm.ordc.steps import DemandCurve
+from pypsa_srpm.ordc.tree import ZoneTree
 
 
 @dataclass(frozen=True)
@@ -52,21 +53,40 @@ class Variability:
 
 
 @dataclass(frozen=True)
-class DemandCurve:
-    """Reserve is worth `prices[i]` per MW and hour up to `quantities[i]` MW, and nothing beyond."""
+class LocationalDemand:
+    """Reserve is worth what it saves of a tree's ZVEUE, which joins the objective.
 
-    quantities: Sequence[float]
-    prices: Sequence[float]
+    Attributes:
+        zones: The tree.
+        buses: The buses of each zone but the outermost, which has all others.
+        limits: The MW that each of those zones can import. What energy does not use of it is
+            its interface for reserve.
+        cascading: Give each zone an independent curve instead, VOLL x the probability that all the
+            change inside it exceeds its reserve and interface. A zone's price adds up the curves
+            around it, as in the nested reserve zones of today's markets.
+        tolerance: The share by which a price may miss its curve, besides 0.001 per MWh.
+    """
+
+    zones: ZoneTree
+    buses: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    limits: Mapping[str, float] = field(default_factory=dict)
+    _: KW_ONLY
+    cascading: bool = False
+    tolerance: float = 1e-3
 
     def __post_init__(self) -> None:
-        object.__setattr__(
-            self, "quantities", tuple(positive("quantity", q) for q in self.quantities)
-        )
-        object.__setattr__(self, "prices", tuple(amount("price", p) for p in self.prices))
-        if not 0 < len(self.quantities) == len(self.prices):
-            raise InputError("A demand curve needs one price for each quantity, and at least one.")
-        if (np.diff(self.quantities) <= 0).any() or (np.diff(self.prices) > 0).any():
-            raise InputError("Along a demand curve, quantities must rise and prices must not.")
+        if not isinstance(self.zones, ZoneTree):
+            raise InputError(f"zones = {self.zones!r}: it must be a ZoneTree.")
+        positive("tolerance", self.tolerance)
+        inner = [zone.name for zone in self.zones.zones if zone.parent is not None]
+        every = {zone.name for zone in self.zones.zones}
+        if not set(inner) <= set(self.buses) <= every or set(self.limits) != set(inner):
+            raise InputError(f"buses and limits must each have an entry for the zones {inner}.")
+        for zone, limit in self.limits.items():
+            amount(f"limits[{zone!r}]", limit)
+
+
+Rule = LoadShare | LargestUnits | Variability | DemandCurve | LocationalDemand
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +108,7 @@ class Reserve:
     """
 
     name: str
-    requirement: "float | pd.Series | LoadShare | LargestUnits | Variability | DemandCurve"
+    requirement: "float | pd.Series | Rule"
     _: KW_ONLY
     direction: Literal["up", "down", "both"] = "up"
     spinning: bool = True
@@ -102,11 +122,15 @@ class Reserve:
             raise InputError(f"name = {self.name!r}: a reserve product needs a name.")
         one_of("direction", self.direction, ["up", "down", "both"])
         amount("duration", self.duration)
-        rules = (pd.Series, LoadShare, LargestUnits, Variability, DemandCurve)
-        if not isinstance(self.requirement, rules):
+        if not isinstance(self.requirement, pd.Series | Rule):
             amount("requirement", self.requirement)
         if self.penalty is not None:
             positive("penalty", self.penalty)
+        plain = self.direction == "up" and self.buses is None and self.penalty is None
+        if isinstance(self.requirement, LocationalDemand) and not plain:
+            raise InputError(
+                "A LocationalDemand is for upward reserve, without buses or a penalty."
+            )
         for name in ("buses", "accepts"):
             if isinstance(value := getattr(self, name), str):
                 object.__setattr__(self, name, [value])

@@ -10,8 +10,9 @@ from pypsa_srpm.errors import InputError
 from pypsa_srpm.market.base import Base
 from pypsa_srpm.market.book import Book, Role, values_at
 from pypsa_srpm.market.offers import Offers
-from pypsa_srpm.market.products import DemandCurve, LargestUnits, LoadShare, Reserve, Variability
+from pypsa_srpm.market.products import LargestUnits, LoadShare, Reserve, Rule, Variability
 from pypsa_srpm.market.view import View
+from pypsa_srpm.ordc.steps import DemandCurve
 
 Terms = list[tuple[Any, Ints]]
 
@@ -49,9 +50,7 @@ class Requirement:
             self._terms += self._cover_largest(book, self._rule.count)
         self._tangent_at = self._variance(None)
         self.rows = np.zeros(0, np.int64)
-        self.is_fixed = not isinstance(
-            self._rule, LoadShare | LargestUnits | Variability | DemandCurve
-        )
+        self.is_fixed = not isinstance(self._rule, Rule)
 
     def define(self, book: Book) -> None:
         """Add the rows, with a rule that is not linear taken at its tangent."""

@@ -37,6 +37,8 @@ class MarketResult(FrozenTables):
         storage_reserve_price: As `reserve_price`, for storage units.
         requirement_price: The cost of one more MW of each requirement.
         reserve_shortage: The MW by which each falls short, or of its demand curve's end.
+        zones: With a `LocationalDemand`, each zone's "reserve" and "interface" in MW, and its
+            "reserve_price" and "interface_price".
         participants: `revenue`, `cost`, `profit` and `make_whole`, by (component, name).
         uplift: What prices leave unpaid, by the constraint that causes it; negative for a surplus.
         settlement: `load_payments` + `uplift` = `resource_receipts` + `congestion_rent`.
@@ -59,6 +61,7 @@ class MarketResult(FrozenTables):
     storage_reserve_price: Mapping[str, pd.DataFrame]
     requirement_price: pd.DataFrame
     reserve_shortage: pd.DataFrame
+    zones: Mapping[str, pd.DataFrame]
     participants: pd.DataFrame
     uplift: pd.Series
     settlement: pd.Series

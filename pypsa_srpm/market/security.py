@@ -14,7 +14,7 @@ from pypsa_srpm.system.grid import PowerFlow
 from pypsa_srpm.system.system import NEGLIGIBLE, UNLIMITED
 from pypsa_srpm.system.table import asset_names
 
-FLOWGATE = "flowgate"
+CONTINGENCY = "contingency"
 
 
 def define_flowgates(base: Base, book: Book) -> None:
@@ -29,7 +29,7 @@ def define_flowgates(base: Base, book: Book) -> None:
     for g, terms in enumerate(weights):
         limits = {"lower": lower[:, g], "upper": upper[:, g], "weight": view.weight}
         book.add_rows(
-            FLOWGATE, Role.SECURITY, [(terms[terms != 0], flows[:, terms != 0])], **limits
+            "flowgate", Role.SECURITY, [(terms[terms != 0], flows[:, terms != 0])], **limits
         )
 
 
@@ -120,7 +120,7 @@ class Security:
                 (-self._per_unit[at], self._chosen[at]),
             ]
             limit, weight = self._per_unit[at] * self._rating[at], self._base.view.weight[state]
-            book.add_rows("contingency", Role.SECURITY, terms, upper=limit, weight=weight)
+            book.add_rows(CONTINGENCY, Role.SECURITY, terms, upper=limit, weight=weight)
 
     def _changes(self) -> Iterator[tuple[Events, dict[int, Any], int, PowerFlow, Change]]:
         for kind, limits in zip(self._kinds, self._limits, strict=True):

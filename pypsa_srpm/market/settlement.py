@@ -12,7 +12,7 @@ from pypsa_srpm.arrays import Bools, Floats, Ints
 from pypsa_srpm.market.book import Role, values_at
 from pypsa_srpm.market.clearing import Cleared
 from pypsa_srpm.market.result import MarketResult
-from pypsa_srpm.market.security import FLOWGATE, power_flows
+from pypsa_srpm.market.security import CONTINGENCY, power_flows
 from pypsa_srpm.market.solving import total_cost
 from pypsa_srpm.system.table import asset_names
 
@@ -76,6 +76,7 @@ def settle(cleared: Cleared) -> MarketResult:
         storage_reserve_price=of_offers(paid, storage=True),
         requirement_price=view.frame((prices / view.weight).T, names),
         reserve_shortage=view.frame(shortage.T, names),
+        zones=_zones(cleared),
         participants=participants,
         uplift=uplift,
         settlement=pd.Series(totals, dtype=float, name="settlement"),
@@ -83,11 +84,26 @@ def settle(cleared: Cleared) -> MarketResult:
     )
 
 
+def _zones(cleared: Cleared) -> dict[str, pd.DataFrame]:
+    if not cleared.zonal:
+        return {}
+    zonal, view = cleared.zonal[0], cleared.base.view
+    values = cleared.duals[zonal.rows] / view.weight[:, None]
+    tables = {
+        "reserve": cleared.x[zonal.held] @ zonal.home.T,
+        "interface": cleared.x[zonal.interface],
+        "reserve_price": values @ zonal.inside,
+        "interface_price": values * zonal.inner,
+    }
+    return {name: view.frame(table, zonal.names) for name, table in tables.items()}
+
+
 class _Accounts:
     def __init__(self, cleared: Cleared) -> None:
         self._base, self._view, self._book = cleared.base, cleared.base.view, cleared.book
         self._x, self._duals, self._offers = cleared.x, cleared.duals, cleared.offers
         self._names, owner, self._grid = cleared.base.owners()
+        self._grid = np.concatenate([self._grid, *(z.interface.ravel() for z in cleared.zonal)])
         self._owner = np.r_[owner, np.full(len(self._x) - len(owner), -1)]
         for columns in cleared.offers.columns.values():
             self._owner[columns] = np.arange(columns.shape[1])
@@ -159,7 +175,7 @@ class _Accounts:
         base, view = self._base, self._view
         after = self._book.having(Role.SECURITY)
         for rows in self._book.rows:
-            after[rows.positions] &= rows.name != FLOWGATE
+            after[rows.positions] &= rows.name == CONTINGENCY
         on_flows = values_at(self.worth(after), base.flow) / view.weight[:, None]
         demand = np.zeros(self.bus_price.shape)
         np.add.at(demand.T, view.bus_of(view.loads), view.demand.clip(min=0).T)

@@ -40,6 +40,7 @@ class Comparison:
     time: float = inf
     per_state: bool = False
     gb: float = inf
+    seconds: float = inf
     data: str = ""
 
 
@@ -83,6 +84,7 @@ COMPARISONS = {
         1 / 5,
         data="pglib",
     ),
+    "zones": Comparison("Reserve prices of ten zones", "ten_zones", None, seconds=0.05),
     "case9241": Comparison("9,241 buses, 20 samples of a week", "case9241", None, gb=4),
 }
 
@@ -99,7 +101,7 @@ def measure(side, python):
 def show(side, python):
     taken = measure(side, python)
     print(
-        f"  {side:<16}{taken.seconds:8.2f} s{taken.peak_gb:7.2f} GB"
+        f"  {side:<16}{taken.seconds:8.3f} s{taken.peak_gb:7.2f} GB"
         f"{taken.states / taken.seconds:15,.0f} states/s  {taken.answer}",
         flush=True,
     )
@@ -124,6 +126,8 @@ def compare(comparison, python):
             targets[f"at most {comparison.time:.3g} of it"] = ratio <= comparison.time
     if comparison.gb < inf:
         targets[f"under {comparison.gb:g} GB"] = ours.peak_gb < comparison.gb
+    if comparison.seconds < inf:
+        targets[f"under {comparison.seconds:g} s"] = ours.seconds < comparison.seconds
     for target, met in targets.items():
         print(f"  {target}: {'met' if met else 'MISSED'}")
     return all(targets.values())

@@ -158,6 +158,24 @@ def floor(stopwatch, samples=10_000):
     return samples * len(demand), f"LOLE {total / samples:.2f} h"
 
 
+def ten_zones(stopwatch, calls=20):
+    """A new point each time, on a tree that is three zones deep."""
+    from scipy.stats import norm
+
+    from pypsa_srpm.ordc import Zone, ZoneTree
+
+    names = [f"zone {i}" for i in range(10)]
+    parents = [None, *(names[(i - 1) // 3] for i in range(1, 10))]
+    tree = ZoneTree(
+        Zone(names[i], 7_000 + 500 * i, norm(20, 400 - 35 * i), parents[i]) for i in range(10)
+    )
+    with stopwatch:
+        for call in range(calls):
+            prices = tree.prices(dict.fromkeys(names, 200 + call), dict.fromkeys(names[1:], 300))
+    stopwatch.seconds /= calls
+    return 1, f"highest price {prices['reserve'].max():,.2f}"
+
+
 def peak_day_of_case_2000():
     n = cases.case_2000()
     peak = n.loads_t["p_set"].sum(axis=1).argmax() // cases.DAY * cases.DAY
@@ -175,6 +193,7 @@ SIDES = {
     "case2000": ours(cases.case_2000, 20),
     "case9241": ours(cases.case_9241, 20),
     "market": market,
+    "ten_zones": ten_zones,
     "pypsa_secure": pypsa_secure,
     "assetra": assetra,
     "floor": floor,

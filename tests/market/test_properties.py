@@ -137,10 +137,13 @@ def test_branch_contingencies_cost_what_pypsa_says(monkeypatch):
 
 @pytest.mark.parametrize("case", ["5_pjm", "73_ieee_rts", "118_ieee", "500_goc", "2000_goc"])
 def test_the_dc_objectives_of_pglib(case):
-    """They take x / (r² + x²) for susceptance, which moves them by up to 0.06 %."""
+    """They are given to five digits, for a susceptance of x / (r² + x²) and without taps."""
     name = f"pglib_opf_case{case}"
     published = pd.read_csv(public("pglib/dc_objectives.csv"), index_col=0).iloc[:, -1][name]
     n = pypsa_srpm.from_matpower(public(f"pglib/{name}.m"))
+    for branches in (n.lines, n.transformers):
+        branches["x"] += branches["r"] ** 2 / branches["x"]
+    n.transformers["tap_ratio"] = 1.0
     always = n.generators.query("active")["stand_by_cost"].sum()
     n.generators["committable"] = False
-    assert n.srpm.clear_market().objective + always == pytest.approx(published, rel=6e-4)
+    assert n.srpm.clear_market().objective + always == pytest.approx(published, rel=5e-5)

@@ -1,0 +1,27 @@
+"""A demand curve in steps, which is the form that a market clears against."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pypsa_srpm.checks import amount, positive
+from pypsa_srpm.errors import InputError
+
+
+@dataclass(frozen=True)
+class DemandCurve:
+    """Reserve is worth `prices[i]` per MW and hour up to `quantities[i]` MW, and nothing beyond."""
+
+    quantities: Sequence[float]
+    prices: Sequence[float]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(
+            self, "quantities", tuple(positive("quantity", q) for q in self.quantities)
+        )
+        object.__setattr__(self, "prices", tuple(amount("price", p) for p in self.prices))
+        if not 0 < len(self.quantities) == len(self.prices):
+            raise InputError("A demand curve needs one price for each quantity, and at least one.")
+        if (np.diff(self.quantities) <= 0).any() or (np.diff(self.prices) > 0).any():
+            raise InputError("Along a demand curve, quantities must rise and prices must not.")
