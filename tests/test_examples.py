@@ -16,6 +16,10 @@ def rts():
     return ieee_rts_79()
 
 
+def run_script(name):
+    return runpy.run_path(str(SCRIPTS / name))
+
+
 def reactances(n):
     """Each branch's reactance as PyPSA derives it, per unit of 100 MVA."""
     n.calculate_dependent_values()
@@ -121,14 +125,42 @@ def test_existing_units_are_offered_up_to_their_size(rts):
 
 
 def test_three_bus_script_prints_the_settlement(capsys):
-    runpy.run_path(str(SCRIPTS / "three_bus.py"))
+    run_script("three_bus.py")
 
     assert "3330000" in capsys.readouterr().out
 
 
 def test_auction_script_buys_reliability(capsys):
-    script = runpy.run_path(str(SCRIPTS / "rts_79_auction.py"))
+    script = run_script("rts_79_auction.py")
 
     before, after = (script[name].metrics.loc["eue", "value"] for name in ("before", "after"))
     assert after < before
     assert "our peaker" in capsys.readouterr().out
+
+
+def test_pandapower_script_maps_prices_back():
+    pytest.importorskip("pandapower")
+    script = run_script("pandapower_grid.py")
+
+    prices = script["net"].bus["mean_lsrp"]
+    assert prices.tolist() == script["result"].buses["mean_lsrp"].tolist()
+    assert prices.max() > prices.min() > 0
+
+
+def test_weather_script_finds_the_cold_year_riskier_than_its_probability():
+    unserved = run_script("weather_years.py")["unserved"]
+
+    assert unserved["cold and calm"] / unserved.sum() > 0.2
+
+
+def test_market_script_shows_the_shortfall(capsys):
+    run_script("market.py")
+
+    assert "would leave 8,000 unfunded" in capsys.readouterr().out
+
+
+def test_reserve_demand_script_has_prices_that_rise_with_load():
+    prices = run_script("reserve_demand.py")["prices"]
+
+    for model in ("interdependent", "cascading"):
+        assert prices[model, "energy"].iloc[-1] > 10 * prices[model, "energy"].iloc[0]

@@ -224,6 +224,15 @@ def test_bad_figures_are_refused_by_row(pair, table, column, value, message):
         from_pandapower(pair)
 
 
+def test_a_transformer_that_its_source_left_unrated_has_no_limit(caplog):
+    net = networks.case14()
+    net.trafo.loc[0, "sn_mva"] = 99.999
+    limits = from_pandapower(net).transformers["s_max_pu"]
+
+    assert limits.tolist() == [np.inf, 1, 1, 1, 1]
+    assert "stands for no rating, so for no limit: trafo 0" in caplog.text
+
+
 def test_an_unsupported_element_is_refused(pair):
     pp.create_tcsc(pair, 0, 1, 1, -10, 5, 140)
     with pytest.raises(InputError, match="tcsc 0"):

@@ -11,6 +11,8 @@ from pypsa_srpm.io.pandapower.source import in_service, numbers
 
 _MODEL_COLUMNS = {"r": 2, "x": 3, "tap_ratio": 8, "phase_shift": 9}
 _WINDINGS = ["hv", "mv", "lv"]
+# What pandapower's converter writes where the source case gives a transformer no rating.
+_UNRATED_MVA = 99.999
 
 
 def read_lines(net: Any, bus: pd.Series) -> list[pd.DataFrame]:
@@ -42,13 +44,15 @@ def read_transformers(net: Any, bus: pd.Series, star: pd.Series) -> list[pd.Data
     """Two-winding transformers, and each winding of the three-winding ones."""
     trafo = net.trafo
     _mention_parallel(trafo, "trafo")
+    unrated = trafo["sn_mva"] == _UNRATED_MVA
+    mention(unrated, "trafo", f"An sn_mva of {_UNRATED_MVA} stands for no rating, so for no limit")
     two_winding = rows_of(
         net,
         "trafo",
         bus0=trafo["hv_bus"].map(bus),
         bus1=trafo["lv_bus"].map(bus),
         active=in_service(net, "trafo") & ~trafo.index.isin(_open(net, "t")["element"]),
-        s_max_pu=_loading(net, "trafo") * trafo["df"],
+        s_max_pu=(_loading(net, "trafo") * trafo["df"]).mask(unrated, np.inf),
         num_parallel=trafo["parallel"],
         **_per_unit(net, _model(net, "trafo", trafo.index), trafo["sn_mva"] * trafo["parallel"]),
     )
