@@ -32,8 +32,9 @@ format: .venv/installed
 	.venv/bin/ruff check --fix-only .
 	.venv/bin/ruff format .
 
-benchmark: .venv-benchmark/installed .venv-pandas2/installed
-	.venv-benchmark/bin/python tests/benchmarks/run.py --pandapower .venv-pandas2/bin/python $(ARGS)
+benchmark: .venv/installed .venv-pandas2/installed .venv-benchmark/installed
+	.venv/bin/python tests/benchmarks/run.py \
+		--pandapower .venv-pandas2/bin/python --assetra .venv-benchmark/bin/python $(ARGS)
 
 clean:
 	rm -rf .venv .venv-pandas2 .venv-benchmark .mypy_cache .pytest_cache .ruff_cache

@@ -98,8 +98,8 @@ def measure(side, python):
     return Measurement(**json.loads(process.stdout.splitlines()[-1]))
 
 
-def show(side, python):
-    taken = measure(side, python)
+def show(side, pythons):
+    taken = measure(side, pythons.get(side, sys.executable))
     print(
         f"  {side:<16}{taken.seconds:8.3f} s{taken.peak_gb:7.2f} GB"
         f"{taken.states / taken.seconds:15,.0f} states/s  {taken.answer}",
@@ -108,15 +108,15 @@ def show(side, python):
     return taken
 
 
-def compare(comparison, python):
+def compare(comparison, pythons):
     """Print both sides and each target. Returns whether all targets were met."""
     print(f"\n{comparison.title}", flush=True)
     if comparison.data and not (DATA / comparison.data).exists():
         print(f"  skipped: the public data {comparison.data} is not beside the checkout")
         return True
-    ours, targets = show(comparison.ours, python), {}
+    ours, targets = show(comparison.ours, pythons), {}
     if comparison.theirs:
-        theirs = show(comparison.theirs, python)
+        theirs = show(comparison.theirs, pythons)
         ratio = ours.seconds / theirs.seconds
         if comparison.per_state:
             ratio *= theirs.states / ours.states
@@ -137,15 +137,14 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--only", choices=COMPARISONS, action="append", help="may be repeated")
     parser.add_argument("--pandapower", default=sys.executable, help="a Python that has pandapower")
+    parser.add_argument("--assetra", default=sys.executable, help="a Python that has assetra")
     args = parser.parse_args()
 
     packages = ", ".join(f"{name} {version(name)}" for name in ("pypsa", "highspy", "numba"))
     print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores")
     print(f"Python {platform.python_version()}, {packages}")
-    met = [
-        compare(COMPARISONS[key], args.pandapower if key == "case9241" else sys.executable)
-        for key in args.only or COMPARISONS
-    ]
+    pythons = {"case9241": args.pandapower, "assetra": args.assetra}
+    met = [compare(COMPARISONS[key], pythons) for key in args.only or COMPARISONS]
     sys.exit(not all(met))
 
 

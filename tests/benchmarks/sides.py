@@ -16,6 +16,7 @@ from concurrent.futures import ThreadPoolExecutor
 import cases
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 AUCTION_CASE = {"rating_scale": 0.8, "offer_existing": True}
 
@@ -111,7 +112,9 @@ def assetra(stopwatch, samples=1000):
     n = cases.rts_79(grid=False)
 
     def hourly(values):
-        return pd.Series(values, n.snapshots, dtype=float).rename_axis("time").to_xarray()
+        return xr.DataArray(
+            np.zeros(len(n.snapshots)) + np.array(values), {"time": n.snapshots.array}
+        )
 
     builder = EnergySystemBuilder()
     builder.add_unit(DemandUnit(0, hourly(n.loads_t["p_set"].sum(axis=1).round(6))))

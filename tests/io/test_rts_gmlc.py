@@ -3,8 +3,12 @@ import pandas as pd
 import pypsa
 import pytest
 
+from pypsa_srpm.calls.arguments import sample
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.io.rts_gmlc import from_rts_gmlc
+from pypsa_srpm.reliability.kernel.prices import FAILED
+from pypsa_srpm.reliability.kernel.records import Field
+from pypsa_srpm.reliability.scanner import Request, Scanner, Task
 from tests.peers import convolved
 from tests.public import public
 
@@ -116,6 +120,18 @@ def test_the_whole_system_comes_in(rts):
     assert (len(rts.generators), len(rts.links), len(rts.snapshots)) == (156, 1, 8784)
     assert rts.storage_units["max_hours"].to_dict() == {"212_CSP_1": 6, "313_STORAGE_1": 3}
     assert rts.generators["p_nom"].drop(rts.generators_t["p_max_pu"].columns).sum() == 8076
+
+
+def test_a_tie_with_dependent_rows_is_settled_without_a_model_of_the_whole_year(rts):
+    n = rts.copy()
+    n.loads_t["p_set"] *= 1.2
+    scanner = Scanner(sample(n, 144, 0, 10_000, "auto"))
+    task = Task(0, np.array([143]), np.zeros((0, 3), np.int64))
+
+    rows, _ = scanner.scan(scanner.problem(Request(144, 1e8), 0), task, np.zeros(1, bool))
+
+    assert len(rows) > 1
+    assert FAILED not in rows[:, Field.STATUS]
 
 
 def test_it_runs_with_its_grid_and_storage(rts):

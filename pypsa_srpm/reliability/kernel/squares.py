@@ -139,21 +139,37 @@ def least_squares(rows: Floats, box: Floats, scale: Floats, x: Floats, tolerance
     `box` holds the lower bounds, the upper bounds and a feasible start. The product of `rows`
     and x keeps the value that it has at the start. Returns whether `x` holds the answer.
     """
-    size, total = len(x), 0.0
+    columns = _by_column(rows)
+    # Very weak squares need few rounds, but rounding can then keep dependent rows from being met.
+    for weakness in (1e4, 1e1, 1e-1):
+        if _proximal_point(columns, len(rows), box, scale, x, tolerance, weakness):
+            return True
+    return False
+
+
+@allocating
+def _proximal_point(
+    columns: tuple[Ints, Ints, Floats],
+    count: int,
+    box: Floats,
+    scale: Floats,
+    x: Floats,
+    tolerance: float,
+    weakness: float,
+) -> bool:
+    size, total, weakest = len(x), 0.0, weakness**2
     for j in range(size):
         total += scale[j]
-    columns, work = _by_column(rows), np.empty((4, size))
-    newton = np.empty((len(rows) + 2, len(rows)))
+    work, newton = np.empty((4, size)), np.empty((count + 2, count))
     wanted, softness, anchor = work[0], work[1], work[2]
     assign(anchor, box[2], size)
-    weakness = 1e4
     for j in range(size):
         wanted[j] = 0.0 if scale[j] else anchor[j]
         softness[j] = scale[j] if scale[j] else weakness * total
     for _ in range(200):
         if not _meet_rows(columns, box, work, newton, x, tolerance):
             return False
-        growth, moved = (10.0 if weakness < 1e8 else 1.0), 0.0
+        growth, moved = (10.0 if weakness < weakest else 1.0), 0.0
         for j in range(size):
             if not scale[j]:
                 moved = max(moved, abs(x[j] - anchor[j]))
