@@ -283,7 +283,10 @@ def serve_alone(
     """Whether the state in which the timeline stands can be served. `x` goes in as a guess."""
     zero, one = integer(0), integer(1)
     block = build_block(problem, timeline, topology, alone, zero, one, x, trial)
-    if not solve_block(problem, block, trial):
-        return False
-    assign(x, block.lp.x, problem.columns.operating)
-    return unserved(problem, block, zero, one) < problem.negligible
+    # What sheds under some of the limits sheds under all, and the exact amount can be hard work.
+    while optimise(block.lp) and unserved(problem, block, zero, one) < problem.negligible:
+        added = add_gates(problem, block, block.lp.x, FEASIBLE, trial)
+        if added <= 0:
+            assign(x, block.lp.x, problem.columns.operating)
+            return added == 0 and is_feasible(block.lp)
+    return False

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pypsa_srpm.arrays import Bools, Floats, Ints
-from pypsa_srpm.compiled import allocating, compiled
+from pypsa_srpm.compiled import allocating, compiled, integer
 from pypsa_srpm.reliability.kernel.dense import add_multiple, assign, dot
 
 FEASIBLE = 1e-8  # MW by which a bound may be broken
@@ -21,6 +21,7 @@ FREE = 1e-9  # a reduced cost, in units of the price scale, that counts as none
 _PIVOT = 1e-9
 # Entries visited, about a second of work. Past that a sparse solver is quicker, and can be stopped.
 _MOST_WORK = 4_000_000_000
+_FEW_FLIPS = 4  # past this, a heap finds the next candidate sooner than a search
 _PATIENCE = 25  # pivots without progress before the costs are perturbed
 
 
@@ -38,13 +39,14 @@ class Tableau(NamedTuple):
     basic: Bools
     used: Ints  # the number of rows, and the entries visited so far
     candidates: Ints
+    rank: Floats  # of each column, while candidates are taken in order
 
 
 @allocating
 def new_tableau(columns: int, most_rows: int) -> Tableau:
     """An empty program. The caller fills in bounds, costs and a starting point."""
     width = columns + most_rows
-    vectors = np.zeros((5, width))
+    vectors = np.zeros((6, width))
     return Tableau(
         np.empty((most_rows, columns)),
         np.empty((most_rows, width)),
@@ -57,6 +59,7 @@ def new_tableau(columns: int, most_rows: int) -> Tableau:
         np.zeros(width, np.bool_),
         np.zeros(2, np.int64),
         np.empty(width, np.int64),
+        vectors[5],
     )
 
 
@@ -125,6 +128,38 @@ def _worst_row(lp: Tableau) -> int:
 
 
 @compiled
+def _sift_down(heap: Ints, rank: Floats, at: int, count: int) -> None:
+    while 2 * at + 1 < count:
+        child = 2 * at + 1
+        child += child + 1 < count and rank[heap[child + 1]] < rank[heap[child]]
+        if rank[heap[at]] <= rank[heap[child]]:
+            return
+        heap[at], heap[child], at = heap[child], heap[at], child
+
+
+@compiled
+def _flip_in_order(lp: Tableau, i: int, sense: float, target: float, count: int) -> int:
+    """Flip the candidates that cannot finish, cheapest first. Returns how many are left."""
+    row, heap = lp.table[i], lp.candidates
+    for j in heap[:count]:
+        free = lp.reduced[j] * np.sign(sense * row[j]) <= 1e-12
+        lp.rank[j] = -abs(row[j]) if free else abs(lp.reduced[j] / row[j])
+    for at in range(count // 2, -1, -1):
+        _sift_down(heap, lp.rank, at, count)
+    while count > 1:
+        j = heap[0]
+        far = lp.upper[j] if sense * row[j] > 0 else lp.lower[j]
+        if abs(row[j] * (far - lp.x[j])) >= abs(target - lp.x[lp.basis[i]]) - FEASIBLE / 2:
+            break
+        _move(lp, j, far)
+        lp.used[1] += 10 * lp.used[0]
+        count -= 1
+        heap[0] = heap[count]
+        _sift_down(heap, lp.rank, integer(0), count)
+    return count
+
+
+@compiled
 def _entering(lp: Tableau, i: int, target: float) -> int:
     """Send the cheapest columns to their far bounds, until one can finish mending row i."""
     leaving, row = lp.basis[i], lp.table[i]
@@ -138,7 +173,11 @@ def _entering(lp: Tableau, i: int, target: float) -> int:
         if helps and not lp.basic[j]:
             lp.candidates[count] = j
             count += 1
+    flips = 0
     while count:
+        flips += 1
+        if flips == _FEW_FLIPS:
+            count = _flip_in_order(lp, i, sense, target, count)
         # Of the columns that are cheapest within rounding, take the one with most effect.
         bound, best, size = np.inf, 0, 0.0
         lp.used[1] += 10 * count
