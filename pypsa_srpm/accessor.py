@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
     from pypsa_srpm.market import Deliverability, MarketResult, Reserve
     from pypsa_srpm.results.result import Result
+    from pypsa_srpm.studies.explanation import Explanation
 
 
 class SrpmAccessor:
@@ -79,6 +80,8 @@ class SrpmAccessor:
         extra_functionality: Callable[[pypsa.Network, pd.Index], Any] | None = None,
         solver_name: str = "highs",
         solver_options: dict[str, Any] | None = None,
+        eue_max: float | None = None,
+        fresh_samples: int | None = None,
     ) -> Result:
         """Choose the extendable capacity that minimises its cost plus that of unserved energy.
 
@@ -94,12 +97,20 @@ class SrpmAccessor:
             solver_name: Any LP solver that linopy has. It solves the extensive model, or the
                 model that gives the decomposed auction its duals.
             solver_options: Passed to that solver.
+            eue_max: A reliability standard: the most MWh that may be expected to go unserved.
+                `result.run["implied_voll"]` is the VOLL that it implies.
+            fresh_samples: On how many draws of the next seed the chosen capacities are tried: as
+                many as `samples` by default, and 0 for none.
         """
-        from pypsa_srpm.calls.arguments import RunOptions
+        from pypsa_srpm.calls.arguments import Fitting, RunOptions, choose_solver
         from pypsa_srpm.calls.auction import auction
 
         options = RunOptions(samples, seed, voll, workers, progress, penalty, tolerance, client)
-        return auction(self._n, options, method, extra_functionality, solver_name, solver_options)
+        fitting, solver = (
+            Fitting(eue_max, fresh_samples),
+            choose_solver(solver_name, solver_options),
+        )
+        return auction(self._n, options, fitting, method, extra_functionality, solver)
 
     def clear_market(
         self,
@@ -147,24 +158,84 @@ class SrpmAccessor:
 
     def optimize(
         self,
+        samples: int | None = None,
+        seed: int = 0,
         *,
         voll: float = 10_000,
+        workers: int | None = None,
+        progress: bool = False,
+        penalty: float | None = None,
+        client: Any = None,
         extra_functionality: Callable[[pypsa.Network, pd.Index], Any] | None = None,
         solver_name: str = "highs",
         solver_options: dict[str, Any] | None = None,
-    ) -> tuple[str, str]:
-        """Run PyPSA's optimisation with loads that can be shed, and return its status.
+        eue_max: float | None = None,
+        fresh_samples: int | None = None,
+    ) -> Result | tuple[str, str]:
+        """Run PyPSA's optimisation with loads that can be shed; with `samples`, against outages.
 
         Results go into the network as in `n.optimize()`, and unserved demand into
         `n.loads_t["shed"]`. `marginal_price` is not scaled by a scenario's probability, and with
-        commitment it is the price at the fixed commitment. The arguments and errors are those of
-        `clear_market`.
-        """
-        from pypsa_srpm.checks import positive
-        from pypsa_srpm.market.optimize import optimize
+        commitment it is the price at the fixed commitment. `extra_functionality` sees PyPSA's
+        model. The other arguments, and the errors, are those of `auction`.
 
-        voll = positive("voll", voll)
-        return optimize(self._n, voll, extra_functionality, solver_name, solver_options)
+        Returns:
+            Without `samples`, PyPSA's status and condition. With them the objective also holds the
+            expected value of unserved energy under outages, and a `Result` is returned, whose
+            `resources` have an `energy_margin`.
+        """
+        from pypsa_srpm.calls.arguments import Fitting, RunOptions, choose_solver
+        from pypsa_srpm.calls.optimize import optimize
+
+        options = RunOptions(samples, seed, voll, workers, progress, penalty, None, client)
+        fitting, solver = (
+            Fitting(eue_max, fresh_samples),
+            choose_solver(solver_name, solver_options),
+        )
+        return optimize(self._n, options, fitting, extra_functionality, solver)
+
+    def elcc(
+        self,
+        resources: str | tuple[str, str] | Iterable[str | tuple[str, str]],
+        samples: int = 1000,
+        seed: int = 0,
+        *,
+        metric: Literal["lole", "eue"] = "lole",
+        voll: float = 10_000,
+        workers: int | None = None,
+        progress: bool = False,
+        penalty: float | None = None,
+        client: Any = None,
+        capacity: Literal["auto", "p_nom"] = "auto",
+    ) -> pd.DataFrame:
+        """Return the effective load carrying capability and the equivalent firm capacity.
+
+        The other arguments, and the errors, are those of `assess`.
+
+        Args:
+            resources: A generator or storage unit, by name or by (component, name), or a list of
+                them to take together.
+            metric: What is held equal.
+
+        Returns:
+            The rows `elcc` and `efc`, with `value` and `stderr` in MW, and as a `credit` per MW.
+        """
+        from pypsa_srpm.calls.arguments import RunOptions
+        from pypsa_srpm.calls.studies import elcc
+
+        options = RunOptions(samples, seed, voll, workers, progress, penalty, None, client)
+        return elcc(self._n, resources, metric, options, capacity)
+
+    def explain(self, result: Result, bus: str) -> Explanation:
+        """Return the states, outages and flowgates that make up a bus's mean LSRP.
+
+        Raises:
+            InputError: The result is not that of the network's last run.
+            StalePricesError: The network's inputs have changed since.
+        """
+        from pypsa_srpm.calls.studies import explain
+
+        return explain(self._n, result, bus)
 
     def create_model(
         self,

@@ -1,17 +1,22 @@
 """Checks the arguments that the calls share."""
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import linopy
+import pandas as pd
 import pypsa
 
-from pypsa_srpm.checks import one_of, positive, whole
+from pypsa_srpm.checks import amount, one_of, positive, whole
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.outages.sampling import Sampling
 from pypsa_srpm.reliability.program import Solver
 from pypsa_srpm.system.read import Capacity, read_system
+from pypsa_srpm.system.system import System
+
+ExtraFunctionality = Callable[[pypsa.Network, pd.Index], Any]
 
 DEFAULT_SAMPLES = 1000
 DEFAULT_MOST_SAMPLES = 100_000  # with a tolerance
@@ -23,7 +28,7 @@ MAX_PRICES = 1_000_000_000
 
 @dataclass(frozen=True)
 class RunOptions:
-    """What `assess` and `auction` are both told. Making it checks it."""
+    """What every sampled run is told. Making it checks it."""
 
     samples: int | None
     seed: int
@@ -35,13 +40,17 @@ class RunOptions:
     client: Any
 
     def __post_init__(self) -> None:
-        for name in ("penalty", "tolerance"):
+        for name in ("voll", "penalty", "tolerance"):
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, positive(name, value))
+        if self.tolerance is not None and self.tolerance >= 1:
+            raise InputError(f"tolerance = {self.tolerance:g}: it is a share, so 5 % is 0.05.")
         if self.workers is not None:
             whole("workers", self.workers, 1, MAX_WORKERS)
         if self.client is not None and not hasattr(self.client, "nthreads"):
             raise InputError(f"client = {self.client!r}: it must be a dask.distributed.Client.")
+        if getattr(self.client, "status", "") in ("closing", "closed"):
+            raise InputError("The client has been closed.")
 
     @property
     def threads(self) -> int:
@@ -58,6 +67,28 @@ class RunOptions:
         if self.samples is not None:
             return self.samples
         return DEFAULT_SAMPLES if self.tolerance is None else DEFAULT_MOST_SAMPLES
+
+
+@dataclass(frozen=True)
+class Fitting:
+    """What a run that chooses capacities is told besides. Making it checks it."""
+
+    eue_max: float | None = None
+    fresh_samples: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.eue_max is not None:
+            object.__setattr__(self, "eue_max", amount("eue_max", self.eue_max))
+        if self.fresh_samples is not None:
+            count = whole("fresh_samples", self.fresh_samples, 0, MAX_SAMPLES)
+            object.__setattr__(self, "fresh_samples", count)
+
+    def check_against(self, system: System) -> None:
+        """Refuse what does not apply to a system."""
+        if self.eue_max is not None and len(system.horizon.periods):
+            raise InputError(
+                "eue_max is not supported with investment periods, where each would need its own."
+            )
 
 
 def sample(n: pypsa.Network, samples: int, seed: int, voll: float, capacity: Capacity) -> Sampling:

@@ -32,6 +32,6 @@ def assess(n: pypsa.Network, options: RunOptions, capacity: Literal["auto", "p_n
 
     engine, outcome = sample_until(start(n, options, capacity), options.tolerance, run_on)
     cleared = Cleared(np.zeros(0), outcome, outcome.expected_cost(engine.sampling), 0.0)
-    result = finish(engine, options, cleared, "assess", "decomposed")
+    result = finish(n, engine, options, cleared, "assess", "decomposed")
     keep(n, result)
     return result

@@ -1,16 +1,14 @@
 """`n.srpm.auction` and `n.srpm.create_model`."""
 
 import re
-from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import linopy
 import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_srpm.calls.arguments import RunOptions, choose_solver, sample
+from pypsa_srpm.calls.arguments import ExtraFunctionality, Fitting, RunOptions, sample
 from pypsa_srpm.calls.precision import sample_until
 from pypsa_srpm.calls.prices import keep
 from pypsa_srpm.calls.running import finish, start
@@ -21,11 +19,11 @@ from pypsa_srpm.reliability.capacities import Capacities
 from pypsa_srpm.reliability.engine import Engine
 from pypsa_srpm.reliability.formulation import STATE_NAMES, Formulation
 from pypsa_srpm.reliability.outcome import Outcome
+from pypsa_srpm.reliability.program import Solver
 from pypsa_srpm.results.result import Result
+from pypsa_srpm.studies.standard import capped_auction
 from pypsa_srpm.system.notices import notify
 from pypsa_srpm.system.system import System
-
-ExtraFunctionality = Callable[[pypsa.Network, pd.Index], Any]
 
 # PTDF entries in a model that holds every flow limit: roughly 10 GB.
 MAX_PTDF_ENTRIES = 100_000_000
@@ -34,15 +32,16 @@ MAX_PTDF_ENTRIES = 100_000_000
 def auction(
     n: pypsa.Network,
     options: RunOptions,
+    fitting: Fitting,
     method: str,
     extra_functionality: ExtraFunctionality | None,
-    solver_name: str,
-    solver_options: dict[str, Any] | None,
+    solver: Solver,
 ) -> Result:
     """Choose capacity, then price it."""
     one_of("method", method, ["auto", "decomposed", "extensive"])
-    solver, engine = choose_solver(solver_name, solver_options), start(n, options, "offered")
+    engine, penalty, eue_max = start(n, options, "offered"), options.penalty, fitting.eue_max
     system, extend = engine.sampling.system, partial(_extend, n, extra_functionality)
+    fitting.check_against(system)
     if not len(system.offers.asset):
         notify("Nothing is extendable, so the auction has no offers to choose among.")
     # With storage, a single sample is one block, so there would be nothing to decompose.
@@ -53,16 +52,19 @@ def auction(
     def run_on(engine: Engine) -> tuple[Cleared, Outcome]:
         nonlocal method
         capacities = None if method == "extensive" else _extended_capacities(system, extend, method)
+        method = "extensive" if capacities is None else "decomposed"
         if capacities is None:
-            method, cleared = "extensive", extensive(engine, options.penalty, extend, solver)
+            cleared = extensive(engine, penalty, eue_max, extend, solver)
+        elif eue_max is None:
+            cleared = decomposed(engine, capacities, penalty, solver)
         else:
-            method, cleared = "decomposed", decomposed(engine, capacities, options.penalty, solver)
+            cleared = capped_auction(engine, capacities, penalty, eue_max, solver)
         return cleared, cleared.outcome
 
     engine, cleared = sample_until(engine, options.tolerance, run_on)
     if extra_functionality and method == "decomposed":
         notify("The auction is decomposed, so extra_functionality saw only the capacities.")
-    result = finish(engine, options, cleared, "auction", method)
+    result = finish(n, engine, options, cleared, "auction", method, fitting)
     capacity = system.assets.capacity[0].copy()
     capacity[system.offers.asset] = cleared.chosen
     keep(n, result, pd.Series(capacity, system.assets.names))

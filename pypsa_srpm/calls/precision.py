@@ -8,16 +8,13 @@ import numpy as np
 
 from pypsa_srpm.reliability.engine import Engine
 from pypsa_srpm.reliability.outcome import Outcome
-from pypsa_srpm.results.estimates import Estimator
+from pypsa_srpm.results.estimates import FEWEST_SHORT_SAMPLES, Estimator
 from pypsa_srpm.system.notices import notify
 from pypsa_srpm.system.system import NEGLIGIBLE
-from pypsa_srpm.system.variables import Kind
 
 Answer = TypeVar("Answer")
 
 FIRST_SAMPLES = 100
-# With fewer samples that shed, a standard error is itself too unsure to go by.
-FEWEST_SHORT_SAMPLES = 20
 
 
 def sample_until(
@@ -43,12 +40,7 @@ def sample_until(
         assert tolerance is not None
         growth = max((error / tolerance) ** 2, FEWEST_SHORT_SAMPLES / max(short, 1))
         count = min(most, math.ceil(count * min(max(1.1 * growth, 1.25), 4)))
-    if short < FEWEST_SHORT_SAMPLES:
-        notify(
-            f"Only {short} of {count:,} samples shed load. That is too few short states to trust "
-            "the prices, the metrics or their errors; use more samples."
-        )
-    elif not met:
+    if not notify_if_few_are_short(taken, outcome) and not met:
         notify(
             f"After {count:,} samples, the most allowed, the relative standard error of EUE is "
             f"{error:.3g}, above the tolerance of {tolerance:g}."
@@ -56,11 +48,20 @@ def sample_until(
     return taken, answer
 
 
+def notify_if_few_are_short(engine: Engine, outcome: Outcome) -> bool:
+    """Warn if a sampled result rests on too little, and return whether it does."""
+    short = _precision(engine, outcome)[1]
+    if few := engine.sampling.system.random and short < FEWEST_SHORT_SAMPLES:
+        notify(
+            f"Only {short} of {engine.sampling.samples:,} samples shed load. That is too few short "
+            "states to trust the prices, the metrics or their errors; use more samples."
+        )
+    return few
+
+
 def _precision(engine: Engine, outcome: Outcome) -> tuple[float, int]:
     """The relative standard error of EUE, and the number of samples that shed."""
-    system = engine.sampling.system
-    sheds = np.flatnonzero(np.isin(system.kind, [Kind.SHED, Kind.EXCESS]))
-    unserved = outcome.x[:, sheds[system.loads.electric[system.owner[sheds]]]].sum(axis=1)
+    unserved = outcome.unserved(engine.sampling.system)
     eue, stderr = Estimator(engine.sampling, outcome.states)(unserved)
     short = len(np.unique(outcome.states.sample[unserved >= NEGLIGIBLE]))
     return (float(stderr / eue) if eue > 0 and stderr >= 0 else math.inf), short

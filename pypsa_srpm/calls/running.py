@@ -1,16 +1,21 @@
-"""The steps before and after the engine's work, which `assess` and `auction` share."""
+"""The steps before and after the engine's work, which the sampled runs share."""
+
+from dataclasses import replace
 
 import pypsa
 
-from pypsa_srpm.calls.arguments import RunOptions, sample
+from pypsa_srpm.calls.arguments import Fitting, RunOptions, sample
 from pypsa_srpm.reliability.assess import marginal_unserved_energy
 from pypsa_srpm.reliability.auction import Cleared
 from pypsa_srpm.reliability.engine import Engine
 from pypsa_srpm.reliability.workers import Cluster, Threads
 from pypsa_srpm.results.result import Result
 from pypsa_srpm.results.tables import build_result
+from pypsa_srpm.studies.fresh import on_fresh_draws
+from pypsa_srpm.system.geography import read_geography
 from pypsa_srpm.system.notices import notify
 from pypsa_srpm.system.read import Capacity
+from pypsa_srpm.system.system import NEGLIGIBLE
 
 
 def start(n: pypsa.Network, options: RunOptions, capacity: Capacity) -> Engine:
@@ -22,22 +27,61 @@ def start(n: pypsa.Network, options: RunOptions, capacity: Capacity) -> Engine:
     return Engine.start(sampling, workers, options.progress)
 
 
-def finish(engine: Engine, options: RunOptions, cleared: Cleared, call: str, method: str) -> Result:
-    """Tabulate what was found."""
-    chosen = cleared.chosen if call == "auction" else None
-    return build_result(
-        engine.sampling,
-        cleared.outcome,
+def finish(
+    n: pypsa.Network,
+    engine: Engine,
+    options: RunOptions,
+    cleared: Cleared,
+    call: str,
+    method: str,
+    fitting: Fitting | None = None,
+) -> Result:
+    """Tabulate what was found. With a `fitting`, capacities were chosen."""
+    sampling, chosen = engine.sampling, None if fitting is None else cleared.chosen
+    result = build_result(
+        sampling,
+        cleared,
         chosen=chosen,
-        objective=cleared.objective,
-        meue=marginal_unserved_energy(engine, cleared.outcome, chosen, options.penalty),
+        meue=marginal_unserved_energy(
+            engine, cleared.outcome, chosen, options.penalty, cleared.at_voll
+        ),
+        geography=read_geography(n),
         run={
             "call": call,
             "method": method,
-            "samples": engine.sampling.samples,
-            "seed": engine.sampling.seed,
+            "samples": sampling.samples,
+            "seed": sampling.seed,
             "gap": cleared.gap,
             "penalty": options.penalty,
             "tolerance": options.tolerance,
         },
+    )
+    if fitting is None:
+        return result
+    if fitting.eue_max is not None:
+        result = _with_standard(result, fitting.eue_max, cleared.adder, sampling.system.price_scale)
+    count = sampling.samples if fitting.fresh_samples is None else fitting.fresh_samples
+    if count and sampling.system.random and len(cleared.chosen):
+        result = _with_fresh_draws(result, engine, cleared, count)
+    return result
+
+
+def _with_standard(result: Result, eue_max: float, adder: float, highest_voll: float) -> Result:
+    vue, eue = result.metrics.loc[["vue", "eue"], "value"]
+    voll = vue / eue if eue > NEGLIGIBLE else highest_voll
+    standard = {"eue_max": eue_max, "eue_dual": adder, "implied_voll": float(voll + adder)}
+    return replace(result, run={**result.run, **standard})
+
+
+def _with_fresh_draws(result: Result, engine: Engine, cleared: Cleared, samples: int) -> Result:
+    fresh = on_fresh_draws(engine, cleared.chosen, result.run["penalty"], samples)
+    if fresh is None:
+        return result
+    change = fresh.cost - cleared.outcome.expected_cost(engine.sampling)
+    return replace(
+        result,
+        metrics=result.metrics.assign(
+            fresh=fresh.metrics["value"], fresh_stderr=fresh.metrics["stderr"]
+        ),
+        run={**result.run, "fresh_samples": samples, "fresh_objective": result.objective + change},
     )

@@ -1,26 +1,28 @@
-"""The commands and their options."""
+"""The commands."""
 
-import math
 import sys
-from collections.abc import Callable
 from importlib import metadata
 from pathlib import Path
 from typing import Any, Literal
 
 import click
-import linopy
 import pypsa
 
 from pypsa_srpm.cli.check import check_inputs
 from pypsa_srpm.cli.cluster import connected
 from pypsa_srpm.cli.console import one_message_on_failure, only_our_notices
-from pypsa_srpm.cli.destination import FILE_FORMATS, check_destination, save
+from pypsa_srpm.cli.destination import (
+    FILE_FORMATS,
+    check_destination,
+    check_report,
+    save,
+    save_report,
+)
 from pypsa_srpm.cli.market import parse_reserve, summarise_market
 from pypsa_srpm.cli.networks import input_path, open_network
+from pypsa_srpm.cli.options import FORMATS, INPUTS, SAMPLING, SOLVER, positive, taking
 from pypsa_srpm.cli.summary import summarise
 from pypsa_srpm.errors import InputError
-
-Command = Callable[..., None]
 
 
 def _version() -> str:
@@ -28,136 +30,6 @@ def _version() -> str:
         return metadata.version("pypsa-srpm")
     except metadata.PackageNotFoundError:
         return "from source, not installed"
-
-
-def _positive(
-    _context: click.Context, _option: click.Parameter, value: float | None
-) -> float | None:
-    # click.FloatRange would let "nan" through.
-    if value is not None and not 0 < value < math.inf:
-        raise click.BadParameter(f"{value:g} is not a positive, finite number.")
-    return value
-
-
-def _capacity(
-    _context: click.Context, _option: click.Parameter, value: float | None
-) -> float | None:
-    if value is not None and not value >= 0:
-        raise click.BadParameter(f"{value:g} is not a number of MW, zero or more.")
-    return value
-
-
-def _files(_context: click.Context, _option: click.Parameter, names: tuple[str, ...]) -> list[Path]:
-    paths = [Path(name).expanduser() for name in names]
-    for path in paths:
-        if not path.is_file():
-            raise click.BadParameter(f"{path} is not a file.")
-    return paths
-
-
-def _installed(_context: click.Context, _option: click.Parameter, solver: str) -> str:
-    if solver not in linopy.available_solvers:
-        choices = ", ".join(linopy.available_solvers)
-        raise click.BadParameter(f"{solver!r} is not an installed solver. Choose from: {choices}.")
-    return solver
-
-
-_FORMATS = (
-    "NETWORK is a PyPSA netCDF file or CSV folder, a MATPOWER case (.m, .mat), a pandapower grid "
-    "(.json), an RTS-GMLC folder, or an example: three-bus or ieee-rts-79."
-)
-_INPUT_PARAMETERS = [
-    click.argument("network"),
-    click.option(
-        "--table",
-        "tables",
-        metavar="FILE",
-        multiple=True,
-        callback=_files,
-        help="A CSV or xlsx table of outage data, VOLLs or offers. May be repeated; a later table "
-        "overrides an earlier one.",
-    ),
-    click.option(
-        "--ext-grid-capacity",
-        type=float,
-        metavar="MW",
-        callback=_capacity,
-        help="The most that each external grid of a pandapower grid can supply.",
-    ),
-    click.option(
-        "--voll",
-        type=float,
-        metavar="PRICE",
-        callback=_positive,
-        default=10_000,
-        help="Value of lost load per MWh, for loads without a voll of their own.",
-    ),
-    click.option("--debug", is_flag=True, help="Show other libraries' logs, and tracebacks."),
-]
-_SOLVER = click.option(
-    "--solver",
-    "solver_name",
-    metavar="NAME",
-    callback=_installed,
-    default="highs",
-    help="A solver that linopy can call.",
-)
-_RUN_PARAMETERS = [
-    click.option(
-        "--samples",
-        type=click.IntRange(min=1),
-        metavar="N",
-        help="Sampled horizons (years, usually) in each scenario: 1,000 by default. With "
-        "--tolerance, the most to take: 100,000 by default.",
-    ),
-    click.option(
-        "--tolerance",
-        type=float,
-        metavar="SHARE",
-        callback=_positive,
-        help="Sample until the relative standard error of EUE is this small, such as 0.02.",
-    ),
-    click.option(
-        "--seed",
-        type=click.IntRange(min=0),
-        metavar="N",
-        default=0,
-        help="The same seed draws the same outages.",
-    ),
-    click.option(
-        "--penalty",
-        type=float,
-        metavar="PRICE",
-        callback=_positive,
-        help="Let shedding limits and minimum outputs be broken at this price per MWh.",
-    ),
-    click.option(
-        "--workers",
-        type=click.IntRange(min=1),
-        metavar="N",
-        help="Cores to use. The result does not depend on it.",
-    ),
-    click.option(
-        "--scheduler",
-        metavar="ADDRESS",
-        help="Run on the dask cluster with this scheduler, such as tcp://127.0.0.1:8786.",
-    ),
-    click.option(
-        "--out",
-        metavar="PATH",
-        help="Write the whole result: to a netCDF file if PATH ends in .nc, to a workbook if in "
-        ".xlsx, else to a folder of CSV files.",
-    ),
-]
-
-
-def _with(*parameters: Callable[[Command], Command]) -> Callable[[Command], Command]:
-    def decorate(command: Command) -> Command:
-        for parameter in reversed(parameters):
-            command = parameter(command)
-        return command
-
-    return decorate
 
 
 @click.group("srpm", context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
@@ -169,8 +41,8 @@ def main() -> None:
     """
 
 
-@main.command(epilog=_FORMATS)
-@_with(*_INPUT_PARAMETERS, *_RUN_PARAMETERS)
+@main.command(epilog=FORMATS)
+@taking(*INPUTS, *SAMPLING)
 @click.option(
     "--capacity",
     type=click.Choice(["auto", "p_nom"]),
@@ -185,15 +57,27 @@ def assess(**options: Any) -> None:
     _run("assess", **options)
 
 
-@main.command(epilog=_FORMATS)
-@_with(*_INPUT_PARAMETERS, *_RUN_PARAMETERS)
+@main.command(epilog=FORMATS)
+@taking(*INPUTS, *SAMPLING)
 @click.option(
     "--method",
     type=click.Choice(["auto", "decomposed", "extensive"]),
     default="auto",
     help="extensive holds every sampled state in one linopy model, so it suits small runs only.",
 )
-@_SOLVER
+@click.option(
+    "--eue-max",
+    type=float,
+    metavar="MWH",
+    help="A reliability standard: the most unserved energy that may be expected.",
+)
+@click.option(
+    "--fresh-samples",
+    type=click.IntRange(min=0),
+    metavar="N",
+    help="Try the chosen capacities on so many other samples: as many as --samples by default.",
+)
+@SOLVER
 def auction(**options: Any) -> None:
     """Choose among capacity offers, then price all capacity.
 
@@ -205,8 +89,8 @@ def auction(**options: Any) -> None:
     _run("auction", **options)
 
 
-@main.command(epilog=_FORMATS)
-@_with(*_INPUT_PARAMETERS, _SOLVER)
+@main.command(epilog=FORMATS)
+@taking(*INPUTS, SOLVER)
 @click.option(
     "--reserve",
     "reserves",
@@ -219,7 +103,7 @@ def auction(**options: Any) -> None:
     "--reserve-penalty",
     type=float,
     metavar="PRICE",
-    callback=_positive,
+    callback=positive,
     help="Let the requirements fall short at this price per MW and hour.",
 )
 @click.option("--generator-contingency", metavar="NAME", multiple=True, help="May be repeated.")
@@ -257,8 +141,8 @@ def market(
             click.echo(summarise_market(m, title=n.name))
 
 
-@main.command(epilog=_FORMATS)
-@_with(*_INPUT_PARAMETERS)
+@main.command(epilog=FORMATS)
+@taking(*INPUTS)
 def check(debug: bool, **inputs: Any) -> None:
     """Report what is read and what looks wrong, without solving.
 
@@ -286,14 +170,14 @@ def _run(
     tables: list[Path],
     ext_grid_capacity: float | None,
     out: str | None,
+    report: str | None,
     scheduler: str | None,
     debug: bool,
     **options: Any,
 ) -> None:
     with only_our_notices(debug), one_message_on_failure(debug):
-        destination: Path | None = None
-        if out is not None:
-            destination = check_destination(out, input_path(network), tables)
+        destination = None if out is None else check_destination(out, input_path(network), tables)
+        page = None if report is None else check_report(report, input_path(network), tables)
         n = _open(network, tables, ext_grid_capacity, for_auction=call == "auction")
         with connected(scheduler) as client:
             result = getattr(n.srpm, call)(progress=sys.stderr.isatty(), client=client, **options)
@@ -301,5 +185,7 @@ def _run(
         try:
             if destination is not None:
                 save(result, destination)
+            if page is not None:
+                save_report(result, page, n.name)
         finally:
             click.echo(summarise(result, title=n.name))

@@ -1,4 +1,4 @@
-"""Where `--out` writes: checked before the long run, written after it."""
+"""Where `--out` and `--report` write: checked before the long run, written after it."""
 
 import logging
 import os
@@ -37,15 +37,39 @@ def check_destination(out: str, source: Path | None, tables: Sequence[Path] = ()
         _check_replaceable(path, source)
     if path.suffix.lower() == ".xlsx" and find_spec("openpyxl") is None:
         raise InputError(f"--out {path} needs openpyxl: pip install 'pypsa-srpm[xlsx]'")
+    _check_writable("--out", path)
+    return path
 
+
+def check_report(report: str, source: Path | None, tables: Sequence[Path]) -> Path:
+    """As `check_destination`, for the report."""
+    path = Path(report).expanduser()
+    if path.suffix.lower() not in (".html", ".htm") or path.is_dir():
+        raise InputError(f"--report {report}: give a file whose name ends in .html.")
+    if path.exists() and any(
+        path.samefile(read) for read in [source, *tables] if read and read.exists()
+    ):
+        raise InputError(f"--report {path} would overwrite an input. Choose another path.")
+    if path.exists() and not os.access(path, os.W_OK):
+        raise InputError(f"--report {path} is read-only.")
+    _check_writable("--report", path)
+    return path
+
+
+def save_report(result: Result, path: Path, title: str) -> None:
+    """Write the report to a path from `check_report`."""
+    result.to_html(path, title)
+    logger.info("The report is in %s.", path)
+
+
+def _check_writable(option: str, path: Path) -> None:
     parents = path.absolute().parents
     folder = path if path.is_dir() else next(parent for parent in parents if parent.exists())
     try:
         # Only an attempt finds out: permission bits say nothing of read-only file systems.
         tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
-        raise InputError(f"--out {path}: cannot write in {folder}: {error.strerror}.") from error
-    return path
+        raise InputError(f"{option} {path}: cannot write in {folder}: {error.strerror}.") from error
 
 
 def save(result: Result, path: Path) -> None:

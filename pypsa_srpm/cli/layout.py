@@ -1,23 +1,10 @@
-"""Numbers and tables as plain text for a terminal."""
+"""Tables as plain text for a terminal."""
 
-import math
 from collections.abc import Iterable, Mapping
 
 WIDTH = 80
 GAP = "  "
 SHORTEST_NAME = 12
-
-
-def number(value: float, decimals: int = 0) -> str:
-    """`value` with its thousands grouped; a dash for NaN."""
-    return "-" if math.isnan(value) else f"{value:z,.{decimals}f}"
-
-
-def numbers(values: Iterable[float], digits: int = 3) -> list[str]:
-    """A column with common decimals, enough to show `digits` digits of its largest value."""
-    values = list(values)
-    decimals = _decimals(max((abs(v) for v in values if math.isfinite(v)), default=0.0), digits)
-    return [number(value, decimals) for value in values]
 
 
 def table(names: Mapping[str, Iterable[object]], figures: Mapping[str, list[str]]) -> list[str]:
@@ -40,12 +27,6 @@ def table(names: Mapping[str, Iterable[object]], figures: Mapping[str, list[str]
         width = max(map(len, column))
         columns.append([cell.rjust(width) for cell in column])
     return [(GAP + GAP.join(row)).rstrip() for row in zip(*columns, strict=True)]
-
-
-def _decimals(size: float, digits: int) -> int:
-    if not 0 < size < math.inf:
-        return 0
-    return min(max(digits - 1 - math.floor(math.log10(size)), 0), 6)
 
 
 def one_line(name: object) -> str:

@@ -4,9 +4,10 @@ import re
 
 import pandas as pd
 
-from pypsa_srpm.cli.layout import numbers, one_line, table
+from pypsa_srpm.cli.layout import one_line, table
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.market import LargestUnits, LoadShare, MarketResult, Reserve
+from pypsa_srpm.results.formatting import column
 
 _RESERVE = re.compile(
     r"(?P<name>[^=]+)=(?:(?P<size>\d+\.?\d*)(?P<percent>%)?|largest(?P<count>\d*))"
@@ -58,5 +59,5 @@ def _section(title: str, heading: str, rows: pd.DataFrame) -> list[str]:
     if len(rows) > _MOST_ROWS:
         title += f": the {_MOST_ROWS} highest of {len(rows):,}"
         rows = rows.nlargest(_MOST_ROWS, rows.columns[0])
-    figures = {column.replace("_", " "): numbers(rows[column].round(6)) for column in rows}
+    figures = {name.replace("_", " "): column(rows[name].round(6)) for name in rows}
     return [title, *filter(None, table({heading: rows.index}, figures))]

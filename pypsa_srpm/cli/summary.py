@@ -4,24 +4,15 @@ from collections.abc import Callable, Iterator
 
 import pandas as pd
 
-from pypsa_srpm.cli.layout import GAP, number, numbers, one_line, table
-from pypsa_srpm.results.formatting import estimate
+from pypsa_srpm.cli.layout import GAP, one_line, table
+from pypsa_srpm.report.findings import standard
+from pypsa_srpm.results.formatting import METRICS, column, counted, estimate, fixed
 from pypsa_srpm.results.result import Result
 
 # A longer table shows only its two ends.
 LONGEST_TABLE = 40
 HIGHEST, LOWEST = 15, 5
 FLOWGATES_SHOWN = 10
-
-METRICS = {
-    "lole": ("LOLE", "loss-of-load expectation"),
-    "lole_days": ("LOLE", "days with loss of load"),
-    "lolf": ("LOLF", "loss-of-load frequency"),
-    "eue": ("EUE", "expected unserved energy"),
-    "neue": ("NEUE", "the same, as a share of demand"),
-    "eue_cvar": ("CVaR", "unserved energy in the worst cases"),
-    "vue": ("VUE", "expected value of unserved energy"),
-}
 
 
 def summarise(result: Result, title: str) -> str:
@@ -30,6 +21,8 @@ def summarise(result: Result, title: str) -> str:
     sections = [
         _heading(result, one_line(title)),
         _adequacy(result),
+        _fresh(result),
+        _standard(result),
         _periods(result),
         _violations(result),
         *_each_period(result, result.resources, _offers if auctioned else lambda _: []),
@@ -57,10 +50,10 @@ def _periods(result: Result) -> list[str]:
     if not len(periods):
         return []
     figures = {
-        "weight": numbers(periods["weight"]),
+        "weight": column(periods["weight"]),
         **_price(periods, "lole", "LOLE h"),
-        "EUE MWh": numbers(periods["eue"]),
-        "load payments": numbers(periods["load_payments"]),
+        "EUE MWh": column(periods["eue"]),
+        "load payments": column(periods["load_payments"]),
     }
     return ["Investment periods", *table({"period": periods.index.astype(str)}, figures)]
 
@@ -70,7 +63,7 @@ def _heading(result: Result, title: str) -> list[str]:
     call = f"Auction ({run['method']})" if run["call"] == "auction" else "Assessment"
     if (result.metrics["stderr"] == 0).all() and (run["samples"] or 0) <= 1:
         return [title, f"{call}, exact: there are no outages to sample."]
-    samples = f"{run['samples']:,} sample{'s' if run['samples'] > 1 else ''}"
+    samples = counted(run["samples"], "sample")
     return [title, f"{call} over {samples}, seed {run['seed']}. ± is one standard error."]
 
 
@@ -82,6 +75,26 @@ def _adequacy(result: Result) -> list[str]:
         f"{GAP}{label:<{width}}{GAP}{estimate(row.value, row.stderr, row.unit)}"
         for label, row in zip(labels, metrics.itertuples(), strict=True)
     ]
+
+
+def _fresh(result: Result) -> list[str]:
+    if "fresh" not in result.metrics:
+        return []
+    run, metrics = result.run, result.metrics.loc[["lole", "eue", "vue"]]
+    columns = {
+        heading: [estimate(*row) for row in metrics[[*names, "unit"]].itertuples(index=False)]
+        + [fixed(objective)]
+        for heading, names, objective in [
+            ("fitted", ["value", "stderr"], result.objective),
+            ("fresh", ["fresh", "fresh_stderr"], run["fresh_objective"]),
+        ]
+    }
+    title = f"The capacities chosen, on {counted(run['fresh_samples'], 'fresh sample')}"
+    return [title, *table({"": ["LOLE", "EUE", "VUE", "Total cost"]}, columns)]
+
+
+def _standard(result: Result) -> list[str]:
+    return [sentence] if (sentence := standard(result)) else []
 
 
 def _violations(result: Result) -> list[str]:
@@ -101,15 +114,15 @@ def _offers(resources: pd.DataFrame) -> list[str]:
     power = taken["capacity"].drop("Store", errors="ignore")  # a store's capacity is energy
     title = (
         f"Offers: {len(taken):,} of {len(offers):,} accepted in full or in part, "
-        f"{number(power.sum(), 1)} MW (prices per MW)"
+        f"{fixed(power.sum(), 1)} MW (prices per MW)"
     )
     ranked = offers.assign(margin=offers["rcp"] - offers["offer"])
     shown, note = _ends(ranked.sort_values("margin", ascending=False), "margin", "RCP less offer")
     names = {"resource": _names(shown), "bus": shown["bus"], "status": shown["status"]}
     figures = {
-        "MW": [number(capacity, 1) for capacity in shown["capacity"]],
-        "offer": numbers(shown["offer"]),
-        "RCP": numbers(shown["rcp"]),
+        "MW": [fixed(capacity, 1) for capacity in shown["capacity"]],
+        "offer": column(shown["offer"]),
+        "RCP": column(shown["rcp"]),
     }
     return [title, *table(names, figures), *note]
 
@@ -118,9 +131,9 @@ def _buses(result: Result) -> list[str]:
     shown, note = _ends(result.buses, "mean_lsrp", "LSRP")
     figures = {
         **_price(shown, "mean_lsrp", "LSRP"),
-        "LOLE h": numbers(shown["lole"]),
-        "EUE MWh": numbers(shown["eue"]),
-        "LCP": numbers(shown["lcp"]),
+        "LOLE h": column(shown["lole"]),
+        "EUE MWh": column(shown["eue"]),
+        "LCP": column(shown["lcp"]),
     }
     title = "Locational stochastic reliability price (LSRP), per MW, summed over the horizon"
     return [title, *table({"bus": shown.index}, figures), *note]
@@ -129,9 +142,10 @@ def _buses(result: Result) -> list[str]:
 def _resources(resources: pd.DataFrame) -> list[str]:
     shown, note = _ends(resources[resources["status"] != "rejected"], "rcp", "RCP")
     figures = {
-        "MW": [number(capacity, 1) for capacity in shown["capacity"]],
+        "MW": [fixed(capacity, 1) for capacity in shown["capacity"]],
         **_price(shown, "rcp", "RCP"),
-        "receipts": numbers(shown["receipts"]),
+        "credit": column(shown["credit"].astype(float)),
+        "receipts": column(shown["receipts"]),
     }
     names = {"resource": _names(shown), "bus": shown["bus"]}
     return ["Resource capacity price (RCP), per MW", *table(names, figures), *note]
@@ -140,9 +154,9 @@ def _resources(resources: pd.DataFrame) -> list[str]:
 def _loads(loads: pd.DataFrame) -> list[str]:
     shown, note = _ends(loads, "lcp", "LCP")
     figures = {
-        "peak MW": [number(peak, 1) for peak in shown["peak"]],
+        "peak MW": [fixed(peak, 1) for peak in shown["peak"]],
         **_price(shown, "lcp", "LCP"),
-        "payments": numbers(shown["payments"]),
+        "payments": column(shown["payments"]),
     }
     names = {"load": shown.index, "bus": shown["bus"]}
     return ["Load capacity price (LCP), per MW of peak", *table(names, figures), *note]
@@ -154,9 +168,9 @@ def _flowgates(result: Result) -> list[str]:
         return []
     shown = binding.nlargest(FLOWGATES_SHOWN, "rent")
     figures = {
-        "binding h": numbers(shown["binding_hours"]),
-        "value per MW": numbers(shown["value"]),
-        "rent": numbers(shown["rent"]),
+        "binding h": column(shown["binding_hours"]),
+        "value per MW": column(shown["value"]),
+        "rent": column(shown["rent"]),
     }
     title = "Binding flowgates"
     if len(shown) < len(binding):
@@ -166,26 +180,26 @@ def _flowgates(result: Result) -> list[str]:
 
 def _settlement(result: Result) -> list[str]:
     amounts = {name.replace("_", " ").capitalize(): v for name, v in result.settlement.items()}
-    _, *rows = table({"": amounts}, {"": numbers(amounts.values())})
+    _, *rows = table({"": amounts}, {"": column(amounts.values())})
     return ["Settlement", *rows]
 
 
-def _price(rows: pd.DataFrame, column: str, heading: str) -> dict[str, list[str]]:
+def _price(rows: pd.DataFrame, name: str, heading: str) -> dict[str, list[str]]:
     """A column of prices and, where they were sampled, a column of their errors."""
-    errors = rows[f"{column}_stderr"]
-    columns = {heading: numbers(rows[column])}
-    return columns | {"±": numbers(errors, digits=2)} if (errors > 0).any() else columns
+    errors = rows[f"{name}_stderr"]
+    columns = {heading: column(rows[name])}
+    return columns | {"±": column(errors, digits=2)} if (errors > 0).any() else columns
 
 
 def _names(resources: pd.DataFrame) -> pd.Index:
     return resources.index.get_level_values("name")
 
 
-def _ends(rows: pd.DataFrame, column: str, heading: str) -> tuple[pd.DataFrame, list[str]]:
-    """All rows if they are few; else the highest and lowest by `column`, and a line to say so."""
+def _ends(rows: pd.DataFrame, name: str, heading: str) -> tuple[pd.DataFrame, list[str]]:
+    """All rows if they are few; else the highest and lowest by a column, and a line to say so."""
     if len(rows) <= LONGEST_TABLE:
         return rows, []
-    ranked = rows.sort_values(column, ascending=False, kind="stable")
+    ranked = rows.sort_values(name, ascending=False, kind="stable")
     note = (
         f"{GAP}The {HIGHEST} highest and {LOWEST} lowest of {len(rows):,} by {heading}; "
         "--out writes them all."

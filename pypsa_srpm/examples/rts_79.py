@@ -26,6 +26,7 @@ def ieee_rts_79(
     rating_scale: float = 1.0,
     candidates: bool = False,
     offer_existing: bool = False,
+    operating_costs: bool = False,
 ) -> pypsa.Network:
     """The IEEE Reliability Test System (IEEE Trans. PAS-98(6), 1979, pp. 2047-2054).
 
@@ -33,22 +34,18 @@ def ieee_rts_79(
     their outage data, and 8,736 hours of load that peak at 2,850 MW. The VOLL of 10,000/MWh and
     all offers are illustrative.
 
-    Parameters
-    ----------
-    grid
-        If false, all units and loads stand on one bus, as in the published adequacy figures
-        (LOLE 9.39418 h, EUE 1,176 MWh). Their names, and so their outage draws, stay the same.
-    rating_scale
-        Multiplies the normal rating of every line and transformer. Impedances do not change.
-    candidates
-        Add offers of new gas units at eight buses.
-    offer_existing
-        Offer each of the 32 existing units, from 0 MW up to its size, at a price to stay open.
+    Args:
+        grid: If false, all units and loads stand on one bus, as in the published adequacy figures
+            (LOLE 9.39418 h, EUE 1,176 MWh). Their names, and so their draws, stay the same.
+        rating_scale: Multiplies the normal rating of every line and transformer. Impedances do
+            not change.
+        candidates: Add offers of new gas units at eight buses.
+        offer_existing: Offer each of the 32 existing units, from 0 MW up to its size, at a price
+            to stay open.
+        operating_costs: Give every unit an illustrative `marginal_cost`.
 
-    Raises
-    ------
-    InputError
-        If `rating_scale` is not a positive, finite number.
+    Raises:
+        InputError: `rating_scale` is not a positive, finite number.
     """
     if not 0 < rating_scale < math.inf:
         raise InputError(f"rating_scale must be a positive, finite number, not {rating_scale}.")
@@ -66,6 +63,8 @@ def ieee_rts_79(
     units = _existing_units(offer_existing) + (_candidate_units() if candidates else [])
     _add(n, "Generator", [unit | {"bus": bus_name[unit["bus"]]} for unit in units])
     n.add("Carrier", n.generators["carrier"].unique())
+    if operating_costs:
+        n.generators["marginal_cost"] = n.generators["carrier"].map(offers.MARGINAL_COST)
 
     # Rounding keeps the hours in which load equals capacity exactly from counting as short.
     p_set = pd.DataFrame(

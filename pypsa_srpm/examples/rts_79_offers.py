@@ -33,3 +33,15 @@ PRICE_TO_STAY = {
     350: 35_000.0,
     400: 25_000.0,
 }
+
+# Currency/MWh, by carrier.
+MARGINAL_COST = {
+    "hydro": 0.0,
+    "nuclear": 8.0,
+    "coal": 25.0,
+    "combined cycle": 45.0,
+    "gas engine": 75.0,
+    "gas turbine": 70.0,
+    "oil steam": 90.0,
+    "oil turbine": 160.0,
+}

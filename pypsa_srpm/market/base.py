@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pypsa
-from scipy import sparse
 
 from pypsa_srpm.arrays import Floats, Ints
-from pypsa_srpm.errors import InputError
-from pypsa_srpm.market.book import Book, Role, Rows, values_at
+from pypsa_srpm.market.book import Role, Rows, read_book, values_at
 from pypsa_srpm.market.model import ANGLE, BALANCE, LOOPS, build_model
 from pypsa_srpm.reliability.program import Flattened
 from pypsa_srpm.system.attributes import NOMINAL
+from pypsa_srpm.system.copying import copy_network
 from pypsa_srpm.system.system import UNLIMITED
 from pypsa_srpm.system.table import Table, asset_names
 
@@ -33,15 +32,9 @@ class Base:
         if extra_functionality:
             extra_functionality(n, n.snapshots)
         self.flat = Flattened(n.model, linear=False)
-        curvature = np.zeros(len(self.flat.program.cost))
-        if n.model.is_quadratic:
-            squares = sparse.csr_array(n.model.matrices.Q)
-            curvature = squares.diagonal()
-            if (curvature < 0).any() or abs(squares).sum() > curvature.sum() * (1 + 1e-12):
-                raise InputError("A quadratic cost must be a positive multiple of one square.")
         self.balance = self.flat.rows(BALANCE).reshape(len(self.view), -1)
         rows = tuple(self._describe(name, name in own) for name in n.model.constraints)
-        self.book = Book(self.flat.program, curvature, n.model.matrices.vtypes != "C", rows)
+        self.book = read_book(self.flat, rows)
         self.output, self.shed = (
             self.columns(self.view.generators, "p"),
             self.columns(self.view.loads, "shed"),
@@ -94,20 +87,8 @@ class Base:
 
 
 def _working_copy(n: pypsa.Network) -> pypsa.Network:
-    """A copy in which set points are no obligations, and unmonitored branches have no limit."""
-    # PyPSA cannot copy a network that holds a solver.
-    model, n._model = n._model, None
-    try:
-        copy = n.copy()
-    finally:
-        n._model = model
-    for component in copy.components.values():
-        for series in component.dynamic.values():
-            if series.index.equals(copy.snapshots):
-                series.index = copy.snapshots  # PyPSA 1.2.4 needs its name, and loses it in a copy
-    for name in (*PARTICIPANTS, "Link"):
-        table = Table(copy, name)
-        _overwrite(table, "p_set", table.names[table.shared("redispatchable") == 1], np.nan)
+    """A copy in which unmonitored branches have no limit."""
+    copy = copy_network(n)
     for name in ("Line", "Transformer"):
         table = Table(copy, name)
         _overwrite(table, "s_max_pu", table.names[table.shared("monitored") == 0], UNLIMITED / 100)

@@ -8,7 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from pypsa_srpm.arrays import Bools, Floats, Ints
-from pypsa_srpm.reliability.program import Program
+from pypsa_srpm.errors import InputError
+from pypsa_srpm.reliability.program import Flattened, Program
 
 
 class Role(IntEnum):
@@ -96,6 +97,17 @@ class Book:
         for rows in self.rows:
             found[rows.positions] = rows.role in roles
         return found
+
+
+def read_book(flat: Flattened, rows: tuple[Rows, ...] = ()) -> Book:
+    """A linopy model's program, with its squares and whole numbers."""
+    model, curvature = flat.model, np.zeros(len(flat.program.cost))
+    if model.is_quadratic:
+        squares = sparse.csr_array(model.matrices.Q)
+        curvature = squares.diagonal()
+        if (curvature < 0).any() or abs(squares).sum() > curvature.sum() * (1 + 1e-12):
+            raise InputError("A quadratic cost must be a positive multiple of one square.")
+    return Book(flat.program, curvature, model.matrices.vtypes != "C", rows)
 
 
 def values_at(x: Floats, columns: Ints, otherwise: Any = 0.0) -> Floats:

@@ -12,6 +12,7 @@ from pypsa_srpm.market.base import Base
 from pypsa_srpm.market.book import Book, Role
 from pypsa_srpm.market.events import BranchLosses, Events, GeneratorLosses, ZonalDeployments
 from pypsa_srpm.market.locational import ZonalDemand
+from pypsa_srpm.market.model import infeasible
 from pypsa_srpm.market.offers import Offers
 from pypsa_srpm.market.products import Deliverability, LocationalDemand, Reserve
 from pypsa_srpm.market.requirements import Requirement
@@ -165,10 +166,7 @@ def _explain(base: Base, book: Book, requirements: list[Requirement]) -> Infeasi
         short = np.zeros((0, 0))
     if not short.any():
         secure = " and the limits after contingencies" * bool(book.having(Role.SECURITY).any())
-        return InfeasibleError(
-            "No dispatch is feasible, though loads may be shed. Look at shed_max, minimum outputs, "
-            f"storage levels, global constraints{secure}."
-        )
+        return infeasible(secure)
     r, state = np.unravel_index(short.argmax(), short.shape)
     return InfeasibleError(
         f"Reserve {requirements[r].name!r} falls {short.max():.6g} MW short in scenario "

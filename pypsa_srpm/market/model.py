@@ -10,13 +10,13 @@ import pandas as pd
 import pypsa
 
 from pypsa_srpm.arrays import Floats, Ints
-from pypsa_srpm.errors import InputError
+from pypsa_srpm.errors import InfeasibleError, InputError
 from pypsa_srpm.market.view import View
 from pypsa_srpm.reliability.expressions import labelled, members, pick, weighted_sum
 from pypsa_srpm.system.generators import stands_for_shedding
 from pypsa_srpm.system.loads import read_voll
 from pypsa_srpm.system.notices import listing, notify
-from pypsa_srpm.system.table import active
+from pypsa_srpm.system.table import Table, active
 
 BALANCE, SHED, ANGLE, LOOPS = "Bus-nodal_balance", "Load-shed", "angle", "Kirchhoff-Voltage-Law"
 _OLD_PYPSA = tuple(map(int, pypsa.__version__.split(".")[:2])) < (1, 4)
@@ -26,8 +26,11 @@ def build_model(n: pypsa.Network, voll: float, **options: Any) -> View:
     """Set `n.model`, with one nodal balance for all buses. The inputs stay as they were."""
     if getattr(n, "has_risk_preference", False):
         raise InputError("A risk preference is not supported: it would leave out unserved energy.")
+    _name_snapshots(n)
     with ExitStack() as undo:
         undo.enter_context(_without_shedding_generators(n))
+        for component in ("Generator", "StorageUnit", "Store", "Link"):
+            undo.enter_context(_without_set_points(Table(n, component)))
         view = View(n)
         if not len(view.loads):
             raise InputError("The network has no active Load.")
@@ -47,9 +50,28 @@ def build_model(n: pypsa.Network, voll: float, **options: Any) -> View:
     model.add_objective(model.objective.expression + cost + stand_in(model), overwrite=True)
     _define_balance(view, model)
     known_outages = any((table["available"] == 0).any() for table in view.branch_tables)
-    if known_outages or (_OLD_PYPSA and len(view.flow_labels().T)):
+    # PyPSA's loops take every scenario's reactances from the first.
+    varies = len(view.grid.susceptance) > 1
+    if known_outages or varies or (_OLD_PYPSA and len(view.flow_labels().T)):
         _define_power_flow(view, model)
     return view
+
+
+def _name_snapshots(n: pypsa.Network) -> None:
+    """With periods, PyPSA's model needs this name, which copies and pandas' operations lose."""
+    n.snapshots.name = "snapshot"
+    for component in n.components.values():
+        for series in component.dynamic.values():
+            if series.index.equals(n.snapshots):
+                series.index = n.snapshots
+
+
+def infeasible(more: str = "") -> InfeasibleError:
+    """The error for a model without a solution."""
+    return InfeasibleError(
+        "No dispatch is feasible, though loads may be shed. Look at shed_max, minimum outputs, "
+        f"storage levels, global constraints{more}."
+    )
 
 
 @contextmanager
@@ -60,6 +82,19 @@ def _replaced(table: pd.DataFrame, column: str, values: Any) -> Iterator[None]:
         yield
     finally:
         table[column] = before
+
+
+@contextmanager
+def _without_set_points(table: Table) -> Iterator[None]:
+    """A set point that is `redispatchable` serves a power flow, and is no obligation."""
+    names, series = table.names[table.shared("redispatchable") == 1], table.dynamic["p_set"]
+    free = table.static.index.get_level_values(-1).isin(names)
+    table.dynamic["p_set"] = series.loc[:, ~series.columns.get_level_values(-1).isin(names)]
+    try:
+        with _replaced(table.static, "p_set", table.static["p_set"].mask(free)):
+            yield
+    finally:
+        table.dynamic["p_set"] = series
 
 
 def _without_shedding_generators(n: pypsa.Network) -> Any:

@@ -1,60 +1,68 @@
-"""`n.srpm.optimize`: PyPSA's optimisation, with unserved energy at VOLL."""
+"""PyPSA's optimisation, with unserved energy at VOLL and its results in the network."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
+import linopy
 import pypsa
 
-from pypsa_srpm.errors import InfeasibleError, SolverError
-from pypsa_srpm.market.model import build_model
+from pypsa_srpm.errors import SolverError
+from pypsa_srpm.market.model import build_model, infeasible
 from pypsa_srpm.market.view import View
+from pypsa_srpm.reliability.program import Solver
 from pypsa_srpm.system.flowgates import named_flowgates
 from pypsa_srpm.system.notices import notify
 
 
-def optimize(
-    n: pypsa.Network,
-    voll: float,
-    extra_functionality: Callable[..., Any] | None,
-    solver_name: str,
-    solver_options: dict[str, Any] | None,
-) -> tuple[str, str]:
-    """Solve, and write the results into the network as PyPSA does."""
-    before = n._model
+@contextmanager
+def operating_model(
+    n: pypsa.Network, voll: float, extra_functionality: Callable[..., Any] | None
+) -> Iterator[tuple[View, set[str]]]:
+    """Set `n.model`, for good if the block ends well. Yields the names of PyPSA's constraints."""
+    # PyPSA writes sub-networks, slack buses and dependent values as it builds its model.
+    before, tables = n._model, [(c, c.static.copy()) for c in n.components.values()]
     try:
         view = build_model(n, voll)
         _notify_left_out(view)
+        own = set(n.model.constraints)
         if extra_functionality:
             extra_functionality(n, n.snapshots)
-        options = {"output_flag": False} if solver_name == "highs" else {}
-        options |= solver_options or {}
-        status = _solve(n.model, solver_name, options)
-        if whole := [*n.model.binaries, *n.model.integers]:
-            # An integer program has no duals, so prices are those at the fixed commitment.
-            for name in whole:
-                n.model.variables[name].fix()
-                n.model.variables[name].relax()
-            status = _solve(n.model, solver_name, options)
+        yield view, own
     except BaseException:
         n._model = before
+        for component, static in tables:
+            component.static = static
         raise
-    n.optimize.assign_solution()
-    n.optimize.assign_duals()
-    n.optimize.post_processing()
-    _account_for_shedding(view)
+
+
+def solve_alone(model: linopy.Model, solver: Solver) -> tuple[str, str]:
+    """Solve through linopy, and return its status."""
+    status = _solve(model, solver)
+    if whole := [*model.binaries, *model.integers]:
+        # An integer program has no duals, so prices are those at the fixed commitment.
+        for name in whole:
+            model.variables[name].fix()
+            model.variables[name].relax()
+        status = _solve(model, solver)
     return status
 
 
-def _solve(model: Any, solver_name: str, options: dict[str, Any]) -> tuple[str, str]:
-    direct = {"io_api": "direct"} if solver_name == "highs" else {}
-    status, condition = model.solve(solver_name, **direct, **options)
+def write_back(view: View) -> None:
+    """Write the solved model's results into the network, as PyPSA does."""
+    view.n.optimize.assign_solution()
+    view.n.optimize.assign_duals()
+    view.n.optimize.post_processing()
+    _account_for_shedding(view)
+
+
+def _solve(model: linopy.Model, solver: Solver) -> tuple[str, str]:
+    quick = {"io_api": "direct", "output_flag": False} if solver.name == "highs" else {}
+    status, condition = model.solve(solver.name, **(quick | solver.options))
     if "infeasible" in condition:
-        raise InfeasibleError(
-            "No dispatch is feasible, though loads may be shed. Look at shed_max, minimum outputs, "
-            "storage levels and global constraints."
-        )
+        raise infeasible()
     if status != "ok":
-        raise SolverError(f"{solver_name} stopped: {condition}.")
+        raise SolverError(f"{solver.name} stopped: {condition}.")
     return status, condition
 
 
@@ -62,7 +70,8 @@ def _notify_left_out(view: View) -> None:
     marked = any(t["contingency"].any() or not t["monitored"].all() for t in view.branch_tables)
     if marked or len(named_flowgates(view.n)):
         notify(
-            "optimize leaves out flowgates, contingency and monitored; clear_market applies them."
+            "The operating dispatch of optimize leaves out flowgates, contingency and monitored. "
+            "Sampled states and clear_market apply them."
         )
 
 

@@ -1,10 +1,8 @@
 """Reliability dispatch at the capacity that is there."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from pypsa_srpm.arrays import Floats
+from pypsa_srpm.arrays import Floats, constant
 from pypsa_srpm.outages.sampling import Sampling
 from pypsa_srpm.reliability.deferred import STEEP, enforce_limits
 from pypsa_srpm.reliability.engine import Engine
@@ -37,19 +35,17 @@ def priced_only(sampling: Sampling, outcome: Outcome) -> Outcome:
 
 
 def marginal_unserved_energy(
-    engine: Engine, outcome: Outcome, chosen: Floats | None, penalty: float | None
+    engine: Engine, outcome: Outcome, chosen: Floats | None, penalty: float | None, at_voll: bool
 ) -> Floats:
     """By bus, the expected MWh unserved per MW of further demand (eq. 12 to 14).
 
-    With one VOLL this is LSRP / VOLL (eq. 47). Otherwise it takes a dispatch that minimises
-    unserved energy in place of its value.
+    With one VOLL, and shedding priced `at_voll`, this is LSRP / VOLL (eq. 47). Otherwise it takes
+    a dispatch that minimises unserved energy in place of its value.
     """
     sampling, system = engine.sampling, engine.sampling.system
     scale, short = system.price_scale, outcome.states[outcome.cost > 0]
-    if len(short) and (system.loads.voll != scale).any():
-        alike = [replace(v, cost=np.where(v.cost > 0, scale, 0.0)) for v in system.variables]
-        sampling = replace(sampling, system=replace(system, variables=tuple(alike)))
-        engine = Engine.start(sampling, engine.workers, progress=False)
+    if not at_voll or (len(short) and (system.loads.voll != scale).any()):
+        engine = engine.at_voll(constant(np.full(len(system.loads.names), scale)))
         request = Request(sampling.samples, penalty or STEEP * scale, chosen)
         outcome = priced_only(sampling, engine.solve(request, short))
     hours = sampling.probability(outcome.states) * system.horizon.hours[outcome.states.snapshot]

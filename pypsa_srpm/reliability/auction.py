@@ -40,6 +40,10 @@ class Cleared:
     outcome: Outcome
     objective: float
     gap: float
+    adder: float = 0.0  # the dual of a cap on EUE
+    at_voll: bool = True  # whether a MWh that is shed is priced at its VOLL
+    operating_cost: float | None = None
+    energy_margins: Floats | None = None  # periods x assets
 
 
 def all_states(sampling: Sampling) -> States:
@@ -54,22 +58,27 @@ def all_states(sampling: Sampling) -> States:
     return sampling.states()
 
 
-def extensive(engine: Engine, penalty: float | None, extend: Extension, solver: Solver) -> Cleared:
+def extensive(
+    engine: Engine, penalty: float | None, eue_max: float | None, extend: Extension, solver: Solver
+) -> Cleared:
     """Solve one model of all states."""
     capacities, states = Capacities(engine.sampling.system), all_states(engine.sampling)
     formulation = reference.formulate(capacities, engine.sampling, states, penalty)
+    if eue_max is not None:
+        formulation.define_eue_limit(eue_max)
     extend(formulation.model)
     try:
         solved = reference.solve(formulation, solver)
     except NoSolutionError:
         # If the network itself is to blame, this names the state.
         decomposed(engine, Capacities(engine.sampling.system), penalty, Solver())
+        cap = "" if eue_max is None else f"eue_max = {eue_max:,.6g} and "
         raise InfeasibleError(
-            "The auction is feasible, but not with the constraints of extra_functionality."
+            f"The auction is feasible, but not with {cap}any constraints of extra_functionality."
         ) from None
     chosen = tidy(engine.sampling.system, solved.chosen)
     outcome = price_unbuilt(engine.sampling, solved.outcome, chosen)
-    return Cleared(chosen, outcome, solved.objective, 0.0)
+    return Cleared(chosen, outcome, solved.objective, 0.0, solved.adder, at_voll=not solved.adder)
 
 
 def decomposed(
@@ -84,7 +93,7 @@ def decomposed(
         return Cleared(np.zeros(0), outcome, outcome.expected_cost(sampling), 0.0)
     flat = Flattened(capacities.model)
     offers = flat.columns(capacities.label[system.offers.asset])
-    for softness in [penalty] if penalty else _steep_penalties(sampling):
+    for softness in [penalty] if penalty else steep_penalties(sampling):
         found = search(engine, flat.program, offers, softness)
         request = Request(sampling.samples, softness, tidy(system, found.x[offers]))
         if penalty or found.violation < NEGLIGIBLE:
@@ -99,11 +108,13 @@ def decomposed(
     raise SolverError("The auction could not tell whether the hard limits can be met.")
 
 
-def _steep_penalties(sampling: Sampling) -> list[float]:
+def steep_penalties(sampling: Sampling) -> list[float]:
     """Penalties so steep that any offer is the cheaper way to keep a limit."""
     system = sampling.system
     lightest = system.probability.min() * system.horizon.weight.min() / sampling.samples
-    first = max(STEEP * system.price_scale, 10 * np.abs(system.offers.price).max() / lightest)
+    first = max(
+        STEEP * system.price_scale, 10 * np.abs(system.offers.price).max(initial=0) / lightest
+    )
     return [first, 100 * first]
 
 

@@ -7,12 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from tqdm.auto import tqdm
 
-from pypsa_srpm.arrays import Bools, Ints
+from pypsa_srpm.arrays import Bools, Ints, Profile
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.outages.sampling import Sampling, States
 from pypsa_srpm.reliability.outcome import Outcome, concatenate
 from pypsa_srpm.reliability.scanner import Request, Scanner, Task
 from pypsa_srpm.reliability.workers import Workers
+from pypsa_srpm.system.variables import UNSERVED
 
 # States x (buses + columns) in one task: some tens of milliseconds.
 _TASK_SIZE = 100_000_000
@@ -38,6 +39,16 @@ class Engine:
     def first(self, samples: int) -> "Engine":
         """The engine for the first so many samples."""
         return replace(self, sampling=replace(self.sampling, samples=samples))
+
+    def at_voll(self, voll: Profile) -> "Engine":
+        """The engine for other values of lost load, with no progress bar."""
+        system = self.sampling.system
+        variables = tuple(
+            replace(v, cost=voll[..., v.owner]) if v.kind in UNSERVED else v
+            for v in system.variables
+        )
+        system = replace(system, variables=variables, loads=replace(system.loads, voll=voll))
+        return Engine.start(replace(self.sampling, system=system), self.workers, progress=False)
 
     def short_blocks(
         self, request: Request, check: Callable[[Outcome], Outcome] | None = None

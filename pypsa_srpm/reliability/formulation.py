@@ -13,8 +13,9 @@ from pypsa_srpm.reliability.operation import Operation
 from pypsa_srpm.reliability.power_flow import ByAngles, ByPtdf
 from pypsa_srpm.reliability.sensitivities import Sensitivities
 from pypsa_srpm.system.system import UNLIMITED
-from pypsa_srpm.system.variables import VIOLATED, Kind, Variable
+from pypsa_srpm.system.variables import UNSERVED, VIOLATED, Kind, Variable
 
+EUE_LIMIT = "Load-eue_max"
 # What a model of states has besides the system's variables, and a model of capacities lacks.
 STATE_NAMES = (
     *("Bus-injection", "Bus-nodal_balance", "SubNetwork-balance"),
@@ -144,6 +145,14 @@ class Formulation:
                 name=name,
             )
         self.limits.append(limits)
+
+    def define_eue_limit(self, most: float) -> None:
+        """A reliability standard: at most so many MWh of electricity are expected to be shed."""
+        sheds = [v for v in self.variables if v.kind in UNSERVED]
+        electric = np.concatenate([self.system.loads.electric[v.owner] for v in sheds])
+        labels = np.hstack([self.labels(v.name) for v in sheds])
+        eue = weighted_sum(self.model, np.outer(self.weight, electric).ravel(), labels.ravel(), [])
+        self.model.add_constraints(eue, "<=", most, name=EUE_LIMIT)
 
     def _define_shedding(self, variable: Variable) -> None:
         """Eq. 23: between nothing and the shedding limit."""

@@ -8,6 +8,8 @@ import numpy as np
 
 from pypsa_srpm.arrays import Bools, Floats, Ints
 from pypsa_srpm.outages.sampling import Sampling, States
+from pypsa_srpm.system.system import System
+from pypsa_srpm.system.variables import UNSERVED, Kind
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,18 @@ class Outcome:
     def expected_cost(self, sampling: Sampling) -> float:
         """Of unserved energy and penalties."""
         return float(sampling.weight(self.states) @ self.cost)
+
+    def of_loads(self, system: System, *kinds: Kind) -> Floats:
+        """States x loads: the sum of each load's variables of some kinds."""
+        total = np.zeros((len(self), len(system.loads.names)))
+        for variable, columns in system.columns():
+            if variable.kind in kinds:
+                total[:, variable.owner] += self.x[:, columns]
+        return total
+
+    def unserved(self, system: System) -> Floats:
+        """The MW of electricity that each state sheds."""
+        return self.of_loads(system, *UNSERVED) @ system.loads.electric
 
     def in_order(self, sampling: Sampling) -> "Outcome":
         """Sorted by scenario, sample and snapshot."""

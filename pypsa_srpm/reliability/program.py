@@ -79,6 +79,15 @@ class Highs:
         """Change the cost of some columns."""
         self._highs.changeColsCost(len(columns), columns.astype(np.int32), cost)
 
+    def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        """Change the bounds of some columns."""
+        self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
+
+    def free_rows(self, rows: Ints) -> None:
+        """Lift the bounds of some rows. Unlike deleting them, this keeps the basis."""
+        for row in rows.tolist():
+            self._highs.changeRowBounds(row, -np.inf, np.inf)
+
     def solve(self) -> Solution:
         """Raises NoSolutionError if the program is infeasible, SolverError on any other failure."""
         statuses = highspy.HighsModelStatus
@@ -126,6 +135,21 @@ class Flattened:
         """Where a constraint's entries stand in the program, or -1 for those that are absent."""
         labels = self.model.constraints[constraint].labels.to_numpy()
         return self._rows[np.minimum(labels, len(self._rows) - 1)]  # type: ignore[no-any-return]
+
+    def assign(self, x: Floats, duals: Floats, objective: float) -> None:
+        """Hand the model an optimal solution, as if it had been solved."""
+
+        def by_label(values: Floats, positions: Ints, parts: Any) -> Floats:
+            labels = np.arange(max(part.range[1] for _, part in parts.items()))
+            return np.append(values, np.nan).take(positions.take(labels, mode="clip"))
+
+        solution = linopy.constants.Solution(
+            by_label(x, self._columns, self.model.variables),
+            by_label(duals, self._rows, self.model.constraints),
+            objective,
+        )
+        status = linopy.constants.Status.process("ok", "optimal")
+        self.model.assign_result(linopy.constants.Result(status, solution))
 
     def solve(self, solver: Solver) -> Solution:
         """Raises NoSolutionError if the program is infeasible, SolverError on any other failure."""

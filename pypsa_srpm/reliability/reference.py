@@ -7,7 +7,7 @@ import numpy as np
 from pypsa_srpm.arrays import Floats
 from pypsa_srpm.outages.sampling import Sampling, States
 from pypsa_srpm.reliability.capacities import Capacities
-from pypsa_srpm.reliability.formulation import Formulation
+from pypsa_srpm.reliability.formulation import EUE_LIMIT, Formulation
 from pypsa_srpm.reliability.outcome import Outcome
 from pypsa_srpm.reliability.program import Highs, Program, Solver
 from pypsa_srpm.reliability.reading import Reader
@@ -26,6 +26,7 @@ class Solved:
     objective: float
     chosen: Floats
     outcome: Outcome
+    adder: float = 0.0  # the dual of a cap on EUE
 
 
 def formulate(
@@ -63,7 +64,9 @@ def solve(formulation: Formulation, solver: Solver, *, detailed: bool = True) ->
         if not _add_broken_limits(reader, x, margin):
             break
     objective = float(reader.program.cost @ solution.x)
-    return Solved(objective, x[reader.offers], reader.outcome(x, duals))
+    capped = EUE_LIMIT in formulation.model.constraints
+    adder = -float(duals[reader.flat.rows(EUE_LIMIT)]) + 0.0 if capped else 0.0
+    return Solved(objective, x[reader.offers], reader.outcome(x, duals), adder)
 
 
 def solve_prices(formulation: Formulation, solver: Solver) -> Solved:

@@ -27,14 +27,20 @@ class Found:
     violation: float
 
 
+def growing_counts(samples: int) -> list[int]:
+    """The numbers of samples on which to search, one after another."""
+    counts = [samples]
+    while counts[0] >= 2 * _SAMPLE_GROWTH:
+        counts.insert(0, counts[0] // _SAMPLE_GROWTH)
+    return counts
+
+
 def search(engine: Engine, capacities: Program, offers: Ints, penalty: float) -> Found:
     """Solve the auction on ever more of the samples, each time starting from the last answer.
 
     Far from the optimum very many states are short, so the first steps are taken on few samples.
     """
-    system, counts = engine.sampling.system, [engine.sampling.samples]
-    while counts[0] >= 2 * _SAMPLE_GROWTH:
-        counts.insert(0, counts[0] // _SAMPLE_GROWTH)
+    system, counts = engine.sampling.system, growing_counts(engine.sampling.samples)
     try:
         Highs(replace(capacities, cost=0 * capacities.cost)).solve()
     except NoSolutionError:

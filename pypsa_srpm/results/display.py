@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from pypsa_srpm.results.formatting import estimate, number
+from pypsa_srpm.results.formatting import counted, estimate, number
 
 if TYPE_CHECKING:
     from pypsa_srpm.results.result import Result
@@ -37,11 +37,6 @@ def as_html(result: Result) -> str:
     return "\n".join([*lines, "</table>", f"<p>{escape(_contents(result))}</p>"])
 
 
-def counted(count: int, noun: str) -> str:
-    """Write a count with its noun, as in `1 sample` or `1,000 samples`."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def _title(result: Result) -> str:
     run = result.run
     details = [str(run["method"])] if run.get("method") else []
@@ -59,6 +54,16 @@ def _sections(result: Result) -> dict[str, dict[str, str]]:
                 row["value"], row["stderr"], row["unit"]
             )
             for name, row in result.metrics.iterrows()
+        },
+        "On fresh draws": {
+            str(name).upper(): estimate(row["fresh"], row["fresh_stderr"], row["unit"])
+            for name, row in result.metrics.iterrows()
+            if "fresh" in row and name in ("lole", "eue", "vue")
+        },
+        "Reliability standard": {
+            label: number(round(result.run[key], 2))
+            for key, label in [("eue_max", "most EUE"), ("implied_voll", "implied VOLL")]
+            if key in result.run
         },
         "Prices over the horizon, per MW": {
             label: _span(prices.dropna())

@@ -6,6 +6,9 @@ from scipy import sparse
 from pypsa_srpm.arrays import Floats
 from pypsa_srpm.outages.sampling import Sampling, States
 
+# With fewer samples that shed, a standard error is itself too unsure to go by.
+FEWEST_SHORT_SAMPLES = 20
+
 
 class Estimator:
     """Sums values over some states; all other states count as zero.
@@ -15,22 +18,26 @@ class Estimator:
     """
 
     def __init__(self, sampling: Sampling, states: States) -> None:
-        self._samples, self._exact = sampling.samples, not sampling.system.random
+        self.samples, self._exact = sampling.samples, not sampling.system.random
         self.weight = sampling.probability(states) * sampling.system.horizon.hours[states.snapshot]
         seen, sample = np.unique(states.sample, return_inverse=True)
         self._by_sample = sparse.csr_array(
-            (self.weight * self._samples, (sample, np.arange(len(states)))),
+            (self.weight * self.samples, (sample, np.arange(len(states)))),
             shape=(len(seen), len(states)),
         )
 
     def __call__(self, values: Floats) -> tuple[Floats, Floats]:
         """The expected sum of hours x values (states first), and its standard error."""
-        totals = self._by_sample @ values
-        return totals.sum(axis=0) / self._samples, self.stderr(totals)
+        totals = self.totals(values)
+        return totals.sum(axis=0) / self.samples, self.stderr(totals)
+
+    def totals(self, values: Floats) -> Floats:
+        """The sum of probability x hours x values in each sample that has any of the states."""
+        return self._by_sample @ values  # type: ignore[no-any-return]
 
     def stderr(self, totals: Floats) -> Floats:
         """The standard error of the mean over samples. Samples that are not listed total zero."""
-        count, mean = self._samples, totals.sum(axis=0) / self._samples
+        count, mean = self.samples, totals.sum(axis=0) / self.samples
         if self._exact or count == 1:
             return np.full(mean.shape, 0.0 if self._exact else np.nan)
         squares = ((totals - mean) ** 2).sum(axis=0) + (count - len(totals)) * mean**2

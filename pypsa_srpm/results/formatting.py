@@ -1,9 +1,26 @@
 """Numbers as people read them: no more digits than the sampling error supports."""
 
 import math
+from collections.abc import Iterable
 
 SIGNIFICANT_DIGITS = 6
 MOST_DECIMALS = 9
+
+CALLS = {"assess": "Assessment", "auction": "Auction", "optimize": "Expansion"}
+METRICS = {
+    "lole": ("LOLE", "loss-of-load expectation"),
+    "lole_days": ("LOLE", "days with loss of load"),
+    "lolf": ("LOLF", "loss-of-load frequency"),
+    "eue": ("EUE", "expected unserved energy"),
+    "neue": ("NEUE", "the same, as a share of demand"),
+    "eue_cvar": ("CVaR", "unserved energy in the worst cases"),
+    "vue": ("VUE", "expected value of unserved energy"),
+}
+
+
+def counted(count: int, noun: str) -> str:
+    """Write a count with its noun, as in `1 sample` or `1,000 samples`."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def number(value: float) -> str:
@@ -12,8 +29,21 @@ def number(value: float) -> str:
         return str(value)
     if value == 0:
         return "0"
-    text = _fixed(value, _decimals(value, SIGNIFICANT_DIGITS))
+    text = fixed(value, _decimals(value, SIGNIFICANT_DIGITS))
     return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def fixed(value: float, decimals: int = 0) -> str:
+    """Write a value with its thousands grouped; a dash for NaN."""
+    return "-" if math.isnan(value) else f"{value:z,.{decimals}f}"
+
+
+def column(values: Iterable[float], digits: int = 3) -> list[str]:
+    """Write values with common decimals, enough to show `digits` digits of the largest."""
+    values = list(values)
+    largest = max((abs(v) for v in values if math.isfinite(v)), default=0.0)
+    decimals = min(_decimals(largest, digits), 6) if largest else 0
+    return [fixed(value, decimals) for value in values]
 
 
 def estimate(value: float, stderr: float, unit: str = "") -> str:
@@ -28,7 +58,7 @@ def estimate(value: float, stderr: float, unit: str = "") -> str:
         text = number(value)
     else:
         decimals = _decimals(stderr, 1)
-        text = f"{_fixed(value, decimals)} ± {_fixed(stderr, decimals)}"
+        text = f"{fixed(value, decimals)} ± {fixed(stderr, decimals)}"
     return text if unit in ("", "currency") else f"{text} {unit}"
 
 
@@ -36,7 +66,3 @@ def _decimals(value: float, digits: int) -> int:
     # The exponent is read after rounding, so that 0.096 to one digit is 0.1 and not 0.10.
     exponent = int(f"{value:.{digits - 1}e}".partition("e")[2])
     return min(max(digits - 1 - exponent, 0), MOST_DECIMALS)
-
-
-def _fixed(value: float, decimals: int) -> str:
-    return f"{round(value, decimals) + 0.0:,.{decimals}f}"  # adding 0.0 turns -0.0 into 0.0

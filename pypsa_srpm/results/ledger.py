@@ -9,9 +9,10 @@ import pandas as pd
 from pypsa_srpm.arrays import Floats, Ints
 from pypsa_srpm.outages.sampling import Sampling
 from pypsa_srpm.reliability.outcome import Outcome
+from pypsa_srpm.results.credit import capacity_credits
 from pypsa_srpm.results.estimates import Estimator
 from pypsa_srpm.system.system import NEGLIGIBLE
-from pypsa_srpm.system.variables import Kind
+from pypsa_srpm.system.variables import UNSERVED, Kind
 
 
 class Ledger:
@@ -29,7 +30,7 @@ class Ledger:
         self._chosen, self._penalty, self._periods = chosen, penalty, periods
         self.estimate = Estimator(sampling, outcome.states)
         self.weight = self.estimate.weight
-        self.shed = self._of_loads(Kind.SHED, Kind.EXCESS)
+        self.shed = outcome.of_loads(self.system, *UNSERVED)
 
     def of_period(self, period: int) -> "Ledger":
         """The ledger of one period."""
@@ -76,6 +77,7 @@ class Ledger:
             "rcp_stderr": stderr[at],
             "receipts": (for_capacity + for_energy)[at],
             "energy_receipts": for_energy[at],
+            **capacity_credits(system, self.outcome, self.estimate, paid, self._periods),
         }
         return pd.DataFrame(table, system.assets.names[paid].remove_unused_levels())
 
@@ -83,13 +85,15 @@ class Ledger:
     def loads(self) -> pd.DataFrame:
         """Eq. 50 and 54: a load pays the LSRP on what it is served."""
         loads, outcome = self.system.loads, self.outcome
-        served = self.sampling.demand(outcome.states) - self.shed + self._of_loads(Kind.CURTAIL)
+        curtailed = outcome.of_loads(self.system, Kind.CURTAIL)
+        served = self.sampling.demand(outcome.states) - self.shed + curtailed
         payments, stderr = self.estimate(outcome.lsrp[:, loads.bus] * served)
         eue, eue_stderr = self.estimate(self.shed)
         peak = loads.peak[self._periods].max(axis=0)
         per_peak = np.divide(1, peak, out=np.where(payments == 0, 0, np.nan), where=peak != 0)
         table = {
             "bus": self.system.buses[loads.bus],
+            "electric": loads.electric,
             "peak": peak,
             "eue": eue,
             "eue_stderr": eue_stderr,
@@ -121,14 +125,6 @@ class Ledger:
         }
         names = [*system.gate_names(gates), *system.assets.names[links]]
         return pd.DataFrame(table, pd.MultiIndex.from_tuples(names, names=["component", "name"]))
-
-    def _of_loads(self, *kinds: Kind) -> Floats:
-        """States x loads: the sum of each load's variables of some kinds."""
-        total = np.zeros((len(self.outcome), len(self.system.loads.names)))
-        for variable, columns in self.system.columns():
-            if variable.kind in kinds:
-                total[:, variable.owner] += self.outcome.x[:, columns]
-        return total
 
     def _by_asset(self, columns: Ints, amounts: Floats) -> Floats:
         system = self.system

@@ -6,6 +6,7 @@ as numbers, as ticks of a clock, as codes of categories, as text, or as one JSON
 
 import json
 from datetime import UTC, date, timezone
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -119,3 +120,10 @@ def _from_json(value: Any) -> Any:
         case {"timestamp": text}:
             return pd.Timestamp(text)
     return value
+
+
+def open_netcdf(path: Path, mode: Any) -> Group:
+    """Open a file."""
+    import netCDF4  # slow to import, and most runs never touch a file
+
+    return netCDF4.Dataset(path, mode)

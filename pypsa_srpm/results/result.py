@@ -1,16 +1,20 @@
-"""What `assess` and `auction` return."""
+"""What a sampled run returns."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from pypsa_srpm.results import display
+from pypsa_srpm.results import display, writing
+from pypsa_srpm.results.formatting import counted
 from pypsa_srpm.results.frozen import FrozenTables
+
+if TYPE_CHECKING:
+    from pypsa_srpm.report.plots import Plots
 
 
 def no_periods() -> pd.DataFrame:
@@ -30,16 +34,19 @@ class States(FrozenTables):
         shed: Unserved demand of each load, MW.
         dispatch: Output of each resource, by (component, name), MW.
         weight: The state's probability times its hours.
+        flowgate_price: Price of each limit that ever has one, currency/MWh; negative where it
+            binds against the branch's direction.
     """
 
     lsrp: pd.DataFrame
     shed: pd.DataFrame
     dispatch: pd.DataFrame
     weight: pd.Series
+    flowgate_price: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __repr__(self) -> str:
-        count = display.counted(len(self.weight), "state")
-        return f"States({count} with shedding or a price: lsrp, shed, dispatch, weight)"
+        count = counted(len(self.weight), "state")
+        return f"States({count} with shedding or a price: {', '.join(vars(self))})"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -50,12 +57,16 @@ class Result(FrozenTables):
 
     Attributes:
         lsrp: Expected locational stochastic reliability price, snapshots x buses, currency/MWh.
-        objective: Cost of the chosen offers plus the expected value of unserved energy.
+        objective: Cost of the chosen offers plus the expected value of unserved energy, and in
+            an expansion the operating cost.
+        costs: The objective in its parts: `capacity`, any `operation`, and `shortage`.
         metrics: `value`, `stderr` and `unit` of each adequacy metric. The standard error is 0
-            for an exact result and NaN for a single sample.
-        resources: Capacity, offer, status, price and receipts, by (component, name).
+            for an exact result and NaN for a single sample. Where capacities were chosen, `fresh`
+            and `fresh_stderr` give the same on draws that they were not fitted to.
+        resources: Capacity, offer, status, price, receipts and credit, by (component, name).
         loads: Peak, unserved energy, price and payments, by load.
         buses: Prices, metrics and payments, by bus.
+        branches: `bus0` and `bus1` of each line, transformer and link.
         flowgates: Binding hours, value and rent, by (component, name).
         settlement: `load_payments`, `resource_receipts` and `congestion_rent`.
         periods: Weight, metrics and settlement of each investment period, if there are any.
@@ -67,10 +78,12 @@ class Result(FrozenTables):
 
     lsrp: pd.DataFrame
     objective: float
+    costs: pd.Series = field(default_factory=lambda: pd.Series(dtype=float))
     metrics: pd.DataFrame
     resources: pd.DataFrame
     loads: pd.DataFrame
     buses: pd.DataFrame
+    branches: pd.DataFrame = field(default_factory=pd.DataFrame)
     flowgates: pd.DataFrame
     settlement: pd.Series
     periods: pd.DataFrame = field(default_factory=no_periods)
@@ -88,14 +101,28 @@ class Result(FrozenTables):
         """Load capacity price by load, currency/MW of peak demand."""
         return self.loads["lcp"].copy()
 
+    @property
+    def plot(self) -> Plots:
+        """Pictures: `map`, `risk`, `offers`, `settlement` and `convergence`."""
+        from pypsa_srpm.report.plots import Plots
+
+        return Plots(self)
+
+    def to_html(self, path: str | PathLike[str], title: str = "") -> None:
+        """Write a report as one page that opens offline, with the findings first.
+
+        A file already at `path` is replaced only once the new one is complete.
+        """
+        from pypsa_srpm.report.page import write_page
+
+        write_page(self, path, title)
+
     def to_netcdf(self, path: str | PathLike[str]) -> None:
         """Save all of the result, for `pypsa_srpm.read_result`.
 
         A file already at `path` is replaced only once the new one is complete.
         """
-        from pypsa_srpm.results.files import write_netcdf  # it imports this module
-
-        write_netcdf(self, path)
+        writing.write_netcdf(self, path)
 
     def to_csv(self, folder: str | PathLike[str]) -> None:
         """Write one CSV file for each table, leaving the folder's other files alone.
@@ -103,9 +130,7 @@ class Result(FrozenTables):
         A name that a spreadsheet would run as a formula or rewrite (`=A1`, `007`, `1-2`) gets a
         leading apostrophe. No file is replaced until all are complete.
         """
-        from pypsa_srpm.results.files import write_csv  # it imports this module
-
-        write_csv(self, folder)
+        writing.write_csv(self, folder)
 
     def to_excel(self, path: str | PathLike[str]) -> None:
         """Write an xlsx workbook with one sheet for each table. Needs the `xlsx` extra.
@@ -113,9 +138,7 @@ class Result(FrozenTables):
         Names stay text. A table too large for a sheet is left out, and named in a notice and on
         the sheet `run`. A file already at `path` is replaced only once the new one is complete.
         """
-        from pypsa_srpm.results.files import write_excel  # it imports this module
-
-        write_excel(self, path)
+        writing.write_excel(self, path)
 
     def __repr__(self) -> str:
         return display.as_text(self)

@@ -6,33 +6,36 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pypsa_srpm.arrays import Floats
+from pypsa_srpm.arrays import Bools, Floats
 from pypsa_srpm.outages.sampling import Sampling
-from pypsa_srpm.reliability.outcome import Outcome
+from pypsa_srpm.reliability.auction import Cleared
 from pypsa_srpm.results.ledger import Ledger
 from pypsa_srpm.results.metrics import adequacy_metrics
 from pypsa_srpm.results.result import Result, States, no_periods
+from pypsa_srpm.system.geography import Geography
 from pypsa_srpm.system.system import NEGLIGIBLE
 from pypsa_srpm.system.variables import VIOLATED, Kind
 
 
 def build_result(
     sampling: Sampling,
-    outcome: Outcome,
+    cleared: Cleared,
     *,
     chosen: Floats | None,
-    objective: float,
     meue: Floats,
+    geography: Geography,
     run: dict[str, Any],
 ) -> Result:
     """Tabulate an outcome, whose states are sorted."""
-    horizon = sampling.system.horizon
+    horizon, outcome = sampling.system.horizon, cleared.outcome
     whole = Ledger(sampling, outcome, chosen, run["penalty"])
     periods = no_periods()
-    resources, loads = whole.resources, whole.loads
+    resources, loads = _resources(whole, cleared, 0), whole.loads
     if len(horizon.periods):
         ledgers = [whole.of_period(period) for period in range(len(horizon.periods))]
-        resources = _by_period([ledger.resources for ledger in ledgers], horizon.periods)
+        resources = _by_period(
+            [_resources(ledger, cleared, i) for i, ledger in enumerate(ledgers)], horizon.periods
+        )
         loads = _by_period([ledger.loads for ledger in ledgers], horizon.periods)
         periods = pd.DataFrame([_summary(ledger) for ledger in ledgers], horizon.periods).fillna(
             {"penalties": 0.0}
@@ -40,11 +43,13 @@ def build_result(
         periods.insert(0, "weight", horizon.discount)
     return Result(
         lsrp=_expected_lsrp(whole),
-        objective=float(objective),
+        objective=float(cleared.objective),
+        costs=_costs(sampling, cleared),
         metrics=adequacy_metrics(sampling, outcome.states, whole.shed),
         resources=resources,
         loads=loads,
-        buses=_buses(whole, meue),
+        buses=_buses(whole, meue).join(geography.buses),
+        branches=geography.branches,
         flowgates=whole.flowgates,
         settlement=whole.settlement(),
         periods=periods,
@@ -52,6 +57,25 @@ def build_result(
         violations=_violations(whole),
         run=run,
     )
+
+
+def _resources(ledger: Ledger, cleared: Cleared, period: int) -> pd.DataFrame:
+    if cleared.energy_margins is None:
+        return ledger.resources
+    margins = pd.Series(cleared.energy_margins[period], ledger.system.assets.names)
+    return ledger.resources.assign(energy_margin=margins)
+
+
+def _costs(sampling: Sampling, cleared: Cleared) -> pd.Series:
+    """The objective in parts."""
+    if cleared.operating_cost is None:
+        shortage = cleared.outcome.expected_cost(sampling)
+        costs = {"capacity": cleared.objective - shortage, "shortage": shortage}
+    else:
+        capacity = float(sampling.system.offers.price @ cleared.chosen)
+        costs = {"capacity": capacity, "operation": cleared.operating_cost}
+        costs["shortage"] = cleared.objective - sum(costs.values())
+    return pd.Series(costs, dtype=float, name="costs")
 
 
 def _by_period(tables: list[pd.DataFrame], periods: pd.Index) -> pd.DataFrame:
@@ -128,4 +152,15 @@ def _states(ledger: Ledger) -> States:
         shed=pd.DataFrame(ledger.shed[rows], index, system.loads.names.rename("name"), copy=False),
         dispatch=pd.DataFrame(output, index, resources, copy=False),
         weight=pd.Series(ledger.weight[rows], index, name="weight"),
+        flowgate_price=_flowgate_prices(ledger, shown).set_axis(index),
     )
+
+
+def _flowgate_prices(ledger: Ledger, shown: Bools) -> pd.DataFrame:
+    binding, system = ledger.outcome.binding, ledger.system
+    priced = shown[binding.state] & (np.abs(binding.price) > 1e-9 * system.price_scale)
+    gates, column = np.unique(binding.gate[priced], return_inverse=True)
+    prices = np.zeros((shown.sum(), len(gates)))
+    np.add.at(prices, (np.cumsum(shown)[binding.state[priced]] - 1, column), binding.price[priced])
+    names = pd.MultiIndex.from_tuples(system.gate_names(gates), names=["component", "name"])
+    return pd.DataFrame(prices, columns=names, copy=False)

@@ -32,6 +32,7 @@ VIOLATED = {
     Kind.EXCESS: "shed_max",
     Kind.CURTAIL: "p_set",
 }
+UNSERVED = (Kind.SHED, Kind.EXCESS)
 # The kinds whose bounds shrink with an outage. A store that is out keeps its energy.
 FAILING = (Kind.OUTPUT, Kind.FLOW, Kind.SHORTFALL)
 

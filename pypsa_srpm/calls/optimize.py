@@ -1,0 +1,41 @@
+"""`n.srpm.optimize`."""
+
+import pypsa
+
+from pypsa_srpm.calls.arguments import ExtraFunctionality, Fitting, RunOptions
+from pypsa_srpm.calls.precision import notify_if_few_are_short
+from pypsa_srpm.calls.prices import keep
+from pypsa_srpm.calls.running import finish, start
+from pypsa_srpm.errors import InputError
+from pypsa_srpm.market.optimize import operating_model, solve_alone, write_back
+from pypsa_srpm.reliability.program import Solver
+from pypsa_srpm.results.result import Result
+from pypsa_srpm.studies.expansion import expand
+
+
+def optimize(
+    n: pypsa.Network,
+    options: RunOptions,
+    fitting: Fitting,
+    extra_functionality: ExtraFunctionality | None,
+    solver: Solver,
+) -> Result | tuple[str, str]:
+    """PyPSA's optimisation; with samples, against outages too."""
+    if options.samples is None:
+        needs_samples = {"penalty": options.penalty, "client": options.client, **vars(fitting)}
+        if given := [name for name, value in needs_samples.items() if value is not None]:
+            raise InputError(f"{given[0]} applies to sampled outages, so give samples too.")
+        with operating_model(n, options.voll, extra_functionality) as (view, _):
+            status = solve_alone(n.model, solver)
+        write_back(view)
+        return status
+
+    engine = start(n, options, "offered")
+    fitting.check_against(engine.sampling.system)
+    with operating_model(n, options.voll, extra_functionality) as (view, own_rows):
+        cleared = expand(view, own_rows, engine, options.penalty, fitting.eue_max, solver)
+        notify_if_few_are_short(engine, cleared.outcome)
+        result = finish(n, engine, options, cleared, "optimize", "decomposed", fitting)
+    write_back(view)
+    keep(n, result)
+    return result

@@ -1,0 +1,80 @@
+"""`n.srpm.elcc` and `n.srpm.explain`. Neither changes the network."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pypsa
+
+from pypsa_srpm.arrays import Ints
+from pypsa_srpm.calls.arguments import RunOptions, sample
+from pypsa_srpm.calls.prices import serve
+from pypsa_srpm.calls.running import start
+from pypsa_srpm.checks import one_of
+from pypsa_srpm.errors import InputError
+from pypsa_srpm.results.result import Result
+from pypsa_srpm.results.stored import stored_lsrp
+from pypsa_srpm.studies import explanation
+from pypsa_srpm.studies.elcc import equivalents
+from pypsa_srpm.system.copying import copy_network
+from pypsa_srpm.system.notices import silenced
+from pypsa_srpm.system.read import Capacity
+from pypsa_srpm.system.system import System
+
+_ACCREDITED = ("Generator", "StorageUnit")
+
+
+def elcc(
+    n: pypsa.Network, resources: Any, metric: str, options: RunOptions, capacity: Capacity
+) -> pd.DataFrame:
+    """Compare the network with one in which firm generators take the resources' place."""
+    one_of("metric", metric, ["lole", "eue"])
+    one_of("capacity", capacity, ["auto", "p_nom"])
+    present = start(n, options, capacity)
+    system = present.sampling.system
+    assets = _find(system, resources)
+    sizes = system.assets.capacity[:, assets].max(axis=0)
+    if not 0 < sizes.sum() < np.inf:
+        raise InputError(f"resources = {resources!r}: their capacity must be positive and finite.")
+
+    without, firm = copy_network(n), []
+    for asset, (component, name) in zip(assets, system.assets.names[assets], strict=True):
+        static = without.components[component].static
+        static.loc[static.index.get_level_values(-1) == name, "active"] = False
+        firm.append(("Generator", f"firm capacity in place of {component} {name}"))
+        without.add(*firm[-1], bus=system.buses[system.assets.bus[asset]], p_nom=0.0)
+    with silenced():
+        absent = start(without, options, capacity)
+    # Either may be the one with nothing left to chance.
+    samples = max(present.sampling.samples, absent.sampling.samples)
+    places = absent.sampling.system.assets.names.get_indexer(firm)
+    return equivalents(
+        present.first(samples), absent.first(samples), places, sizes, metric, options.penalty
+    )
+
+
+def _find(system: System, resources: Any) -> Ints:
+    names, found = system.assets.names, set()
+    for given in [resources] if isinstance(resources, str | tuple) else resources:
+        wanted = [given] if isinstance(given, tuple) else [(c, given) for c in _ACCREDITED]
+        known = [key for key in wanted if len(key) == 2 and key[0] in _ACCREDITED and key in names]
+        if not known:
+            raise InputError(f"resources: {given!r} is no active Generator or StorageUnit.")
+        if len(known) > 1:
+            raise InputError(f"resources: {given!r} names two; write {known[0]} or {known[1]}.")
+        found.add(names.get_loc(known[0]))
+    return np.array(sorted(found), np.int64)
+
+
+def explain(n: pypsa.Network, result: Result, bus: str) -> explanation.Explanation:
+    """Draw the result's outages again, to learn each state's grid."""
+    if not isinstance(result, Result):
+        raise InputError(f"result must be a Result, not {type(result).__name__}.")
+    stored, own = serve(n, stored_lsrp), result.lsrp
+    if stored.shape != own.shape or not np.allclose(stored.reindex(columns=own.columns), own):
+        raise InputError("The result is not that of the network's last run.")
+    if bus not in own.columns:
+        raise InputError(f"bus = {bus!r}: the network has no such bus.")
+    with silenced():
+        sampling = sample(n, result.run["samples"], result.run["seed"], 1.0, "p_nom")
+    return explanation.explain(sampling, result, bus)

@@ -1,0 +1,143 @@
+"""The arguments and options that commands share."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+
+import click
+import linopy
+
+Command = Callable[..., None]
+
+
+def positive(
+    _context: click.Context, _option: click.Parameter, value: float | None
+) -> float | None:
+    """Check an option. click.FloatRange would let "nan" through."""
+    if value is not None and not 0 < value < math.inf:
+        raise click.BadParameter(f"{value:g} is not a positive, finite number.")
+    return value
+
+
+def _capacity(
+    _context: click.Context, _option: click.Parameter, value: float | None
+) -> float | None:
+    if value is not None and not value >= 0:
+        raise click.BadParameter(f"{value:g} is not a number of MW, zero or more.")
+    return value
+
+
+def _files(_context: click.Context, _option: click.Parameter, names: tuple[str, ...]) -> list[Path]:
+    paths = [Path(name).expanduser() for name in names]
+    for path in paths:
+        if not path.is_file():
+            raise click.BadParameter(f"{path} is not a file.")
+    return paths
+
+
+def _installed(_context: click.Context, _option: click.Parameter, solver: str) -> str:
+    if solver not in linopy.available_solvers:
+        choices = ", ".join(linopy.available_solvers)
+        raise click.BadParameter(f"{solver!r} is not an installed solver. Choose from: {choices}.")
+    return solver
+
+
+FORMATS = (
+    "NETWORK is a PyPSA netCDF file or CSV folder, a MATPOWER case (.m, .mat), a pandapower grid "
+    "(.json), an RTS-GMLC folder, or an example: three-bus or ieee-rts-79."
+)
+INPUTS = [
+    click.argument("network"),
+    click.option(
+        "--table",
+        "tables",
+        metavar="FILE",
+        multiple=True,
+        callback=_files,
+        help="A CSV or xlsx table of outage data, VOLLs or offers. May be repeated; a later table "
+        "overrides an earlier one.",
+    ),
+    click.option(
+        "--ext-grid-capacity",
+        type=float,
+        metavar="MW",
+        callback=_capacity,
+        help="The most that each external grid of a pandapower grid can supply.",
+    ),
+    click.option(
+        "--voll",
+        type=float,
+        metavar="PRICE",
+        callback=positive,
+        default=10_000,
+        help="Value of lost load per MWh, for loads without a voll of their own.",
+    ),
+    click.option("--debug", is_flag=True, help="Show other libraries' logs, and tracebacks."),
+]
+SOLVER = click.option(
+    "--solver",
+    "solver_name",
+    metavar="NAME",
+    callback=_installed,
+    default="highs",
+    help="A solver that linopy can call.",
+)
+SAMPLING = [
+    click.option(
+        "--samples",
+        type=click.IntRange(min=1),
+        metavar="N",
+        help="Sampled horizons (years, usually) in each scenario: 1,000 by default. With "
+        "--tolerance, the most to take: 100,000 by default.",
+    ),
+    click.option(
+        "--tolerance",
+        type=float,
+        metavar="SHARE",
+        callback=positive,
+        help="Sample until the relative standard error of EUE is this small, such as 0.02.",
+    ),
+    click.option(
+        "--seed",
+        type=click.IntRange(min=0),
+        metavar="N",
+        default=0,
+        help="The same seed draws the same outages.",
+    ),
+    click.option(
+        "--penalty",
+        type=float,
+        metavar="PRICE",
+        callback=positive,
+        help="Let shedding limits and minimum outputs be broken at this price per MWh.",
+    ),
+    click.option(
+        "--workers",
+        type=click.IntRange(min=1),
+        metavar="N",
+        help="Cores to use. The result does not depend on it.",
+    ),
+    click.option(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="Run on the dask cluster with this scheduler, such as tcp://127.0.0.1:8786.",
+    ),
+    click.option(
+        "--out",
+        metavar="PATH",
+        help="Write the whole result: to a netCDF file if PATH ends in .nc, to a workbook if in "
+        ".xlsx, else to a folder of CSV files.",
+    ),
+    click.option("--report", metavar="FILE", help="Write a report as one .html page."),
+]
+
+
+def taking(*parameters: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    """Give a command some parameters, in their order."""
+
+    def decorate(command: Command) -> Command:
+        for parameter in reversed(parameters):
+            command = parameter(command)
+        return command
+
+    return decorate

@@ -1,0 +1,72 @@
+"""`result.plot`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from pypsa_srpm.report import charts, maps
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from pypsa_srpm.results.result import Result
+
+
+class Plots:
+    """Pictures of a result. As with `n.plot`, calling it draws the map.
+
+    Each draws on `ax`, or on a new figure, and returns the axes.
+    """
+
+    def __init__(self, result: Result) -> None:
+        self._result = result
+
+    def __call__(self, ax: Axes | None = None, **options: Any) -> Axes:
+        """The same as `map`."""
+        return self.map(ax, **options)
+
+    def map(
+        self,
+        ax: Axes | None = None,
+        *,
+        bus_cmap: str = "viridis",
+        bus_size: float | None = None,
+        branch_color: str = "crimson",
+        labels: bool | None = None,
+    ) -> Axes:
+        """Mean LSRP at each bus, and the branches that bind, the wider the more they are worth.
+
+        Buses without coordinates are laid out automatically.
+
+        Args:
+            ax: Where to draw.
+            bus_cmap: The colours of the prices.
+            bus_size: A bus's area in square points; by default to suit their number.
+            branch_color: That of the binding branches.
+            labels: Whether to name the buses; by default if there are at most 50.
+        """
+        return maps.price_map(self._result, _axes(ax), bus_cmap, bus_size, branch_color, labels)
+
+    def risk(self, ax: Axes | None = None, *, cmap: str = "OrRd") -> Axes:
+        """Expected unserved energy by month and hour, or by snapshot if those are not dates."""
+        return charts.risk(self._result, _axes(ax), cmap)
+
+    def offers(self, ax: Axes | None = None) -> Axes:
+        """Each offer's price against its RCP and any energy margin; of many, the 30 closest."""
+        return charts.offers(self._result, _axes(ax))
+
+    def settlement(self, ax: Axes | None = None) -> Axes:
+        """What loads pay, and who receives it."""
+        return charts.settlement(self._result, _axes(ax))
+
+    def convergence(self, ax: Axes | None = None) -> Axes:
+        """The estimate of EUE as samples are added, with its 95 % interval."""
+        return charts.convergence(self._result, _axes(ax))
+
+
+def _axes(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(layout="constrained")[1]

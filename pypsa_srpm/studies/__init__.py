@@ -1,0 +1,1 @@
+"""What planners ask of the prices: expansion, a reliability standard, accreditation, and why."""

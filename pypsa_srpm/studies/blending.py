@@ -1,0 +1,44 @@
+"""Turns the duals of cuts into prices in states.
+
+Each cut is the sum of its states' duals. So the cuts' weights in the optimum, applied to those,
+give duals of the program that holds every state whole.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pypsa_srpm.reliability.outcome import Binding, Outcome
+from pypsa_srpm.reliability.unbuilt import price_unbuilt
+from pypsa_srpm.studies.shortage import Cut, Shortage
+
+Mix = list[tuple[Cut, float]]
+
+
+def blend(shortage: Shortage, dispatches: Mix, prices: Mix) -> Outcome:
+    """The states with a mix of dispatches at the same capacities, and a mix of cuts' prices."""
+    sampling, gates = shortage.sampling, max(len(shortage.system.flowgates), 1)
+    priced = [(*shortage.prices(cut), weight) for cut, weight in prices]
+    short = [shortage.prices(cut)[0] for cut, _ in dispatches] + [part for part, *_ in priced]
+    numbers = np.unique(np.concatenate([sampling.numbers(part.states) for part in short]))
+    parts = [(shortage.dispatch(cut, sampling.states(numbers)), s) for cut, s in dispatches]
+    first = parts[0][0]
+    mixed: dict[str, Any] = {
+        name: sum(share * getattr(part, name) for part, share in parts)
+        for name in ("x", "cost", "violation")
+    }
+
+    lsrp, earnings = np.zeros(first.lsrp.shape), np.zeros(first.earnings.shape)
+    pairs, amounts = [np.zeros(0, np.int64)], [np.zeros((2, 0))]
+    for part, factor, weight in priced:
+        rows, binding = np.searchsorted(numbers, sampling.numbers(part.states)), part.binding
+        lsrp[rows] += weight * factor * part.lsrp
+        earnings[rows] += weight * factor * part.earnings
+        pairs.append(rows[binding.state] * gates + binding.gate)
+        amounts.append(weight * factor * np.array([binding.price, binding.rent]))
+    pair, which = np.unique(np.concatenate(pairs), return_inverse=True)
+    price, rent = (np.bincount(which, row).astype(float) for row in np.hstack(amounts))
+    binding = Binding(pair // gates, pair % gates, price, rent)
+    outcome = replace(first, lsrp=lsrp, earnings=earnings, binding=binding, **mixed)
+    return price_unbuilt(sampling, outcome, dispatches[0][0].chosen)

@@ -1,0 +1,120 @@
+"""The expected cost of shortage as a convex function of the capacities chosen.
+
+A cap on EUE is priced by an *adder* on the VOLL of electricity. For every adder, the cost with it
+less adder x cap is a lower bound on the cost under the cap, and the best of them is exact.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pypsa_srpm.arrays import Floats
+from pypsa_srpm.outages.sampling import States
+from pypsa_srpm.reliability.auction import steep_penalties
+from pypsa_srpm.reliability.engine import Engine
+from pypsa_srpm.reliability.outcome import Outcome
+from pypsa_srpm.reliability.scanner import Request
+from pypsa_srpm.system.system import NEGLIGIBLE
+
+# The highest adder, as a multiple of the highest VOLL. A cap that it cannot buy is out of reach.
+_DEAREST = 1e6
+
+
+@dataclass(frozen=True)
+class Cut:
+    """At the capacities `chosen`: the cost with an adder, and what a MW of each offer saves."""
+
+    chosen: Floats
+    adder: float
+    cost: float
+    earnings: Floats
+    eue: float
+    violation: float
+
+    @property
+    def vue(self) -> float:
+        """The cost without the adder."""
+        return self.cost - self.adder * self.eue
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """The cuts at one point, and the shares of those dispatches that together meet the cap."""
+
+    cuts: list[Cut]
+    dispatches: list[tuple[Cut, float]]
+
+
+class Shortage:
+    """Dispatches an engine's samples at whatever capacities and adder it is asked to."""
+
+    def __init__(self, engine: Engine, penalty: float | None, eue_max: float | None) -> None:
+        self.engine, self.sampling, self.system = engine, engine.sampling, engine.sampling.system
+        self.penalty, self.eue_max = penalty, eue_max
+        loads, self._dearest = self.system.loads, _DEAREST * self.system.price_scale
+        # With one VOLL, an adder scales the prices and leaves the dispatch alone.
+        self._scales = not penalty and loads.electric.all() and np.ptp(loads.voll) == 0
+        self._engines = {0.0: engine}
+
+    def evaluate(self, chosen: Floats) -> Evaluation:
+        """The cuts that make the cost exact at some capacities."""
+        low = self._cut(chosen, 0.0)
+        if self.eue_max is None or (self.meets_cap(low.eue) and not self._scales):
+            return Evaluation([low], [(low, 1.0)])
+        if self._scales:
+            factor = 1 + _DEAREST
+            high = replace(
+                low, adder=self._dearest, cost=low.cost * factor, earnings=low.earnings * factor
+            )
+            return Evaluation([low, high], [(low, 1.0)])
+        high = self._cut(chosen, self._dearest)
+        cuts = [low, high]
+        if not self.meets_cap(high.eue):
+            return Evaluation(cuts, [(high, 1.0)])
+        # Dispatch alone can meet the cap, by shedding less of dearer loads. Find its price.
+        while (adder := (high.vue - low.vue) / (low.eue - high.eue)) > 0:
+            cuts.append(cut := self._cut(chosen, adder))
+            if cut.cost >= (low.vue + adder * low.eue) * (1 - 1e-9):
+                break
+            low, high = (low, cut) if self.meets_cap(cut.eue) else (cut, high)
+        share = max((self.eue_max - high.eue) / (low.eue - high.eue), 0.0)
+        return Evaluation(cuts, [(low, share), (high, 1 - share)])
+
+    def meets_cap(self, eue: float) -> bool:
+        """Within the rounding of a solver."""
+        return self.eue_max is None or eue <= self.eue_max * (1 + 1e-7) + NEGLIGIBLE
+
+    def prices(self, cut: Cut) -> tuple[Outcome, float]:
+        """The short states behind a cut, and the factor that turns their prices into its own."""
+        if self._scales:
+            return self._dispatch(cut.chosen, 0.0), 1 + cut.adder / self.system.price_scale
+        return self._dispatch(cut.chosen, cut.adder), 1.0
+
+    def dispatch(self, cut: Cut, states: States) -> Outcome:
+        """Some sorted states as a cut's dispatch has them, with their cost at the loads' VOLL."""
+        engine, request = self._ready(cut.chosen, cut.adder)
+        outcome = engine.solve(request, states, np.ones(len(states), bool))
+        numbers = self.sampling.numbers
+        outcome = outcome[np.isin(numbers(outcome.states), numbers(states))]
+        return replace(outcome, cost=outcome.cost - cut.adder * outcome.unserved(self.system))
+
+    def _cut(self, chosen: Floats, adder: float) -> Cut:
+        outcome, system = self._dispatch(chosen, adder), self.system
+        weight = self.sampling.weight(outcome.states)
+        earnings = (weight @ outcome.earnings)[np.searchsorted(system.valued, system.offers.asset)]
+        eue, violation = weight @ outcome.unserved(system), outcome.violation.max(initial=0)
+        return Cut(chosen, adder, float(weight @ outcome.cost), earnings, float(eue), violation)
+
+    def _dispatch(self, chosen: Floats, adder: float) -> Outcome:
+        engine, request = self._ready(chosen, adder)
+        return engine.short_blocks(request)
+
+    def _ready(self, chosen: Floats, adder: float) -> tuple[Engine, Request]:
+        loads = self.system.loads
+        engine = self._engines.get(adder) or self.engine.at_voll(
+            loads.voll + adder * loads.electric
+        )
+        if adder == self._dearest:
+            self._engines[adder] = engine
+        softness = self.penalty or steep_penalties(engine.sampling)[0]
+        return replace(engine, progress=False), Request(self.sampling.samples, softness, chosen)

@@ -1,0 +1,27 @@
+"""The decomposed auction under a cap on EUE."""
+
+from pypsa_srpm.market.book import read_book
+from pypsa_srpm.reliability.auction import Cleared, decomposed
+from pypsa_srpm.reliability.capacities import Capacities
+from pypsa_srpm.reliability.engine import Engine
+from pypsa_srpm.reliability.program import Flattened, Solver
+from pypsa_srpm.studies.planner import Planner
+from pypsa_srpm.studies.planning import Planning
+from pypsa_srpm.studies.shortage import Shortage
+
+
+def capped_auction(
+    engine: Engine, capacities: Capacities, penalty: float | None, eue_max: float, solver: Solver
+) -> Cleared:
+    """The plain auction if it meets the cap, and otherwise the cheapest capacities that do."""
+    sampling, system = engine.sampling, engine.sampling.system
+    flat = Flattened(capacities.model)
+    plain = decomposed(engine, capacities, penalty, solver)
+    eue = sampling.weight(plain.outcome.states) @ plain.outcome.unserved(system)
+    if Shortage(engine, penalty, eue_max).meets_cap(float(eue)):
+        return plain
+    offers = flat.columns(capacities.label[system.offers.asset])
+    planning = Planning(
+        Planner(read_book(flat), offers, system, eue_max, Solver()), engine, penalty, eue_max
+    )
+    return planning.price(planning.search())[0]

@@ -1,0 +1,173 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from pypsa_srpm import InfeasibleError, InputError
+from tests.calls import close_to
+from tests.networks import VOLL, add_offer, one_bus
+from tests.studies.extensive import extensive_lp, small_system
+from tests.systems import random_system
+
+SAMPLES = 14
+
+
+def assert_pays_for_what_is_built(result, tolerance=1e-5):
+    offers = result.resources.query("status != 'existing'")
+    surplus = (offers["energy_margin"] + offers["rcp"]) / offers["offer"] - 1
+    assert (surplus[offers["status"] != "rejected"] >= -tolerance).all()
+    assert (surplus[offers["status"] != "accepted"] <= tolerance).all()
+
+
+def assert_settles(result):
+    assert result.settlement.iloc[0] == pytest.approx(result.settlement.iloc[1:].sum(), rel=1e-6)
+    assert result.costs.sum() == pytest.approx(result.objective)
+    assert result.run["gap"] < 1e-7
+
+
+@pytest.mark.parametrize(
+    ("seed", "features"),
+    [(0, {}), (1, {"battery": True}), (2, {"co2": 50_000}), (3, {"volls": (3_000, 20_000)})],
+)
+def test_it_equals_one_extensive_lp(seed, features):
+    n = small_system(seed, **features)
+    expected = extensive_lp(n, SAMPLES)
+
+    result = n.srpm.optimize(samples=SAMPLES)
+
+    assert result.objective == n.objective == close_to(expected.objective)
+    assert result.resources["capacity"].droplevel(0).to_dict() == close_to(dict(expected.capacity))
+    assert n.generators["p_nom_opt"].tolist() == close_to(
+        list(expected.capacity[n.generators.index])
+    )
+    assert result.costs["shortage"] == close_to(result.metrics.loc["vue", "value"])
+    assert result.costs["shortage"] > 0.01 * result.objective
+    assert {"marginal", "rejected"} <= set(result.resources["status"])
+    assert_pays_for_what_is_built(result)
+    assert_settles(result)
+    pd.testing.assert_series_equal(n.srpm.rcp, result.rcp)
+
+
+def test_the_energy_margin_is_what_pypsa_s_prices_pay_net_of_co2():
+    n = small_system(2, co2=50_000)
+
+    result = n.srpm.optimize(samples=SAMPLES)
+
+    units, co2_price = n.generators, -n.global_constraints.loc["co2", "mu"]
+    cost = units["marginal_cost"] + co2_price * units["carrier"].map(n.carriers["co2_emissions"])
+    spread = n.buses_t.marginal_price[units["bus"]].set_axis(units.index, axis=1) - cost
+    per_mw = 100 * (spread.clip(lower=0) * n.get_switchable_as_dense("Generator", "p_max_pu")).sum()
+    assert co2_price > 1
+    assert result.resources["energy_margin"].tolist() == close_to(per_mw.tolist())
+    assert n.generators_t.p.sum(axis=1).tolist() == close_to(n.loads_t.p_set.sum(axis=1).tolist())
+
+
+class TestShortageIsCountedOnce:
+    def test_without_outages_it_is_the_plain_optimum(self):
+        n = one_bus([100, 90, 80], hours=[2, 5, 10])
+        add_offer(n, "offer", 50_000, 200, marginal_cost=30)
+
+        result = n.srpm.optimize(samples=10)
+
+        assert result.objective == close_to(90 * 50_000 + 30 * 1_430 + 20 * VOLL)
+        assert n.loads_t["shed"]["town"].tolist() == close_to([10, 0, 0])
+        assert_pays_for_what_is_built(result)
+
+    def test_a_fleet_that_is_always_short_costs_its_expected_fuel_and_shortage(self):
+        n = one_bus(100, 80, marginal_cost=20, forced_outage_rate=0.2)
+        output = 80 * n.srpm.draw(samples=50).to_numpy().mean()
+
+        result = n.srpm.optimize(samples=50)
+
+        assert result.objective == close_to(20 * output + VOLL * (100 - output))
+
+    def test_it_equals_the_extensive_lp(self):
+        n = small_system(4)
+        n.generators["p_nom_max"] = n.generators["p_nom_max"].where(n.generators["bus"] == "a", 8)
+        expected = extensive_lp(n, SAMPLES, overlap=True)
+
+        result = n.srpm.optimize(samples=SAMPLES)
+
+        assert result.objective == close_to(expected.objective)
+        assert expected.objective < 0.99 * extensive_lp(n, SAMPLES).objective
+        assert_pays_for_what_is_built(result)
+        assert_settles(result)
+
+
+def test_extra_functionality_sees_pypsa_s_model():
+    def limit_co2(n, snapshots):
+        emitted = 100 * n.generators["carrier"].map(n.carriers["co2_emissions"])
+        n.model.add_constraints((n.model["Generator-p"] * emitted).sum() <= 50_000, name="co2")
+
+    result = small_system(0).srpm.optimize(samples=SAMPLES, extra_functionality=limit_co2)
+
+    expected = extensive_lp(small_system(0, co2=50_000), SAMPLES).objective
+    assert result.objective == close_to(expected)
+    assert expected > extensive_lp(small_system(0), SAMPLES).objective + 1_000
+
+
+@pytest.mark.parametrize("change", ["commitment", "quadratic"])
+def test_costs_that_are_not_linear_count(change):
+    n = one_bus([100, 40], 110, hours=[50, 50], marginal_cost=20, forced_outage_rate=0.3)
+    add_offer(n, "peaker", 40_000, 200, marginal_cost=80)
+    attribute, value, fuel = {
+        # The plant cannot run as low as 40 MW, and costs 7 an hour while it runs.
+        "commitment": (["committable", "p_min_pu", "stand_by_cost"], [True, 0.5, 7], 5_207),
+        "quadratic": ("marginal_cost_quadratic", 0.1, 3_960),
+    }[change]
+    n.generators.loc["plant", attribute] = value
+
+    result = n.srpm.optimize(samples=SAMPLES)
+
+    assert result.objective == close_to(100 * 40_000 + 50 * fuel)
+    assert_pays_for_what_is_built(result)
+
+
+@pytest.mark.parametrize("features", [("storage", "links"), ("periods",)])
+def test_without_operating_costs_it_is_the_auction(features):
+    """In a system that is short without outages too, so that they add the rest."""
+    n, same = (random_system(1, *features, offers=True) for _ in range(2))
+
+    result = n.srpm.optimize(samples=5)
+
+    assert result.objective == close_to(same.srpm.auction(samples=5).objective)
+    assert_settles(result)
+
+
+def test_scenarios_weigh_operation_and_shortage_alike():
+    n, plain = small_system(0), small_system(0)
+    n.set_scenarios({"one": 0.25, "other": 0.75})
+
+    result, expected = n.srpm.optimize(samples=SAMPLES), plain.srpm.optimize(samples=SAMPLES)
+
+    assert result.objective == close_to(expected.objective)
+    assert_pays_for_what_is_built(result)
+
+
+def test_a_failure_leaves_the_network_as_it_was():
+    n = small_system(0)
+    before = n.generators.copy()
+
+    with pytest.raises(InfeasibleError, match=r"eue_max = 0 cannot be met: the least EUE .* is"):
+        n.srpm.optimize(samples=50, eue_max=0, extra_functionality=_no_new_gas)
+
+    pd.testing.assert_frame_equal(n.generators, before)
+    assert not n.is_solved
+
+
+def _no_new_gas(n, snapshots):
+    n.model.add_constraints(n.model["Generator-p_nom"].sum() <= 60, name="little")
+
+
+@pytest.mark.parametrize("option", ["eue_max", "fresh_samples", "penalty"])
+def test_what_needs_samples_is_refused_without(option):
+    with pytest.raises(InputError, match=f"{option} applies to sampled outages"):
+        small_system(0).srpm.optimize(**{option: 5})
+
+
+def test_a_set_point_that_is_redispatchable_binds_nothing():
+    n = one_bus(50, 100, marginal_cost=10, p_set=20.0, redispatchable=True)
+
+    n.srpm.optimize()
+
+    assert n.objective == close_to(500)
+    assert np.array_equal(n.generators["p_set"], [20])
