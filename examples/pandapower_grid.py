@@ -10,7 +10,7 @@ net = pandapower.networks.case24_ieee_rts()
 net.line["max_loading_percent"] = 60  # so that the grid matters
 
 n = pypsa_srpm.from_pandapower(net)
-n.srpm.read_table(Path(__file__).parent / "tables" / "pandapower_outages.csv")
+n.srpm.read_table(Path(__file__).parent / "pandapower_outages.csv")
 n.snapshot_weightings.loc[:, :] = 100  # the one snapshot stands for the 100 highest hours
 
 result = n.srpm.assess(samples=20_000, seed=0, voll=10_000)

@@ -69,7 +69,7 @@ def test_assess_prints_the_three_bus_prices_and_settlement():
     assert (run.exit_code, notices(run.stderr)) == (0, [])
     assert "exact" in run.stdout
     assert (row(run, "B")[1], row(run, "B")[-1]) == ("9,000", "7,851")
-    assert row(run, "G2") == ["G2", "B", "220.0", "8,182", "1,800,000"]
+    assert row(run, "G2") == ["G2", "B", "220.0", "8,182", "1.13", "1,800,000"]
     assert row(run, "Load payments")[1] == "3,330,000"
     assert row(run, "Resource receipts")[1] == "2,490,000"
     assert row(run, "Congestion rent")[1] == "840,000"

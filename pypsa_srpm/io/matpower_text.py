@@ -14,7 +14,7 @@ _QUOTED = r"""'[^'\n]*+'|"[^"\n]*+\""""
 _COMMENT = re.compile(rf"({_QUOTED})|[%#].*|(\.\.\.).*")
 _NUMBER = r"[+-]?+(?:(?:\d++\.?+\d*+|\.\d++)(?:[eEdD][+-]?+\d++)?+|[Ii]nf|NaN|nan)"
 _NUMBERS = re.compile(rf"(?:{_NUMBER}(?:\s*+,\s*+|\s++|$))++", re.ASCII)
-_HEADER = re.compile(r"function\b\s*+(?:(\w++)\s*+=)?.*")
+_HEADER = re.compile(r"function\b\s*+(?:\[?\s*+(\w++)\s*+\]?\s*+=)?.*")
 _GAP = re.compile(r"[\s;,]*+")
 _END = re.compile(r"(?:end|endfunction|return)\b[\s;]*+(?:(?:end|endfunction)\b[\s;]*+)?\Z")
 _ASSIGNMENT = re.compile(

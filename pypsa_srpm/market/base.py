@@ -52,13 +52,17 @@ class Base:
         fixed = self.view.of(table[nominal].clip(max=UNLIMITED)) * present * (chosen < 0)
         return fixed, np.where(present, chosen, -1)
 
+    def there(self, x: Floats | None) -> Floats:
+        """States x generators: the capacity, on or off. Before a solution, an offer is 1 MW."""
+        view, table = self.view, self.view.generators
+        fixed, chosen = self.capacity(table)
+        size = fixed + (chosen >= 0) if x is None else values_at(x, chosen, fixed)
+        return (view.of(table["p_max_pu"] * table["sign"]) * size).clip(min=0)
+
     def online(self, x: Floats | None) -> Floats:
         """States x generators: the capacity that is on. Before a solution, all that is there."""
-        view, table = self.view, self.view.generators
-        (fixed, chosen), status = self.capacity(table), self.columns(table, "status")
-        size = fixed + (chosen >= 0) if x is None else values_at(x, chosen, fixed)
-        on = 1.0 if x is None else values_at(x, status, 1.0).clip(max=1)
-        return (view.of(table["p_max_pu"] * table["sign"]) * size * on).clip(min=0)
+        status = self.columns(self.view.generators, "status")
+        return self.there(x) * (1.0 if x is None else values_at(x, status, 1.0).round().clip(max=1))
 
     def owners(self) -> tuple[pd.MultiIndex, Ints, Ints]:
         """The participants; each column's participant or -1; and the columns of the grid."""

@@ -1,6 +1,7 @@
 """`n.srpm.clear_market`: solve, taking in limits and tangents until they hold, then price."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,7 +11,8 @@ from pypsa_srpm.arrays import Floats
 from pypsa_srpm.errors import InfeasibleError, InputError, SolverError
 from pypsa_srpm.market.base import Base
 from pypsa_srpm.market.book import Book, Role
-from pypsa_srpm.market.events import BranchLosses, Events, GeneratorLosses, ZonalDeployments
+from pypsa_srpm.market.events import BranchLosses, Events, ZonalDeployments
+from pypsa_srpm.market.generator_losses import GeneratorLosses
 from pypsa_srpm.market.locational import ZonalDemand
 from pypsa_srpm.market.model import infeasible
 from pypsa_srpm.market.offers import Offers
@@ -18,15 +20,14 @@ from pypsa_srpm.market.products import Deliverability, LocationalDemand, Reserve
 from pypsa_srpm.market.requirements import Requirement
 from pypsa_srpm.market.security import Security, define_flowgates
 from pypsa_srpm.market.solving import committed, solve
-from pypsa_srpm.reliability.program import Highs, NoSolutionError, Solver
+from pypsa_srpm.reliability.program import Highs, NoSolutionError, Program, Solver
 from pypsa_srpm.reliability.squares import least_squares
 from pypsa_srpm.reliability.ties import hold, least_duals, optimal_face
 from pypsa_srpm.system.system import NEGLIGIBLE
 
 _MOST_ROUNDS = 500
-# Who responds to a loss depends on the commitment, which may then change. After so many
-# changes it is held.
-_MOST_RECOMMITMENTS = 5
+# MW of further demand, at which a price of zero is told from one that is merely not unique.
+_NEXT_STEP = 1e-4
 
 
 @dataclass(frozen=True)
@@ -62,14 +63,11 @@ def clear(
         Requirement(base, lasting, offers, *pair) for pair in named if not _is_zonal(pair[0])
     ]
     define_flowgates(base, lasting)
-    kinds: list[Events] = [
-        BranchLosses(base, branch_contingencies),
-        GeneratorLosses(base, generator_contingencies),
-    ]
+    kinds: list[Events] = [BranchLosses(base, branch_contingencies)]
     if deliverability:
         needed = _system_wide(reserves, requirements, deliverability.product)
         kinds.append(ZonalDeployments(base, offers, deliverability, needed))
-    security = Security(base, kinds)
+    security = Security(base, lasting, GeneratorLosses(base, generator_contingencies), kinds)
     parts: list[Requirement | ZonalDemand] = [*requirements, *zonal]
 
     def current() -> Book:
@@ -79,7 +77,6 @@ def clear(
         security.define(book)
         return book
 
-    recommitments = 0
     for _ in range(_MOST_ROUNDS):
         book = current()
         try:
@@ -88,10 +85,12 @@ def clear(
             raise _explain(base, book, requirements) from None
         moved = [part.follow(x) for part in parts]
         responders_changed = security.follow(x)
-        recommitments += responders_changed
-        if recommitments == _MOST_RECOMMITMENTS:
-            lasting.program = committed(lasting, x)
-        if not (security.watch(x) or responders_changed or any(moved)):
+        if security.watch(x) or any(moved):
+            continue
+        if security.committing:
+            lasting.program = committed(lasting, x[: len(lasting.whole)])
+            security.committing = False
+        elif not responders_changed:
             # A limit that binds has a part in the prices, even if it was never broken.
             security.watch(x, margin=-NEGLIGIBLE)
             book = current()
@@ -143,9 +142,23 @@ def _price(book: Book, x: Floats) -> Floats:
     """The duals at the fixed commitment; of several, those with the least sum of squares."""
     # A quadratic program's duals are those of the linear one with its slopes at the optimum.
     program = replace(committed(book, x), cost=book.program.cost + book.curvature * x)
-    solution, weight = Highs(program).solve(), np.zeros(len(program.row_lower))
+    weight = np.zeros(len(program.row_lower))
     for rows in book.rows:
         weight[rows.positions] = rows.weight
+    duals = _least_prices(program, weight)
+    free = book.having(Role.BALANCE) & (np.abs(duals) <= 1e-9 * weight)
+    if free.any():
+        step = _NEXT_STEP * free
+        more = replace(
+            program, row_lower=program.row_lower + step, row_upper=program.row_upper + step
+        )
+        with suppress(NoSolutionError):
+            return _least_prices(more, weight)
+    return duals
+
+
+def _least_prices(program: Program, weight: Floats) -> Floats:
+    solution = Highs(program).solve()
     scale = np.abs(solution.duals[weight > 0] / weight[weight > 0]).max(initial=1.0)
     return least_duals(program, solution, weight, scale)
 

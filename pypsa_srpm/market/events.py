@@ -70,39 +70,6 @@ class BranchLosses:
         return Change(self._last[1], self._base.flow[state, self._lost, None])
 
 
-class GeneratorLosses:
-    """The frequency-responsive units of the island make up a lost output, pro rata to capacity."""
-
-    def __init__(self, base: Base, given: Sequence[str]) -> None:
-        self._base, table = base, base.view.generators
-        self.names = list(dict.fromkeys(given))
-        self._lost = table.names.get_indexer(self.names)
-        for name in np.array(self.names, dtype=object)[self._lost < 0]:
-            raise InputError(
-                f"generator_contingencies lists {name!r}, which is no active Generator."
-            )
-        self._bus = base.view.bus_of(table)
-        self._responsive, self._sign = (
-            base.view.of(table[a]) for a in ("frequency_responsive", "sign")
-        )
-
-    def change(self, state: int, flow: PowerFlow, online: Floats) -> Change:
-        """See `Events`. The factors are CAISO's generation loss distribution factors."""
-        events, island = np.arange(len(self._lost)), flow.island[self._bus]
-        shares = online * self._responsive[state] * (island == island[self._lost, None])
-        shares[events, self._lost] = 0
-        for e in np.flatnonzero((shares.sum(axis=1) <= 0) & (online[self._lost] > 0)):
-            raise InputError(
-                f"At snapshot {self._base.view.n.snapshots[self._base.view.snapshot[state]]}, no "
-                f"frequency_responsive generator is there to make up the loss of {self.names[e]!r}."
-            )
-        injection = shares @ sparse.eye_array(len(flow.island), format="csr")[self._bus]
-        injection[events, self._bus[self._lost]] -= shares.sum(axis=1)
-        per_mw = self._sign[state, self._lost] / shares.sum(axis=1).clip(min=1e-12)
-        factors = flow.flows(injection * per_mw[:, None])
-        return Change(factors[..., None], self._base.output[state, self._lost, None])
-
-
 class ZonalDeployments:
     """Each zone's reserve, spread as it is offered, replaces one zone's largest unit."""
 
@@ -128,6 +95,11 @@ class ZonalDeployments:
         self._columns = np.hstack([offers.columns[product] for product in products])[:, offering]
         for bus in self._bus[self._zones.sum(axis=0)[self._bus] != 1]:
             raise InputError(f"Bus {view.buses.names[bus]!r} offers reserve, so it needs one zone.")
+        view.generators.require(
+            view.generators["p_nom_extendable"] == 0,
+            "Deliverability needs to know the largest unit, so no generator may be extendable",
+            "p_nom_extendable",
+        )
         self._sizes = base.online(None) / view.of(view.generators["num_units"])
         self._unit_bus = view.bus_of(view.generators)
 

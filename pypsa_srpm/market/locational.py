@@ -11,9 +11,11 @@ from pypsa_srpm.market.offers import Offers
 from pypsa_srpm.market.products import LocationalDemand, Reserve
 from pypsa_srpm.market.requirements import within
 from pypsa_srpm.reliability.expressions import members
+from pypsa_srpm.system.notices import notify
 
 # Currency per MWh by which a price may always miss its curve.
 _LEAST_TOLERANCE = 1e-3
+_LEAST_STEP = 1e-3  # MW
 
 
 class ZonalDemand:
@@ -45,7 +47,10 @@ class ZonalDemand:
                 name, Role.REQUIREMENT, terms, lower=0, upper=0, weight=view.weight
             )
             if self.inner[z]:
-                limit, terms = rule.limits[zone], [_imports(base, self.inside[z] @ home > 0, grid)]
+                own = self.inside[z] @ home > 0
+                if not view.in_service[:, own[view.grid.bus0] != own[view.grid.bus1]].all():
+                    notify(f"A tie of zone {zone!r} is out at times, yet its limit stays as given.")
+                limit, terms = rule.limits[zone], [_imports(base, own, grid)]
                 terms.append((1, self.interface[:, z]))
                 book.add_rows("interface", Role.SECURITY, terms, lower=limit, upper=limit)
         # By state: rows of a cut's height at no cover, then what a MW of each cover saves.
@@ -67,9 +72,10 @@ class ZonalDemand:
             heights = cuts[:, 0] - cuts[:, 1:] @ cover
             rounding = 1e-7 + 1e-11 * np.abs(cuts[:, 0]).max()
             allowed = self._rule.tolerance * values + _LEAST_TOLERANCE / len(values)
-            astray = (heights >= heights.max() - rounding) & (
-                np.abs(cuts[:, 1:] - values) > allowed
-            ).any(axis=1)
+            binds, misses = heights >= heights.max() - rounding, np.abs(cuts[:, 1:] - values)
+            if (misses[binds] > allowed).any() and cost - heights.max() <= 100 * rounding:
+                allowed += self._steepness(cover, values)
+            astray = binds & (misses > allowed).any(axis=1)
             if astray.any() or cost - heights.max() > self._rule.tolerance * cost + 1e-3:
                 # One that touches the curve here with another slope could never be overtaken.
                 kept = cuts[~(astray & (heights >= cost - 2 * rounding))]
@@ -78,6 +84,12 @@ class ZonalDemand:
                     True,
                 )
         return changed
+
+    def _steepness(self, cover: Floats, values: Floats) -> Floats:
+        """How far the curves move within a kW. Where they drop sheer, no cut can do better."""
+        steps = _LEAST_STEP * np.vstack([np.eye(len(cover)), -np.eye(len(cover))])
+        nearby = np.array([self._evaluate(cover + step)[1] for step in steps])
+        return np.asarray(np.abs(nearby - values).max(axis=0))
 
 
 def _home_zones(base: Base, rule: LocationalDemand, inside: Floats, inner: Bools) -> Floats:

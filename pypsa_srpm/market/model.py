@@ -33,7 +33,9 @@ def build_model(n: pypsa.Network, voll: float, **options: Any) -> View:
             undo.enter_context(_without_set_points(Table(n, component)))
         view = View(n)
         if not len(view.loads):
-            raise InputError("The network has no active Load.")
+            raise InputError(
+                "The network has no active Load. Beside demand bids, one of 0 MW will do."
+            )
         costs = view.of(read_voll(view.loads, voll)) * view.weight[:, None]
         limit = np.minimum(view.of(view.loads["shed_max"]), view.demand.clip(min=0))
         # PyPSA refuses a bus with only a load, and a model without costs.

@@ -32,6 +32,11 @@ class Offers:
         self.most: dict[str, Floats] = {}
         self.columns: dict[str, Ints] = {}
         for name in self.products:
+            for other in (view.tables["Store"], view.tables["Link"]):
+                reason = "only generators and storage units can offer reserve"
+                other.require(
+                    other.read(f"{name}_max", _MOST) == 0, f"it has {name}_max, but {reason}"
+                )
             most, cost = (
                 self._read(f"{name}_{a}", rule) for a, rule in (("max", _MOST), ("cost", _COST))
             )

@@ -47,7 +47,7 @@ class Requirement:
         self.shortage = book.add_columns(0, widths, prices * view.weight[:, None])
         self._terms: Terms = [(1, self.held), (1, self.shortage)]
         if isinstance(self._rule, LargestUnits):
-            self._terms += self._cover_largest(book, self._rule.count)
+            self._terms += self._cover_largest(book, self._rule.count, here[offers.bus])
         self._tangent_at = self._variance(None)
         self.rows = np.zeros(0, np.int64)
         self.is_fixed = not isinstance(self._rule, Rule)
@@ -95,16 +95,21 @@ class Requirement:
             )
         return values[view.snapshot]  # type: ignore[no-any-return]
 
-    def _cover_largest(self, book: Book, count: int) -> Terms:
+    def _cover_largest(self, book: Book, count: int, here: Bools) -> Terms:
         """The sum of the largest is the least of count x level + what each has above the level."""
-        view, table = self._base.view, self._base.view.generators
-        units = view.of(table["num_units"])
+        base, view = self._base, self._base.view
+        tables = generators, storage = view.generators, view.tables["StorageUnit"]
+        units, sign = (np.hstack([view.of(t[a]) for t in tables]) for a in ("num_units", "sign"))
+        given = np.hstack([base.output, base.columns(storage, "p_dispatch")])
+        taken = np.hstack(
+            [np.full((len(view), len(generators)), -1), base.columns(storage, "p_store")]
+        )
         level = book.add_columns(0, np.inf, np.zeros(len(view)))
         above = book.add_columns(0, np.inf, np.zeros(units.shape))
-        at_risk = self._generators & (self._base.output >= 0)
+        at_risk = here & (given >= 0)
         state = np.nonzero(at_risk)[0]
-        lost = [(-view.of(table["sign"]) / units, self._base.output)]
-        lost += [(-1 / units, columns[:, : len(table)]) for columns in self._products]
+        lost = [(-sign / units, given), (sign / units, taken)]
+        lost += [(-1 / units, columns) for columns in self._products]
         terms = [
             (1, level[state]),
             (1, above[at_risk]),

@@ -1,6 +1,7 @@
 """Limits on flows that PyPSA lacks: named flowgates, and those after a contingency."""
 
 from collections.abc import Iterator
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from pypsa_srpm.arrays import Floats, Ints, side_by_side
 from pypsa_srpm.market.base import Base
 from pypsa_srpm.market.book import Book, Role, values_at
 from pypsa_srpm.market.events import Change, Events
+from pypsa_srpm.market.generator_losses import GeneratorLosses
 from pypsa_srpm.system.flowgates import flowgate_terms, named_flowgates
 from pypsa_srpm.system.grid import PowerFlow
 from pypsa_srpm.system.system import NEGLIGIBLE, UNLIMITED
@@ -47,10 +49,16 @@ def power_flows(base: Base) -> Iterator[tuple[int, PowerFlow]]:
 
 
 class Security:
-    """The emergency limits that have proved to matter, for each kind of contingency."""
+    """The emergency limits that have proved to matter, for each kind of contingency.
 
-    def __init__(self, base: Base, kinds: list[Events]) -> None:
-        view, tables = base.view, base.view.branch_tables
+    While `committing`, a generator's loss is stated for whatever commitment, which has no prices.
+    After that it is stated by distribution factors, for the commitment that was found.
+    """
+
+    def __init__(
+        self, base: Base, book: Book, losses: GeneratorLosses, others: list[Events]
+    ) -> None:
+        view, tables, kinds = base.view, base.view.branch_tables, [*others, losses]
         self._base, self._kinds = base, [kind for kind in kinds if kind.names]
         self._flows = list(power_flows(base)) if self._kinds else []
         emergency, normal = (
@@ -67,11 +75,14 @@ class Security:
         )
         # By kind and state: the (event, branch, direction) of each limit.
         self._limits: list[dict[int, set[tuple[int, int, int]]]] = [{} for _ in self._kinds]
-        self._online = base.online(None)
+        self._online = self._there = base.there(None)
+        self._losses, self.committing = losses, losses.depend_on_commitment
+        for state, flow in self._flows if losses.names else ():
+            losses.require_responders(book, state, flow, self._there[state])
 
     def follow(self, x: Floats) -> bool:
         """Take up the capacity that a solution has on, and say whether that changes a limit."""
-        before, self._online = self._online, self._base.online(x)
+        before, self._online, self._there = self._online, self._base.online(x), self._base.there(x)
         return any(
             not np.allclose(
                 kind.change(s, flow, before[s]).factors, change.factors, atol=1e-7, equal_nan=True
@@ -99,18 +110,17 @@ class Security:
 
     def define(self, book: Book) -> None:
         """Add a row for each limit noted."""
-        parts: dict[int, list[tuple[Any, ...]]] = {}
-        for kind, limits, s, _, change in self._changes():
-            if limits.get(s):
-                event, branch, way = np.array(sorted(limits[s])).T
-                row = (
-                    np.full(len(way), s),
-                    branch,
-                    way,
-                    change.factors[event, branch],
-                    change.columns[event],
-                )
-                parts.setdefault(id(kind), []).append(row)
+        parts: dict[tuple[int, int], list[tuple[Any, ...]]] = {}
+        for kind, limits, s, flow, change in self._changes():
+            for event, noted in groupby(sorted(limits.get(s, ())), key=lambda limit: limit[0]):
+                _, branch, way = np.array(list(noted)).T
+                factors, columns = change.factors[event], change.columns[event]
+                if self.committing and kind is self._losses:
+                    there = self._there[s]
+                    factors, columns = self._losses.at_any_commitment(book, s, flow, there, event)
+                states, repeated = np.full(len(way), s), np.tile(columns, (len(way), 1))
+                row = states, branch, way, factors[branch], repeated
+                parts.setdefault((id(kind), len(columns)), []).append(row)
         for rows in parts.values():
             state, branch, way, factors, columns = map(np.concatenate, zip(*rows, strict=True))
             at: tuple[Ints, Ints] = state, branch

@@ -6,6 +6,7 @@ what its need exceeds its cover by, and no more, since load further out is no de
 depends on the covers alone: one pass of convolutions outward gives it, and one back its slopes.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -47,6 +48,25 @@ class Covers:
 
     def zveue(self, cover: Floats) -> tuple[float, Floats]:
         """ZVEUE, and what a MW of each zone's cover saves."""
+        return self._from_zero(self._zveue, cover)
+
+    def cascade(self, cover: Floats) -> tuple[float, Floats]:
+        """The same if each zone had a curve of its own, on all the change inside it."""
+        return self._from_zero(self._cascade, cover)
+
+    def _from_zero(
+        self, evaluate: Callable[[Floats], tuple[float, Floats]], cover: Floats
+    ) -> tuple[float, Floats]:
+        """Within a step of no cover, the lattice would count no change as half a shortage."""
+        raised = np.maximum(cover, self._first_step)
+        cost, values = evaluate(raised)
+        return cost + float(values @ (raised - cover)), values
+
+    @cached_property
+    def _first_step(self) -> Floats:
+        return np.where([total.peaks_at_zero for total in self._totals], self._step, -np.inf)
+
+    def _zveue(self, cover: Floats) -> tuple[float, Floats]:
         needs, passed, cost = list(self._own), {}, self._beyond
         partial: dict[int, Lattice] = {}  # the parent's need before each zone's is added
         for i in self._inward[::-1]:
@@ -65,8 +85,7 @@ class Covers:
             values[i], slopes[i] = _uncap(needs[i], cover[i] / self._step, self._voll[i], outside)
         return cost, values
 
-    def cascade(self, cover: Floats) -> tuple[float, Floats]:
-        """The same if each zone had a curve of its own, on all the change inside it."""
+    def _cascade(self, cover: Floats) -> tuple[float, Floats]:
         cost, values, nothing = self._beyond, np.zeros(len(cover)), Slopes(0, np.zeros(1))
         for i, (voll, total) in enumerate(zip(self._voll, self._totals, strict=True)):
             cost += voll * _cap(total, cover[i] / self._step)[0] * self._step

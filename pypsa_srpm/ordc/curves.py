@@ -68,9 +68,11 @@ def loss_of_load_curve(net_load_change: Any, voll: float, minimum: float = 0.0) 
     change, voll = as_change(net_load_change), positive("voll", voll)
     step = max(change.spread, 1.0) / 1000
     lattice = change.on_lattice(step)[0]
+    lowest = 0.0 if lattice.peaks_at_zero else -np.inf
 
     def falling(reserve: Floats) -> Floats:
-        return voll * lattice.exceeds(reserve / step - 0.5)
+        # No change at all is no shortage, even without reserve.
+        return voll * lattice.exceeds(np.maximum(reserve / step - 0.5, lowest))
 
     positions = lattice.positions
     end = positions[np.argmax(lattice.exceeds(positions) <= _END * lattice.exceeds(np.zeros(1)))]

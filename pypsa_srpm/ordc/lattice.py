@@ -33,6 +33,12 @@ class Lattice:
         """The values, in steps."""
         return np.arange(self.first, self.first + len(self.mass), dtype=float)
 
+    @property
+    def peaks_at_zero(self) -> bool:
+        """Whether no change at all has a probability of its own."""
+        near = np.abs(self.positions) <= 1
+        return bool(self.mass[self.positions == 0].sum() > 0.7 * self.mass[near].sum())
+
     def __add__(self, other: "Lattice") -> "Lattice":
         """The distribution of the sum of two independent variables."""
         return Lattice(self.first + other.first, np.convolve(self.mass, other.mass)).trimmed()

@@ -12,6 +12,8 @@ from pypsa_srpm.arrays import Floats, Ints
 from pypsa_srpm.errors import InputError, SolverError
 from pypsa_srpm.reliability.waiting import interruptibly
 
+_DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4
+
 
 class NoSolutionError(SolverError):
     """The program is infeasible."""
@@ -90,19 +92,28 @@ class Highs:
 
     def solve(self) -> Solution:
         """Raises NoSolutionError if the program is infeasible, SolverError on any other failure."""
-        statuses = highspy.HighsModelStatus
-        if self._large:
-            self._highs.HandleUserInterrupt = True
-            interruptibly(self._highs.run, self._highs.cancelSolve)
-        else:
-            self._highs.run()
-        status = self._highs.getModelStatus()
+        statuses, status = highspy.HighsModelStatus, self._run()
+        # Rounding can defeat the dual simplex method, most often from an old basis.
+        for strategy in (_DUAL_SIMPLEX, _PRIMAL_SIMPLEX):
+            if status in (statuses.kNotset, statuses.kSolveError, statuses.kUnknown):
+                self._highs.clearSolver()
+                self._highs.setOptionValue("simplex_strategy", strategy)
+                status = self._run()
+                self._highs.setOptionValue("simplex_strategy", _DUAL_SIMPLEX)
         if status in (statuses.kInfeasible, statuses.kUnboundedOrInfeasible):
             raise NoSolutionError("The program is infeasible.")
         if status not in (statuses.kOptimal, statuses.kModelEmpty):
             raise SolverError(f"HiGHS stopped: {self._highs.modelStatusToString(status)}.")
         solution = self._highs.getSolution()
         return Solution(np.array(solution.col_value), np.array(solution.row_dual))
+
+    def _run(self) -> Any:
+        if self._large:
+            self._highs.HandleUserInterrupt = True
+            interruptibly(self._highs.run, self._highs.cancelSolve)
+        else:
+            self._highs.run()
+        return self._highs.getModelStatus()
 
 
 class Flattened:

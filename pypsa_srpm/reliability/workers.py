@@ -3,7 +3,7 @@
 import warnings
 from collections import deque
 from collections.abc import Generator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from typing import Any
 from uuid import uuid4
@@ -12,6 +12,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from pypsa_srpm.compiled import announcing_compilation
+from pypsa_srpm.errors import SolverError
 from pypsa_srpm.reliability.outcome import Outcome
 from pypsa_srpm.reliability.scanner import Request, Scanner, Task
 
@@ -75,6 +76,8 @@ class Cluster:
                 outcome = futures[0].result()
                 futures.popleft()
                 yield outcome
+        except CancelledError as error:
+            raise SolverError(f"The cluster dropped the run: {error}") from error
         finally:
             if futures:
                 self.client.cancel(list(futures))

@@ -97,9 +97,10 @@ def test_costs_limits_and_resistances(read):
         (TEXT.replace("\n", "\r\n"), "cp1252"),
         (TEXT.replace("\t", ", ").replace(";\n", " % ];\n"), "utf-8"),
         (TEXT.replace("\t90\t", " ... more\n 9.0D+1 ").replace("mpc", "s") + "end\n", "utf-8"),
+        (TEXT.replace("function mpc", "function [mpc]"), "utf-8"),
         (TEXT + "%{\nmpc.baseMVA = 1;\n%}\n", "utf-8"),
     ],
-    ids=["bom", "utf-16", "windows", "commas", "continued", "block comment"],
+    ids=["bom", "utf-16", "windows", "commas", "continued", "brackets", "block comment"],
 )
 def test_spelling_does_not_matter(read, text, encoding):
     assert_same(read(text, encoding), read())

@@ -185,6 +185,35 @@ def test_outage_columns_and_costs_carry_over(everything):
     assert costs.loc[["gas", "wind"]].to_numpy().tolist() == [[5, 30, 0.1], [0, 25, 0]]
 
 
+@pytest.mark.parametrize(
+    ("sgen", "unserved"),
+    [
+        ({"p_mw": 100, "scaling": 0.1, "max_p_mw": 100}, 20),
+        ({"p_mw": 100, "scaling": 0.1, "max_p_mw": 25, "controllable": True}, 5),
+        ({"p_mw": -5, "max_p_mw": 0, "controllable": False}, 35),
+    ],
+)
+def test_a_static_generator_gives_its_set_point_unless_it_is_controllable(pair, sgen, unserved):
+    pp.create_sgen(pair, 1, **sgen)
+
+    result = from_pandapower(pair, 20).srpm.assess()
+
+    assert result.metrics.at["eue", "value"] == pytest.approx(unserved)
+
+
+def test_what_may_not_be_meant_is_pointed_out(pair, caplog):
+    pp.create_impedance(pair, 0, 1, 0.01, 0.05, 1)
+    pp.create_storage(pair, 1, p_mw=0, max_e_mwh=100, soc_percent=50)
+    pair.load["controllable"] = True
+    pair.ext_grid["FOR"] = pair.bus["forced_outage_rate"] = 0.5
+
+    assert from_pandapower(pair).srpm.assess().objective > 0
+    for notice in ("sn_mva limits", "left empty", "controllable load", "'FOR' is not", "bus 0, 1"):
+        assert notice in caplog.text
+    pair.impedance["max_loading_percent"] = 0
+    assert from_pandapower(pair).srpm.assess().objective == 0
+
+
 def test_a_grid_without_a_slack_keeps_its_islands(pair):
     pair.ext_grid = pair.ext_grid.iloc[:0]
     pp.create_gen(pair, 0, 10, max_p_mw=45)

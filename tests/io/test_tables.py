@@ -228,3 +228,31 @@ def test_without_the_extra_the_message_says_how_to_install_it(n, tmp_path, monke
     monkeypatch.setitem(sys.modules, "defusedxml", None)
     with pytest.raises(ImportError, match=r"pip install .*\[xlsx\]"):
         n.srpm.read_table(tmp_path / "t.xlsx")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("name,voll,note\ntown,10,000", "row 2: '10,000' may be one number"),
+        ("generator,FOR,comment\nG1,0,05", "row 2: '0,05' may be one number"),
+        ("generator,mttr,mttr unit\nG1,2,days", "'mttr unit' is unknown"),
+        ("carrier,zone,FOR\ngas,north,0.1", "row 2: .* 'north' seems to narrow it"),
+    ],
+)
+def test_a_column_that_matters_is_not_left_out(n, read, text, message):
+    with pytest.raises(InputError, match=message):
+        read(n, text)
+
+
+def test_a_unit_in_a_cell_s_format_counts(n, tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["name", "MTTR", "VOLL"], ["G2", 2], ["Łódź", 2], ["town", None, 10]):
+        book.active.append(row)
+    book.active["B2"].number_format = '0 "days"'
+    book.active["C4"].number_format = '#,##0.00\\ "€/kWh"_-;-0'
+    book.save(tmp_path / "t.xlsx")
+
+    n.srpm.read_table(tmp_path / "t.xlsx")
+
+    assert n.generators.loc[["G2", "Łódź"], "mttr"].tolist() == [48, 2]
+    assert n.loads.at["town", "voll"] == 10_000

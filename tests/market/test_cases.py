@@ -184,6 +184,27 @@ def test_a_demand_bid_and_then_voll_set_the_price_in_scarcity():
     assert m.shed["two", "town"].tolist() == close_to([0, 30])
 
 
+def test_a_unit_at_its_minimum_sets_the_price_of_the_next_mw():
+    n = one_bus(50, 100, marginal_cost=40, committable=True, p_min_pu=0.5)
+    assert now(n.srpm.clear_market().bus_price) == close_to([40])
+    n.add("Generator", "wind", bus="bus", p_nom=80)
+    assert now(n.srpm.clear_market().bus_price) == close_to([0])
+
+
+def test_storage_can_be_the_largest_unit():
+    n = one_bus(700, 1_000, marginal_cost=20, spin_max=1_000, spin_cost=1, num_units=10)
+    n.add("StorageUnit", "lake", bus="bus", p_nom=600, max_hours=8, state_of_charge_initial=4_000)
+    m = n.srpm.clear_market([Reserve("spin", LargestUnits(1))])
+    assert now(m.storage_dispatch) + now(m.reserve["spin"]) == close_to([600, 600])
+
+
+def test_a_store_s_offer_of_reserve_is_refused():
+    n = one_bus(50, 100)
+    n.add("Store", "tank", bus="bus", e_nom=10, spin_max=5)
+    with pytest.raises(InputError, match=r"'tank'.*spin_max"):
+        n.srpm.clear_market([Reserve("spin", 0)])
+
+
 class TestContingencies:
     def test_a_critical_generator_is_paid_caiso_s_price(self):
         m = two_buses().srpm.clear_market(generator_contingencies=["G2"])
@@ -207,6 +228,41 @@ class TestContingencies:
         )
         m = n.srpm.clear_market(generator_contingencies=["G2"])
         assert now(m.dispatch) == close_to([1000 / 3, 400, 200 / 3, 0])
+
+    def test_a_unit_is_committed_where_its_response_relieves_the_line(self):
+        n = two_buses()
+        n.loads["p_set"] = 650.0
+        n.generators.loc["G3", ["committable", "stand_by_cost", "up_time_before"]] = [True, 1.0, 0]
+        m = n.srpm.clear_market(generator_contingencies=["G2"])
+        assert now(m.dispatch) + now(m.commitment) == close_to([250, 400, 0, 1, 1, 1])
+        assert m.objective == close_to(9_001)
+
+    def test_a_unit_is_committed_where_no_other_would_respond(self):
+        n = two_buses()
+        n.loads["p_set"] = 300.0
+        off = ["committable", "stand_by_cost", "up_time_before"]
+        n.generators.loc[["G1", "G3"], off] = [[True, 1.0, 0], [True, 2.0, 0]]
+        assert n.srpm.clear_market(generator_contingencies=["G2"]).objective == close_to(3_001)
+
+    def test_the_commitment_is_the_cheapest_of_all(self):
+        def market(on=None):
+            n = two_buses()
+            units = {"p_nom": [300, 700], "marginal_cost": [60, 15], "p_min_pu": [0.2, 0.1]}
+            units |= {"committable": True, "stand_by_cost": [400, 300], "up_time_before": 0}
+            if on is not None:
+                units |= {"committable": False, "active": on}
+            n.add("Generator", ["near", "far"], bus=["B", "A"], **units)
+            m = n.srpm.clear_market(generator_contingencies=["G2", "G3"])
+            return m.objective + (0 if on is None else np.dot(on, [400, 300]))
+
+        costs = [market([near, far]) for near in (False, True) for far in (False, True)]
+        assert market() == close_to(min(costs))
+
+    def test_deliverability_refuses_a_unit_of_unknown_size(self):
+        n, rule = two_buses(), Deliverability("spin", {"all": ["A", "B"]})
+        n.generators[["spin_max", "p_nom_extendable"]] = [100.0, True]
+        with pytest.raises(InputError, match="no generator may be extendable"):
+            n.srpm.clear_market([Reserve("spin", 50)], deliverability=rule)
 
     def test_reserve_must_be_deliverable(self):
         n = two_buses()
@@ -251,6 +307,17 @@ class TestShedding:
         n = one_bus(60, 100, hours=[3], marginal_cost=25, committable=True)
         n.set_scenarios({"one": 0.25, "two": 0.75})
         assert self.shed_and_prices(n, call)[1] == close_to([25, 25])
+
+    def test_each_scenario_has_its_own_reactances(self, call):
+        n = triangle()
+        n.set_scenarios({"one": 0.25, "two": 0.75})
+        n.lines.loc[("two", "a-c"), "x"] = 0.2
+        assert self.shed_and_prices(n, call)[0] == close_to([15, 0])
+
+    def test_investment_periods(self, call):
+        n = one_bus(60, 100, marginal_cost=25, build_year=2035, lifetime=30)
+        n.investment_periods = [2030, 2040]
+        assert self.shed_and_prices(n, call) == ([close_to(60)], [close_to(VOLL)])
 
     def test_a_shedding_limit_holds(self, call):
         n = one_bus(100, 60)

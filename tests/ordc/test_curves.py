@@ -53,6 +53,27 @@ def test_a_change_from_outage_data_and_forecast_error():
         net_load_change(n, lead_time=2)
 
 
+def test_no_change_is_no_shortage_even_without_reserve():
+    n = one_bus(200, 550, num_units=3, forced_outage_rate=0.05, mttr=50)
+    change, odds = net_load_change(n, lead_time=1), 1 - np.exp(-3 / 950)
+    tree = ZoneTree([Zone("all", 10_000, change)])
+
+    assert tree.prices({"all": 0})["reserve"].item() == pytest.approx(10_000 * odds)
+    assert tree.expected_cost({"all": 0}) == pytest.approx(10_000 * 550 * (1 - np.exp(-1 / 950)))
+    assert loss_of_load_curve([0, 0, 100, 200], 1_000)([0, 50]).tolist() == close_to([500, 500])
+
+
+@pytest.mark.parametrize(("change", "most"), [([0, 30, 80], 80), (stats.uniform(-50, 100), 49.95)])
+def test_a_market_clears_where_a_bounded_change_ends(change, most):
+    n = one_bus(200, 1_000, marginal_cost=10, spin_max=500, spin_cost=5)
+    demand = LocationalDemand(ZoneTree([Zone("all", 10_000, change)]))
+
+    zones = n.srpm.clear_market([Reserve("spin", demand)]).zones
+
+    assert zones["reserve"].iloc[0].item() == pytest.approx(most, abs=0.3)
+    assert zones["reserve_price"].iloc[0].item() == close_to(5)
+
+
 def zonal_market(seed, **options):
     n, rng = random_system(seed, "links", steps=3), np.random.default_rng(seed)
     n.generators["p_nom"] *= 1.6

@@ -29,7 +29,15 @@ def read_lines(net: Any, bus: pd.Series) -> list[pd.DataFrame]:
     _mention_parallel(line, "line")
     impedance = net.impedance
     impedances = _in_ohms(net, "impedance", bus, impedance["from_bus"], impedance["to_bus"]).assign(
-        active=in_service(net, "impedance"), s_nom=impedance["sn_mva"], s_max_pu=1.0
+        active=in_service(net, "impedance"),
+        s_nom=impedance["sn_mva"],
+        s_max_pu=_loading(net, "impedance"),
+    )
+    mention(
+        impedances["active"] & numbers(impedance, "max_loading_percent").isna(),
+        "impedance",
+        "sn_mva limits the flow, as in pandapower's optimal power flow; if it is only the base of "
+        "the per-unit values, set max_loading_percent to 0",
     )
     switch = switch[np.asarray(net._impedance_bb_switches, dtype=bool)]
     switches = _in_ohms(net, "switch", bus, switch["bus"], switch["element"]).assign(

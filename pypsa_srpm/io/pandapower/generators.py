@@ -11,7 +11,7 @@ from pypsa_srpm.errors import InputError
 from pypsa_srpm.io.matpower_model import mention, output_range, require
 from pypsa_srpm.io.pandapower.costs import read_costs
 from pypsa_srpm.io.pandapower.labels import rows_of, texts
-from pypsa_srpm.io.pandapower.loads import only_consumes, set_point
+from pypsa_srpm.io.pandapower.loads import controllable, only_consumes, set_point
 from pypsa_srpm.io.pandapower.source import in_service, numbers
 
 Capacity = float | Mapping[int, float] | None
@@ -61,17 +61,17 @@ def _synchronous(net: Any, bus: pd.Series) -> pd.DataFrame:
 
 def _static(net: Any, name: str, bus: pd.Series) -> pd.DataFrame:
     table, p_set, given = net[name], set_point(net, name), _maximum(net[name])
-    generates = ~only_consumes(net, name)
-    high = given.fillna(p_set)
-    units = _units(net, name, bus, _minimum(table, given, high), high, p_set)
-    # Scaling is the weather: it lowers what is available, and not what is installed.
-    installed = numbers(table, "p_mw")
-    scaled = given.isna() & (installed > high) & (high >= 0)
+    generates, free = ~only_consumes(net, name), controllable(net, name) & given.notna()
+    high = given.where(free, p_set)
+    units = _units(net, name, bus, _minimum(table, given.where(free), high), high, p_set)
+    # A low set point or scaling is the weather: it lowers what is available, not what is installed.
+    installed = given.replace(np.inf, np.nan).fillna(numbers(table, "p_mw"))
+    scaled = ~free & (installed > high) & (high >= 0)
     units.loc[scaled, "p_nom"] = installed
     units.loc[scaled, "p_max_pu"] = high / installed
     units.loc[scaled, "p_min_pu"] *= high / installed
-    message = "Without max_p_mw no more than the set point is available"
-    mention(units["active"] & generates & given.isna(), name, message)
+    message = "Unless it is controllable and has max_p_mw, no more than the set point is available"
+    mention(units["active"] & generates & ~free, name, message)
     return units[generates].assign(control="PQ")
 
 
@@ -80,7 +80,7 @@ def _units(
 ) -> pd.DataFrame:
     table, active = net[name], in_service(net, name)
     require(~active | (low <= high), name, "min_p_mw exceeds max_p_mw")
-    if name != "ext_grid":
+    if name == "gen":
         mention(
             active & (numbers(table, "controllable") == 0) & (high > p_set + 1e-6),
             name,

@@ -4,11 +4,13 @@ from typing import Any
 
 import pandas as pd
 
-from pypsa_srpm.io.matpower_model import from_table, require
-from pypsa_srpm.io.pandapower.source import numbers
+from pypsa_srpm.io.matpower_model import from_table, mention, require
+from pypsa_srpm.io.pandapower.source import TABLES, numbers
+from pypsa_srpm.io.tables.headings import quantity_of
 from pypsa_srpm.system.attributes import OWN
 
 _CARRIED = [*OWN, "peak_demand", "demand_group", "s_emergency_pu", "capital_cost"]
+_OF_RELIABILITY = {"forced_outage_rate", "mttf", "mttr", "failures_per_year", "voll", "unit_size"}
 
 
 def rows_of(net: Any, name: str, **columns: Any) -> pd.DataFrame:
@@ -22,6 +24,24 @@ def rows_of(net: Any, name: str, **columns: Any) -> pd.DataFrame:
         require(~((rate - implied).abs() > 1e-6), name, "mttf contradicts forced_outage_rate")
         carried["forced_outage_rate"] = rate.fillna(implied)
     return from_table(name, table.index, label=texts(table, "name"), **carried, **columns)
+
+
+def mention_unread_columns(net: Any) -> None:
+    """Point out outage data and VOLLs under another spelling, or on what cannot fail."""
+    for name in TABLES:
+        table = net[name]
+        for column in table.columns:
+            quantity = quantity_of(str(column))
+            if quantity in _OF_RELIABILITY and (column not in [*_CARRIED, "mttf"] or name == "bus"):
+                mention(
+                    table[column].notna(),
+                    name,
+                    f"The column {column!r} is not read. forced_outage_rate, mttf, mttr, num_units "
+                    "and voll are, on the components that can have them",
+                )
+    joins = (net.switch["et"] == "b") & (numbers(net.switch, "z_ohm") > 0)
+    failing = numbers(net.switch, "forced_outage_rate").fillna(numbers(net.switch, "mttf")) > 0
+    mention(failing & ~joins, "switch", "A switch without z_ohm is no branch, and cannot fail")
 
 
 def texts(table: pd.DataFrame, column: str) -> pd.Series:

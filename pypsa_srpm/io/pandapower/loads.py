@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from pypsa_srpm.io.matpower_model import require
+from pypsa_srpm.io.matpower_model import mention, require
 from pypsa_srpm.io.pandapower.labels import rows_of
 from pypsa_srpm.io.pandapower.source import in_service, numbers
 
@@ -16,12 +16,22 @@ def set_point(net: Any, name: str) -> pd.Series:
     return table[columns].sum(axis=1) * table["scaling"]
 
 
+def controllable(net: Any, name: str) -> pd.Series:
+    """As in pandapower, a static generator or a load is not unless it says so."""
+    return numbers(net[name], "controllable") == 1
+
+
 def only_consumes(net: Any, name: str) -> pd.Series:
     """Static generators that stand for demand. As generators they would just be switched off."""
-    return (set_point(net, name) < 0) & numbers(net[name], "max_p_mw").isna()
+    free = controllable(net, name) & numbers(net[name], "max_p_mw").notna()
+    return (set_point(net, name) < 0) & ~free
 
 
 def read_loads(net: Any, bus: pd.Series) -> list[pd.DataFrame]:
+    flexible = in_service(net, "load") & controllable(net, "load")
+    mention(
+        flexible, "load", "A controllable load is demand at its set point, and shed at its voll"
+    )
     motor = net.motor
     shaft = motor["pn_mech_mw"] * motor["loading_percent"] * motor["scaling"]
     shunts = _shunt_power(net)

@@ -10,7 +10,7 @@ from pypsa_srpm.io.pandapower.buses import read_buses
 from pypsa_srpm.io.pandapower.costs import mention_unread_costs
 from pypsa_srpm.io.pandapower.dc_lines import read_dc_lines
 from pypsa_srpm.io.pandapower.generators import Capacity, read_generators
-from pypsa_srpm.io.pandapower.labels import named
+from pypsa_srpm.io.pandapower.labels import mention_unread_columns, named
 from pypsa_srpm.io.pandapower.loads import read_loads
 from pypsa_srpm.io.pandapower.source import solved_copy
 from pypsa_srpm.io.pandapower.storage import read_storage
@@ -38,6 +38,7 @@ def from_pandapower(net: Any, ext_grid_capacity: Capacity = None) -> pypsa.Netwo
         "Link": named([links]),
     }
     mention_unread_costs(net)
+    mention_unread_columns(net)
     mention(
         net.bus["in_service"] & net.res_bus["va_degree"].isna(),
         "bus",

@@ -28,6 +28,8 @@ def read_storage(net: Any, bus: pd.Series) -> pd.DataFrame:
     require(usable >= 0, "storage", "min_e_mwh exceeds max_e_mwh")
     require(soc.isna() | soc.between(0, 100), "storage", "soc_percent must be from 0 to 100")
     mention(active & soc.isna(), "storage", "Without soc_percent storage starts empty")
+    mention(active & (p_nom == 0), "storage", "Without any power rating it is left empty and idle")
+    initial = (soc.fillna(0) / 100 * table["max_e_mwh"] - floor).clip(lower=0)
     return rows_of(
         net,
         "storage",
@@ -38,7 +40,7 @@ def read_storage(net: Any, bus: pd.Series) -> pd.DataFrame:
         p_max_pu=(discharge / p_nom).fillna(1),
         p_min_pu=(-charge / p_nom).fillna(-1),
         max_hours=(usable / p_nom).where(p_nom > 0, 0),
-        state_of_charge_initial=(soc.fillna(0) / 100 * table["max_e_mwh"] - floor).clip(lower=0),
+        state_of_charge_initial=initial.where(p_nom > 0, 0),
         p_set=-set_point(net, "storage"),
         redispatchable=True,
     )

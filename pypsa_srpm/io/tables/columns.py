@@ -32,11 +32,11 @@ class Column:
         self._decimal_points = separator == "," and "," not in table_marks
         self._points_seen = "." in table_marks
         self._has_percent = any("%" in cell for cell in cells)
-        self._read: dict[tuple[type, str], Value] = {}
+        self._read: dict[tuple[str | None, str], Value] = {}
 
     def value(self, cell: str) -> Value:
         """Raises InputError with a cause that follows the cell's text."""
-        key = type(cell), cell
+        key = getattr(cell, "unit", None), cell
         if key not in self._read:
             self._read[key] = self._value(cell)
         return self._read[key]
@@ -61,7 +61,7 @@ class Column:
         digits, written = parts
         if re.fullmatch(r"0\d+", digits):
             raise InputError("looks like the end of a number that was split at its comma")
-        size = self._size(written, kind)
+        size = self._size(written or getattr(cell, "unit", ""), kind)
         number = to_decimal(digits, self._decimal_mark(cell, digits, kind))
         if size is None and kind == "share":
             self._check_bare_share(number)

@@ -26,6 +26,8 @@ LONGEST_NUMBER = 100
 class Stored(str):
     """The text of a number that a workbook stores as a number, so that its point is decimal."""
 
+    unit = ""  # as its format shows it
+
 
 def split_number(cell: str) -> tuple[str, str] | None:
     """A cell's digits, and the unit written beside them. None if it holds no number."""

@@ -127,4 +127,9 @@ def _text(cell: Any, written: Any) -> str:
     number = Decimal(repr(value))
     if "%" in _LITERAL.sub("", cell.number_format):  # shown a hundred times larger than it is
         return Stored(f"{number.scaleb(2):f}%")
-    return Stored(f"{number.normalize():f}" + "%" * ("%" in cell.number_format))
+    text = Stored(f"{number.normalize():f}" + "%" * ("%" in cell.number_format))
+    literals = _LITERAL.findall(cell.number_format.split(";")[0])
+    shown = "".join(part.strip('"\\') for part in literals if part[0] != "_").strip()
+    if any(letter.isalpha() for letter in shown):
+        text.unit = shown
+    return text
