@@ -3,12 +3,15 @@
 PYTHON ?= python3
 PARALLEL ?= --numprocesses auto --maxprocesses 4 --dist loadfile
 
-.PHONY: help demo test test-pandas2 lint format benchmark clean
+.PHONY: help demo test test-slow test-pandas2 test-install docs lint format benchmark clean
 
 help:
 	@echo "make demo          clear an auction on IEEE RTS-79 over 1,000 sampled years"
 	@echo "make test          run the tests on the newest PyPSA"
-	@echo "make test-pandas2  run the tests on PyPSA 1.2.4 with pandapower"
+	@echo "make test-slow     run the long cross-checks that make test leaves out"
+	@echo "make test-pandas2  run all tests on PyPSA 1.2.4 with pandapower"
+	@echo "make test-install  install a wheel and the git URL elsewhere, and run the demo"
+	@echo "make docs          build the documentation into site/"
 	@echo "make lint          check style and types"
 	@echo "make format        fix style"
 	@echo "make benchmark     time pypsa_srpm against PyPSA and assetra (ARGS=--help)"
@@ -18,10 +21,19 @@ demo: .venv/installed
 	.venv/bin/srpm auction ieee-rts-79
 
 test: .venv/installed
-	.venv/bin/python -m pytest $(PARALLEL) $(ARGS)
+	.venv/bin/python -m pytest -m "not slow" $(PARALLEL) $(ARGS)
+
+test-slow: .venv/installed
+	.venv/bin/python -m pytest -m slow $(PARALLEL) $(ARGS)
 
 test-pandas2: .venv-pandas2/installed
 	.venv-pandas2/bin/python -m pytest $(PARALLEL) $(ARGS)
+
+test-install: .venv/installed
+	tests/install.sh
+
+docs: .venv-docs/installed
+	.venv-docs/bin/mkdocs build --config-file docs/site/mkdocs.yml
 
 lint: .venv/installed
 	.venv/bin/ruff check .
@@ -37,12 +49,13 @@ benchmark: .venv/installed .venv-pandas2/installed .venv-benchmark/installed
 		--pandapower .venv-pandas2/bin/python --assetra .venv-benchmark/bin/python $(ARGS)
 
 clean:
-	rm -rf .venv .venv-pandas2 .venv-benchmark .mypy_cache .pytest_cache .ruff_cache
+	rm -rf .venv .venv-pandas2 .venv-benchmark .venv-docs site .mypy_cache .pytest_cache .ruff_cache
 	find . -name __pycache__ -prune -exec rm -rf {} +
 
 # pandapower 3.5 needs pandas 2, and PyPSA 1.2.4 is the last release that runs on it.
 .venv/installed: PACKAGES = -e ".[dev]"
 .venv-pandas2/installed: PACKAGES = -e ".[dev,pandapower]" "pypsa==1.2.4"
+.venv-docs/installed: PACKAGES = -e ".[docs]"
 .venv-benchmark/installed: PACKAGES = -e ".[benchmark]"
 
 # uv is several times faster. pip steps in where only it knows how to reach the packages.

@@ -1,3 +1,4 @@
+import gc
 import logging
 
 import pypsa
@@ -9,3 +10,9 @@ pypsa.options.general.allow_network_requests = False
 
 for library in ("pypsa", "linopy"):
     logging.getLogger(library).setLevel(logging.ERROR)
+
+
+def pytest_collection_finish():
+    # Going over the libraries' objects again and again would take a tenth of the time.
+    gc.freeze()
+    gc.set_threshold(50_000)

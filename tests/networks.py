@@ -5,11 +5,12 @@ import pandas as pd
 import pypsa
 
 VOLL = 10_000.0
+_NEW = pypsa.Network()  # a copy takes a tenth of the time
 
 
 def empty(hours=(1.0,)):
     """A network with one snapshot for each of the durations."""
-    n = pypsa.Network()
+    n = _NEW.copy()
     starts = pd.to_timedelta(np.cumsum([0, *hours[:-1]]), unit="h")
     n.set_snapshots(pd.Timestamp("2030-01-01") + starts)
     for weighting in n.snapshot_weightings:

@@ -75,6 +75,26 @@ def test_assess_prints_the_three_bus_prices_and_settlement():
     assert row(run, "Congestion rent")[1] == "840,000"
 
 
+def test_a_report_is_written_into_a_new_folder(tmp_path):
+    run = srpm("assess", "three-bus", "--report", tmp_path / "new" / "report.html")
+
+    assert run.exit_code == 0
+    assert "Loads pay 3,330,000" in (tmp_path / "new" / "report.html").read_text("utf-8")
+
+
+def test_a_report_does_not_replace_the_network(saved):
+    network = saved()
+
+    assert_refused(srpm("assess", network, "--report", network), "--report", ".html")
+
+
+def test_a_cap_on_eue_prints_the_voll_that_it_implies(saved):
+    # From 90 MW on, a MW costs 50,000 and saves 2 MWh.
+    run = srpm("auction", saved(), "--eue-max", 10)
+
+    assert "implies a value of lost load of 25,000" in run.stdout
+
+
 def test_the_demo_has_prices_that_differ_by_bus(tmp_path):
     run = srpm("auction", "ieee-rts-79", "--samples", 20, "--out", tmp_path / "demo.nc")
     result = pypsa_srpm.read_result(tmp_path / "demo.nc")

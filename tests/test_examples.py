@@ -1,3 +1,4 @@
+import logging
 import runpy
 from pathlib import Path
 
@@ -136,6 +137,26 @@ def test_auction_script_buys_reliability(capsys):
     before, after = (script[name].metrics.loc["eue", "value"] for name in ("before", "after"))
     assert after < before
     assert "our peaker" in capsys.readouterr().out
+
+
+def test_own_network_script_finds_the_city_dearest(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    run_script("own_network.py")
+
+    assert "Mean LSRP at 'city'" in capsys.readouterr().out
+    assert "Three towns" in (tmp_path / "report.html").read_text("utf-8")
+
+
+@pytest.mark.slow
+def test_on_fresh_draws_planning_for_outages_is_no_dearer_than_the_best_margin():
+    try:
+        costs = run_script("expansion_study.py")["costs"]
+    finally:
+        logging.disable(logging.NOTSET)
+    ours, margins = costs.loc["against outages"], costs["total"].drop("against outages")
+
+    assert margins.idxmin() not in margins.index[[0, -1]]  # so the sweep is wide enough
+    assert ours["total"] <= margins.min() + ours["stderr"]
 
 
 def test_pandapower_script_maps_prices_back():

@@ -1,5 +1,12 @@
+import ast
+import re
 import subprocess
 import sys
+from pathlib import Path
+
+import networkx as nx
+
+ROOT = Path(__file__).parents[1]
 
 
 def test_importing_attaches_the_accessor_and_leaves_the_compiler_unloaded():
@@ -9,3 +16,36 @@ def test_importing_attaches_the_accessor_and_leaves_the_compiler_unloaded():
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert done.stdout.strip() == "[]"
+
+
+def imports():
+    """What each module imports of the package, at any time but for type checking."""
+    graph = nx.DiGraph()
+    for path in (ROOT / "pypsa_srpm").rglob("*.py"):
+        module = ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+        run = [node for node in ast.parse(path.read_bytes()).body if not isinstance(node, ast.If)]
+        for node in (inner for outer in run for inner in ast.walk(outer)):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("pypsa_srpm"):
+                for name in (f"{node.module}.{alias.name}" for alias in node.names):
+                    source = ROOT.joinpath(*name.split("."))
+                    is_module = source.is_dir() or source.with_suffix(".py").exists()
+                    graph.add_edge(module, name if is_module else node.module)
+    return graph
+
+
+def test_there_are_no_import_cycles():
+    graph = imports()
+
+    assert graph.has_edge("pypsa_srpm.accessor", "pypsa_srpm.calls.assess")
+    assert list(nx.simple_cycles(graph)) == []
+
+
+def test_imports_run_down_the_table_in_the_docs():
+    table = (ROOT / "docs/architecture.md").read_text("utf-8").split("| Job |")[1].split("\n\n")[0]
+    layers = re.findall(r"`(\w+)`", " ".join(re.findall(r"^\|(.*?)\|", table, re.MULTILINE)))
+    depth = {name: at for at, name in enumerate(["", "__main__", *layers])}
+
+    def layer(module):
+        return depth[module.partition(".")[2].partition(".")[0]]
+
+    assert [(a, b) for a, b in imports().edges if layer(a) > layer(b)] == []

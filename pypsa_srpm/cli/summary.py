@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 import pandas as pd
 
 from pypsa_srpm.cli.layout import GAP, one_line, table
-from pypsa_srpm.report.findings import standard
 from pypsa_srpm.results.formatting import METRICS, column, counted, estimate, fixed
+from pypsa_srpm.results.report.findings import standard
 from pypsa_srpm.results.result import Result
 
 # A longer table shows only its two ends.

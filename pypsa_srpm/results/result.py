@@ -14,7 +14,7 @@ from pypsa_srpm.results.formatting import counted
 from pypsa_srpm.results.frozen import FrozenTables
 
 if TYPE_CHECKING:
-    from pypsa_srpm.report.plots import Plots
+    from pypsa_srpm.results.report.plots import Plots
 
 
 def no_periods() -> pd.DataFrame:
@@ -104,7 +104,7 @@ class Result(FrozenTables):
     @property
     def plot(self) -> Plots:
         """Pictures: `map`, `risk`, `offers`, `settlement` and `convergence`."""
-        from pypsa_srpm.report.plots import Plots
+        from pypsa_srpm.results.report.plots import Plots
 
         return Plots(self)
 
@@ -113,7 +113,7 @@ class Result(FrozenTables):
 
         A file already at `path` is replaced only once the new one is complete.
         """
-        from pypsa_srpm.report.page import write_page
+        from pypsa_srpm.results.report.page import write_page
 
         write_page(self, path, title)
 

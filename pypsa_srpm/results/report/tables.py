@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from pypsa_srpm.report.figures import binding
 from pypsa_srpm.results.formatting import METRICS, column, counted, estimate
+from pypsa_srpm.results.report.figures import binding
 
 if TYPE_CHECKING:
     from pypsa_srpm.results.result import Result

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from pypsa_srpm.report import charts, maps
+from pypsa_srpm.results.report import charts, maps
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
-from pypsa_srpm.report.figures import offered, unserved_energy
-from pypsa_srpm.report.style import BLUE, GREY, ORANGE, grouped, label, say, tidy
 from pypsa_srpm.results.formatting import number
+from pypsa_srpm.results.report.figures import offered, unserved_energy
+from pypsa_srpm.results.report.style import BLUE, GREY, ORANGE, grouped, label, say, tidy
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

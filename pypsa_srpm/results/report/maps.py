@@ -11,8 +11,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba_array
 from matplotlib.lines import Line2D
 
-from pypsa_srpm.report.figures import binding
-from pypsa_srpm.report.style import GREY, grouped, label
+from pypsa_srpm.results.report.figures import binding
+from pypsa_srpm.results.report.style import GREY, grouped, label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,7 +24,6 @@ _MOST_LABELS = 50
 # Buses, beyond which a layout by distances in the graph takes more than a few seconds.
 _MOST_FOR_DISTANCES = 300
 _PIVOTS = 50
-_LABEL = {"fontsize": "small", "bbox": {"color": "white", "alpha": 0.7, "pad": 0.5}}
 
 
 def price_map(
@@ -68,7 +67,7 @@ def price_map(
     ax.figure.colorbar(dots, ax=ax, shrink=0.8, format=grouped(), label="Mean LSRP [currency/MW]")
     if len(buses) <= _MOST_LABELS if labels is None else labels:
         for name, place in zip(buses.index, places, strict=True):
-            ax.annotate(label(name), place, (6, 6), textcoords="offset points", **_LABEL)
+            ax.annotate(label(name), place, (5, 8), textcoords="offset points", size="small")
     ax.set_aspect("equal", adjustable="datalim")
     ax.margins(0.08)
     ax.set_axis_off()

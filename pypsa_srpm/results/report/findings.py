@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from pypsa_srpm.report.figures import binding, is_sampled, offered, unserved_energy
 from pypsa_srpm.results.estimates import FEWEST_SHORT_SAMPLES
 from pypsa_srpm.results.formatting import counted, estimate, number
+from pypsa_srpm.results.report.figures import binding, is_sampled, offered, unserved_energy
 
 if TYPE_CHECKING:
     from pypsa_srpm.results.result import Result

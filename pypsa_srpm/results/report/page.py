@@ -14,13 +14,13 @@ from typing import TYPE_CHECKING, Any
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
-from pypsa_srpm.report import tables
-from pypsa_srpm.report.charts import MOST_OFFERS
-from pypsa_srpm.report.figures import is_sampled, offered
-from pypsa_srpm.report.findings import cautions, findings
-from pypsa_srpm.report.plots import Plots
 from pypsa_srpm.results.atomic import atomic_file
 from pypsa_srpm.results.formatting import CALLS, counted
+from pypsa_srpm.results.report import tables
+from pypsa_srpm.results.report.charts import MOST_OFFERS
+from pypsa_srpm.results.report.figures import is_sampled, offered
+from pypsa_srpm.results.report.findings import cautions, findings
+from pypsa_srpm.results.report.plots import Plots
 
 if TYPE_CHECKING:
     from pypsa_srpm.results.result import Result
@@ -48,7 +48,7 @@ _METHOD = (
 def write_page(result: Result, path: str | PathLike[str], title: str) -> None:
     """Write the report, replacing `path` only once it is complete."""
     heading = escape(f"Reliability prices: {title}" if title else "Reliability prices")
-    style = resources.files("pypsa_srpm.report").joinpath("page.css").read_text("utf-8")
+    style = resources.files("pypsa_srpm.results.report").joinpath("page.css").read_text("utf-8")
     body = "\n".join(
         f"<section><h2>{name}</h2>\n{content}</section>"
         for name, content in _sections(result).items()
