@@ -236,7 +236,8 @@ def pypsa_optimum(n, *, invest, voll=10_000.0, contingencies=(), **options):
     limits = demand.rename(columns=lambda name: f"{name} shed", level="name")
     n.generators_t["p_max_pu"] = n.generators_t["p_max_pu"].join(limits)
 
-    for component in n.c.values():  # PyPSA 1.2.4 needs the name, and loses it with periods
+    n.snapshots.name = "snapshot"  # PyPSA 1.2.4 needs the name, and loses it with periods
+    for component in n.c.values():
         for series in component.dynamic.values():
             series.index = n.snapshots
 

@@ -41,12 +41,14 @@ def assert_sheds_and_costs(result, expected):
 
 
 @pytest.mark.parametrize("name", NETWORKS)
+@pytest.mark.slow
 def test_assess_equals_pypsa(name):
     n = stressed(name)
     assert_sheds_and_costs(n.srpm.assess(), pypsa_optimum(n, invest=False))
 
 
 @pytest.mark.parametrize("name", list(NETWORKS)[:4])
+@pytest.mark.slow
 def test_the_auction_equals_pypsa(name):
     n = stressed(name)
     expected = pypsa_optimum(n, invest=True)

@@ -81,6 +81,7 @@ def test_a_run_with_more_short_states_than_fit_is_refused(monkeypatch):
         n.srpm.assess(samples=10**6)
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_serial_result_though_a_worker_dies(monkeypatch, tmp_path):
     distributed = pytest.importorskip("distributed")
     rts, grid, marker = (

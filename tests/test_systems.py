@@ -103,6 +103,7 @@ def without_outages(*case):
         (8, "storage", "periods"),
     ],
 )
+@pytest.mark.slow
 def test_the_objective_equals_pypsa_s(case):
     n = without_outages(*case)
     result = n.srpm.auction(method="decomposed")

@@ -41,6 +41,8 @@ def build_model(n: pypsa.Network, voll: float, **options: Any) -> View:
         # PyPSA refuses a bus with only a load, and a model without costs.
         undo.enter_context(_replaced(n.loads, "active", False))
         stand_in = _give_a_cost(view, undo)
+        if _OLD_PYPSA:
+            _work_around_old_pypsa(n, undo)
         options = {"include_objective_constant": False, **options}
         model = n.optimize.create_model(
             multi_investment_periods=n.has_investment_periods, **options
@@ -66,6 +68,21 @@ def _name_snapshots(n: pypsa.Network) -> None:
         for series in component.dynamic.values():
             if series.index.equals(n.snapshots):
                 series.index = n.snapshots
+
+
+def _work_around_old_pypsa(n: pypsa.Network, undo: ExitStack) -> None:
+    """Its model fails on commitment in scenarios, and on inactive rows beside quadratic costs."""
+    for name in ("Generator", "StorageUnit", "Store", "Link"):
+        component = n.components[name]
+        static, quadratic = component.static, "marginal_cost_quadratic"
+        if n.has_scenarios and "committable" in static and static["committable"].any():
+            raise InputError(
+                f"A committable {name} in a network with scenarios needs PyPSA 1.4 or later."
+            )
+        curved = static[quadratic].any() or len(component.dynamic[quadratic].columns)
+        if curved and not static["active"].all():
+            undo.callback(setattr, component, "static", static)
+            component.static = static[static["active"]].copy()
 
 
 def infeasible(more: str = "") -> InfeasibleError:

@@ -202,7 +202,7 @@ def test_a_static_generator_gives_its_set_point_unless_it_is_controllable(pair, 
 
 
 def test_what_may_not_be_meant_is_pointed_out(pair, caplog):
-    pp.create_impedance(pair, 0, 1, 0.01, 0.05, 1)
+    pp.create_impedance(pair, 0, 1, 0.0001, 0.0005, 1)
     pp.create_storage(pair, 1, p_mw=0, max_e_mwh=100, soc_percent=50)
     pair.load["controllable"] = True
     pair.ext_grid["FOR"] = pair.bus["forced_outage_rate"] = 0.5

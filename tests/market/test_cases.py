@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pypsa
 import pytest
 
 from pypsa_srpm import InfeasibleError, InputError
@@ -306,7 +307,17 @@ class TestShedding:
     def test_prices_with_commitment_and_scenarios_are_plain(self, call):
         n = one_bus(60, 100, hours=[3], marginal_cost=25, committable=True)
         n.set_scenarios({"one": 0.25, "two": 0.75})
-        assert self.shed_and_prices(n, call)[1] == close_to([25, 25])
+        if pypsa.__version__.startswith("1.2."):
+            with pytest.raises(InputError, match=r"committable Generator .* needs PyPSA 1\.4"):
+                self.shed_and_prices(n, call)
+        else:
+            assert self.shed_and_prices(n, call)[1] == close_to([25, 25])
+
+    def test_an_inactive_unit_beside_quadratic_offers(self, call):
+        n = one_bus(60, 100, marginal_cost_quadratic=0.5)
+        n.add("Generator", "old", bus="bus", p_nom=9, marginal_cost_quadratic=0.1, active=False)
+        assert self.shed_and_prices(n, call)[1] == close_to([60])
+        assert n.generators["active"].to_dict() == {"plant": True, "old": False}
 
     def test_each_scenario_has_its_own_reactances(self, call):
         n = triangle()

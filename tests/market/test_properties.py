@@ -104,6 +104,7 @@ def ample(*case):
     return n
 
 
+@pytest.mark.slow
 def test_without_reserves_cost_and_prices_are_pypsa_s():
     n = ample(3, "storage", "links")
     n.generators["ramp_limit_up"] = 0.3
@@ -136,6 +137,7 @@ def test_branch_contingencies_cost_what_pypsa_says(monkeypatch):
 
 
 @pytest.mark.parametrize("case", ["5_pjm", "73_ieee_rts", "118_ieee", "500_goc", "2000_goc"])
+@pytest.mark.slow
 def test_the_dc_objectives_of_pglib(case):
     """They are given to five digits, for a susceptance of x / (r² + x²) and without taps."""
     name = f"pglib_opf_case{case}"

@@ -69,6 +69,7 @@ def test_added_solar_lowers_its_own_credit():
 
 
 @pytest.mark.parametrize("metric", ["lole", "eue"])
+@pytest.mark.slow
 def test_elcc_and_efc_agree_with_exact_convolution(winter, metric):
     units, demand = winter.generators, winter.loads_t.p_set.sum(axis=1).to_numpy()
 

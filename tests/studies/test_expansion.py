@@ -93,6 +93,7 @@ class TestShortageIsCountedOnce:
         assert_settles(result)
 
 
+@pytest.mark.slow
 def test_extra_functionality_sees_pypsa_s_model():
     def limit_co2(n, snapshots):
         emitted = 100 * n.generators["carrier"].map(n.carriers["co2_emissions"])
@@ -123,6 +124,7 @@ def test_costs_that_are_not_linear_count(change):
 
 
 @pytest.mark.parametrize("features", [("storage", "links"), ("periods",)])
+@pytest.mark.slow
 def test_without_operating_costs_it_is_the_auction(features):
     """In a system that is short without outages too, so that they add the rest."""
     n, same = (random_system(1, *features, offers=True) for _ in range(2))

@@ -35,6 +35,7 @@ def test_a_standard_that_is_met_anyway_changes_nothing(method):
 
 @pytest.mark.parametrize("call", ["extensive", "decomposed", "optimize"])
 @pytest.mark.parametrize("features", [{"battery": True}, {"volls": (3_000, 20_000)}], ids=str)
+@pytest.mark.slow
 def test_it_equals_one_extensive_lp(call, features):
     n = small_system(5, **features)
     expected = extensive_lp(n, SAMPLES, operate=call == "optimize", eue_max=120)
