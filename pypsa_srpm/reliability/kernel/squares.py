@@ -17,6 +17,9 @@ from pypsa_srpm.reliability.kernel.dense import (
     forward,
 )
 
+# Updates let rounding pile up, so a small Hessian is always written afresh, and a large one often.
+_FEW_ROWS, _REFRESH = 32, 50
+
 
 @compiled
 def _step_length(box: Floats, wanted: Floats, softness: Floats, pull: Floats) -> float:
@@ -72,26 +75,31 @@ def _by_column(rows: Floats) -> tuple[Ints, Ints, Floats]:
 
 
 @compiled
-def _write_hessian(
-    columns: tuple[Ints, Ints, Floats],
-    x: Floats,
-    wanted: Floats,
-    softness: Floats,
-    hessian: Floats,
-    floor: Floats,
-) -> None:
-    """The lower triangle, from the unclipped variables, with a `floor` to keep it regular."""
+def _write_floor(columns: tuple[Ints, Ints, Floats], softness: Floats, floor: Floats) -> None:
+    """What keeps the Hessian regular."""
     start, row, value = columns
     fill(floor, 1e-34)
-    for i in range(len(floor)):
-        fill(hessian[i], 0.0)
-    for j in range(len(x)):
+    for j in range(len(softness)):
         for e in range(start[j], start[j + 1]):
             floor[row[e]] += 1e-14 * value[e] ** 2 * softness[j]
-            for f in range(start[j], e + 1 if x[j] == wanted[j] else 0):
-                hessian[row[e], row[f]] += value[e] * value[f] * softness[j]
-    for i in range(len(floor)):
-        hessian[i, i] += floor[i]
+
+
+@compiled
+def _update_hessian(
+    columns: tuple[Ints, Ints, Floats], x: Floats, work: Floats, hessian: Floats, afresh: bool
+) -> None:
+    """The lower triangle, from the unclipped variables. Few of those change in one step."""
+    (start, row, value), wanted, softness, included = columns, work[0], work[1], work[4]
+    if afresh:
+        fill(included, 0.0)
+        for i in range(len(hessian)):
+            fill(hessian[i], 0.0)
+    for j in range(len(x)):
+        change = softness[j] * (x[j] == wanted[j]) - included[j]
+        included[j] += change
+        for e in range(start[j], start[j + 1] if change else 0):
+            for f in range(start[j], e + 1):
+                hessian[row[e], row[f]] += value[e] * value[f] * change
 
 
 @compiled
@@ -104,10 +112,11 @@ def _meet_rows(
     tolerance: float,
 ) -> bool:
     """Change the multipliers, and with them what is wanted, until its clip meets the rows."""
-    (start, row, value), count = columns, len(newton) - 2
+    (start, row, value), count = columns, newton.shape[1]
     wanted, softness, pull = work[0], work[1], work[3]
-    hessian, direction, floor = newton[:count], newton[count], newton[count + 1]
-    for _ in range(100 + 10 * count):
+    hessian, factor, direction, floor = newton[:count], newton[count:-2], newton[-2], newton[-1]
+    _write_floor(columns, softness, floor)
+    for step in range(100 + 10 * count):
         fill(direction, 0.0)
         for j in range(len(x)):
             x[j] = min(max(wanted[j], box[0, j]), box[1, j])
@@ -118,10 +127,13 @@ def _meet_rows(
             worst = max(worst, abs(direction[i]))
         if worst <= tolerance:
             return True
-        _write_hessian(columns, x, wanted, softness, hessian, floor)
-        cholesky(hessian, floor)
-        forward(hessian, direction)
-        backward(hessian, direction)
+        _update_hessian(columns, x, work, hessian, count <= _FEW_ROWS or step % _REFRESH == 0)
+        for i in range(count):
+            assign(factor[i], hessian[i], i + 1)
+            factor[i, i] += floor[i]
+        cholesky(factor, floor)
+        forward(factor, direction)
+        backward(factor, direction)
         for j in range(len(x)):
             pull[j] = 0.0
             for e in range(start[j], start[j + 1]):
@@ -160,7 +172,7 @@ def _proximal_point(
     size, total, weakest = len(x), 0.0, weakness**2
     for j in range(size):
         total += scale[j]
-    work, newton = np.empty((4, size)), np.empty((count + 2, count))
+    work, newton = np.empty((5, size)), np.empty((2 * count + 2, count))
     wanted, softness, anchor = work[0], work[1], work[2]
     assign(anchor, box[2], size)
     for j in range(size):
