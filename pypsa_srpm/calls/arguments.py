@@ -9,12 +9,12 @@ import linopy
 import pandas as pd
 import pypsa
 
-from pypsa_srpm.checks import amount, one_of, positive, whole
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.outages.sampling import Sampling
 from pypsa_srpm.reliability.program import Solver
 from pypsa_srpm.system.read import Capacity, read_system
 from pypsa_srpm.system.system import System
+from pypsa_srpm.validation import amount, one_of, positive, whole
 
 ExtraFunctionality = Callable[[pypsa.Network, pd.Index], Any]
 

@@ -9,12 +9,12 @@ from pypsa_srpm.calls.arguments import RunOptions
 from pypsa_srpm.calls.precision import sample_until
 from pypsa_srpm.calls.prices import keep
 from pypsa_srpm.calls.running import finish, start
-from pypsa_srpm.checks import one_of
 from pypsa_srpm.reliability import assess as reliability
 from pypsa_srpm.reliability.auction import Cleared
 from pypsa_srpm.reliability.engine import Engine
 from pypsa_srpm.reliability.outcome import Outcome, concatenate
 from pypsa_srpm.results.result import Result
+from pypsa_srpm.validation import one_of
 
 
 def assess(n: pypsa.Network, options: RunOptions, capacity: Literal["auto", "p_nom"]) -> Result:

@@ -12,7 +12,6 @@ from pypsa_srpm.calls.arguments import ExtraFunctionality, Fitting, RunOptions, 
 from pypsa_srpm.calls.precision import sample_until
 from pypsa_srpm.calls.prices import keep
 from pypsa_srpm.calls.running import finish, start
-from pypsa_srpm.checks import one_of, positive
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.reliability.auction import Cleared, Extension, all_states, decomposed, extensive
 from pypsa_srpm.reliability.capacities import Capacities
@@ -24,6 +23,7 @@ from pypsa_srpm.results.result import Result
 from pypsa_srpm.studies.standard import capped_auction
 from pypsa_srpm.system.notices import notify
 from pypsa_srpm.system.system import System
+from pypsa_srpm.validation import one_of, positive
 
 # PTDF entries in a model that holds every flow limit: roughly 10 GB.
 MAX_PTDF_ENTRIES = 100_000_000

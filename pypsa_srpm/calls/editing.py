@@ -9,11 +9,11 @@ import pandas as pd
 import pypsa
 
 from pypsa_srpm.arrays import Floats, Profile, compact
-from pypsa_srpm.checks import positive
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.system.attributes import AMOUNT, FINITE, LIMIT, SHARE, Rule
 from pypsa_srpm.system.flowgates import FLOWGATE
 from pypsa_srpm.system.table import Table
+from pypsa_srpm.validation import positive
 
 _BRANCHES = ("Line", "Transformer", "Link")
 Varying: TypeAlias = float | Sequence[float] | pd.Series

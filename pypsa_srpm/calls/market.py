@@ -6,12 +6,12 @@ from typing import Any
 import pypsa
 
 from pypsa_srpm.calls.arguments import choose_solver
-from pypsa_srpm.checks import positive
 from pypsa_srpm.market.base import Base
 from pypsa_srpm.market.clearing import clear
 from pypsa_srpm.market.products import Deliverability, Reserve
 from pypsa_srpm.market.result import MarketResult
 from pypsa_srpm.market.settlement import settle
+from pypsa_srpm.validation import positive
 
 
 def clear_market(

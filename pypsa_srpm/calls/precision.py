@@ -8,7 +8,7 @@ import numpy as np
 
 from pypsa_srpm.reliability.engine import Engine
 from pypsa_srpm.reliability.outcome import Outcome
-from pypsa_srpm.results.estimates import FEWEST_SHORT_SAMPLES, Estimator
+from pypsa_srpm.results.estimates import FEWEST_SHORT_SAMPLES, Estimator, too_few_short
 from pypsa_srpm.system.notices import notify
 from pypsa_srpm.system.system import NEGLIGIBLE
 
@@ -50,12 +50,9 @@ def sample_until(
 
 def notify_if_few_are_short(engine: Engine, outcome: Outcome) -> bool:
     """Warn if a sampled result rests on too little, and return whether it does."""
-    short = _precision(engine, outcome)[1]
-    if few := engine.sampling.system.random and short < FEWEST_SHORT_SAMPLES:
-        notify(
-            f"Only {short} of {engine.sampling.samples:,} samples shed load. That is too few short "
-            "states to trust the prices, the metrics or their errors; use more samples."
-        )
+    warning = too_few_short(_precision(engine, outcome)[1], engine.sampling.samples)
+    if few := bool(engine.sampling.system.random and warning):
+        notify(warning)
     return few
 
 

@@ -10,7 +10,6 @@ from pypsa_srpm.arrays import Ints
 from pypsa_srpm.calls.arguments import RunOptions, sample
 from pypsa_srpm.calls.prices import serve
 from pypsa_srpm.calls.running import start
-from pypsa_srpm.checks import one_of
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.results.result import Result
 from pypsa_srpm.results.stored import stored_lsrp
@@ -20,6 +19,7 @@ from pypsa_srpm.system.copying import copy_network
 from pypsa_srpm.system.notices import silenced
 from pypsa_srpm.system.read import Capacity
 from pypsa_srpm.system.system import System
+from pypsa_srpm.validation import one_of
 
 _ACCREDITED = ("Generator", "StorageUnit")
 

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from pypsa_srpm.cli.console import collected_notices
-from pypsa_srpm.cli.layout import GAP, WIDTH, one_line
+from pypsa_srpm.cli.layout import GAP, WIDTH
 from pypsa_srpm.cli.networks import input_path, open_network
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.io.formats import recognise
+from pypsa_srpm.results.formatting import one_line
 from pypsa_srpm.system.check import check_network
 
 # The report lists this among the defaults.

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Mapping
 
+from pypsa_srpm.results.formatting import one_line, shorten
+
 WIDTH = 80
 GAP = "  "
 SHORTEST_NAME = 12
@@ -20,23 +22,10 @@ def table(names: Mapping[str, Iterable[object]], figures: Mapping[str, list[str]
         widths[widths.index(max(widths))] -= 1
 
     columns = [
-        [_shorten(cell, width).ljust(width) for cell in column]
+        [shorten(cell, width).ljust(width) for cell in column]
         for column, width in zip(left, widths, strict=True)
     ]
     for column in right:
         width = max(map(len, column))
         columns.append([cell.rjust(width) for cell in column])
     return [(GAP + GAP.join(row)).rstrip() for row in zip(*columns, strict=True)]
-
-
-def one_line(name: object) -> str:
-    """A name without line breaks or terminal control codes."""
-    return "".join(letter if letter.isprintable() else " " for letter in str(name))
-
-
-def _shorten(name: str, width: int) -> str:
-    """Cut from the middle, since names in large networks tend to differ at their ends."""
-    if len(name) <= width:
-        return name
-    tail = (width - 2) // 2
-    return f"{name[: width - 2 - tail]}..{name[-tail:]}"

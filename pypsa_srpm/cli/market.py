@@ -4,10 +4,10 @@ import re
 
 import pandas as pd
 
-from pypsa_srpm.cli.layout import one_line, table
+from pypsa_srpm.cli.layout import table
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.market import LargestUnits, LoadShare, MarketResult, Reserve
-from pypsa_srpm.results.formatting import column
+from pypsa_srpm.results.formatting import column, one_line
 
 _RESERVE = re.compile(
     r"(?P<name>[^=]+)=(?:(?P<size>\d+\.?\d*)(?P<percent>%)?|largest(?P<count>\d*))"

@@ -1,12 +1,13 @@
 """A result as the text that the commands print."""
 
+import textwrap
 from collections.abc import Callable, Iterator
 
 import pandas as pd
 
-from pypsa_srpm.cli.layout import GAP, one_line, table
-from pypsa_srpm.results.formatting import METRICS, column, counted, estimate, fixed
-from pypsa_srpm.results.report.findings import standard
+from pypsa_srpm.cli.layout import GAP, WIDTH, table
+from pypsa_srpm.results.digest import accepted, basis, binding, by_period, standard
+from pypsa_srpm.results.formatting import METRICS, column, counted, estimate, fixed, one_line
 from pypsa_srpm.results.result import Result
 
 # A longer table shows only its two ends.
@@ -19,7 +20,7 @@ def summarise(result: Result, title: str) -> str:
     """Metrics, offers, prices and settlement, in a few screens however large the network."""
     auctioned = result.run["call"] == "auction"
     sections = [
-        _heading(result, one_line(title)),
+        [one_line(title), basis(result)],
         _adequacy(result),
         _fresh(result),
         _standard(result),
@@ -38,11 +39,9 @@ def summarise(result: Result, title: str) -> str:
 def _each_period(
     result: Result, rows: pd.DataFrame, section: Callable[[pd.DataFrame], list[str]]
 ) -> Iterator[list[str]]:
-    if not len(result.periods):
-        yield section(rows)
-    for period in result.periods.index:
-        lines = section(rows.xs(period, axis=1, level="period"))
-        yield lines and [f"{period}: {lines[0]}", *lines[1:]]
+    for period, own in by_period(result, rows):
+        lines = section(own)
+        yield lines if period is None or not lines else [f"{period}: {lines[0]}", *lines[1:]]
 
 
 def _periods(result: Result) -> list[str]:
@@ -56,15 +55,6 @@ def _periods(result: Result) -> list[str]:
         "load payments": column(periods["load_payments"]),
     }
     return ["Investment periods", *table({"period": periods.index.astype(str)}, figures)]
-
-
-def _heading(result: Result, title: str) -> list[str]:
-    run = result.run
-    call = f"Auction ({run['method']})" if run["call"] == "auction" else "Assessment"
-    if (result.metrics["stderr"] == 0).all() and (run["samples"] or 0) <= 1:
-        return [title, f"{call}, exact: there are no outages to sample."]
-    samples = counted(run["samples"], "sample")
-    return [title, f"{call} over {samples}, seed {run['seed']}. ± is one standard error."]
 
 
 def _adequacy(result: Result) -> list[str]:
@@ -110,12 +100,6 @@ def _offers(resources: pd.DataFrame) -> list[str]:
     offers = resources[resources["status"] != "existing"]
     if offers.empty:
         return ["Offers: none, since nothing is extendable"]
-    taken = offers[offers["status"] != "rejected"]
-    power = taken["capacity"].drop("Store", errors="ignore")  # a store's capacity is energy
-    title = (
-        f"Offers: {len(taken):,} of {len(offers):,} accepted in full or in part, "
-        f"{fixed(power.sum(), 1)} MW (prices per MW)"
-    )
     ranked = offers.assign(margin=offers["rcp"] - offers["offer"])
     shown, note = _ends(ranked.sort_values("margin", ascending=False), "margin", "RCP less offer")
     names = {"resource": _names(shown), "bus": shown["bus"], "status": shown["status"]}
@@ -124,7 +108,11 @@ def _offers(resources: pd.DataFrame) -> list[str]:
         "offer": column(shown["offer"]),
         "RCP": column(shown["rcp"]),
     }
-    return [title, *table(names, figures), *note]
+    return [
+        *textwrap.wrap(f"{accepted(offers)} Prices are per MW.", WIDTH),
+        *table(names, figures),
+        *note,
+    ]
 
 
 def _buses(result: Result) -> list[str]:
@@ -135,7 +123,7 @@ def _buses(result: Result) -> list[str]:
         "EUE MWh": column(shown["eue"]),
         "LCP": column(shown["lcp"]),
     }
-    title = "Locational stochastic reliability price (LSRP), per MW, summed over the horizon"
+    title = "Mean locational stochastic reliability price (LSRP), per MW over the horizon"
     return [title, *table({"bus": shown.index}, figures), *note]
 
 
@@ -163,18 +151,18 @@ def _loads(loads: pd.DataFrame) -> list[str]:
 
 
 def _flowgates(result: Result) -> list[str]:
-    binding = result.flowgates[result.flowgates["binding_hours"] > 0]
-    if binding.empty:
+    gates = binding(result)
+    if gates.empty:
         return []
-    shown = binding.nlargest(FLOWGATES_SHOWN, "rent")
+    shown = gates.head(FLOWGATES_SHOWN)
     figures = {
         "binding h": column(shown["binding_hours"]),
         "value per MW": column(shown["value"]),
         "rent": column(shown["rent"]),
     }
     title = "Binding flowgates"
-    if len(shown) < len(binding):
-        title += f": the {len(shown)} of {len(binding):,} with the most rent"
+    if len(shown) < len(gates):
+        title += f": the {len(shown)} most valuable of {len(gates):,}"
     return [title, *table({"branch": [" ".join(key) for key in shown.index]}, figures)]
 
 

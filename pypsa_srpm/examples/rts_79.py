@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.examples import rts_79_figures as figures
 from pypsa_srpm.examples import rts_79_offers as offers
+from pypsa_srpm.system.horizon import HOURS_A_YEAR
 
 Row = dict[str, Any]
 
 FIRST_MONDAY = "1979-01-01"
-HOURS_A_YEAR = 8760
 ONE_BUS = "system"
 VOLL = 10_000.0
 

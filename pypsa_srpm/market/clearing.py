@@ -1,4 +1,4 @@
-"""`n.srpm.clear_market`: solve, taking in limits and tangents until they hold, then price."""
+"""Solves the market, taking in limits and tangents until they hold, and then prices it."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -31,7 +31,7 @@ _NEXT_STEP = 1e-4
 
 
 @dataclass(frozen=True)
-class Cleared:
+class Clearing:
     """A solution and its prices, with what is needed to read them."""
 
     base: Base
@@ -50,7 +50,7 @@ def clear(
     branch_contingencies: Sequence[Any],
     deliverability: Deliverability | None,
     solver: Solver,
-) -> Cleared:
+) -> Clearing:
     """Clear the market. Raises InfeasibleError if its hard limits conflict."""
     lasting = replace(base.book)
     offers = Offers(base, lasting, reserves)
@@ -94,7 +94,7 @@ def clear(
             # A limit that binds has a part in the prices, even if it was never broken.
             security.watch(x, margin=-NEGLIGIBLE)
             book = current()
-            return Cleared(base, book, offers, requirements, zonal, x, _price(book, x))
+            return Clearing(base, book, offers, requirements, zonal, x, _price(book, x))
     raise SolverError(f"The market did not settle in {_MOST_ROUNDS} rounds.")
 
 

@@ -6,10 +6,10 @@ from typing import Literal
 
 import pandas as pd
 
-from pypsa_srpm.checks import amount, one_of, positive, whole
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.ordc.steps import DemandCurve
 from pypsa_srpm.ordc.tree import ZoneTree
+from pypsa_srpm.validation import amount, one_of, positive, whole
 
 
 @dataclass(frozen=True)

@@ -10,14 +10,14 @@ from scipy import sparse
 
 from pypsa_srpm.arrays import Bools, Floats, Ints
 from pypsa_srpm.market.book import Role, values_at
-from pypsa_srpm.market.clearing import Cleared
+from pypsa_srpm.market.clearing import Clearing
 from pypsa_srpm.market.result import MarketResult
 from pypsa_srpm.market.security import CONTINGENCY, power_flows
 from pypsa_srpm.market.solving import total_cost
 from pypsa_srpm.system.table import asset_names
 
 
-def settle(cleared: Cleared) -> MarketResult:
+def settle(cleared: Clearing) -> MarketResult:
     """Tabulate a cleared market."""
     accounts, base, view, x = _Accounts(cleared), cleared.base, cleared.base.view, cleared.x
     generators, units = cleared.offers.tables
@@ -84,7 +84,7 @@ def settle(cleared: Cleared) -> MarketResult:
     )
 
 
-def _zones(cleared: Cleared) -> dict[str, pd.DataFrame]:
+def _zones(cleared: Clearing) -> dict[str, pd.DataFrame]:
     if not cleared.zonal:
         return {}
     zonal, view = cleared.zonal[0], cleared.base.view
@@ -99,7 +99,7 @@ def _zones(cleared: Cleared) -> dict[str, pd.DataFrame]:
 
 
 class _Accounts:
-    def __init__(self, cleared: Cleared) -> None:
+    def __init__(self, cleared: Clearing) -> None:
         self._base, self._view, self._book = cleared.base, cleared.base.view, cleared.book
         self._x, self._duals, self._offers = cleared.x, cleared.duals, cleared.offers
         self._names, owner, self._grid = cleared.base.owners()

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from pypsa_srpm.arrays import Floats
-from pypsa_srpm.checks import amount, positive, whole
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.ordc import plots
 from pypsa_srpm.ordc.changes import as_change
 from pypsa_srpm.ordc.steps import DemandCurve
+from pypsa_srpm.validation import amount, positive, whole
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

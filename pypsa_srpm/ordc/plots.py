@@ -4,21 +4,21 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from pypsa_srpm.results.formatting import label
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def draw(prices: pd.DataFrame, label: str, ax: "Axes | None") -> "Axes":
+def draw(prices: pd.DataFrame, quantity: str, ax: "Axes | None") -> "Axes":
     """One line for each column, over the MW in the index."""
-    if ax is None:
-        import matplotlib.pyplot as plt
+    from pypsa_srpm.results.report.style import axes  # matplotlib is slow to import
 
-        ax = plt.subplots(layout="constrained")[1]
+    ax = axes(ax)
     lines = [ax.plot(prices.index, prices[name])[0] for name in prices]
-    # A dollar sign in a name would start a formula.
     if len(lines) > 1:
-        ax.legend(lines, [str(name).replace("$", r"\$") for name in prices])
-    ax.set(xlabel=label.replace("$", r"\$"), ylabel="Reserve price [currency/MWh]")
+        ax.legend(lines, map(label, prices))
+    ax.set(xlabel=label(quantity, 80), ylabel="Reserve price [currency/MWh]")
     ax.set_ylim(bottom=0)
     ax.margins(x=0)
     return ax

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pypsa_srpm.checks import amount, positive
 from pypsa_srpm.errors import InputError
+from pypsa_srpm.validation import amount, positive
 
 
 @dataclass(frozen=True)

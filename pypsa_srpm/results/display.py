@@ -8,17 +8,16 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from pypsa_srpm.results.formatting import counted, estimate, number
+from pypsa_srpm.results.digest import basis
+from pypsa_srpm.results.formatting import METRICS, counted, estimate, number, one_line
 
 if TYPE_CHECKING:
     from pypsa_srpm.results.result import Result
 
-METRIC_LABELS = {"lole_days": "LOLE (days)", "eue_cvar": "EUE (CVaR)"}
-
 
 def as_text(result: Result) -> str:
     """Summarise a result in plain text whose length does not grow with the network."""
-    lines = [_title(result)]
+    lines = [basis(result)]
     for heading, rows in _sections(result).items():
         lines += [heading, *(f"  {label} = {value}" for label, value in rows.items())]
     return "\n".join([*lines, _contents(result)])
@@ -27,7 +26,7 @@ def as_text(result: Result) -> str:
 def as_html(result: Result) -> str:
     """Summarise a result as an HTML table."""
     left = 'style="text-align: left"'
-    lines = [f"<p><strong>{escape(_title(result))}</strong></p>", "<table>"]
+    lines = [f"<p><strong>{escape(basis(result))}</strong></p>", "<table>"]
     for heading, rows in _sections(result).items():
         lines.append(f'<tr><th colspan="2" {left}>{escape(heading)}</th></tr>')
         lines += [
@@ -37,26 +36,15 @@ def as_html(result: Result) -> str:
     return "\n".join([*lines, "</table>", f"<p>{escape(_contents(result))}</p>"])
 
 
-def _title(result: Result) -> str:
-    run = result.run
-    details = [str(run["method"])] if run.get("method") else []
-    if run.get("samples") and not (result.metrics["stderr"] == 0).all():
-        details += [counted(run["samples"], "sample"), f"seed {run.get('seed')}"]
-    title = f"Result of {run.get('call', 'a run')}"
-    return f"{title} ({', '.join(details)})" if details else title
-
-
 def _sections(result: Result) -> dict[str, dict[str, str]]:
     money = {"objective": result.objective, **result.settlement.to_dict()}
     sections = {
         "Adequacy": {
-            METRIC_LABELS.get(str(name), str(name).upper()): estimate(
-                row["value"], row["stderr"], row["unit"]
-            )
+            METRICS[name][0]: estimate(row["value"], row["stderr"], row["unit"])
             for name, row in result.metrics.iterrows()
         },
         "On fresh draws": {
-            str(name).upper(): estimate(row["fresh"], row["fresh_stderr"], row["unit"])
+            METRICS[name][0]: estimate(row["fresh"], row["fresh_stderr"], row["unit"])
             for name, row in result.metrics.iterrows()
             if "fresh" in row and name in ("lole", "eue", "vue")
         },
@@ -68,7 +56,7 @@ def _sections(result: Result) -> dict[str, dict[str, str]]:
         "Prices over the horizon, per MW": {
             label: _span(prices.dropna())
             for label, prices in [
-                ("LSRP", result.buses["mean_lsrp"]),
+                ("mean LSRP", result.buses["mean_lsrp"]),
                 ("RCP", _over_periods(result.rcp)),
                 ("LCP", _over_periods(result.lcp)),
             ]
@@ -105,8 +93,7 @@ def _span(prices: pd.Series) -> str:
 
 
 def _name(label: object) -> str:
-    name = str(label[-1] if isinstance(label, tuple) else label)
-    return name if name.isprintable() else repr(name)
+    return one_line(label[-1] if isinstance(label, tuple) else label)
 
 
 def _contents(result: Result) -> str:

@@ -5,9 +5,18 @@ from scipy import sparse
 
 from pypsa_srpm.arrays import Floats
 from pypsa_srpm.outages.sampling import Sampling, States
+from pypsa_srpm.results.formatting import counted
 
 # With fewer samples that shed, a standard error is itself too unsure to go by.
 FEWEST_SHORT_SAMPLES = 20
+
+
+def too_few_short(short: int, samples: int) -> str:
+    """The warning for so many samples that shed load, or nothing if they are enough."""
+    return (short < FEWEST_SHORT_SAMPLES) * (
+        f"Load is shed in {short} of {counted(samples, 'sample')}. Under {FEWEST_SHORT_SAMPLES} is "
+        "too few short states to trust the prices, the metrics or their errors; use more samples."
+    )
 
 
 class Estimator:

@@ -1,4 +1,4 @@
-"""Numbers as people read them: no more digits than the sampling error supports."""
+"""Numbers and names as people read them, with no more digits than the error supports."""
 
 import math
 from collections.abc import Iterable
@@ -9,7 +9,7 @@ MOST_DECIMALS = 9
 CALLS = {"assess": "Assessment", "auction": "Auction", "optimize": "Expansion"}
 METRICS = {
     "lole": ("LOLE", "loss-of-load expectation"),
-    "lole_days": ("LOLE", "days with loss of load"),
+    "lole_days": ("LOLD", "days with loss of load"),
     "lolf": ("LOLF", "loss-of-load frequency"),
     "eue": ("EUE", "expected unserved energy"),
     "neue": ("NEUE", "the same, as a share of demand"),
@@ -31,6 +31,29 @@ def number(value: float) -> str:
         return "0"
     text = fixed(value, _decimals(value, SIGNIFICANT_DIGITS))
     return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def amount(value: float) -> str:
+    """Write a sum of money or energy whole, or to three digits if it is small."""
+    return number(round(value, _decimals(value, 3))) if math.isfinite(value) else str(value)
+
+
+def one_line(name: object) -> str:
+    """A name without line breaks or terminal control codes."""
+    return "".join(letter if letter.isprintable() else " " for letter in str(name))
+
+
+def shorten(name: str, width: int) -> str:
+    """Cut from the middle, since names in large networks tend to differ at their ends."""
+    if len(name) <= width:
+        return name
+    tail = (width - 2) // 2
+    return f"{name[: width - 2 - tail]}..{name[-tail:]}"
+
+
+def label(name: object, width: int = 28) -> str:
+    """A user's name in a picture, where a dollar sign would start a formula."""
+    return shorten(one_line(name), width).replace("$", r"\$")
 
 
 def fixed(value: float, decimals: int = 0) -> str:

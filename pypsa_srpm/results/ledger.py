@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from pypsa_srpm.arrays import Floats, Ints
 from pypsa_srpm.outages.sampling import Sampling
@@ -121,10 +122,23 @@ class Ledger:
         table = {
             "binding_hours": np.r_[hours[gates], self.weight @ (np.abs(earnings) > tiny)],
             "value": np.r_[expected(np.abs(binding.price))[gates], self.weight @ earnings],
+            "value_stderr": np.r_[self._value_errors()[gates], self.estimate(earnings)[1]],
             "rent": np.r_[expected(binding.rent)[gates], rent],
         }
         names = [*system.gate_names(gates), *system.assets.names[links]]
         return pd.DataFrame(table, pd.MultiIndex.from_tuples(names, names=["component", "name"]))
+
+    def _value_errors(self) -> Floats:
+        binding = self.outcome.binding
+        gates, column = np.unique(binding.gate, return_inverse=True)
+        # One more column, which is empty, stands for the gates that never bind.
+        shape = len(self.weight), len(gates) + 1
+        prices = sparse.csr_array((np.abs(binding.price), (binding.state, column)), shape)
+        totals: Any = self.estimate.totals(prices)
+        found = self.estimate.stderr(totals.toarray())
+        errors = np.full(len(self.system.flowgates), found[-1])
+        errors[gates] = found[:-1]
+        return errors
 
     def _by_asset(self, columns: Ints, amounts: Floats) -> Floats:
         system = self.system

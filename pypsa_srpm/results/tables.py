@@ -112,12 +112,15 @@ def _buses(ledger: Ledger, meue: Floats) -> pd.DataFrame:
     mean_lsrp, stderr = ledger.estimate(ledger.outcome.lsrp)
     peak, payments = loads["peak"].to_numpy() @ at_bus, loads["payments"].to_numpy() @ at_bus
     shed = ledger.shed @ at_bus
+    (lole, lole_stderr), (eue, eue_stderr) = map(ledger.estimate, (shed >= NEGLIGIBLE, shed))
     table = {
         "mean_lsrp": mean_lsrp,
         "mean_lsrp_stderr": stderr,
         "meue": meue,
-        "lole": ledger.weight @ (shed >= NEGLIGIBLE),
-        "eue": ledger.weight @ shed,
+        "lole": lole,
+        "lole_stderr": lole_stderr,
+        "eue": eue,
+        "eue_stderr": eue_stderr,
         "lcp": np.divide(payments, peak, out=np.full(len(peak), np.nan), where=peak != 0),
         "payments": payments,
     }

@@ -15,7 +15,7 @@ from pypsa_srpm.reliability.engine import Engine
 from pypsa_srpm.reliability.program import Flattened, NoSolutionError, Solver
 from pypsa_srpm.studies.margins import energy_margins
 from pypsa_srpm.studies.planner import Planner
-from pypsa_srpm.studies.planning import Planning
+from pypsa_srpm.studies.search import Search
 from pypsa_srpm.studies.shortage import Shortage
 from pypsa_srpm.system.attributes import NOMINAL
 from pypsa_srpm.system.system import System
@@ -34,17 +34,17 @@ def expand(
     book, offers = read_book(flat), _offer_columns(flat, system)
     shedding = flat.columns(flat.model.variables[SHED].labels.to_numpy().ravel())
     planner = Planner(book, offers, system, eue_max, solver)
-    planning = Planning(planner, engine, penalty, eue_max)
+    search = Search(planner, engine, penalty, eue_max)
     try:
-        plan = planning.search()
+        plan = search.run()
         if _short_without_outages(engine, plan.x[offers], penalty):
             planner.count_once(shedding)
-            plan = planning.resume(plan)
+            plan = search.resume(plan)
         if planner.commit():
-            plan = planning.resume(plan, boxed=False)
+            plan = search.resume(plan, boxed=False)
     except NoSolutionError:
         raise infeasible() from None
-    cleared, duals = planning.price(plan)
+    cleared, duals = search.price(plan)
     x, duals = plan.x[: len(book.whole)], duals[: len(book.program.row_lower)]
     flat.assign(x, duals, cleared.objective)
     others = np.r_[offers, shedding]

@@ -6,7 +6,7 @@ from pypsa_srpm.reliability.capacities import Capacities
 from pypsa_srpm.reliability.engine import Engine
 from pypsa_srpm.reliability.program import Flattened, Solver
 from pypsa_srpm.studies.planner import Planner
-from pypsa_srpm.studies.planning import Planning
+from pypsa_srpm.studies.search import Search
 from pypsa_srpm.studies.shortage import Shortage
 
 
@@ -21,7 +21,7 @@ def capped_auction(
     if Shortage(engine, penalty, eue_max).meets_cap(float(eue)):
         return plain
     offers = flat.columns(capacities.label[system.offers.asset])
-    planning = Planning(
+    search = Search(
         Planner(read_book(flat), offers, system, eue_max, Solver()), engine, penalty, eue_max
     )
-    return planning.price(planning.search())[0]
+    return search.price(search.run())[0]

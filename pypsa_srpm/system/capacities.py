@@ -9,7 +9,7 @@ from pypsa.costs import annuity
 
 from pypsa_srpm.arrays import Floats, Ints, Profile, anywhere
 from pypsa_srpm.system.attributes import NOMINAL
-from pypsa_srpm.system.horizon import Horizon
+from pypsa_srpm.system.horizon import HOURS_A_YEAR, Horizon
 from pypsa_srpm.system.notices import listing, notify
 from pypsa_srpm.system.storage import least_capacity
 from pypsa_srpm.system.system import Offers
@@ -17,7 +17,6 @@ from pypsa_srpm.system.table import Table
 
 # Tells an auction that accepted nothing from a network that was never optimised.
 AUCTIONED = "srpm_auctioned"
-HOURS_A_YEAR = 8760
 
 
 def is_optimised(n: pypsa.Network, tables: Iterable[Table]) -> bool:

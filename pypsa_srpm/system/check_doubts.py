@@ -9,11 +9,11 @@ from scipy.sparse.csgraph import connected_components
 from pypsa_srpm.arrays import Bools, Ints, Profile, anywhere
 from pypsa_srpm.system.attributes import NOMINAL
 from pypsa_srpm.system.check_survey import CAN_FAIL, Survey
+from pypsa_srpm.system.horizon import YEAR
 from pypsa_srpm.system.notices import listing
 from pypsa_srpm.system.system import NEGLIGIBLE, UNLIMITED
 from pypsa_srpm.system.table import Table
 
-YEAR = (8736, 8784)  # hours, from 52 weeks to a leap year
 LARGEST_UNIT = 2000  # MW, above any one turbine generator
 HIGHEST_RATE = 0.5
 

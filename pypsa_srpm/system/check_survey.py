@@ -35,7 +35,7 @@ class Survey:
         if component not in self._tables:
             table = _Lenient(self.n, component)
             if component != "Bus":
-                table = _Lenient(self.n, component, table.names[counted(table)])
+                table = _Lenient(self.n, component, table.names[in_use(table)])
             self._tables[component] = table
         return self._tables[component]
 
@@ -68,7 +68,7 @@ class Survey:
         return np.bincount(period, hours).astype(float)
 
 
-def counted(table: Table) -> Bools:
+def in_use(table: Table) -> Bools:
     """Which components a run counts: the active ones that do not stand for shedding."""
     present = anywhere(table.present())
     return present & ~stands_for_shedding(table) if table.component == "Generator" else present

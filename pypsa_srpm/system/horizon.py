@@ -9,6 +9,9 @@ import pypsa
 from pypsa_srpm.arrays import Bools, Floats, Ints
 from pypsa_srpm.errors import InputError
 
+HOURS_A_YEAR = 8760
+YEAR = (8736, 8784)  # hours, from 52 weeks to a leap year
+
 
 @dataclass(frozen=True)
 class Horizon:

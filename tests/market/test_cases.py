@@ -164,6 +164,7 @@ def test_storage_offers_what_its_energy_can_keep_up():
     m = n.srpm.clear_market([Reserve("spin", 60, duration=0.5)])
     assert now(m.storage_reserve["spin"]) + now(m.reserve["spin"]) == close_to([40, 20])
     assert m.participants.loc[("StorageUnit", "battery"), "revenue"] == close_to(40 * 7)
+    assert now(m.storage_reserve_price["spin"]) == close_to([7])
 
 
 @pytest.mark.parametrize("quadratic", [0, 0.01])

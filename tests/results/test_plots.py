@@ -45,13 +45,25 @@ def test_without_coordinates_neighbours_lie_close_together(ax, count):
     assert 0 < near.min() <= near.max() < across.min() / 3
 
 
+def test_the_map_names_a_binding_flowgate_and_parts_buses_in_one_place(ax):
+    n = triangle()
+    n.buses["x"], n.buses["y"] = [5.0, 5.0, 9.0], 60.0
+    n.srpm.add_flowgate("into c", {"a-c": 1, "b-c": 1}, limit=10)
+    n.srpm.assess().plot(ax, title="North")
+
+    assert [text.get_text() for text in ax.get_legend().texts] == ["binding flowgates: 'into c'"]
+    assert len(np.unique(drawn(ax, PathCollection)[0].get_offsets(), axis=0)) == 3
+    assert (ax.get_title(), ax.get_aspect()) == ("North", pytest.approx(2, rel=0.01))
+
+
 def test_risk_lies_in_its_month_and_hour(ax):
     n = one_bus([50, 110, 130], 100, hours=[24 * 31 + 18, 1, 2])
     n.srpm.assess().plot.risk(ax)
 
     cells = ax.collections[0].get_array().filled(0)
     assert [tick.get_text() for tick in ax.get_yticklabels()] == ["Jan", "Feb"]
-    assert (cells[1, 18], cells[1, 19], cells.sum()) == pytest.approx((10, 60, 70))
+    assert ax.collections[0].get_coordinates()[0, :, 0].tolist() == [0, 18, 19, 24]
+    np.testing.assert_allclose(cells, [[0, 0, 0], [0, 10, 60]])
 
 
 def test_a_marginal_offer_lies_at_the_end_of_its_bar(ax):

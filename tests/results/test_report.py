@@ -13,7 +13,7 @@ from matplotlib.image import imread
 import pypsa_srpm
 from pypsa_srpm.examples import three_bus
 from pypsa_srpm.results.report.style import BLUE, ORANGE
-from tests.networks import add_offer, empty, one_bus
+from tests.networks import add_offer, empty, one_bus, triangle
 from tests.systems import random_system
 
 BUS, UNIT, LINE = "<script>x()</script>", '"><iframe src=a>', "$\\oops$ & <b>東京"
@@ -81,14 +81,55 @@ def test_errors_and_fresh_draws_are_shown(result, tmp_path):
     findings, eue = text[: text.index("Adequacy")], result.metrics.loc["eue"]
 
     assert f"{eue['value']:.0f} ± {eue['stderr']:.0f} MWh to go unserved" in findings
-    assert f"that is 8 h and {eue['fresh']:.0f} ± " in findings
+    assert f"is shed for 8 h, and {eue['fresh']:.0f} ± " in findings
 
 
 def test_too_few_short_samples_are_said_first(tmp_path):
     result = one_bus([50], 100, forced_outage_rate=0.05).srpm.assess(samples=30)
     text = report(result, tmp_path).text
 
-    assert text.index("too few to trust") < text.index("Adequacy")
+    assert text.index("too few short states") < text.index("Adequacy")
+
+
+def test_the_cost_and_the_capacity_accepted_are_stated(tmp_path):
+    n = triangle()
+    n.lines.loc["a-c", ["s_nom_extendable", "s_nom_min", "capital_cost"]] = True, 30, 100
+    add_offer(n, "engine", 1, 3, bus="c")
+    text = report(n.srpm.auction(), tmp_path).text
+
+    assert "brings them to 3 MW of generation and storage, 38 MW of branches" in text
+    assert "The expected cost is 3,803: 3,803 for capacity, 0 for shortage." in text
+
+
+def test_a_shortage_of_another_carrier_is_not_hidden(tmp_path):
+    n = one_bus([50], 100)
+    n.add("Bus", "heat", carrier="heat")
+    n.add("Link", "boiler", bus0="bus", bus1="heat", p_nom=10)
+    n.add("Load", "homes", bus="heat", p_set=25)
+
+    assert "other carriers go without 15 MWh" in report(n.srpm.assess(), tmp_path).text
+
+
+def test_penalties_are_part_of_the_settlement(tmp_path):
+    result = one_bus([50], 100, p_min_pu=0.8).srpm.assess(penalty=100)
+
+    assert "The other 3,000 are penalties" in report(result, tmp_path).text
+
+
+def test_samples_that_shed_nothing_do_not_look_exact():
+    result = one_bus([50], 100, forced_outage_rate=1e-9).srpm.assess(samples=30)
+
+    assert "over 30 samples" in repr(result)
+
+
+def test_the_errors_of_a_bus_and_of_a_limit_are_those_of_a_binomial():
+    n = triangle()
+    n.generators["forced_outage_rate"] = 0.3
+    result = n.srpm.assess(samples=50)
+    up = n.srpm.draw(samples=50).iloc[:, 0]
+
+    assert result.buses.loc["c", "eue_stderr"] == pytest.approx(45 * up.sem())
+    assert result.flowgates["value_stderr"].max() == pytest.approx(15_000 * up.sem())
 
 
 def test_a_saved_result_with_periods_gives_the_same_report(tmp_path):

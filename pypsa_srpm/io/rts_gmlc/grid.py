@@ -4,9 +4,9 @@ import pandas as pd
 import pypsa
 
 from pypsa_srpm.io.rts_gmlc.sheets import Sheet
+from pypsa_srpm.system.horizon import HOURS_A_YEAR
 
 BASE_MVA = 100
-HOURS_A_YEAR = 8760
 
 
 def add_buses(n: pypsa.Network, sheet: Sheet) -> None:

@@ -10,9 +10,9 @@ import pypsa
 from pypsa_srpm.io.tables.catalogue import Catalogue, Target, attribute_of
 from pypsa_srpm.io.tables.rows import Row
 from pypsa_srpm.system.attributes import MAX_UNITS
+from pypsa_srpm.system.horizon import YEAR
 
 Given = dict[str, Row]  # the row that decides each quantity
-YEAR = (8736, 8784)  # hours, from 52 weeks to a leap year
 _OF_NEW = {"p_nom": 0.0, "p_nom_min": 0.0, "p_nom_max": math.inf}
 
 

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
-from pypsa_srpm.results.formatting import number
-from pypsa_srpm.results.report.figures import offered, unserved_energy
-from pypsa_srpm.results.report.style import BLUE, GREY, ORANGE, grouped, label, say, tidy
+from pypsa_srpm.results.digest import offered, unserved_energy
+from pypsa_srpm.results.formatting import amount, label, number
+from pypsa_srpm.results.report.style import BLUE, GREY, ORANGE, grouped, say, tidy
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,14 +36,15 @@ def risk(result: Result, ax: Axes, cmap: str) -> Axes:
         if len(snapshots) <= _MOST_BARS:
             ax.bar(range(len(snapshots)), by_snapshot, color=BLUE, width=0.6)
             ax.set_xticks(range(len(snapshots)), [label(snapshot) for snapshot in snapshots])
+            ax.tick_params(axis="x", labelrotation=45 if len(snapshots) > 4 else 0)
         else:
             ax.stairs(by_snapshot, fill=True, color=BLUE)
         ax.set(xlabel="Snapshot", ylabel=_EUE)
         ax.yaxis.set_major_formatter(grouped())
         return tidy(ax)
     cells = pd.Series(by_snapshot).groupby([times.month, times.hour]).sum().unstack()
-    cells = cells.reindex(columns=range(24))
-    image = ax.pcolormesh(range(25), range(len(cells) + 1), cells.to_numpy(), cmap=cmap, vmin=0)
+    edges = [0, *cells.columns[1:], 24]  # a snapshot lasts until the next
+    image = ax.pcolormesh(edges, range(len(cells) + 1), cells.to_numpy(), cmap=cmap, vmin=0)
     ax.set_yticks(np.arange(len(cells)) + 0.5, [calendar.month_abbr[m] for m in cells.index])
     ax.set(xticks=range(0, 25, 3), xlabel="Hour of the day", ylim=(len(cells), 0))
     ax.figure.colorbar(image, ax=ax, format=grouped(), label=_EUE)
@@ -64,12 +65,14 @@ def offers(result: Result, ax: Axes) -> Axes:
         ax.barh(rows, margins, 0.7, left=shown["rcp"], color=GREY, label="energy margin")
     ax.scatter(shown["offer"], rows, marker="D", color=ORANGE, edgecolors="white", label="offer")
     names = [
-        f"{label(name)} ({number(round(size, 1))} {'MWh' if component == 'Store' else 'MW'})"
+        f"{component} " * (component != "Generator")
+        + f"{label(name)} ({number(round(size, 1))} {'MWh' if component == 'Store' else 'MW'})"
         for (component, name), size in shown["capacity"].items()
     ]
     ax.set_yticks(rows, names)
     some = f", for the {len(shown)} closest of {len(table):,}" if len(shown) < len(table) else ""
-    ax.set_xlabel(f"Currency/MW{some}")
+    weighted = " at the periods' weights" * bool(len(result.periods))
+    ax.set_xlabel(f"Currency/MW{weighted}{some}")
     ax.xaxis.set(major_formatter=grouped(), major_locator=MaxNLocator(5))
     ax.legend(frameon=False, ncols=3, loc="lower left", bbox_to_anchor=(0, 1))
     return tidy(ax)
@@ -82,10 +85,11 @@ def settlement(result: Result, ax: Axes) -> Axes:
         return say(ax, "Nothing is paid, as no state has a price.")
     starts = np.r_[0, 0, amounts.iloc[1:-1].cumsum()]
     names = [name.replace("_", " ").capitalize() for name in amounts.index]
-    bars = ax.barh(names, amounts, 0.6, left=starts, color=[ORANGE] + [BLUE] * (len(names) - 1))
-    digits = 0 if amounts.abs().max() >= 1000 else 2
-    ax.bar_label(bars, [number(round(amount, digits)) for amount in amounts], padding=4)
-    ax.set(xlabel="Currency", xlim=(min(starts.min(), 0), 1.3 * amounts.abs().max()))
+    ax.barh(names, amounts, 0.6, left=starts, color=[ORANGE] + [BLUE] * (len(names) - 1))
+    sides = np.array([starts, starts + amounts.to_numpy()])
+    for row, (value, right) in enumerate(zip(amounts, sides.max(axis=0), strict=True)):
+        ax.annotate(amount(value), (right, row), (4, 0), textcoords="offset points", va="center")
+    ax.set(xlabel="Currency", xlim=(sides.min(), sides.max() + 0.3 * np.ptp(sides)))
     ax.xaxis.set(major_formatter=grouped(), major_locator=MaxNLocator(4))
     ax.invert_yaxis()
     return tidy(ax)
@@ -106,11 +110,11 @@ def convergence(result: Result, ax: Axes) -> Axes:
     reach = 1.96 * np.sqrt(variance / counts)
     band = (mean - reach).clip(min=0), mean + reach
     ax.fill_between(counts, *band, color=BLUE, alpha=0.2, linewidth=0, label="95 % interval")
-    ax.plot(counts, mean, color=BLUE, label="estimate")
+    ax.plot(counts, mean, ".-" if len(counts) < 20 else "-", color=BLUE, label="estimate")
     if "fresh" in result.metrics:
         fresh = result.metrics.loc["eue", "fresh"]
         ax.axhline(fresh, color=ORANGE, linestyle="--", label="on fresh draws")
-    ax.set(xlabel="Samples", ylabel=_EUE, xlim=(0, samples), ylim=(0, None))
+    ax.set(xlabel="Samples", ylabel=_EUE, xlim=(0, 1.01 * samples), ylim=(0, None))
     ax.xaxis.set(major_formatter=grouped(), major_locator=MaxNLocator(6, integer=True))
     ax.yaxis.set_major_formatter(grouped())
     ax.legend(frameon=False)

@@ -4,9 +4,17 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from pypsa_srpm.results.estimates import FEWEST_SHORT_SAMPLES
-from pypsa_srpm.results.formatting import counted, estimate, number
-from pypsa_srpm.results.report.figures import binding, is_sampled, offered, unserved_energy
+from pypsa_srpm.results.digest import (
+    accepted,
+    binding,
+    is_sampled,
+    offered,
+    standard,
+    unserved_energy,
+)
+from pypsa_srpm.results.estimates import too_few_short
+from pypsa_srpm.results.formatting import amount, counted, estimate
+from pypsa_srpm.system.system import NEGLIGIBLE
 
 if TYPE_CHECKING:
     from pypsa_srpm.results.result import Result
@@ -14,19 +22,18 @@ if TYPE_CHECKING:
 
 def findings(result: Result) -> list[str]:
     """The most important first."""
-    parts = (_adequacy, _fresh, standard, _accepted, _prices, _congestion, _payments)
-    return [sentence for part in parts if (sentence := part(result))]
+    adequacy = (_adequacy, _fresh, _other_carriers, standard)
+    money = (_accepted, _costs, _prices, _congestion, _payments, _periods)
+    return [sentence for part in adequacy + money if (sentence := part(result))]
 
 
 def cautions(result: Result) -> list[str]:
     """Reasons to doubt the findings."""
     found, unserved = [], unserved_energy(result)
-    short = unserved[unserved > 0].index.get_level_values("sample").nunique()
-    if is_sampled(result) and short < FEWEST_SHORT_SAMPLES:
-        found.append(
-            f"Only {short} of {counted(result.run['samples'], 'sample')} shed load. That is too "
-            "few to trust these figures or their errors."
-        )
+    shed = unserved[unserved >= NEGLIGIBLE * result.states.weight]
+    short = shed.index.get_level_values("sample").nunique()
+    if is_sampled(result) and (warning := too_few_short(short, result.run["samples"])):
+        found.append(warning)
     if len(result.violations):
         found.append(
             f"{counted(len(result.violations), 'limit')} gave way at the penalty price, which "
@@ -41,7 +48,7 @@ def _metric(result: Result, name: str, value: str = "value", error: str = "stder
 
 def _adequacy(result: Result) -> str:
     if not result.metrics.loc["eue", "value"]:
-        return "No load is shed."
+        return f"No electric load is shed{' in these samples' * is_sampled(result)}."
     return (
         f"Over the horizon, load is expected to be shed for {_metric(result, 'lole')}, and "
         f"{_metric(result, 'eue')} to go unserved."
@@ -52,30 +59,32 @@ def _fresh(result: Result) -> str:
     if "fresh" not in result.metrics:
         return ""
     lole, eue = (_metric(result, name, "fresh", "fresh_stderr") for name in ("lole", "eue"))
-    return f"On fresh draws, to which the capacities were not fitted, that is {lole} and {eue}."
+    return (
+        f"On fresh draws, to which the capacities were not fitted, load is shed for {lole}, and "
+        f"{eue} go unserved."
+    )
 
 
-def standard(result: Result) -> str:
-    """What a cap on EUE implies, or nothing if there is none."""
-    run = result.run
-    if "eue_max" not in run:
+def _other_carriers(result: Result) -> str:
+    if (unserved := unserved_energy(result, electric=False).sum()) < NEGLIGIBLE:
         return ""
-    standard = f"The standard of {number(run['eue_max'])} MWh"
-    if not run["eue_dual"]:
-        return f"{standard} does not bind."
-    return f"{standard} implies a value of lost load of {run['implied_voll']:,.0f} per MWh."
+    return (
+        f"Loads of other carriers go without {amount(unserved)} MWh. That is part of the prices, "
+        "but the metrics count electricity alone."
+    )
 
 
 def _accepted(result: Result) -> str:
-    offers = offered(result)
-    if offers.empty:
+    return "" if (offers := offered(result)).empty else accepted(offers)
+
+
+def _costs(result: Result) -> str:
+    if result.run["call"] == "assess":
         return ""
-    taken = offers[offers["status"] != "rejected"]
-    power = taken["capacity"][taken.index.get_level_values(0) != "Store"].sum()
-    return (
-        f"Of {counted(len(offers), 'offer')}, {len(taken):,} {'is' if len(taken) == 1 else 'are'} "
-        f"accepted in full or in part: {number(round(power, 1))} MW."
-    )
+    parts = ", ".join(f"{amount(cost)} for {name}" for name, cost in result.costs.items())
+    fresh = result.run.get("fresh_objective")
+    again = "" if fresh is None else f" On fresh draws it is {amount(fresh)}."
+    return f"The expected cost is {amount(result.objective)}: {parts}.{again}"
 
 
 def _prices(result: Result) -> str:
@@ -85,8 +94,8 @@ def _prices(result: Result) -> str:
         return ""
     low, high = prices.idxmin(), prices.idxmax()
     least, most = (estimate(prices[b], buses.loc[b, "mean_lsrp_stderr"]) for b in (low, high))
-    if prices[high] - prices[low] <= 1e-6 * prices.abs().max():
-        return f"A firm MW is worth {most} at every bus."
+    if (spread := (prices[high] - prices[low]) / prices.abs().max()) <= 0.01:
+        return f"A firm MW is worth {most} at every bus{', to within 1 %' * bool(spread > 1e-6)}."
     return f"A firm MW is worth from {least} at bus {low} to {most} at bus {high}."
 
 
@@ -94,15 +103,24 @@ def _congestion(result: Result) -> str:
     gates = binding(result)
     if gates.empty:
         return ""
+    gate = gates.iloc[0]
     return (
         f"The limit that matters most is {' '.join(gates.index[0])}. It binds for "
-        f"{gates['binding_hours'].iloc[0]:.3g} h, and one more MW of it would save "
-        f"{number(round(gates['value'].iloc[0]))}."
+        f"{amount(gate['binding_hours'])} h, and one more MW of it would save "
+        f"{estimate(gate['value'], gate['value_stderr'])}."
     )
 
 
 def _payments(result: Result) -> str:
     if not result.settlement.any():
         return ""
-    paid, received, rent = (number(round(amount)) for amount in result.settlement.iloc[:3])
-    return f"Loads pay {paid}. Resources receive {received}, and {rent} is congestion rent."
+    paid, received, rent, *fines = map(amount, result.settlement)
+    rest = f" The other {fines[0]} are penalties that resources pay." if fines else ""
+    return f"Loads pay {paid}. Resources receive {received}, and {rent} is congestion rent.{rest}"
+
+
+def _periods(result: Result) -> str:
+    return bool(len(result.periods)) * (
+        "These figures are plain sums over the investment periods. Only the cost and the chart of "
+        "offers are at the periods' weights."
+    )

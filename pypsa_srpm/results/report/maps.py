@@ -11,8 +11,10 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba_array
 from matplotlib.lines import Line2D
 
-from pypsa_srpm.results.report.figures import binding
-from pypsa_srpm.results.report.style import GREY, grouped, label
+from pypsa_srpm.results.digest import binding
+from pypsa_srpm.results.formatting import label
+from pypsa_srpm.results.report.style import GREY, grouped
+from pypsa_srpm.system.notices import listing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,7 +39,8 @@ def price_map(
     """See `Plots.map`."""
     buses, branches = result.buses, result.branches
     ends = np.column_stack([buses.index.get_indexer(branches[end]) for end in ("bus0", "bus1")])
-    places, many = _places(buses[["x", "y"]].to_numpy(), ends), len(buses) > 1000
+    places, aspect = _places(buses[["x", "y"]].to_numpy(), ends)
+    many, keys = len(buses) > 1000, []
     ax.add_collection(LineCollection(places[ends], colors=GREY, linewidths=0.7, rasterized=many))
     value = _values(result).to_numpy()
     if (binds := value > 0).any():
@@ -46,8 +49,12 @@ def price_map(
         ax.add_collection(
             LineCollection(places[ends[binds]], colors=colors, linewidths=1 + 5 * strength)
         )
-        key = Line2D([], [], color=branch_color, linewidth=3, label="binds; wider if worth more")
-        ax.legend(handles=[key], frameon=False, loc="upper center", bbox_to_anchor=(0.5, 0))
+        keys = [Line2D([], [], color=branch_color, linewidth=3, label="binds; wider if worth more")]
+    named = [label(name) for component, name in binding(result).index if component == "Flowgate"]
+    if named:
+        keys.append(Line2D([], [], linewidth=0, label=f"binding flowgates: {listing(named)}"))
+    if keys:
+        ax.legend(handles=keys, frameon=False, loc="upper center", bbox_to_anchor=(0.5, 0))
 
     prices = buses["mean_lsrp"].to_numpy()
     # Without a least range, rounding would colour equal prices differently.
@@ -68,7 +75,7 @@ def price_map(
     if len(buses) <= _MOST_LABELS if labels is None else labels:
         for name, place in zip(buses.index, places, strict=True):
             ax.annotate(label(name), place, (5, 8), textcoords="offset points", size="small")
-    ax.set_aspect("equal", adjustable="datalim")
+    ax.set_aspect(aspect, adjustable="datalim")
     ax.margins(0.08)
     ax.set_axis_off()
     return ax
@@ -85,23 +92,30 @@ def _values(result: Result) -> pd.Series:
     return values
 
 
-def _places(given: Floats, ends: Floats) -> Floats:
-    """Buses x 2. PyPSA's default of (0, 0) stands for no coordinates, unless only one has it."""
+def _places(given: Floats, ends: Floats) -> tuple[Floats, float]:
+    """Buses x 2, and the length of a unit of y in units of x.
+
+    PyPSA's default of (0, 0) stands for no coordinates, unless only one bus has it.
+    """
     graph = nx.Graph()
     graph.add_nodes_from(range(len(given)))
     graph.add_edges_from(ends.tolist())
     at_origin = ~given.any(axis=1)
     known = np.isfinite(given).all(axis=1) & ~(at_origin & (at_origin.sum() > 1))
     if known.sum() < min(2, len(given)) or not np.ptp(given[known], axis=0).any():
-        return _laid_out(graph)
+        return _laid_out(graph), 1.0
     places = np.where(known[:, None], given, given[known].mean(axis=0))
     reach = np.ptp(given[known], axis=0).max() / 30
+    if len(given) <= _MOST_LABELS:  # so that buses in one place do not hide each other
+        rank = pd.DataFrame(places).groupby([0, 1]).cumcount().to_numpy()
+        places[:, 1] -= 1.5 * reach * rank * known
     for layer in list(nx.bfs_layers(graph, np.flatnonzero(known).tolist()))[1:]:
         for bus in layer:
             beside = places[[other for other in graph[bus] if known[other]]].mean(axis=0)
             places[bus] = beside + reach * np.array([np.cos(2.4 * bus), np.sin(2.4 * bus)])
         known[layer] = True
-    return places
+    degrees = (np.abs(places) <= [180, 80]).all()
+    return places, 1 / np.cos(np.radians(places[:, 1].mean())) if degrees else 1.0
 
 
 def _laid_out(graph: nx.Graph) -> Floats:

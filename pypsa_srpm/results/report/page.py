@@ -15,10 +15,9 @@ import matplotlib as mpl
 from matplotlib.figure import Figure
 
 from pypsa_srpm.results.atomic import atomic_file
-from pypsa_srpm.results.formatting import CALLS, counted
+from pypsa_srpm.results.digest import basis, is_sampled, offered
 from pypsa_srpm.results.report import tables
 from pypsa_srpm.results.report.charts import MOST_OFFERS
-from pypsa_srpm.results.report.figures import is_sampled, offered
 from pypsa_srpm.results.report.findings import cautions, findings
 from pypsa_srpm.results.report.plots import Plots
 
@@ -27,8 +26,8 @@ if TYPE_CHECKING:
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _PRICES = (
-    "The locational stochastic reliability price (LSRP) is the expected cost of one more MW of "
-    "demand at a bus, summed over the horizon."
+    "The mean locational stochastic reliability price (LSRP) is the expected cost of one more MW "
+    "of demand at a bus, throughout the horizon."
 )
 _RESOURCES = (
     "The resource capacity price (RCP) is what a MW of a resource is paid. Its capacity credit is "
@@ -90,14 +89,13 @@ def _sections(result: Result) -> dict[str, str]:
 
 
 def _basis(result: Result) -> str:
-    run = result.run
-    if not is_sampled(result):
-        return f"{CALLS[run['call']]}. It is exact, as nothing is left to chance."
-    gap = f" Optimality gap {round(run['gap'], 9):.1g}." if run["call"] != "assess" else ""
-    return (
-        f"{CALLS[run['call']]} over {counted(run['samples'], 'sample')}, seed {run['seed']}. "
-        f"± is one standard error.{gap}"
+    errors = " Figures without one are estimates too." * is_sampled(result)
+    gap = (
+        f" Optimality gap {round(result.run['gap'], 9):.1g}."
+        if result.run["call"] != "assess"
+        else ""
     )
+    return basis(result) + errors + gap
 
 
 def _note(text: str) -> str:

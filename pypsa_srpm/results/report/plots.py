@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from pypsa_srpm.results.report import charts, maps
+from pypsa_srpm.results.report.style import axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,6 +34,7 @@ class Plots:
         bus_size: float | None = None,
         branch_color: str = "crimson",
         labels: bool | None = None,
+        title: str = "",
     ) -> Axes:
         """Mean LSRP at each bus, and the branches that bind, the wider the more they are worth.
 
@@ -44,29 +46,25 @@ class Plots:
             bus_size: A bus's area in square points; by default to suit their number.
             branch_color: That of the binding branches.
             labels: Whether to name the buses; by default if there are at most 50.
+            title: Written above the map.
         """
-        return maps.price_map(self._result, _axes(ax), bus_cmap, bus_size, branch_color, labels)
+        ax = axes(ax)
+        if title:
+            ax.set_title(title)
+        return maps.price_map(self._result, ax, bus_cmap, bus_size, branch_color, labels)
 
     def risk(self, ax: Axes | None = None, *, cmap: str = "OrRd") -> Axes:
         """Expected unserved energy by month and hour, or by snapshot if those are not dates."""
-        return charts.risk(self._result, _axes(ax), cmap)
+        return charts.risk(self._result, axes(ax), cmap)
 
     def offers(self, ax: Axes | None = None) -> Axes:
         """Each offer's price against its RCP and any energy margin; of many, the 30 closest."""
-        return charts.offers(self._result, _axes(ax))
+        return charts.offers(self._result, axes(ax))
 
     def settlement(self, ax: Axes | None = None) -> Axes:
         """What loads pay, and who receives it."""
-        return charts.settlement(self._result, _axes(ax))
+        return charts.settlement(self._result, axes(ax))
 
     def convergence(self, ax: Axes | None = None) -> Axes:
         """The estimate of EUE as samples are added, with its 95 % interval."""
-        return charts.convergence(self._result, _axes(ax))
-
-
-def _axes(ax: Axes | None) -> Axes:
-    if ax is not None:
-        return ax
-    import matplotlib.pyplot as plt
-
-    return plt.subplots(layout="constrained")[1]
+        return charts.convergence(self._result, axes(ax))

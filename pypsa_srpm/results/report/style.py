@@ -6,20 +6,20 @@ from matplotlib.ticker import FuncFormatter
 from pypsa_srpm.results.formatting import number
 
 BLUE, ORANGE, GREY = "#2b6a99", "#e08a1e", "#9aa3ab"
-_LONGEST_LABEL = 28
+
+
+def axes(ax: Axes | None) -> Axes:
+    """The axes given, or those of a new figure."""
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(layout="constrained")[1]
 
 
 def grouped() -> FuncFormatter:
     """Ticks with their thousands grouped, and no offset or exponent."""
     return FuncFormatter(lambda value, _: number(round(value, 9)))
-
-
-def label(name: object) -> str:
-    """A user's name on one short line. A dollar sign would start a formula."""
-    text = "".join(letter if letter.isprintable() else " " for letter in str(name))
-    if len(text) > _LONGEST_LABEL:
-        text = f"{text[: _LONGEST_LABEL // 2]}…{text[1 - _LONGEST_LABEL // 2 :]}"
-    return text.replace("$", r"\$")
 
 
 def say(ax: Axes, message: str) -> Axes:

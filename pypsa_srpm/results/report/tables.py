@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from pypsa_srpm.results.digest import binding, by_period
 from pypsa_srpm.results.formatting import METRICS, column, counted, estimate
-from pypsa_srpm.results.report.figures import binding
 
 if TYPE_CHECKING:
     from pypsa_srpm.results.result import Result
@@ -76,12 +76,10 @@ def violations(result: Result) -> str:
 def _each_period(
     result: Result, table: pd.DataFrame, noun: str, texts: list[str], figures: list[str]
 ) -> str:
-    if not len(result.periods):
-        return _ranked(table, noun, texts, figures, figures[-1])
     return "".join(
-        f"<h3>{escape(str(period))}</h3>"
-        + _ranked(table.xs(period, axis=1, level="period"), noun, texts, figures, figures[-1])
-        for period in result.periods.index
+        f"<h3>{escape(str(period))}</h3>" * (period is not None)
+        + _ranked(rows, noun, texts, figures, figures[-1])
+        for period, rows in by_period(result, table)
     )
 
 

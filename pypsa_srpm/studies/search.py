@@ -30,7 +30,7 @@ class Plan:
     evaluation: Evaluation
 
 
-class Planning:
+class Search:
     """The search for one planner's optimum."""
 
     def __init__(
@@ -41,7 +41,7 @@ class Planning:
         peak = max(np.abs(self._system.loads.demand).sum(axis=2).max(), 1.0)
         self._radius = peak / 100 / np.sqrt(max(len(planner.offers), 1))
 
-    def search(self) -> Plan:
+    def run(self) -> Plan:
         """Solve on ever more of the samples, since far from the optimum many states are short."""
         planner, whole, plan = self._planner, self._shortage, None
         for count in growing_counts(whole.sampling.samples):
