@@ -67,6 +67,8 @@ def finish(
 
 
 def _with_standard(result: Result, eue_max: float, adder: float, highest_voll: float) -> Result:
+    if eue_max == 0:
+        notify("At eue_max = 0 the dual is not unique. Take the implied VOLL from a small cap.")
     vue, eue = result.metrics.loc[["vue", "eue"], "value"]
     voll = vue / eue if eue > NEGLIGIBLE else highest_voll
     standard = {"eue_max": eue_max, "eue_dual": adder, "implied_voll": float(voll + adder)}

@@ -1,5 +1,6 @@
 """`n.srpm.elcc` and `n.srpm.explain`. Neither changes the network."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from pypsa_srpm.calls.prices import serve
 from pypsa_srpm.calls.running import start
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.results.result import Result
-from pypsa_srpm.results.stored import stored_lsrp
+from pypsa_srpm.results.stored import stored_lsrp, stored_rcp
 from pypsa_srpm.studies import explanation
 from pypsa_srpm.studies.elcc import equivalents
 from pypsa_srpm.system.copying import copy_network
@@ -37,6 +38,9 @@ def elcc(
     if not 0 < sizes.sum() < np.inf:
         raise InputError(f"resources = {resources!r}: their capacity must be positive and finite.")
 
+    if not system.assets.present[:, assets].all():
+        raise InputError(f"resources = {resources!r}: they must exist in every investment period.")
+
     without, firm = copy_network(n), []
     for asset, (component, name) in zip(assets, system.assets.names[assets], strict=True):
         static = without.components[component].static
@@ -55,8 +59,10 @@ def elcc(
 
 def _find(system: System, resources: Any) -> Ints:
     names, found = system.assets.names, set()
-    for given in [resources] if isinstance(resources, str | tuple) else resources:
-        wanted = [given] if isinstance(given, tuple) else [(c, given) for c in _ACCREDITED]
+    single = isinstance(resources, str | tuple) or not isinstance(resources, Iterable)
+    for given in [resources] if single else resources:
+        pair = isinstance(given, tuple | list)
+        wanted = [tuple(map(str, given))] if pair else [(c, str(given)) for c in _ACCREDITED]
         known = [key for key in wanted if len(key) == 2 and key[0] in _ACCREDITED and key in names]
         if not known:
             raise InputError(f"resources: {given!r} is no active Generator or StorageUnit.")
@@ -70,11 +76,15 @@ def explain(n: pypsa.Network, result: Result, bus: str) -> explanation.Explanati
     """Draw the result's outages again, to learn each state's grid."""
     if not isinstance(result, Result):
         raise InputError(f"result must be a Result, not {type(result).__name__}.")
-    stored, own = serve(n, stored_lsrp), result.lsrp
-    if stored.shape != own.shape or not np.allclose(stored.reindex(columns=own.columns), own):
+    lsrp, rcp = serve(n, stored_lsrp), serve(n, stored_rcp)
+    if not (_same(lsrp.T, result.lsrp.T) and _same(rcp, result.rcp)):
         raise InputError("The result is not that of the network's last run.")
-    if bus not in own.columns:
+    if not isinstance(bus, str) or bus not in result.buses.index:
         raise InputError(f"bus = {bus!r}: the network has no such bus.")
     with silenced():
         sampling = sample(n, result.run["samples"], result.run["seed"], 1.0, "p_nom")
     return explanation.explain(sampling, result, bus)
+
+
+def _same(stored: Any, own: Any) -> bool:
+    return bool(stored.shape == own.shape and np.allclose(stored.reindex(own.index), own))

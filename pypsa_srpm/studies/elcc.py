@@ -12,6 +12,7 @@ from pypsa_srpm.arrays import Floats, Ints
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.reliability.assess import assess
 from pypsa_srpm.reliability.engine import Engine
+from pypsa_srpm.system.notices import notify
 from pypsa_srpm.system.system import NEGLIGIBLE, System
 
 # A metric in each sample, after some MW have been added.
@@ -53,6 +54,11 @@ def equivalents(
         raise InputError(
             "No sample sheds load even without the resource, so there is nothing to measure it "
             "by. Use more samples, or raise the load."
+        )
+    if np.array_equal(with_firm(0.0), with_load(0.0)):
+        notify(
+            f"The resource leaves {metric.upper()} as it is in these samples, so its EFC is 0, and "
+            "its ELCC says little. More samples, or metric='eue', tell more."
         )
     random = present.sampling.system.random or absent.sampling.system.random
     found = {

@@ -9,15 +9,15 @@ from pypsa_srpm.market.book import read_book
 from pypsa_srpm.market.model import SHED, infeasible
 from pypsa_srpm.market.solving import total_cost
 from pypsa_srpm.market.view import View
-from pypsa_srpm.outages.sampling import Sampling
 from pypsa_srpm.reliability.auction import Cleared
 from pypsa_srpm.reliability.engine import Engine
 from pypsa_srpm.reliability.program import Flattened, NoSolutionError, Solver
 from pypsa_srpm.studies.margins import energy_margins
+from pypsa_srpm.studies.overlap import Overlap
 from pypsa_srpm.studies.planner import Planner
-from pypsa_srpm.studies.search import Search
-from pypsa_srpm.studies.shortage import Shortage
+from pypsa_srpm.studies.search import Plan, Search
 from pypsa_srpm.system.attributes import NOMINAL
+from pypsa_srpm.system.notices import notify
 from pypsa_srpm.system.system import System
 
 
@@ -35,23 +35,39 @@ def expand(
     shedding = flat.columns(flat.model.variables[SHED].labels.to_numpy().ravel())
     planner = Planner(book, offers, system, eue_max, solver)
     search = Search(planner, engine, penalty, eue_max)
+    overlap = Overlap(engine, penalty)
+
+    def guess(plan: Plan) -> Floats:
+        """Counting only the larger shortage is exact without outages, or without running costs."""
+        relaxed = Planner(book, offers, system, eue_max, solver)
+        relaxed.take_larger(shedding)
+        for cut in planner.cuts:
+            relaxed.add(cut)
+        return Search(relaxed, engine, penalty, eue_max).resume(plan).chosen
+
     try:
         plan = search.run()
-        if _short_without_outages(engine, plan.x[offers], penalty):
-            planner.count_once(shedding)
-            plan = search.resume(plan)
         if planner.commit():
-            plan = search.resume(plan, boxed=False)
+            plan = search.resume(plan)
+        tangent = plan.chosen
+        if overlap.below(plan.chosen).cost > 0:
+            plan, tangent = overlap.subtract(planner, search, plan, guess(plan))
     except NoSolutionError:
         raise infeasible() from None
     cleared, duals = search.price(plan)
     x, duals = plan.x[: len(book.whole)], duals[: len(book.program.row_lower)]
     flat.assign(x, duals, cleared.objective)
-    others = np.r_[offers, shedding]
+    capacity, shed = (float(book.program.cost[c] @ x[c]) for c in (offers, shedding))
+    if (more := shed - overlap.at(plan.chosen).cost) > 1e-6 * max(shed, 1e3 * system.price_scale):
+        notify(
+            f"Limits that hold only in operation, such as one on CO2, shed load worth {more:,.0f}. "
+            "That is in the objective and in loads_t.shed, but not in the metrics or under eue_max."
+        )
+    margins = energy_margins(flat, book, own_rows, system, offers, x, duals)
     return replace(
         cleared,
-        operating_cost=total_cost(book, x) - float(book.program.cost[others] @ x[others]),
-        energy_margins=energy_margins(flat, book, own_rows, system, cleared.chosen, x, duals),
+        operating_cost=total_cost(book, x) - capacity - shed,
+        energy_margins=margins - overlap.earnings(tangent),
     )
 
 
@@ -62,19 +78,3 @@ def _offer_columns(flat: Flattened, system: System) -> Ints:
     }
     offers = system.assets.names[system.offers.asset]
     return flat.columns(np.array([labels[c][name] for c, name in offers], np.int64))
-
-
-def _short_without_outages(engine: Engine, chosen: Floats, penalty: float | None) -> bool:
-    """Whether a little less capacity would be short though nothing fails.
-
-    Only then can the operating dispatch shed what the samples also count.
-    """
-    system = engine.sampling.system
-    certain = replace(
-        system,
-        outages=replace(system.outages, rate=np.floor(system.outages.rate)),
-        loads=replace(system.loads, std=0 * system.loads.std),
-    )
-    calm = Engine.start(Sampling(certain, 1, 0), engine.workers, progress=False)
-    less = np.maximum(chosen * (1 - 1e-6) - 1e-3, system.offers.minimum)
-    return Shortage(calm, penalty, None).evaluate(less).cuts[0].cost > 0

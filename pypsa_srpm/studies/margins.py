@@ -18,14 +18,14 @@ def energy_margins(
     book: Book,
     own_rows: set[str],
     system: System,
-    chosen: Floats,
+    offers: Ints,
     x: Floats,
     duals: Floats,
 ) -> Floats:
     """Periods x assets, per MW and not discounted. NaN for an asset that cannot have capacity.
 
     An asset is paid the duals of every constraint that is not its own, so the margin is net of
-    the price of a CO2 limit.
+    the price of a CO2 limit. For an offer, whose columns are `offers`, it is that of the last MW.
     """
     program, (owner, period) = book.program, _owners(flat, system)
     private = np.zeros(len(duals) + 1, bool)
@@ -40,13 +40,24 @@ def energy_margins(
         np.add.at(total, (period[own], owner[own]), earned[own])
         return total / system.horizon.discount[:, None]
 
-    sizes = system.capacity(chosen)
+    sizes = system.capacity(chosen := x[offers])
     size = sizes[0] if len(sizes) == 1 else system.probability @ sizes
     margins = profit(x) / np.where(size > NEGLIGIBLE, size, np.nan)
+    marginal = _of_last_mw(program, offers, period, duals * private, len(margins))
+    margins[:, system.offers.asset] = marginal / system.horizon.discount[:, None]
     if len(unbuilt := system.offers.asset[chosen <= NEGLIGIBLE]):
         step = _first_step(program, private, np.isin(owner, unbuilt), period >= 0, value)
         margins[:, unbuilt] = (profit(step) - profit(x))[:, unbuilt] / _FIRST_STEP
     return margins
+
+
+def _of_last_mw(program: Program, offers: Ints, period: Ints, duals: Floats, count: int) -> Floats:
+    """Periods x offers: the duals of the rows in which a capacity limits operation."""
+    rows = sparse.coo_array(program.matrix)
+    of_row = np.full(len(duals), -1)
+    np.maximum.at(of_row, rows.row, period[rows.col])
+    by_period = duals * (of_row == np.arange(count)[:, None])
+    return np.asarray(by_period @ sparse.csc_array(program.matrix)[:, offers])
 
 
 def _owners(flat: Flattened, system: System) -> tuple[Ints, Ints]:

@@ -25,8 +25,9 @@ class Planner:
     ) -> None:
         self.offers, self.cuts = offers, list[Cut]()
         self._scale, self._eue_max, self._solver = system.price_scale, eue_max or 0.0, solver
-        self._book, self._committing = replace(book), False
+        self._book, self.committing = replace(book), False
         self._shortage = self._book.add_columns(0, np.inf, [self._scale])
+        self._prices, self._constant = book.program.cost[offers], 0.0
         self._limits = system.offers.minimum, system.offers.maximum
         self._highs: Highs | None = None
         if solver.name == "highs" and not book.curvature.any():
@@ -63,22 +64,25 @@ class Planner:
             self._highs.free_rows(np.array(self._cut_rows, np.int64))
         self.cuts, self._cut_rows = [], []
 
-    def count_once(self, shedding: Ints) -> None:
+    def subtract(self, tangent: Cut) -> None:
+        """Take a linear function of the capacities from the cost, in place of any earlier one."""
+        self._constant = -float(tangent.cost + tangent.earnings @ tangent.chosen)
+        self._set_cost(self.offers, self._prices + tangent.earnings)
+
+    def take_larger(self, shedding: Ints) -> None:
         """Replace the sum of the costs of shortage and of some columns by the larger of the two."""
         cost = self._book.program.cost
         columns, factors = np.r_[self._shortage, shedding], np.r_[1, -cost[shedding] / self._scale]
-        cost[shedding] = 0
-        if self._highs:
-            self._highs.set_cost(shedding, cost[shedding])
+        self._set_cost(shedding, np.zeros(len(shedding)))
         self._append(columns, factors, 0.0)
         self._book.add_rows("overlap", Role.PRIVATE, [(factors, columns[None])], lower=0)
 
     def commit(self) -> bool:
         """Require whole numbers from now on. Returns whether there are any."""
-        self._committing = bool(self._book.whole.any())
-        if self._committing:
+        self.committing = bool(self._book.whole.any())
+        if self.committing:
             self._highs = None
-        return self._committing
+        return self.committing
 
     def solve(self) -> Floats:
         """Raises NoSolutionError if there is no solution."""
@@ -86,11 +90,11 @@ class Planner:
             self._solution = self._highs.solve()
             return self._solution.x
         book = self._with_cuts()
-        return solve(replace(book, whole=book.whole & self._committing), self._solver)
+        return solve(replace(book, whole=book.whole & self.committing), self._solver)
 
     def cost(self, x: Floats) -> float:
         """The objective."""
-        return total_cost(self._book, x)
+        return total_cost(self._book, x) + self._constant
 
     def shortage(self, x: Floats) -> float:
         """The cost of shortage that a solution allows for."""
@@ -114,6 +118,11 @@ class Planner:
         """The linear program that has the same optimum and duals, with the cuts as last rows."""
         book = self._with_cuts()
         return replace(committed(book, x), cost=book.program.cost + book.curvature * x)
+
+    def _set_cost(self, columns: Ints, cost: Floats) -> None:
+        self._book.program.cost[columns] = cost
+        if self._highs:
+            self._highs.set_cost(columns, cost)
 
     def _row(self, cut: Cut) -> tuple[Ints, Floats, float]:
         unit = self._scale + cut.adder

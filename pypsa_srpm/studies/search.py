@@ -29,6 +29,11 @@ class Plan:
     x: Floats
     evaluation: Evaluation
 
+    @property
+    def chosen(self) -> Floats:
+        """The capacities."""
+        return self.evaluation.cuts[0].chosen
+
 
 class Search:
     """The search for one planner's optimum."""
@@ -51,9 +56,10 @@ class Search:
         assert plan is not None
         return plan
 
-    def resume(self, plan: Plan, *, boxed: bool = True) -> Plan:
+    def resume(self, plan: Plan) -> Plan:
         """Go on from a plan after the planner has changed."""
-        return self._descend(self._shortage, plan if boxed else None, exact=True)
+        # With whole numbers, an optimum inside a box need not be the optimum.
+        return self._descend(self._shortage, None if self._planner.committing else plan, exact=True)
 
     def price(self, plan: Plan) -> tuple[Cleared, Floats]:
         """The priced states of the last plan, and the duals of the planner's rows."""
@@ -73,8 +79,7 @@ class Search:
         missed = max(outcome.expected_cost(shortage.sampling) - planner.shortage(plan.x), 0.0)
         gap = missed / max(abs(bound), self._system.price_scale)
         adder = float(sum(w * cut.adder for cut, w in prices))
-        chosen = plan.evaluation.cuts[0].chosen
-        return Cleared(chosen, outcome, bound + missed, gap, adder, at_voll=False), duals
+        return Cleared(plan.chosen, outcome, bound + missed, gap, adder, at_voll=False), duals
 
     def _descend(self, shortage: Shortage, start: Plan | None, *, exact: bool) -> Plan:
         """Cut half-way to each solution if that rules it out, which keeps them from zigzagging."""

@@ -86,8 +86,8 @@ class Lp:
         return found
 
 
-def extensive_lp(n, samples, seed=0, *, operate=True, overlap=False, eue_max=None):
-    """Capacity + operation + expected shortage. With `overlap` only the larger shortage counts."""
+def extensive_lp(n, samples, seed=0, *, operate=True, eue_max=None):
+    """Capacity + operation + expected shortage."""
     lp, draws = Lp(), n.srpm.draw(samples=samples, seed=seed)
     assets = pd.concat([table for table in (n.generators, n.storage_units) if len(table)])
     size = {
@@ -107,7 +107,7 @@ def extensive_lp(n, samples, seed=0, *, operate=True, overlap=False, eue_max=Non
             lp.cost[j] = hours * unit.marginal_cost
         for limit in n.global_constraints["constant"]:
             lp.row([(h * EMISSIONS[unit.carrier], j) for j, h, unit in outputs], "<=", limit)
-        counted = shortage if overlap else lp.column(1.0)
+        counted = lp.column(1.0)
         lp.row([(hours * voll, j) for j, hours, voll in unserved] + [(-1, counted)], "<=", 0)
     if eue_max is not None:
         lp.row([(hours / samples, j) for j, hours, _ in shed], "<=", eue_max)

@@ -125,3 +125,17 @@ def test_what_cannot_be_measured_is_refused(resource, options, message):
 
     with pytest.raises(InputError, match=message):
         n.srpm.elcc(resource, **options)
+
+
+@pytest.mark.parametrize("resources", [None, 5, [["Generator", "nobody"]]])
+def test_what_names_no_resource_is_refused(resources):
+    with pytest.raises(InputError, match="is no active Generator"):
+        one_bus(100, 120, forced_outage_rate=0.1).srpm.elcc(resources)
+
+
+def test_a_resource_that_some_period_lacks_is_refused():
+    n = one_bus(100, 120, forced_outage_rate=0.1, build_year=2040, lifetime=30)
+    n.set_investment_periods([2030, 2040])
+
+    with pytest.raises(InputError, match="every investment period"):
+        n.srpm.elcc("plant")

@@ -4,7 +4,7 @@ import pytest
 
 from pypsa_srpm import InfeasibleError, InputError
 from tests.calls import close_to
-from tests.networks import VOLL, add_offer, one_bus
+from tests.networks import VOLL, add_offer, one_bus, triangle
 from tests.studies.extensive import extensive_lp, small_system
 from tests.systems import random_system
 
@@ -72,25 +72,86 @@ class TestShortageIsCountedOnce:
         assert n.loads_t["shed"]["town"].tolist() == close_to([10, 0, 0])
         assert_pays_for_what_is_built(result)
 
-    def test_a_fleet_that_is_always_short_costs_its_expected_fuel_and_shortage(self):
+    def test_a_fleet_that_is_always_short_costs_its_fuel_and_its_expected_shortage(self):
         n = one_bus(100, 80, marginal_cost=20, forced_outage_rate=0.2)
         output = 80 * n.srpm.draw(samples=50).to_numpy().mean()
 
         result = n.srpm.optimize(samples=50)
 
-        assert result.objective == close_to(20 * output + VOLL * (100 - output))
+        assert result.objective == close_to(20 * 80 + VOLL * (100 - output))
 
-    def test_it_equals_the_extensive_lp(self):
+    @pytest.mark.parametrize("price", [15_000, 50_000, 120_000, 200_000])
+    def test_it_finds_the_cheapest_size(self, price):
+        demand, hours = np.array([100, 90, 80]), np.array([2, 5, 10])
+        n = one_bus(demand, 60, hours=hours, marginal_cost=20, forced_outage_rate=0.1)
+        add_offer(n, "offer", price, 200, marginal_cost=300)
+        up = 60 * n.srpm.draw(samples=50).to_numpy().reshape(50, 3)
+
+        def cost(size):
+            fuel = 20 * 60 + 300 * np.minimum(demand - 60, size)
+            return price * size + hours @ (fuel + VOLL * (demand - up - size).clip(0).mean(axis=0))
+
+        result = n.srpm.optimize(samples=50)
+
+        best = min(range(0, 110, 10), key=cost)
+        assert result.objective == close_to(cost(best))
+        assert n.loads_t["shed"]["town"].tolist() == close_to(list((demand - 60 - best).clip(0)))
+        burnt = 300 * hours @ (demand - 60 > best)
+        assert result.resources.loc[("Generator", "offer"), "energy_margin"] >= -burnt - 1e-6
+        assert_pays_for_what_is_built(result)
+
+    def test_on_a_grid_it_is_what_independent_programs_say(self):
         n = small_system(4)
         n.generators["p_nom_max"] = n.generators["p_nom_max"].where(n.generators["bus"] == "a", 8)
-        expected = extensive_lp(n, SAMPLES, overlap=True)
+        fixed = n.copy()
 
         result = n.srpm.optimize(samples=SAMPLES)
 
-        assert result.objective == close_to(expected.objective)
-        assert expected.objective < 0.99 * extensive_lp(n, SAMPLES).objective
+        sizes = n.generators["p_nom_opt"]
+        fixed.generators = fixed.generators.assign(p_nom=sizes, p_nom_extendable=False)
+        twice = extensive_lp(fixed, SAMPLES).objective + sizes @ n.generators["capital_cost"]
+        fixed.generators["forced_outage_rate"] = fixed.lines["forced_outage_rate"] = 0.0
+        certain = extensive_lp(fixed, 1, operate=False).objective
+        assert certain > 0.01 * twice
+        assert result.objective == close_to(twice - certain)
         assert_pays_for_what_is_built(result)
         assert_settles(result)
+
+    def test_an_island_that_is_built_to_its_peak_changes_nothing_elsewhere(self):
+        n, alone = (small_system(2, co2=50_000) for _ in range(2))
+        n.add("Bus", "hut")
+        n.add("Load", "hut", bus="hut", p_set=1, voll=VOLL)
+        add_offer(n, "engine", 1, 10, bus="hut")
+
+        result = n.srpm.optimize(samples=SAMPLES)
+
+        assert result.objective == close_to(extensive_lp(alone, SAMPLES).objective + 1)
+        assert n.loads_t["shed"].to_numpy().max() == close_to(0)
+
+    def test_a_flowgate_s_shortage_is_not_in_operation_so_it_counts_in_full(self):
+        n = triangle()
+        n.srpm.add_flowgate("into c", {"a-c": 1, "b-c": 1}, limit=10)
+
+        assert n.srpm.optimize(samples=1).objective == close_to(50 * VOLL)
+
+    def test_load_that_a_co2_limit_sheds_is_pointed_out(self, caplog):
+        n = one_bus(100, 120, carrier="gas")
+        n.add("Carrier", "gas", co2_emissions=1)
+        n.add("GlobalConstraint", "co2", carrier_attribute="co2_emissions", sense="<=", constant=70)
+
+        assert n.srpm.optimize(samples=1).objective == close_to(30 * VOLL)
+        assert "shed load worth 300,000" in caplog.text
+
+
+@pytest.mark.parametrize("rent", [{"e_sum_max": 500}, {"marginal_cost_quadratic": 1}])
+def test_a_rent_that_does_not_grow_with_capacity_is_not_in_an_offer_s_margin(rent):
+    n = one_bus([100, 90, 80], 70, hours=[2, 5, 10], marginal_cost=500, forced_outage_rate=0.1)
+    add_offer(n, "hydro", 5_000, 500, **rent)
+
+    result = n.srpm.optimize(samples=50)
+
+    assert result.resources.loc[("Generator", "hydro"), "status"] == "marginal"
+    assert_pays_for_what_is_built(result)
 
 
 @pytest.mark.slow

@@ -72,3 +72,14 @@ def test_the_result_must_be_the_network_s_own():
     n.generators["forced_outage_rate"] = 0.3
     with pytest.raises(StalePricesError):
         n.srpm.explain(result, "bus")
+
+
+def test_an_earlier_result_with_the_same_bus_prices_is_refused():
+    n = one_bus(100, 120, forced_outage_rate=0.5)
+    n.add("Generator", "small", bus="bus", p_nom=5, forced_outage_rate=0.5)
+    earlier = n.srpm.assess(samples=50)
+    n.generators.loc["small", "forced_outage_rate"] = 0.01
+
+    assert n.srpm.assess(samples=50).lsrp.equals(earlier.lsrp)
+    with pytest.raises(InputError, match="last run"):
+        n.srpm.explain(earlier, "bus")
