@@ -33,18 +33,18 @@ class Threads:
         with announcing_compilation():
             nothing = replace(tasks[0], samples=tasks[0].samples[:0])
             scanner.scan(problems[nothing.scenario], nothing, stop)
-        with ThreadPoolExecutor(self.count) as pool:
-            running: deque[Any] = deque()
-            try:
-                for task in tasks:
-                    # Few tasks run ahead, so that a refusal comes before their rows pile up.
-                    while waiting and len(running) < 3 * self.count:
-                        due = waiting.popleft()
-                        running.append(pool.submit(scanner.scan, problems[due.scenario], due, stop))
-                    yield scanner.outcome(request, task.scenario, running.popleft().result())
-            finally:
-                stop[0] = True
-                pool.shutdown(cancel_futures=True)
+        pool, running = ThreadPoolExecutor(self.count), deque[Any]()
+        try:
+            for task in tasks:
+                # Few tasks run ahead, so that a refusal comes before their rows pile up.
+                while waiting and len(running) < 3 * self.count:
+                    due = waiting.popleft()
+                    running.append(pool.submit(scanner.scan, problems[due.scenario], due, stop))
+                yield scanner.outcome(request, task.scenario, running.popleft().result())
+        finally:
+            # A thread ends with the block that it is in, which can take seconds on a large grid.
+            stop[0] = True
+            pool.shutdown(wait=False, cancel_futures=True)
 
 
 @dataclass(frozen=True)

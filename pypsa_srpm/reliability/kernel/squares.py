@@ -19,6 +19,9 @@ from pypsa_srpm.reliability.kernel.dense import (
 
 # Updates let rounding pile up, so a small Hessian is always written afresh, and a large one often.
 _FEW_ROWS, _REFRESH = 32, 50
+# Very weak squares need few rounds, but rounding can then keep dependent rows from being met.
+_WEAKNESSES = (1e4, 1e1, 1e-1)
+_PATIENCE = 100  # steps close to the answer, after which rounding is in the way
 
 
 @compiled
@@ -110,12 +113,14 @@ def _meet_rows(
     newton: Floats,
     x: Floats,
     tolerance: float,
+    hasty: bool,
 ) -> bool:
     """Change the multipliers, and with them what is wanted, until its clip meets the rows."""
     (start, row, value), count = columns, newton.shape[1]
     wanted, softness, pull = work[0], work[1], work[3]
     hessian, factor, direction, floor = newton[:count], newton[count:-2], newton[-2], newton[-1]
     _write_floor(columns, softness, floor)
+    close = 0
     for step in range(100 + 10 * count):
         fill(direction, 0.0)
         for j in range(len(x)):
@@ -127,6 +132,9 @@ def _meet_rows(
             worst = max(worst, abs(direction[i]))
         if worst <= tolerance:
             return True
+        close += worst < 1e5 * tolerance
+        if hasty and close > _PATIENCE:
+            break
         _update_hessian(columns, x, work, hessian, count <= _FEW_ROWS or step % _REFRESH == 0)
         for i in range(count):
             assign(factor[i], hessian[i], i + 1)
@@ -152,8 +160,7 @@ def least_squares(rows: Floats, box: Floats, scale: Floats, x: Floats, tolerance
     and x keeps the value that it has at the start. Returns whether `x` holds the answer.
     """
     columns = _by_column(rows)
-    # Very weak squares need few rounds, but rounding can then keep dependent rows from being met.
-    for weakness in (1e4, 1e1, 1e-1):
+    for weakness in _WEAKNESSES:
         if _proximal_point(columns, len(rows), box, scale, x, tolerance, weakness):
             return True
     return False
@@ -170,6 +177,7 @@ def _proximal_point(
     weakness: float,
 ) -> bool:
     size, total, weakest = len(x), 0.0, weakness**2
+    hasty = count > _FEW_ROWS and weakness == _WEAKNESSES[0]
     for j in range(size):
         total += scale[j]
     work, newton = np.empty((5, size)), np.empty((2 * count + 2, count))
@@ -179,7 +187,7 @@ def _proximal_point(
         wanted[j] = 0.0 if scale[j] else anchor[j]
         softness[j] = scale[j] if scale[j] else weakness * total
     for _ in range(200):
-        if not _meet_rows(columns, box, work, newton, x, tolerance):
+        if not _meet_rows(columns, box, work, newton, x, tolerance, hasty):
             return False
         growth, moved = (10.0 if weakness < weakest else 1.0), 0.0
         for j in range(size):
