@@ -9,6 +9,8 @@ from pypsa_srpm import InputError, StalePricesError, examples, read_result
 from tests.calls import by_both_methods, by_every_call, close_to, solve
 from tests.networks import VOLL, add_offer, empty, one_bus, triangle
 
+FIGURES = ["binding_hours", "value", "rent"]
+
 
 def eue(result):
     return result.metrics.loc["eue", "value"]
@@ -28,7 +30,9 @@ class TestLinks:
     def test_a_full_link_earns_the_rent(self, call):
         result = solve(zones(p_nom=80, efficiency=0.9), call)
         assert eue(result) == close_to(28)
-        assert result.flowgates.loc["Link", "tie"].tolist() == close_to([1, 9_000, 720_000])
+        assert result.flowgates.loc[("Link", "tie"), FIGURES].tolist() == close_to(
+            [1, 9_000, 720_000]
+        )
 
     def test_a_link_runs_backwards_only_if_it_may(self):
         ends = {"bus0": "south", "bus1": "north", "p_nom": 80}
@@ -73,7 +77,7 @@ class TestFlowgates:
         n.srpm.add_flowgate("export", {"a-b": 1, ("Line", "a-c"): 1}, [70, 50])
         n.export_to_netcdf(tmp_path / "n.nc")
         n = pypsa.Network(tmp_path / "n.nc")
-        assert solve(n, call).flowgates.loc["Flowgate", "export"].tolist() == close_to(
+        assert solve(n, call).flowgates.loc[("Flowgate", "export"), FIGURES].tolist() == close_to(
             [1, VOLL, 50 * VOLL]
         )
         n.c["GlobalConstraint"].dynamic["flow_max"] += 1
