@@ -58,6 +58,15 @@ def test_any_number_of_workers_gives_the_same_digits():
     assert_identical(n.srpm.assess(samples=40, workers=5), n.srpm.assess(samples=40, workers=1))
 
 
+@pytest.fixture
+def interruptible():
+    """A background job inherits an ignored SIGINT, and Python then installs no handler."""
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, inherited)
+
+
+@pytest.mark.usefixtures("interruptible")
 def test_ctrl_c_ends_a_run_that_would_take_hours_and_leaves_no_trace():
     n = examples.ieee_rts_79(rating_scale=0.6)
     n.loads_t["p_set"] *= 0.7
