@@ -71,13 +71,15 @@ def test_ctrl_c_ends_a_run_that_would_take_hours_and_leaves_no_trace():
     n = examples.ieee_rts_79(rating_scale=0.6)
     n.loads_t["p_set"] *= 0.7
     n.copy().srpm.assess(samples=1)
-    threads = threading.active_count()
+    before = set(threading.enumerate())
     timer = threading.Timer(1, signal.raise_signal, [signal.SIGINT])
     timer.start()
     with pytest.raises(KeyboardInterrupt):
         n.srpm.assess(samples=10**7)
-    timer.join()
-    assert threading.active_count() <= threads
+    # The call returns at once, and each thread ends with the block that it is in.
+    for thread in set(threading.enumerate()) - before:
+        thread.join(timeout=10)
+        assert not thread.is_alive()
     with pytest.raises(StalePricesError):
         _ = n.srpm.lsrp
 
