@@ -82,7 +82,9 @@ def pypsa_on_one_sample(build):
         available = n.srpm.draw(samples=1)["Generator"].set_axis(n.snapshots)
         available = available.reindex(columns=n.generators.index, fill_value=1.0)
         n.generators_t["p_max_pu"] = n.get_switchable_as_dense("Generator", "p_max_pu") * available
-        n.generators.loc[n.generators["committable"], "p_min_pu"] = 0.0
+        minimum = n.get_switchable_as_dense("Generator", "p_min_pu")
+        n.generators_t["p_min_pu"] = minimum * available * ~n.generators["committable"]
+        n.storage_units["marginal_cost"] = 0.0
         n.generators[["marginal_cost", "marginal_cost_quadratic", "stand_by_cost"]] = 0.0
         n.generators[["p_set", "ramp_limit_up", "ramp_limit_down"]] = np.nan
         n.generators["committable"] = False
