@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import TypeVar
 
+import numpy as np
 import pandas as pd
 import pypsa
 
@@ -35,13 +36,17 @@ def keep(n: pypsa.Network, result: Result, chosen: pd.Series | None = None) -> N
 
 
 def _optimal(static: pd.DataFrame, component: str, chosen: pd.Series) -> pd.Series:
-    """As in PyPSA, what is not extendable has its nominal capacity, or its type's."""
+    """As in PyPSA, what is not extendable has its nominal capacity, or its type's.
+
+    A costless asset without a limit is not sized by an auction, and keeps the size that it had.
+    """
     nominal = NOMINAL[component]
     own = chosen[chosen.index.get_level_values(0) == component].droplevel(0)
     sizes = own.reindex(static.index.get_level_values(-1)).set_axis(static.index)
     typed = (static["type"] != "") & (component == "Transformer")
     use = (static[f"{nominal}_extendable"].astype(bool) | typed) & sizes.notna()
-    return sizes.where(use, static[nominal]).astype(float)
+    before = static[[f"{nominal}_opt", f"{nominal}_min"]].max(axis=1)
+    return sizes.mask(np.isinf(sizes), before).where(use, static[nominal]).astype(float)
 
 
 def serve(n: pypsa.Network, read: Callable[[pypsa.Network], Prices]) -> Prices:

@@ -85,9 +85,14 @@ _OUTAGES = {
     "forced_outage_rate": Attribute(0, SHARE, varying=True),
     "mttr": Attribute(0, AMOUNT),
 }
+_UNITS = {
+    "num_units": Attribute(1, COUNT),
+    "unit_size": Attribute(nan, POSITIVE),
+}
 _DISPATCHABLE = {
     **_capacity("p_nom"),
     **_OUTAGES,
+    **_UNITS,
     "p_max_pu": Attribute(1, FINITE, varying=True, required=True),
     "p_min_pu": Attribute(0, FINITE, varying=True),
     "p_set": Attribute(nan, FINITE, varying=True),
@@ -113,6 +118,7 @@ _BRANCH = {
 OWN = {
     **_OUTAGES,
     "num_units": Attribute(1, ANY),
+    "unit_size": Attribute(nan, ANY),
     "available": Attribute(1, ANY, varying=True),
     "monitored": Attribute(1, ANY),
     "contingency": Attribute(0, ANY),
@@ -145,7 +151,6 @@ ATTRIBUTES: dict[str, dict[str, Attribute]] = {
     },
     "Generator": {
         **_DISPATCHABLE,
-        "num_units": Attribute(1, COUNT),
         "sign": Attribute(1, NONZERO),
         "frequency_responsive": Attribute(1, FLAG),
         "e_sum_min": Attribute(-inf, ANY),
@@ -155,7 +160,7 @@ ATTRIBUTES: dict[str, dict[str, Attribute]] = {
         **_capacity("p_nom"),
         **_OUTAGES,
         **_reservoir("state_of_charge", "cyclic_state_of_charge"),
-        "num_units": Attribute(1, COUNT),
+        **_UNITS,
         "p_max_pu": Attribute(1, AMOUNT, varying=True, required=True),
         "p_min_pu": Attribute(-1, FINITE, varying=True),
         "p_dispatch_set": Attribute(nan, FINITE, varying=True),

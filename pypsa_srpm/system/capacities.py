@@ -7,8 +7,9 @@ import numpy as np
 import pypsa
 from pypsa.costs import annuity
 
-from pypsa_srpm.arrays import Floats, Ints, Profile, anywhere
+from pypsa_srpm.arrays import Bools, Floats, Ints, Profile, anywhere
 from pypsa_srpm.system.attributes import NOMINAL
+from pypsa_srpm.system.costless import most_capacity
 from pypsa_srpm.system.horizon import HOURS_A_YEAR, Horizon
 from pypsa_srpm.system.notices import listing, notify
 from pypsa_srpm.system.storage import least_capacity
@@ -28,12 +29,17 @@ def is_optimised(n: pypsa.Network, tables: Iterable[Table]) -> bool:
     )
 
 
-def installed(table: Table, nominal: Profile, *, optimised: bool) -> Profile:
-    """The capacity that is there."""
-    if not optimised:
-        return nominal
+def installed(
+    table: Table, nominal: Profile, *, optimised: bool, costless: Bools | None = None
+) -> Profile:
+    """The capacity that is there. Of the `costless` components, that is all that may be built."""
     attribute = NOMINAL[table.component]
     extendable = table[f"{attribute}_extendable"] == 1
+    if costless is not None and costless.any():
+        nominal = np.where(costless, most_capacity(table), nominal)
+        extendable = extendable & ~costless
+    if not optimised:
+        return nominal
     chosen = table[f"{attribute}_opt"]
     # Solvers leave tiny negative capacities behind.
     table.require(~extendable | (chosen > -1e-3), "it must be zero or more", f"{attribute}_opt")
@@ -65,7 +71,7 @@ def read_offers(table: Table, asset: Ints, probability: Floats, horizon: Horizon
         )
     minimum = np.fmax(table[lowest], table[fixed]).max(axis=(0, 1))
     minimum = np.maximum(minimum, least_capacity(table).max(axis=(0, 1)))
-    maximum = np.fmin(table[highest], table[fixed]).min(axis=(0, 1))
+    maximum = most_capacity(table).min(axis=(0, 1))
     shown = [lowest, highest] + ([] if np.isnan(table[fixed]).all() else [fixed])
     table.require(minimum <= maximum, "no capacity lies within these limits", *shown)
     years = np.bincount(horizon.period, horizon.hours)[None, :, None] / HOURS_A_YEAR

@@ -2,21 +2,18 @@
 
 import numpy as np
 
-from pypsa_srpm.arrays import Bools, Floats, Ints, Profile, anywhere, compact
-from pypsa_srpm.system.grid import Grid
+from pypsa_srpm.arrays import Bools, Floats, Profile, anywhere, compact
 from pypsa_srpm.system.horizon import Horizon
 from pypsa_srpm.system.notices import listing, notify
 from pypsa_srpm.system.system import Loads
 from pypsa_srpm.system.table import Table
 from pypsa_srpm.system.variables import Kind, Variable, at_bus, new_variable
 
-ELECTRIC_CARRIERS = ("", "ac", "dc", "electricity", "low voltage")
-
 
 def read_loads(
-    table: Table, buses: Table, grid: Grid, horizon: Horizon, probability: Floats, voll: float
+    table: Table, buses: Table, electric: Bools, horizon: Horizon, probability: Floats, voll: float
 ) -> Loads:
-    """Read the loads; `voll` is for those that have none."""
+    """Read the loads; `electric` is by bus, and `voll` is for the loads that have none."""
     bus = table.lookup("bus", buses.names, "bus")
     demand = table["p_set"] * (-table["sign"] * table["active"])
     parts = np.split(demand, np.flatnonzero(horizon.opens_period)[1:], axis=1)
@@ -27,7 +24,7 @@ def read_loads(
         demand=demand,
         voll=read_voll(table, voll),
         peak=np.array(peaks),
-        electric=_electric(table, buses, bus, grid),
+        electric=_electric(table, electric[bus]),
         std=table["demand_std"][:, 0],
         group=[_label(group) for group in table.text("demand_group")],
     )
@@ -64,13 +61,10 @@ def _label(group: object) -> str:
     return str(group).removesuffix(".0")
 
 
-def _electric(table: Table, buses: Table, bus: Ints, grid: Grid) -> Bools:
+def _electric(table: Table, by_bus: Bools) -> Bools:
     """Which loads the adequacy metrics count."""
-    carriers = [str(carrier).strip().lower() for carrier in buses.text("carrier")]
-    by_bus = np.isin(carriers, ELECTRIC_CARRIERS)
-    by_bus[grid.bus0] = by_bus[grid.bus1] = True
     given = table.shared("electric")
-    electric = np.where(np.isnan(given), by_bus[bus], given == 1)
+    electric = np.where(np.isnan(given), by_bus, given == 1)
     table.require(
         np.full(len(table), electric.any()),
         "no load lies on a bus of carrier AC, DC, electricity or low voltage, so the metrics "

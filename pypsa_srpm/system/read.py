@@ -6,23 +6,26 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_srpm.arrays import Profile, anywhere, compact, constant, side_by_side
+from pypsa_srpm.arrays import Profile, constant, side_by_side
 from pypsa_srpm.errors import InputError
-from pypsa_srpm.system.attributes import ATTRIBUTES, NOMINAL
+from pypsa_srpm.system.attributes import NOMINAL
 from pypsa_srpm.system.branches import read_grid, read_lines, read_transformers
 from pypsa_srpm.system.capacities import installed, is_optimised, join_offers, read_offers
+from pypsa_srpm.system.costless import is_costless
+from pypsa_srpm.system.electricity import electric_buses
 from pypsa_srpm.system.flowgates import named_flowgates, read_flowgates
 from pypsa_srpm.system.generators import generator_variables, link_variables, stands_for_shedding
 from pypsa_srpm.system.horizon import read_horizon, read_scenarios, snapshot_weights
 from pypsa_srpm.system.loads import load_variables, read_loads
 from pypsa_srpm.system.notices import listing, notify, notify_ignored
+from pypsa_srpm.system.outages import read_outages
 from pypsa_srpm.system.storage import (
     join_reservoirs,
     read_energy_limits,
     read_storage_units,
     read_stores,
 )
-from pypsa_srpm.system.system import UNLIMITED, Assets, Outages, System
+from pypsa_srpm.system.system import UNLIMITED, Assets, System
 from pypsa_srpm.system.table import Table, active, asset_names, first_scenario
 
 Capacity = Literal["auto", "p_nom", "offered"]
@@ -32,7 +35,8 @@ def read_system(n: pypsa.Network, voll: float, capacity: Capacity) -> System:
     """Read and check a network. Raises InputError, naming the first thing that is wrong.
 
     Extendable assets become offers (`capacity="offered"`), or count at their optimised
-    capacity if there is one (`"auto"`), or at their nominal one (`"p_nom"`).
+    capacity if there is one (`"auto"`), or at their nominal one (`"p_nom"`). Costless ones
+    always count at the most that they may have.
     """
     _refuse_processes(n)
     (scenarios, probability), horizon = read_scenarios(n), read_horizon(n)
@@ -51,14 +55,28 @@ def read_system(n: pypsa.Network, voll: float, capacity: Capacity) -> System:
     grid = read_grid(buses, branches)
     nominal = [*(t[NOMINAL[t.component]] for t in tables[:4]), *(kind.s_nom for kind in branches)]
     optimised = capacity == "auto" and is_optimised(n, tables)
-    size = {t: installed(t, s, optimised=optimised) for t, s in zip(tables, nominal, strict=True)}
-    offered = tables if capacity == "offered" else []
+    electric = electric_buses(buses, {t.component: t for t in (load_table, *tables)})
+    costless = {t: is_costless(t, buses.names, electric) for t in tables}
+    size = {
+        t: installed(t, s, optimised=optimised, costless=costless[t])
+        for t, s in zip(tables, nominal, strict=True)
+    }
+    offers = join_offers(
+        [
+            read_offers(t.where(~costless[t]), owner[t][~costless[t]], probability, horizon)
+            for t in (tables if capacity == "offered" else [])
+        ]
+    )
+    least = np.full(ends[-1], np.nan)
+    least[offers.asset] = offers.minimum
 
     def known_size(table: Table) -> Profile:
-        chosen = table[f"{NOMINAL[table.component]}_extendable"] * (capacity == "offered")
-        return np.where(chosen, np.nan, size[table].clip(max=UNLIMITED))
+        return np.where(np.isnan(least[owner[table]]), size[table].clip(max=UNLIMITED), np.nan)
 
-    loads = read_loads(load_table, buses, grid, horizon, probability, voll)
+    def starting_size(table: Table) -> Profile:
+        return np.where(np.isnan(least[owner[table]]), size[table], least[owner[table]])
+
+    loads = read_loads(load_table, buses, electric, horizon, probability, voll)
     storage = [
         read_energy_limits(generators, owner[generators], horizon),
         read_storage_units(units, owner[units], buses.names, known_size(units), horizon),
@@ -91,12 +109,12 @@ def read_system(n: pypsa.Network, voll: float, capacity: Capacity) -> System:
             first_link=int(ends[2]),
             first_branch=first_branch,
         ),
-        offers=join_offers([read_offers(t, owner[t], probability, horizon) for t in offered]),
+        offers=offers,
         variables=tuple(sorted((v for v in variables if len(v.names)), key=lambda v: v.kind)),
         reservoirs=join_reservoirs([part.reservoirs for part in storage]),
         grid=grid,
         flowgates=read_flowgates([lines, transformers], branches, grid, links, first_branch),
-        outages=_read_outages(tables),
+        outages=read_outages(tables, [starting_size(table) for table in tables]),
     )
 
 
@@ -114,28 +132,3 @@ def _real_generators(n: pypsa.Network) -> Table:
         names = listing(table.names[shedding])
         notify(f"Load-shedding generators are left out, as loads shed at their voll: {names}.")
     return table.where(~shedding)
-
-
-def _read_outages(tables: list[Table]) -> Outages:
-    def read(table: Table, attribute: str, default: float) -> Profile:
-        declared = attribute in ATTRIBUTES[table.component]
-        return table[attribute] if declared else constant(np.full(len(table), default))
-
-    def rate(table: Table) -> Profile:
-        forced = read(table, "forced_outage_rate", 0)
-        if "available" not in ATTRIBUTES[table.component]:
-            return forced
-        return np.where(table["available"] * table.present(), forced, 1.0)
-
-    rates = [rate(table) for table in tables]
-    failing = [anywhere(r) for r in rates]
-
-    def joined(profiles: list[Profile]) -> Profile:
-        return side_by_side([compact(p[:, :, f]) for p, f in zip(profiles, failing, strict=True)])
-
-    return Outages(
-        asset=np.flatnonzero(np.concatenate(failing)),
-        rate=joined(rates),
-        mttr=joined([read(table, "mttr", 0) for table in tables]),
-        units=joined([read(table, "num_units", 1) for table in tables]),
-    )

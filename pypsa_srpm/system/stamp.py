@@ -12,6 +12,7 @@ from pypsa_srpm.system.attributes import ATTRIBUTES, NOMINAL
 from pypsa_srpm.system.branches import standard_types
 from pypsa_srpm.system.flowgates import named_flowgates
 from pypsa_srpm.system.horizon import read_scenarios
+from pypsa_srpm.system.outages import unit_sizes
 from pypsa_srpm.system.table import Table, first_scenario
 
 _TEXTS = ("bus", "bus0", "bus1", "carrier", "type", "demand_group", "branches")
@@ -72,6 +73,8 @@ def _inputs(table: Table) -> Iterator[str | bytes]:
         values, declared = table[attribute], table.declared(attribute)
         if attribute.endswith("_opt"):
             values = np.where(table[f"{NOMINAL[table.component]}_extendable"], values, 0)
+        elif attribute == "unit_size":
+            values = unit_sizes(table)  # so that a stated num_units of 1, which wins, shows
         elif attribute in _set_by_type(table.component):
             values = np.where(typed, declared.default, values)
         if not np.array_equal(values, np.full_like(values, declared.default), equal_nan=True):

@@ -1,14 +1,24 @@
 """The power system as frozen arrays: all that the engine knows about a network."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pypsa_srpm.arrays import Bools, Floats, Ints, Profile, anywhere, side_by_side
+from pypsa_srpm.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    Profile,
+    anywhere,
+    compact,
+    constant,
+    side_by_side,
+)
+from pypsa_srpm.system.attributes import MAX_UNITS
 from pypsa_srpm.system.grid import Grid
 from pypsa_srpm.system.horizon import Horizon
 from pypsa_srpm.system.variables import VIOLATED, Kind, Ports, Variable
@@ -98,6 +108,14 @@ class Outages:
     rate: Profile
     mttr: Profile
     units: Profile
+    # NaN where the count of units does not follow the capacity.
+    unit_size: Profile = field(default_factory=lambda: constant([np.nan]))
+
+
+def count_units(capacity: Profile, unit_size: Profile, otherwise: Profile) -> Profile:
+    """How many units make up a capacity, up to MAX_UNITS; `otherwise` where the size is NaN."""
+    counts = np.round(np.where(np.isinf(capacity), 0, capacity) / unit_size).clip(1, MAX_UNITS)
+    return compact(np.where(np.isnan(unit_size), otherwise, counts))
 
 
 @dataclass(frozen=True)
@@ -206,6 +224,16 @@ class System:
         if chosen is not None:
             capacity[:, self.offers.asset] = chosen
         return capacity
+
+    def with_units_at(self, chosen: Floats) -> "System":
+        """The system with the offers' units counted at `chosen`; itself if no count changes."""
+        outages = self.outages
+        unit_size = np.where(np.isin(outages.asset, self.offers.asset), outages.unit_size, np.nan)
+        capacity = self.capacity(chosen)[:, None, outages.asset]
+        units = count_units(capacity, unit_size, outages.units)
+        if (units == outages.units).all():
+            return self
+        return replace(self, outages=replace(outages, units=units))
 
     def gate_names(self, gates: Ints) -> list[tuple[str, str]]:
         """The (component, name) of some flowgates."""

@@ -81,12 +81,16 @@ class Table:
         numbers = [name[3:] for name in self.static.columns if re.fullmatch(r"bus[1-9]\d*", name)]
         return sorted(map(int, numbers))
 
+    def piecewise(self, attribute: str) -> Bools:
+        """Which components have the attribute as a curve."""
+        curves = getattr(self.n.components[self.component], "piecewise", {}).get(attribute)
+        if curves is None or curves.empty:
+            return np.zeros(len(self), bool)
+        return np.asarray(self.names.isin(curves.columns.get_level_values("name")))
+
     def refuse_piecewise(self, attribute: str) -> None:
         """Raise an InputError if the attribute is given as a curve."""
-        curves = getattr(self.n.components[self.component], "piecewise", {}).get(attribute)
-        if curves is not None and not curves.empty:
-            curved = self.names.isin(curves.columns.get_level_values("name"))
-            self.require(~curved, f"a piecewise {attribute} is not supported")
+        self.require(~self.piecewise(attribute), f"a piecewise {attribute} is not supported")
 
     def text(self, attribute: str) -> np.ndarray[Any, Any]:
         """A text attribute, which has to be the same in every scenario."""
