@@ -250,15 +250,19 @@ class SrpmAccessor:
 
         return create_model(self._n, samples=samples, seed=seed, voll=voll, penalty=penalty)
 
-    def draw(self, samples: int = 1000, seed: int = 0) -> pd.DataFrame:
+    def draw(
+        self, samples: int = 1000, seed: int = 0, *, capacity: Literal["auto", "p_nom"] = "auto"
+    ) -> pd.DataFrame:
         """Return the availabilities, 0 to 1, that the same arguments give `assess` and `auction`.
 
         Rows are (scenario, sample, snapshot); columns are (component, name) of what can be out.
-        A load with a `demand_std` has a column too, with the factor on its demand.
+        A load with a `demand_std` has a column too, with the factor on its demand. Units of a
+        `unit_size` are counted in the capacity that `assess` takes, which after an auction is the
+        one accepted.
         """
         from pypsa_srpm.calls.inspect import draw
 
-        return draw(self._n, samples=samples, seed=seed)
+        return draw(self._n, samples=samples, seed=seed, capacity=capacity)
 
     def ptdf(self, *, scenario: str | None = None, period: int | None = None) -> pd.DataFrame:
         """Return each active branch's flow per MW injected at each bus.
@@ -284,6 +288,24 @@ class SrpmAccessor:
         from pypsa_srpm.io.tables import read_table
 
         read_table(self._n, path)
+
+    def use_typical_outages(self) -> pd.DataFrame:
+        """Fill the missing `forced_outage_rate`, `mttr` and `unit_size` by carrier.
+
+        It covers generators, storage units and links, and changes no value or time series that
+        is there. A component whose carrier is not known stays as it is, and a notice names it.
+
+        Returns:
+            A row for each (component, name), with its `carrier`, the values that were set, their
+            `technology` and their `source`. The `status` is `set`; `given`, if the network has its
+            own data; `none`, for the reason under `source`; or `unknown`.
+
+        Raises:
+            InputError: An input is invalid, such as a `unit_size` of 0.
+        """
+        from pypsa_srpm.io.typical import use_typical_outages
+
+        return use_typical_outages(self._n)
 
     def add_flowgate(
         self,

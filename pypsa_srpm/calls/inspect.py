@@ -12,6 +12,7 @@ from pypsa_srpm.system.branches import read_grid, read_lines, read_transformers
 from pypsa_srpm.system.grid import PowerFlow
 from pypsa_srpm.system.horizon import read_horizon, read_scenarios
 from pypsa_srpm.system.notices import silenced
+from pypsa_srpm.system.read import Capacity
 from pypsa_srpm.system.table import Table, active, asset_names
 from pypsa_srpm.validation import one_of
 
@@ -19,10 +20,11 @@ from pypsa_srpm.validation import one_of
 MAX_DRAWS = 500_000_000
 
 
-def draw(n: pypsa.Network, *, samples: int, seed: int) -> pd.DataFrame:
+def draw(n: pypsa.Network, *, samples: int, seed: int, capacity: Capacity) -> pd.DataFrame:
     """The availabilities of whatever can be out, and the factors on uncertain loads."""
+    one_of("capacity", capacity, ["auto", "p_nom"])
     with silenced():
-        sampling = sample(n, samples, seed, 1.0, "p_nom")
+        sampling = sample(n, samples, seed, 1.0, capacity)
     system = sampling.system
     if (
         size := sampling.size * (len(system.assets.names) + len(system.loads.names) + 4)

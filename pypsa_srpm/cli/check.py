@@ -17,7 +17,11 @@ VOLL_NOTICE = "Loads without a voll"
 
 
 def check_inputs(
-    network: str, tables: Sequence[Path], ext_grid_capacity: float | None, voll: float
+    network: str,
+    tables: Sequence[Path],
+    typical_outages: bool,
+    ext_grid_capacity: float | None,
+    voll: float,
 ) -> tuple[str, bool]:
     """The report, and whether a run would accept the inputs."""
     errors = []
@@ -31,8 +35,13 @@ def check_inputs(
                 sources.append(f"{table}: table")
             except InputError as error:  # it has changed nothing, so the rest can be checked
                 errors.append(str(error))
+        if typical_outages:
+            try:
+                n.srpm.use_typical_outages()
+            except InputError as error:
+                errors.append(str(error))
         findings = check_network(n, voll)
-    errors += findings.errors
+    errors = list(dict.fromkeys(errors + findings.errors))
     sections = {
         "Read": sources + findings.contents,
         "Defaults taken": findings.defaults,

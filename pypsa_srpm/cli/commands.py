@@ -113,6 +113,7 @@ def auction(**options: Any) -> None:
 def market(
     network: str,
     tables: list[Path],
+    typical_outages: bool,
     ext_grid_capacity: float | None,
     reserves: tuple[str, ...],
     reserve_penalty: float | None,
@@ -129,7 +130,7 @@ def market(
         destination = None if out is None else check_destination(out, input_path(network), tables)
         if destination is not None and destination.suffix.lower() in FILE_FORMATS:
             raise InputError(f"--out {out}: a market is written to a folder of CSV files.")
-        n = _open(network, tables, ext_grid_capacity, for_auction=False)
+        n = _open(network, tables, typical_outages, ext_grid_capacity, for_auction=False)
         if all_branch_contingencies:
             n.lines["contingency"] = n.transformers["contingency"] = True
         m = n.srpm.clear_market(products, generator_contingency, branch_contingency, **options)
@@ -156,11 +157,18 @@ def check(debug: bool, **inputs: Any) -> None:
 
 
 def _open(
-    network: str, tables: list[Path], ext_grid_capacity: float | None, *, for_auction: bool
+    network: str,
+    tables: list[Path],
+    typical_outages: bool,
+    ext_grid_capacity: float | None,
+    *,
+    for_auction: bool,
 ) -> pypsa.Network:
     n = open_network(network, for_auction=for_auction, ext_grid_capacity=ext_grid_capacity)
     for table in tables:
         n.srpm.read_table(table)
+    if typical_outages:
+        n.srpm.use_typical_outages()
     return n
 
 
@@ -168,6 +176,7 @@ def _run(
     call: Literal["assess", "auction"],
     network: str,
     tables: list[Path],
+    typical_outages: bool,
     ext_grid_capacity: float | None,
     out: str | None,
     report: str | None,
@@ -178,7 +187,9 @@ def _run(
     with only_our_notices(debug), one_message_on_failure(debug):
         destination = None if out is None else check_destination(out, input_path(network), tables)
         page = None if report is None else check_report(report, input_path(network), tables)
-        n = _open(network, tables, ext_grid_capacity, for_auction=call == "auction")
+        n = _open(
+            network, tables, typical_outages, ext_grid_capacity, for_auction=call == "auction"
+        )
         with connected(scheduler) as client:
             result = getattr(n.srpm, call)(progress=sys.stderr.isatty(), client=client, **options)
         # Neither a full disk nor a closed pipe may cost the user both forms of the result.

@@ -58,6 +58,12 @@ INPUTS = [
         "overrides an earlier one.",
     ),
     click.option(
+        "--typical-outages",
+        is_flag=True,
+        help="Fill the outage rates, repair times and unit sizes that the network and the tables "
+        "lack with published figures, by carrier.",
+    ),
+    click.option(
         "--ext-grid-capacity",
         type=float,
         metavar="MW",
