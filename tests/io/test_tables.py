@@ -156,6 +156,16 @@ def test_the_table_sets_the_price_whatever_would_override_it(n, read, stochastic
     n.export_to_netcdf(tmp_path / "n.nc")
 
 
+def test_the_units_of_an_offer_follow_what_is_accepted(n, read):
+    n.generators["num_units"] = 1
+    n.add("Link", "tie", bus0="a", bus1="b", p_nom=90)
+    read(n, "name,price,p_nom_max,FOR,unit size\nG2,5,inf,0.1,50\ntie,,,0.1,30")
+    n.generators.loc["G2", "p_nom_opt"] = 200
+    draws = n.srpm.draw(200)
+    assert draws["Generator", "G2"].drop_duplicates().nlargest(2).tolist() == [1, 3 / 4]
+    assert draws["Link", "tie"].drop_duplicates().nlargest(2).tolist() == [1, 2 / 3]
+
+
 def test_units_follow_each_scenarios_capacity(n, read):
     n.set_scenarios({"wet": 0.5, "dry": 0.5})
     n.generators.loc[("dry", "G2"), "p_nom"] = 200

@@ -109,7 +109,7 @@ def test_the_samples_set_voll_and_offers(clean):
     assert offers["capital_cost"].tolist() == [80_000, 80_000, 45_500, 60_000, 90_000]
     assert offers["p_nom_max"].tolist() == [20, 20, 40, 100, 200]
     assert offers["bus"].tolist() == ["1", "1", "6", "8", "10"]
-    assert offers["num_units"].tolist()[2:] == [4, 2, 1]
+    assert offers["unit_size"].tolist()[2:] == [10, 50, 200]
 
 
 @pytest.mark.parametrize("form", FORMS)

@@ -36,8 +36,8 @@ def mention_unread_columns(net: Any) -> None:
                 mention(
                     table[column].notna(),
                     name,
-                    f"The column {column!r} is not read. forced_outage_rate, mttf, mttr, num_units "
-                    "and voll are, on the components that can have them",
+                    f"The column {column!r} is not read. forced_outage_rate, mttf, mttr, "
+                    "num_units, unit_size and voll are, on the components that can have them",
                 )
     joins = (net.switch["et"] == "b") & (numbers(net.switch, "z_ohm") > 0)
     failing = numbers(net.switch, "forced_outage_rate").fillna(numbers(net.switch, "mttf")) > 0

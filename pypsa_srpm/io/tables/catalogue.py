@@ -25,7 +25,7 @@ def fold(label: str) -> str:
 
 def attribute_of(quantity: str, component: str) -> str:
     """The attribute that a quantity is about, on this kind of component."""
-    same = {"unit_size": "num_units", "capacity": "p_nom"}.get(quantity, quantity)
+    same = "p_nom" if quantity == "capacity" else quantity
     return same.replace("p_nom", NOMINAL.get(component, "p_nom"))
 
 

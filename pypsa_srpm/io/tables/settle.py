@@ -117,12 +117,18 @@ def _settle_offer(c: _Component, remarks: Remarks) -> None:
 
 
 def _split_into_units(c: _Component, remarks: Remarks) -> None:
-    row, size = c.given["unit_size"], c.values.pop("unit_size")
+    """Fix the count of units, unless it is to follow the capacity that an auction accepts."""
+    row, size = c.given["unit_size"], c.values["unit_size"]
     offered = any(c["p_nom_extendable"])
-    bounded = offered and all(map(math.isfinite, c["p_nom_max"]))
-    capacity = np.array(c["p_nom_max" if bounded else "p_nom"], dtype=float)
-    if not np.isfinite(capacity).all() or (offered and not bounded and not capacity.all()):
-        raise row.error(f"{c} has no finite p_nom or p_nom_max to split. Give num_units instead.")
+    capacity = np.array(c["p_nom_max" if offered else "p_nom"], dtype=float)
+    bounded = np.isfinite(capacity).all()
+    if "num_units" not in c.given and (offered or not bounded):
+        if not pd.isna(c["num_units"]).all():
+            c.values["num_units"] = math.nan
+            remarks.add("the table's unit size replaces the num_units of", c.target)
+        return
+    if not bounded:
+        raise row.error(f"{c} has no finite capacity to split. Give a unit size or a count alone.")
     counts = np.floor(capacity / size + 0.5).clip(min=1)
     if counts.max() > MAX_UNITS:
         raise row.error(f"units of {size:g} MW would split {c} into more than {MAX_UNITS:,}.")
