@@ -103,6 +103,20 @@ def test_links_split_units_and_scenarios_raise_no_doubt(n):
     assert "Scenarios: 2" in findings.contents
 
 
+@pytest.mark.parametrize(
+    ("inputs", "warnings"),
+    [({"p_nom": 4000}, 0), ({"p_nom": 9000}, 1), ({"p_nom": 9000, "unit_size": 1000}, 0)],
+)
+def test_a_plant_that_is_a_link_is_sized_by_its_output(n, inputs, warnings):
+    n.add("Bus", "fuel", carrier="uranium")
+    n.add("Generator", "mine", bus="fuel", p_nom=np.inf)
+    n.add("Link", "plant", bus0="fuel", bus1="a", efficiency=0.33, forced_outage_rate=0.1, **inputs)
+
+    doubts = check_network(n, 10_000).doubts
+
+    assert ["Link 'plant': a single unit" in doubt for doubt in doubts] == [True] * warnings
+
+
 def test_what_only_an_auction_refuses_is_marked(n):
     n.add("Generator", "new", bus="b", p_nom_extendable=True, p_nom_mod=50, capital_cost=1)
 

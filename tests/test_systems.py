@@ -65,7 +65,7 @@ def test_an_offer_is_taken_as_its_price_compares_with_its_rcp(case):
     status = pd.DataFrame(result.resources["status"]).iloc[:, 0][margin.index]
     assert (status == "marginal").any()
     assert (margin[status == "accepted"] > -1e-3).all()
-    assert (margin[status == "rejected"] < 1e-3).all()
+    assert (margin[status.isin(["rejected", "at minimum"])] < 1e-3).all()
     assert (margin[status == "marginal"].abs() < 1e-3).all()
 
 

@@ -81,8 +81,9 @@ def explain(n: pypsa.Network, result: Result, bus: str) -> explanation.Explanati
         raise InputError("The result is not that of the network's last run.")
     if not isinstance(bus, str) or bus not in result.buses.index:
         raise InputError(f"bus = {bus!r}: the network has no such bus.")
+    run = result.run
     with silenced():
-        sampling = sample(n, result.run["samples"], result.run["seed"], 1.0, "p_nom")
+        sampling = sample(n, run["samples"], run["seed"], 1.0, run.get("capacity", "auto"))
     return explanation.explain(sampling, result, bus)
 
 

@@ -11,9 +11,10 @@ from pypsa_srpm.errors import InputError
 from pypsa_srpm.io.formats import recognise
 from pypsa_srpm.results.formatting import one_line
 from pypsa_srpm.system.check import check_network
+from pypsa_srpm.system.fleets import FAILS_AS_ONE
 
-# The report lists this among the defaults.
-VOLL_NOTICE = "Loads without a voll"
+# The report has these notices among its defaults and warnings.
+REPEATED = ("Loads without a voll", FAILS_AS_ONE)
 
 
 def check_inputs(
@@ -45,7 +46,7 @@ def check_inputs(
     sections = {
         "Read": sources + findings.contents,
         "Defaults taken": findings.defaults,
-        "Notes": [note for note in dict.fromkeys(notices) if not note.startswith(VOLL_NOTICE)],
+        "Notes": [note for note in dict.fromkeys(notices) if not note.startswith(REPEATED)],
         "Warnings": findings.doubts,
         "Errors": errors,
     }

@@ -100,7 +100,7 @@ class ZonalDeployments:
             "Deliverability needs to know the largest unit, so no generator may be extendable",
             "p_nom_extendable",
         )
-        self._sizes = base.online(None) / view.of(view.generators["num_units"])
+        self._sizes = base.online(None) / view.units(view.generators)
         self._unit_bus = view.bus_of(view.generators)
 
     def change(self, state: int, flow: PowerFlow, online: Floats) -> Change:

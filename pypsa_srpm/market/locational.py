@@ -34,7 +34,7 @@ class ZonalDemand:
         self.held, self.home = held, np.tile(home[:, offers.bus], held.shape[1] // len(offers.bus))
         self.interface = book.add_columns(0, np.where(self.inner, np.inf, 0), np.zeros(shape))
         self._cover = book.add_columns(-np.inf, np.inf, np.zeros(shape))
-        self._cost = book.add_columns(0, np.inf, view.weight)
+        self._cost = book.add_columns(0, np.inf, view.cost_weight)
         self.rows = np.zeros(shape, np.int64)
         grid = np.isin(np.arange(len(base.book.whole)), base.owners()[2])
         for z, zone in enumerate(self.names):

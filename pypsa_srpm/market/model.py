@@ -13,9 +13,10 @@ from pypsa_srpm.arrays import Floats, Ints
 from pypsa_srpm.errors import InfeasibleError, InputError
 from pypsa_srpm.market.view import View
 from pypsa_srpm.reliability.expressions import labelled, members, pick, weighted_sum
+from pypsa_srpm.system.branches import caution_without_circuits
 from pypsa_srpm.system.generators import stands_for_shedding
 from pypsa_srpm.system.loads import read_voll
-from pypsa_srpm.system.notices import listing, notify
+from pypsa_srpm.system.notices import listing, notify, notify_weightings
 from pypsa_srpm.system.table import Table, active
 
 BALANCE, SHED, ANGLE, LOOPS = "Bus-nodal_balance", "Load-shed", "angle", "Kirchhoff-Voltage-Law"
@@ -32,11 +33,15 @@ def build_model(n: pypsa.Network, voll: float, **options: Any) -> View:
         for component in ("Generator", "StorageUnit", "Store", "Link"):
             undo.enter_context(_without_set_points(Table(n, component)))
         view = View(n)
+        caution_without_circuits(n)
+        notify_weightings(view.horizon, has_storage=bool(len(n.storage_units) + len(n.stores)))
+        for table in view.branch_tables:
+            undo.enter_context(_without_absent(table))
         if not len(view.loads):
             raise InputError(
                 "The network has no active Load. Beside demand bids, one of 0 MW will do."
             )
-        costs = view.of(read_voll(view.loads, voll)) * view.weight[:, None]
+        costs = view.of(read_voll(view.loads, voll)) * view.cost_weight[:, None]
         limit = np.minimum(view.of(view.loads["shed_max"]), view.demand.clip(min=0))
         # PyPSA refuses a bus with only a load, and a model without costs.
         undo.enter_context(_replaced(n.loads, "active", False))
@@ -53,7 +58,10 @@ def build_model(n: pypsa.Network, voll: float, **options: Any) -> View:
     cost = weighted_sum(model, costs.ravel(), view.labels(view.loads, "shed").ravel(), [])
     model.add_objective(model.objective.expression + cost + stand_in(model), overwrite=True)
     _define_balance(view, model)
-    known_outages = any((table["available"] == 0).any() for table in view.branch_tables)
+    known_outages = any(
+        (table["available"] == 0).any() or table.without_circuits().any()
+        for table in view.branch_tables
+    )
     # PyPSA's loops take every scenario's reactances from the first.
     varies = len(view.grid.susceptance) > 1
     if known_outages or varies or (_OLD_PYPSA and len(view.flow_labels().T)):
@@ -116,6 +124,13 @@ def _without_set_points(table: Table) -> Iterator[None]:
         table.dynamic["p_set"] = series
 
 
+def _without_absent(present: Table) -> Any:
+    """PyPSA would let a branch without circuits carry any flow up to its rating."""
+    static = present.static
+    there = static.index.get_level_values(-1).isin(present.names)
+    return _replaced(static, "active", static["active"] & there)
+
+
 def _without_shedding_generators(n: pypsa.Network) -> Any:
     table = active(n, "Generator")
     names = table.names[stands_for_shedding(table)]
@@ -142,7 +157,7 @@ def _give_a_cost(view: View, undo: ExitStack) -> Any:
 
             def refund(model: linopy.Model, table: Any = table, attribute: str = attribute) -> Any:
                 labels = view.labels(table, attribute)
-                weight = np.broadcast_to(view.weight[:, None], labels.shape)
+                weight = np.broadcast_to(view.cost_weight[:, None], labels.shape)
                 return weighted_sum(model, -weight.ravel(), labels.ravel(), [])
 
             return refund

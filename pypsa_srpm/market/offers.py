@@ -41,7 +41,9 @@ class Offers:
                 self._read(f"{name}_{a}", rule) for a, rule in (("max", _MOST), ("cost", _COST))
             )
             self.most[name] = most.clip(max=UNLIMITED)
-            self.columns[name] = book.add_columns(0, self.most[name], cost * view.weight[:, None])
+            self.columns[name] = book.add_columns(
+                0, self.most[name], cost * view.cost_weight[:, None]
+            )
             if not most.any():
                 notify(f"No generator or storage unit offers {name!r}: set {name}_max.")
         if self.products:

@@ -44,7 +44,7 @@ class Requirement:
             widths, prices = np.diff(self._rule.quantities, prepend=0), np.array(self._rule.prices)
         if reserve.penalty:
             widths, prices = np.r_[widths, np.inf], np.r_[prices, reserve.penalty]
-        self.shortage = book.add_columns(0, widths, prices * view.weight[:, None])
+        self.shortage = book.add_columns(0, widths, prices * view.cost_weight[:, None])
         self._terms: Terms = [(1, self.held), (1, self.shortage)]
         if isinstance(self._rule, LargestUnits):
             self._terms += self._cover_largest(book, self._rule.count, here[offers.bus])
@@ -99,7 +99,8 @@ class Requirement:
         """The sum of the largest is the least of count x level + what each has above the level."""
         base, view = self._base, self._base.view
         tables = generators, storage = view.generators, view.tables["StorageUnit"]
-        units, sign = (np.hstack([view.of(t[a]) for t in tables]) for a in ("num_units", "sign"))
+        units = np.hstack([view.units(table) for table in tables])
+        sign = np.hstack([view.of(table["sign"]) for table in tables])
         given = np.hstack([base.output, base.columns(storage, "p_dispatch")])
         taken = np.hstack(
             [np.full((len(view), len(generators)), -1), base.columns(storage, "p_store")]

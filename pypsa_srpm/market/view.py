@@ -11,6 +11,7 @@ from pypsa_srpm.system.attributes import NOMINAL
 from pypsa_srpm.system.branches import Branches, read_grid, read_lines, read_transformers
 from pypsa_srpm.system.grid import Grid
 from pypsa_srpm.system.horizon import read_horizon, read_scenarios
+from pypsa_srpm.system.outages import unit_counts
 from pypsa_srpm.system.table import Table, active
 
 
@@ -23,6 +24,8 @@ class View:
         self.shape = len(self.scenarios), len(self.horizon)
         self.scenario, self.snapshot = (np.array(a.ravel()) for a in np.indices(self.shape))
         self.weight = probability[self.scenario] * self.horizon.weight[self.snapshot]
+        # Duals are divided by `weight`, which is positive also where costs count for nothing.
+        self.cost_weight = self.weight * self.horizon.counted[self.snapshot]
         self.buses, self.loads = Table(n, "Bus"), active(n, "Load")
         self.tables = {component: active(n, component) for component in NOMINAL}
         self.generators = self.tables["Generator"]
@@ -57,6 +60,11 @@ class View:
             for part in np.split(values, self.shape[0])
         ]
         return pd.concat(parts, axis=1, keys=self.scenarios) if self.n.has_scenarios else parts[0]
+
+    def units(self, table: Table) -> Floats:
+        """States x components: the number of units. An offer's are counted in its `p_nom_min`."""
+        capacity = np.where(table["p_nom_extendable"], table["p_nom_min"], table["p_nom"])
+        return self.of(unit_counts(table, capacity))
 
     @cached_property
     def demand(self) -> Floats:

@@ -14,6 +14,7 @@ from pypsa_srpm.ordc.lattice import Lattice
 from pypsa_srpm.system.capacities import installed, is_optimised
 from pypsa_srpm.system.generators import stands_for_shedding
 from pypsa_srpm.system.horizon import read_scenarios
+from pypsa_srpm.system.outages import unit_counts
 from pypsa_srpm.system.table import Table, active
 from pypsa_srpm.validation import amount, one_of, positive
 
@@ -67,12 +68,13 @@ def net_load_change(
         "its chance of failing within the lead time needs an mttr",
         "forced_outage_rate",
     )
-    size = installed(units, units["p_nom"], optimised=optimised) * units["p_max_pu"] * units["sign"]
+    capacity = installed(units, units["p_nom"], optimised=optimised)
+    size = capacity * units["p_max_pu"] * units["sign"]
     profiles = (
         size * units.present(),
         units["forced_outage_rate"],
         units["mttr"],
-        units["num_units"],
+        unit_counts(units, capacity),
     )
     size_now, rate, mttr, count = (in_states(profile, *at) for profile in profiles)
     failing = (size_now > 0) & (rate > 0) & (rate < 1)

@@ -42,7 +42,7 @@ def _ratio(values: Floats, reference: Floats) -> Floats:
 def _unforced(system: System, within: Bools) -> Floats:
     """By asset: the mean of p_max_pu x (1 - forced_outage_rate), where it has a power rating."""
     ucap, outages = np.full(len(system.assets.names), np.nan), system.outages
-    hours = system.horizon.hours * within / (system.horizon.hours @ within)
+    hours = _ratio(system.horizon.counted_hours * within, system.horizon.counted_hours @ within)
     for v in system.variables:
         if v.kind == Kind.OUTPUT and v.direction > 0 and v.component != "Store":
             rate = np.zeros((*outages.rate.shape[:2], len(v.owner)))

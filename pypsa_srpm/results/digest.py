@@ -65,14 +65,18 @@ def offered(result: Result) -> pd.DataFrame:
 
 def accepted(offers: pd.DataFrame) -> str:
     """How many offers are taken, and their whole capacity, with any minimum."""
-    taken = offers["capacity"][offers["status"] != "rejected"]
+    taken = offers["capacity"][offers["status"].isin(["accepted", "marginal"])]
     sizes = [
         f"{number(round(size, 1))} {unit}"
         for unit, components in _CAPACITIES.items()
         if (size := taken[taken.index.isin(components, level=0)].sum())
     ]
     sentence = f"Offers accepted in full or in part: {len(taken):,} of {len(offers):,}."
-    return f"{sentence} That brings them to {', '.join(sizes)}." if sizes else sentence
+    if sizes:
+        sentence += f" That brings them to {', '.join(sizes)}."
+    if standing := (offers["status"] == "at minimum").sum():
+        sentence += f" Offers that stay at their minimum: {standing:,}."
+    return sentence
 
 
 def standard(result: Result) -> str:

@@ -65,7 +65,11 @@ class Ledger:
             offer[offered] = offers.period_price[self._periods].sum(axis=0)
             full = (self._chosen >= offers.maximum - NEGLIGIBLE) & (offers.maximum > 0)
             least = self._chosen <= offers.minimum + NEGLIGIBLE
-            status[offered] = np.select([full, least], ["accepted", "rejected"], "marginal")
+            status[offered] = np.select(
+                [full, least & (offers.minimum > NEGLIGIBLE), least],
+                ["accepted", "at minimum", "rejected"],
+                "marginal",
+            )
         for_capacity, for_energy = self._receipts
         table = {
             "bus": system.buses[system.assets.bus[paid]],

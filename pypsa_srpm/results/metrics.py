@@ -19,7 +19,7 @@ def adequacy_metrics(sampling: Sampling, states: States, shed: Floats) -> pd.Dat
     electric = system.loads.electric
     unserved = shed @ electric
     short = unserved >= NEGLIGIBLE
-    elapsed = system.horizon.elapsed[states.snapshot]
+    elapsed = np.where(system.horizon.counted, system.horizon.elapsed, np.inf)[states.snapshot]
     demand = system.loads.demand.clip(min=0) @ electric * system.horizon.hours
     energy = (system.probability * demand.sum(axis=1)).sum()
     rows: dict[str, tuple[Any, Any, str]] = {
@@ -39,10 +39,12 @@ def adequacy_metrics(sampling: Sampling, states: States, shed: Floats) -> pd.Dat
 
 
 def _opens_event(sampling: Sampling, states: States, short: Bools) -> Floats:
-    """One for each short state that does not follow another."""
-    opens_period = sampling.system.horizon.opens_period
-    numbers, opens = sampling.numbers(states)[short], np.zeros(len(states))
-    opens[short] = (np.diff(numbers, prepend=-2) > 1) | opens_period[states.snapshot[short]]
+    """One for each short state that does not follow another. Snapshots of no length part none."""
+    horizon, snapshot = sampling.system.horizon, states.snapshot[short]
+    steps = np.cumsum(horizon.elapsed > 0) + horizon.period
+    sample = sampling.numbers(states)[short] - snapshot
+    opens = np.zeros(len(states))
+    opens[short] = (np.diff(sample, prepend=-1) > 0) | (np.diff(steps[snapshot], prepend=0) > 1)
     return opens
 
 

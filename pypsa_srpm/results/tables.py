@@ -12,8 +12,10 @@ from pypsa_srpm.reliability.auction import Cleared
 from pypsa_srpm.results.ledger import Ledger
 from pypsa_srpm.results.metrics import adequacy_metrics
 from pypsa_srpm.results.result import Result, States, no_periods
+from pypsa_srpm.system.fleets import accepted_fleets
 from pypsa_srpm.system.geography import Geography
-from pypsa_srpm.system.system import NEGLIGIBLE
+from pypsa_srpm.system.notices import notify
+from pypsa_srpm.system.system import NEGLIGIBLE, System
 from pypsa_srpm.system.variables import VIOLATED, Kind
 
 
@@ -55,8 +57,18 @@ def build_result(
         periods=periods,
         states=_states(whole),
         violations=_violations(whole),
-        run=run,
+        run=run | _assumptions(sampling.system, chosen),
     )
+
+
+def _assumptions(system: System, chosen: Floats | None) -> dict[str, str]:
+    """What `run` holds only where it applies. The cautions are one text, with a line for each."""
+    cautions = list(system.cautions)
+    if chosen is not None and (warning := accepted_fleets(system, chosen)):
+        notify(warning)
+        cautions.append(warning)
+    facts = {"capacity": "p_nom" * system.at_p_nom, "cautions": "\n".join(cautions)}
+    return {name: text for name, text in facts.items() if text}
 
 
 def _resources(ledger: Ledger, cleared: Cleared, period: int) -> pd.DataFrame:

@@ -4,9 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import pypsa
 
-from pypsa_srpm.arrays import Bools, Floats, Ints, Profile, constant, side_by_side
+from pypsa_srpm.arrays import Bools, Floats, Ints, Profile, anywhere, constant, side_by_side
 from pypsa_srpm.system.grid import Grid
+from pypsa_srpm.system.notices import caution, listing
 from pypsa_srpm.system.table import Table, first_scenario
 
 _TYPE_FIGURES = {
@@ -41,10 +43,9 @@ def read_lines(lines: Table, buses: Table) -> Branches:
     """Lines have their impedance in ohms, or take it from their type and length."""
     bus0, bus1, direct = _ends(lines, buses)
     typed, standard = standard_types(lines)
-    lines.require(~typed | (lines["num_parallel"] > 0), "it must be positive", "num_parallel")
     lines.require(~typed | (lines["length"] > 0), "a line with a type needs one", "length")
     per_length = np.where(direct, standard["r_per_length"], standard["x_per_length"])
-    from_type = per_length * lines["length"] / np.where(typed, lines["num_parallel"], 1)
+    from_type = per_length * lines["length"] / _circuits(lines)
     ohms = np.where(typed, from_type, _given_impedance(lines, direct, typed))
     lines.require(np.isfinite(ohms) & (ohms != 0), "its type gives it no impedance")
     used = np.isin(np.arange(len(buses)), bus0)
@@ -57,7 +58,6 @@ def read_transformers(table: Table, buses: Table) -> Branches:
     """Transformers have their impedance per unit of their own rating."""
     bus0, bus1, direct = _ends(table, buses)
     typed, standard = standard_types(table)
-    table.require(~typed | (table["num_parallel"] > 0), "it must be positive", "num_parallel")
     table.require(
         table["phase_shift_min"] >= table["phase_shift_max"],
         "an optimised phase shift is not supported",
@@ -72,7 +72,7 @@ def read_transformers(table: Table, buses: Table) -> Branches:
     )
     reactive = np.sqrt(standard["vsc"] ** 2 - standard["vscr"] ** 2)
     from_type = np.where(direct, standard["vscr"], reactive) / 100
-    from_type = from_type / np.where(typed, table["num_parallel"], 1)
+    from_type = from_type / _circuits(table)
     per_unit = np.where(typed, from_type, _given_impedance(table, direct, typed))
     steps = table["tap_position"] - standard["tap_neutral"]
     tap = np.where(typed, 1 + steps * standard["tap_step"] / 100, table["tap_ratio"])
@@ -80,6 +80,21 @@ def read_transformers(table: Table, buses: Table) -> Branches:
     table.require(np.isfinite(impedance) & (impedance != 0), "its type gives it no impedance")
     degrees = np.where(typed, standard["phase_shift"], table["phase_shift"])
     return Branches(bus0, bus1, impedance, np.radians(degrees) * ~direct, s_nom)
+
+
+def caution_without_circuits(n: pypsa.Network) -> None:
+    """Name the branches that are left out for their `num_parallel` of 0."""
+    for table in (Table(n, "Line"), Table(n, "Transformer")):
+        if (absent := anywhere(table.without_circuits() & (table["active"] == 1))).any():
+            caution(
+                f"{table.component} {listing(table.names[absent])}: num_parallel is 0, so these "
+                "are left out, whatever their rating. Give a branch that is to count its circuits."
+            )
+
+
+def _circuits(table: Table) -> Profile:
+    """In a scenario where a branch has none it is out, and any impedance will do."""
+    return np.where(table["num_parallel"] > 0, table["num_parallel"], 1)
 
 
 def _ends(table: Table, buses: Table) -> tuple[Ints, Ints, Bools]:

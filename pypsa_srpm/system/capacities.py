@@ -74,7 +74,7 @@ def read_offers(table: Table, asset: Ints, probability: Floats, horizon: Horizon
     maximum = most_capacity(table).min(axis=(0, 1))
     shown = [lowest, highest] + ([] if np.isnan(table[fixed]).all() else [fixed])
     table.require(minimum <= maximum, "no capacity lies within these limits", *shown)
-    years = np.bincount(horizon.period, horizon.hours)[None, :, None] / HOURS_A_YEAR
+    years = np.bincount(horizon.period, horizon.counted_hours)[None, :, None] / HOURS_A_YEAR
     opening = np.flatnonzero(horizon.opens_period).clip(max=table.present().shape[1] - 1)
     cost = _capital_cost(table, years) * table.present()[:, opening]
     period_price = (probability[:, None, None] * cost).sum(axis=0)

@@ -6,15 +6,17 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from pypsa_srpm.arrays import Bools, Ints, Profile, anywhere
+from pypsa_srpm.arrays import Bools, Floats, Ints, Profile, anywhere
 from pypsa_srpm.system.attributes import NOMINAL
 from pypsa_srpm.system.check_survey import CAN_FAIL, Survey
+from pypsa_srpm.system.electricity import link_ends, positions
+from pypsa_srpm.system.fleets import LARGEST_UNIT
 from pypsa_srpm.system.horizon import YEAR
 from pypsa_srpm.system.notices import listing
+from pypsa_srpm.system.outages import unit_sizes
 from pypsa_srpm.system.system import NEGLIGIBLE, UNLIMITED
 from pypsa_srpm.system.table import Table
 
-LARGEST_UNIT = 2000  # MW, above any one turbine generator
 HIGHEST_RATE = 0.5
 
 
@@ -23,9 +25,12 @@ def _outages(survey: Survey) -> Iterator[str]:
     if not any((rate > 0).any() for rate in rates.values()):
         yield (
             "There is no outage data, so nothing ever fails and shortages are understated. "
-            "Give forced_outage_rate and mttr."
+            "Give forced_outage_rate and mttr, or use --typical-outages."
         )
-    elif len(survey["Generator"]) and not (rates["Generator"] > 0).any():
+    elif (
+        _firm(survey["Generator"])[survey.at_electric("Generator")].any()
+        and not rates["Generator"].any()
+    ):
         yield "There is no outage data for any Generator. Give forced_outage_rate and mttr."
     for component, rate in rates.items():
         usual = rate.mean(axis=1, keepdims=True)
@@ -52,21 +57,39 @@ def _ratings(survey: Survey) -> Iterator[str]:
 
 
 def _unit_sizes(survey: Survey) -> Iterator[str]:
-    for component in ("Generator", "StorageUnit"):
+    no_data = not survey["Generator"]["forced_outage_rate"].any()
+    for component in ("Generator", "StorageUnit", "Link"):
         table, capacity = survey[component], survey.capacity(component)
-        unlimited = anywhere(capacity >= UNLIMITED)
-        yield from _named(table, unlimited, "unlimited capacity, which hides every shortage nearby")
+        output, unlimited = _electric_output(survey, component), anywhere(capacity >= UNLIMITED)
+        at_risk = anywhere(table["forced_outage_rate"] > 0)
+        if component != "Link":
+            finding = "unlimited capacity, which hides every shortage nearby"
+            yield from _named(table, unlimited & (output > 0), finding)
+            at_risk |= no_data & _firm(table)  # these are still to be given their outages
         offer = np.where(survey.offered(component), table["p_nom_max"], 0)
-        size = np.maximum(capacity, np.where(np.isfinite(offer), offer, 0))
-        large = anywhere(size > LARGEST_UNIT * table["num_units"]) & ~unlimited
-        # The size of a wind or solar fleet that follows its series and never fails is harmless.
-        varies = anywhere(table["p_max_pu"] != table["p_max_pu"][:, :1])
+        size = np.maximum(capacity.clip(max=UNLIMITED), np.where(np.isfinite(offer), offer, 0))
+        large = (size * output > LARGEST_UNIT * table["num_units"]) & np.isnan(unit_sizes(table))
         yield from _named(
             table,
-            large & (anywhere(table["forced_outage_rate"] > 0) | ~varies),
+            anywhere(large) & at_risk & ~unlimited,
             f"a single unit of more than {LARGEST_UNIT:,} MW, which would fail all at once. If it "
-            "stands for several, give num_units",
+            "stands for several, give unit_size or num_units",
         )
+
+
+def _firm(table: Table) -> Bools:
+    """Unlike wind and solar, which follow their series and need no outages."""
+    return ~anywhere(table["p_max_pu"] != table["p_max_pu"][:, :1])
+
+
+def _electric_output(survey: Survey, component: str) -> Floats:
+    """The most MW of electricity that each component gives or takes, per unit of `p_nom`."""
+    if component != "Link":
+        return np.asarray(survey.at_electric(component) * np.abs(survey[component]["sign"][0, 0]))
+    output = survey.at_electric("Link", "bus0").astype(float)
+    ends = link_ends(survey["Link"], survey["Bus"].names)
+    np.maximum.at(output, ends.link, np.abs(ends.efficiency) * survey.electric[ends.bus])
+    return output
 
 
 def _free_offers(survey: Survey) -> Iterator[str]:
@@ -143,8 +166,7 @@ def _islands(survey: Survey) -> Ints:
 
 
 def _buses(survey: Survey, component: str, attribute: str) -> Ints:
-    names = [str(name) for name in survey[component].text(attribute)]
-    return np.asarray(survey["Bus"].names.get_indexer(names), np.int64)
+    return positions(survey[component], attribute, survey["Bus"].names)
 
 
 def _named(table: Table, which: Bools, finding: str) -> Iterator[str]:

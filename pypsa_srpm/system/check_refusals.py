@@ -70,7 +70,7 @@ def refusals(n: pypsa.Network, voll: float) -> list[str]:
         for component in ("Load", *NOMINAL):
             # Where an assessment would run, whatever is found concerns the auction alone.
             with _noting(found):
-                _search(survey[component], found if found else in_auction, in_auction)
+                _search(survey, component, found if found else in_auction, in_auction)
     only_auction = [IN_AUCTION + message for message in in_auction if message not in found]
     return list(dict.fromkeys(found + only_auction))
 
@@ -81,9 +81,9 @@ def _read_as_a_run(n: pypsa.Network, voll: float, capacity: Capacity) -> None:
         PowerFlow(grid, scenario)
 
 
-def _search(every: Table, found: list[str], in_auction: list[str]) -> None:
+def _search(survey: Survey, component: str, found: list[str], in_auction: list[str]) -> None:
     """Try each attribute on its own, then the rules that tie attributes together."""
-    n, blamed = every.n, set[str]()
+    n, every, blamed = survey.n, survey[component], set[str]()
     table, buses = _Blaming(every, every.names, blamed), Table(n, "Bus")
     for attribute in ATTRIBUTES[table.component]:
         with _noting(found):
@@ -110,6 +110,7 @@ def _search(every: Table, found: list[str], in_auction: list[str]) -> None:
 
     horizon, (_, probability) = read_horizon(n), read_scenarios(n)
     exhaust(lambda rest: _read_component(rest, buses, horizon), found)
+    blamed.update(every.names[survey.costless(component)])  # these are no offers
     exhaust(lambda rest: read_offers(rest, np.arange(len(rest)), probability, horizon), in_auction)
 
 
@@ -118,9 +119,9 @@ def _read_component(table: Table, buses: Table, horizon: Horizon) -> None:
     size = table[nominal].clip(max=UNLIMITED)
     match table.component:
         case "Generator":
-            generator_variables(table, owner, buses.names, size, horizon.elapsed)
+            generator_variables(table, owner, buses.names, size, horizon.stored, horizon.counted)
         case "Link":
-            link_variables(table, owner, buses.names, size)
+            link_variables(table, owner, buses.names, size, horizon.counted)
         case "StorageUnit":
             read_storage_units(table, owner, buses.names, size, horizon)
         case "Store":

@@ -1,6 +1,7 @@
 """What a network holds and leaves to defaults, read past any bad values."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ from pypsa_srpm.arrays import Bools, Floats, Profile, anywhere
 from pypsa_srpm.system.attributes import ATTRIBUTES, NOMINAL
 from pypsa_srpm.system.branches import standard_types
 from pypsa_srpm.system.capacities import installed, is_optimised
+from pypsa_srpm.system.costless import is_costless
+from pypsa_srpm.system.electricity import electric_buses, positions
 from pypsa_srpm.system.generators import stands_for_shedding
 from pypsa_srpm.system.horizon import snapshot_weights
 from pypsa_srpm.system.notices import listing, silenced
@@ -21,6 +24,9 @@ CAN_FAIL = [component for component in NOMINAL if "forced_outage_rate" in ATTRIB
 class _Lenient(Table):
     def _refuse(self, bad: Bools, reason: str, shown: dict[str, Any]) -> None:
         """Let bad values through, so that one does not hide the other findings."""
+
+    def where(self, keep: Bools) -> Table:
+        return _Lenient(self.n, self.component, self.names[keep])
 
 
 class Survey:
@@ -39,6 +45,20 @@ class Survey:
             self._tables[component] = table
         return self._tables[component]
 
+    @cached_property
+    def electric(self) -> Bools:
+        """Which buses carry electricity."""
+        return electric_buses(self["Bus"], {kind: self[kind] for kind in ("Load", *NOMINAL)})
+
+    def at_electric(self, component: str, attribute: str = "bus") -> Bools:
+        """Which components have an electric bus as their `attribute`."""
+        bus = positions(self[component], attribute, self["Bus"].names)
+        return np.asarray(np.append(self.electric, False)[bus])
+
+    def costless(self, component: str) -> Bools:
+        """Which components are extendable at no cost, away from electricity."""
+        return is_costless(self[component], self["Bus"].names, self.electric)
+
     def capacity(self, component: str) -> Profile:
         """The capacity that `assess` counts."""
         table = self[component]
@@ -48,11 +68,12 @@ class Survey:
             nominal = np.where(typed, standard["s_nom"], nominal)
         optimised = is_optimised(self.n, (self[kind] for kind in NOMINAL))
         with silenced():
-            return installed(table, nominal, optimised=optimised)
+            return installed(table, nominal, optimised=optimised, costless=self.costless(component))
 
     def offered(self, component: str) -> Bools:
-        """Which components are extendable."""
-        return anywhere(self[component][f"{NOMINAL[component]}_extendable"] == 1)
+        """Which components are offers."""
+        extendable = anywhere(self[component][f"{NOMINAL[component]}_extendable"] == 1)
+        return extendable & ~self.costless(component)
 
     def demand(self) -> Profile:
         """Each load's demand in MW."""
@@ -78,8 +99,11 @@ def contents(survey: Survey) -> Iterator[str]:
     """The numbers and totals to hold against the source."""
     n = survey.n
     yield f"Bus: {len(survey['Bus']):,}"
-    peak = survey.demand().sum(axis=2).max(initial=0)
-    yield f"Load: {len(survey['Load']):,}, with a joint peak of {peak:,.1f} MW"
+    stated = survey["Load"]["electric"]
+    electric = anywhere(np.where(np.isnan(stated), survey.at_electric("Load"), stated))
+    peak = survey.demand()[..., electric].sum(axis=2).max(initial=0)
+    others = f", and {(~electric).sum():,} more of other carriers" * (not electric.all())
+    yield f"Load: {electric.sum():,}, with a joint peak of {peak:,.1f} MW{others}"
     for component in NOMINAL:
         if len(n.components[component].static):
             yield f"{component}: {', '.join(_totals(survey, component))}"
@@ -111,8 +135,8 @@ def defaults(survey: Survey) -> Iterator[str]:
         unset = fails & anywhere(table["mttr"] == 0)
         yield from taken(table, unset, "no mttr, so each snapshot is drawn on its own")
         if "num_units" in ATTRIBUTES[table.component]:
-            unset = fails & ~_given(table, "num_units")
-            yield from taken(table, unset, "no num_units, so it fails as a whole")
+            unset = fails & ~_given(table, "num_units") & ~_given(table, "unit_size")
+            yield from taken(table, unset, "no unit_size or num_units, so it fails as a whole")
 
 
 def _totals(survey: Survey, component: str) -> Iterator[str]:

@@ -6,6 +6,7 @@ import pandas as pd
 from pypsa_srpm.arrays import Bools, Profile, anywhere
 from pypsa_srpm.system.attributes import NOMINAL
 from pypsa_srpm.system.electricity import holding, positions
+from pypsa_srpm.system.notices import caution, listing, notify
 from pypsa_srpm.system.table import Table
 
 
@@ -39,9 +40,23 @@ def most_capacity(table: Table) -> Profile:
     return np.fmin(table[f"{nominal}_max"], table[f"{nominal}_set"])
 
 
-def free_dischargers(links: Table, stores: Table, buses: pd.Index, electric: Bools) -> pd.Index:
-    """The free links from a store's bus to an electric one, where another link charges it."""
+def notify_costless(costless: dict[Table, Bools]) -> None:
+    """Name the costless components of each table."""
+    if names := [name for table, which in costless.items() for name in table.names[which]]:
+        notify(
+            "These extendable assets cost nothing and touch no electric bus, so they are no "
+            f"offers, and only their p_nom_max or e_nom_max limits them: {listing(names)}."
+        )
+
+
+def caution_free_dischargers(links: Table, stores: Table, buses: pd.Index, electric: Bools) -> None:
+    """Name the free links from a store's bus to an electric one, where another link charges it."""
     bus0, bus1 = positions(links, "bus0", buses), positions(links, "bus1", buses)
     storing = holding(stores, buses) & ~electric
     charged = np.isin(bus0, bus1[electric[bus0]])
-    return links.names[is_free(links) & storing[bus0] & electric[bus1] & charged]
+    if (free := is_free(links) & storing[bus0] & electric[bus1] & charged).any():
+        caution(
+            "These dischargers are offered at no cost, and nothing ties them to their chargers, so "
+            f"their size is free: {listing(links.names[free])}. Give them a capital_cost, or tie "
+            "the two in extra_functionality."
+        )

@@ -8,6 +8,7 @@ import pypsa
 
 from pypsa_srpm.arrays import Bools, Floats, Ints
 from pypsa_srpm.errors import InputError
+from pypsa_srpm.system.attributes import AMOUNT, POSITIVE, Rule
 
 HOURS_A_YEAR = 8760
 YEAR = (8736, 8784)  # hours, from 52 weeks to a leap year
@@ -15,11 +16,17 @@ YEAR = (8736, 8784)  # hours, from 52 weeks to a leap year
 
 @dataclass(frozen=True)
 class Horizon:
-    """The snapshots. A network without investment periods has one period, with no label."""
+    """The snapshots. A network without investment periods has one period, with no label.
+
+    A snapshot with an objective weighting of 0 is not `counted`. It is read without demand, so it
+    has no cost, and its `hours` are a positive stand-in by which duals can be divided.
+    """
 
     snapshots: pd.Index
     hours: Floats  # that each snapshot stands for
-    elapsed: Floats  # that each snapshot lasts
+    elapsed: Floats  # that each snapshot lasts, which is 0 only if it is not counted
+    stored: Floats  # over which storage charges and discharges, which may be 0
+    counted: Bools
     periods: pd.Index
     period: Ints  # of each snapshot
     discount: Floats  # each period's weight in the objective
@@ -34,6 +41,11 @@ class Horizon:
         return np.diff(self.period, prepend=-1).astype(bool)
 
     @property
+    def counted_hours(self) -> Floats:
+        """The objective weightings as they are given."""
+        return self.hours * self.counted
+
+    @property
     def weight(self) -> Floats:
         """Each snapshot's weight in the objective."""
         return self.hours * self.discount[self.period]
@@ -45,21 +57,27 @@ def read_horizon(n: pypsa.Network) -> Horizon:
         raise InputError("The network has no snapshots.")
     for snapshot in n.snapshots[n.snapshots.duplicated()]:
         raise InputError(f"Snapshot {snapshot} appears more than once.")
-    hours, elapsed = snapshot_weights(n, "objective"), snapshot_weights(n, "stores")
+    given, stored = snapshot_weights(n, "objective"), snapshot_weights(n, "stores")
+    if not (counted := given > 0).any():
+        raise InputError("Every snapshot has snapshot_weightings.objective = 0, so none counts.")
+    elapsed = np.where(stored > 0, stored, given)
+    hours = np.select([counted, elapsed > 0], [given, elapsed], given[counted].min())
+    times = n.snapshots, hours, elapsed, stored, counted
     if not n.has_investment_periods:
-        single = np.zeros(len(hours), np.int64)
-        return Horizon(n.snapshots, hours, elapsed, pd.Index([]), single, np.ones(1))
+        return Horizon(*times, pd.Index([]), np.zeros(len(hours), np.int64), np.ones(1))
     period, periods = pd.factorize(n.snapshots.get_level_values(0))
     if (np.diff(period) < 0).any():
         raise InputError("The snapshots of each investment period must follow one another.")
     weights = n.investment_period_weightings["objective"].reindex(periods)
-    discount = _positive(weights, "Period", "investment_period_weightings.objective")
-    return Horizon(n.snapshots, hours, elapsed, periods.rename("period"), period, discount)
+    discount = _checked(weights, "Period", "investment_period_weightings.objective")
+    return Horizon(*times, periods.rename("period"), period, discount)
 
 
 def snapshot_weights(n: pypsa.Network, column: str) -> Floats:
     """One of the snapshot weightings."""
-    return _positive(n.snapshot_weightings[column], "Snapshot", f"snapshot_weightings.{column}")
+    return _checked(
+        n.snapshot_weightings[column], "Snapshot", f"snapshot_weightings.{column}", AMOUNT
+    )
 
 
 def read_scenarios(n: pypsa.Network) -> tuple[pd.Index, Floats]:
@@ -67,18 +85,19 @@ def read_scenarios(n: pypsa.Network) -> tuple[pd.Index, Floats]:
     if not n.has_scenarios:
         return pd.Index(["base"], name="scenario"), np.ones(1)
     weights = n.scenario_weightings["weight"]
-    probability = _positive(weights, "Scenario", "weight")
+    probability = _checked(weights, "Scenario", "weight")
     if abs(probability.sum() - 1) > 1e-5:
         raise InputError(f"The scenario weights add up to {probability.sum():.10g}, not to 1.")
     return weights.index.rename("scenario"), probability
 
 
-def _positive(given: pd.Series, what: str, attribute: str) -> Floats:
+def _checked(given: pd.Series, what: str, attribute: str, rule: Rule = POSITIVE) -> Floats:
     weights = np.array(pd.to_numeric(given, errors="coerce"), dtype=float)
-    for i in np.flatnonzero(~(np.isfinite(weights) & (weights > 0))):
+    for i in np.flatnonzero(~rule.holds(weights)):
         label = given.index[i]
+        remedy = f" Leave out a {what.lower()} that counts for nothing." * int(weights[i] == 0)
         raise InputError(
             f"{what} {repr(label) if isinstance(label, str) else label} has "
-            f"{attribute} = {given.iloc[i]}: it must be positive and finite."
+            f"{attribute} = {given.iloc[i]}: it must be {rule.wording}.{remedy}"
         )
     return weights

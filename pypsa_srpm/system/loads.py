@@ -4,7 +4,7 @@ import numpy as np
 
 from pypsa_srpm.arrays import Bools, Floats, Profile, anywhere, compact
 from pypsa_srpm.system.horizon import Horizon
-from pypsa_srpm.system.notices import listing, notify
+from pypsa_srpm.system.notices import caution, listing, notify
 from pypsa_srpm.system.system import Loads
 from pypsa_srpm.system.table import Table
 from pypsa_srpm.system.variables import Kind, Variable, at_bus, new_variable
@@ -16,6 +16,8 @@ def read_loads(
     """Read the loads; `electric` is by bus, and `voll` is for the loads that have none."""
     bus = table.lookup("bus", buses.names, "bus")
     demand = table["p_set"] * (-table["sign"] * table["active"])
+    if not horizon.counted.all():
+        demand = demand * horizon.counted[None, :, None]
     parts = np.split(demand, np.flatnonzero(horizon.opens_period)[1:], axis=1)
     peaks = [_peak(part if part.size else demand, table, probability) for part in parts]
     return Loads(
@@ -76,6 +78,17 @@ def _electric(table: Table, by_bus: Bools) -> Bools:
             f"reliability, but the metrics leave them out: {listing(table.names[~electric])}."
         )
     return electric
+
+
+def caution_other_carriers(table: Table, loads: Loads, by_carrier: Bools) -> None:
+    """Name the loads that are taken not to be electricity, though their bus's carrier is AC."""
+    inferred = by_carrier[loads.bus] & ~loads.electric & np.isnan(table.shared("electric"))
+    if inferred.any():
+        caution(
+            "Their carriers, or the links that feed them, show that these loads are not "
+            f"electricity, though their buses have PyPSA's default carrier: "
+            f"{listing(table.names[inferred])}. If they are, set electric = True on them."
+        )
 
 
 def _peak(demand: Profile, table: Table, probability: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """Turns a network into a System."""
 
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -9,21 +10,35 @@ import pypsa
 from pypsa_srpm.arrays import Profile, constant, side_by_side
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.system.attributes import NOMINAL
-from pypsa_srpm.system.branches import read_grid, read_lines, read_transformers
+from pypsa_srpm.system.branches import (
+    caution_without_circuits,
+    read_grid,
+    read_lines,
+    read_transformers,
+)
 from pypsa_srpm.system.capacities import installed, is_optimised, join_offers, read_offers
-from pypsa_srpm.system.costless import is_costless
-from pypsa_srpm.system.electricity import electric_buses
+from pypsa_srpm.system.costless import caution_free_dischargers, is_costless, notify_costless
+from pypsa_srpm.system.electricity import by_carrier, electric_buses
+from pypsa_srpm.system.fleets import existing_fleets
 from pypsa_srpm.system.flowgates import named_flowgates, read_flowgates
 from pypsa_srpm.system.generators import generator_variables, link_variables, stands_for_shedding
 from pypsa_srpm.system.horizon import read_horizon, read_scenarios, snapshot_weights
-from pypsa_srpm.system.loads import load_variables, read_loads
-from pypsa_srpm.system.notices import listing, notify, notify_ignored
+from pypsa_srpm.system.loads import caution_other_carriers, load_variables, read_loads
+from pypsa_srpm.system.notices import (
+    caution,
+    gathered_cautions,
+    listing,
+    notify,
+    notify_ignored,
+    notify_weightings,
+)
 from pypsa_srpm.system.outages import read_outages
 from pypsa_srpm.system.storage import (
     join_reservoirs,
     read_energy_limits,
     read_storage_units,
     read_stores,
+    unlimited_room,
 )
 from pypsa_srpm.system.system import UNLIMITED, Assets, System
 from pypsa_srpm.system.table import Table, active, asset_names, first_scenario
@@ -38,6 +53,17 @@ def read_system(n: pypsa.Network, voll: float, capacity: Capacity) -> System:
     capacity if there is one (`"auto"`), or at their nominal one (`"p_nom"`). Costless ones
     always count at the most that they may have.
     """
+    with gathered_cautions() as cautions:
+        system = _read(n, voll, capacity)
+        if warning := existing_fleets(system):
+            caution(warning)
+        caution_without_circuits(n)
+        notify_weightings(system.horizon, has_storage=bool(system.reservoirs))
+        notify_ignored(n)
+    return replace(system, cautions=tuple(cautions))
+
+
+def _read(n: pypsa.Network, voll: float, capacity: Capacity) -> System:
     _refuse_processes(n)
     (scenarios, probability), horizon = read_scenarios(n), read_horizon(n)
     buses, load_table = Table(n, "Bus"), active(n, "Load")
@@ -55,7 +81,8 @@ def read_system(n: pypsa.Network, voll: float, capacity: Capacity) -> System:
     grid = read_grid(buses, branches)
     nominal = [*(t[NOMINAL[t.component]] for t in tables[:4]), *(kind.s_nom for kind in branches)]
     optimised = capacity == "auto" and is_optimised(n, tables)
-    electric = electric_buses(buses, {t.component: t for t in (load_table, *tables)})
+    by_component = {table.component: table for table in (load_table, *tables)}
+    electric = electric_buses(buses, by_component)
     costless = {t: is_costless(t, buses.names, electric) for t in tables}
     size = {
         t: installed(t, s, optimised=optimised, costless=costless[t])
@@ -67,7 +94,7 @@ def read_system(n: pypsa.Network, voll: float, capacity: Capacity) -> System:
             for t in (tables if capacity == "offered" else [])
         ]
     )
-    least = np.full(ends[-1], np.nan)
+    least = np.full(ends[-1], np.nan)  # of the offers alone
     least[offers.asset] = offers.minimum
 
     def known_size(table: Table) -> Profile:
@@ -77,29 +104,39 @@ def read_system(n: pypsa.Network, voll: float, capacity: Capacity) -> System:
         return np.where(np.isnan(least[owner[table]]), size[table], least[owner[table]])
 
     loads = read_loads(load_table, buses, electric, horizon, probability, voll)
+    room = unlimited_room(stores, starting_size(stores), loads.demand, horizon)
     storage = [
         read_energy_limits(generators, owner[generators], horizon),
         read_storage_units(units, owner[units], buses.names, known_size(units), horizon),
-        read_stores(stores, owner[stores], buses.names, known_size(stores), horizon),
+        read_stores(stores, owner[stores], buses.names, known_size(stores), horizon, room),
     ]
-    hours = snapshot_weights(n, "generators") if storage[0].reservoirs else horizon.elapsed
+    hours = snapshot_weights(n, "generators") if storage[0].reservoirs else horizon.stored
     variables = [
         *generator_variables(
-            generators, owner[generators], buses.names, known_size(generators), hours
+            generators,
+            owner[generators],
+            buses.names,
+            known_size(generators),
+            hours,
+            horizon.counted,
         ),
-        *link_variables(links, owner[links], buses.names, known_size(links)),
+        *link_variables(links, owner[links], buses.names, known_size(links), horizon.counted),
         *(variable for part in storage for variable in part.variables),
         *load_variables(load_table, loads),
     ]
     named = named_flowgates(n).names
     labels = [*asset_names(tables), *(("Flowgate", name) for name in named)]
     bus = [t.lookup("bus0" if "bus0" in t.static else "bus", buses.names, "bus") for t in tables]
-    notify_ignored(n)
+    notify_costless(costless)
+    caution_other_carriers(load_table, loads, by_carrier(buses, by_component))
+    if capacity == "offered":
+        caution_free_dischargers(links, stores, buses.names, electric)
     return System(
         scenarios=scenarios,
         probability=probability,
         horizon=horizon,
         buses=buses.names,
+        electric=electric,
         loads=loads,
         assets=Assets(
             names=pd.MultiIndex.from_tuples(labels, names=["component", "name"]),
@@ -115,6 +152,7 @@ def read_system(n: pypsa.Network, voll: float, capacity: Capacity) -> System:
         grid=grid,
         flowgates=read_flowgates([lines, transformers], branches, grid, links, first_branch),
         outages=read_outages(tables, [starting_size(table) for table in tables]),
+        at_p_nom=capacity == "p_nom",
     )
 
 

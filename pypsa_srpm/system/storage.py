@@ -28,7 +28,7 @@ def read_storage_units(
     """Storage units dispatch, store and spill, and hold `max_hours` of their capacity."""
     _refuse_fixed_power(table, "p_set", "p_dispatch_set", "p_store_set")
     table.require(table["p_min_pu"] <= 0, "it must not be positive", "p_min_pu")
-    present, hours = table.present(), horizon.elapsed[None, :, None]
+    present, hours = table.present(), horizon.stored[None, :, None]
     bus, inflow = table.lookup("bus", buses, "bus"), table["inflow"] * present
     dispatch = new_variable(
         "StorageUnit-p_dispatch",
@@ -62,9 +62,14 @@ def read_storage_units(
 
 
 def read_stores(
-    table: Table, owner: Ints, buses: pd.Index, capacity: Profile, horizon: Horizon
+    table: Table,
+    owner: Ints,
+    buses: pd.Index,
+    capacity: Profile,
+    horizon: Horizon,
+    room: Profile | float = 1.0,
 ) -> Storage:
-    """Stores have a limit on energy alone."""
+    """Stores have a limit on energy alone. `room` widens that of the unlimited ones."""
     _refuse_fixed_power(table, "p_set")
     lower, upper = table["e_min_pu"], table["e_max_pu"]
     table.require(lower <= upper, "the minimum exceeds the maximum", "e_min_pu", "e_max_pu")
@@ -74,12 +79,14 @@ def read_stores(
         "e_nom",
         "e_initial",
     )
-    level = _level(table, "e", owner, lower, upper, capacity)
-    # Bounds on power that no level can reach: the compiled solver wants finite ones.
-    hours, present = horizon.elapsed[None, :, None], table.present()
-    per_unit = 2 * np.maximum(-lower, upper).max(axis=1, keepdims=True) * present / hours
+    level = _level(table, "e", owner, lower * room, upper * room, capacity)
+    # Bounds on power that no level can reach, or else of UNLIMITED: the solver wants finite ones.
+    hours, present = horizon.stored[None, :, None], table.present()
+    per_hour = present / np.where(hours > 0, hours, np.inf)
+    per_unit = 2 * np.maximum(-lower, upper).max(axis=1, keepdims=True) * per_hour
+    per_unit = per_unit * np.minimum(room, hours.clip(min=1))
     fixed = np.abs(level.floor).max(axis=1, keepdims=True) + np.abs(table["e_initial"])
-    fixed = (2 * fixed + 1) * present / hours
+    fixed = np.where(hours > 0, (2 * fixed + 1) * per_hour, UNLIMITED * present)
     power = new_variable(
         "Store-p",
         Kind.OUTPUT,
@@ -93,6 +100,16 @@ def read_stores(
         draw=-hours,
     )
     return _storage(_reservoirs(table, owner, horizon, "e_cyclic", "e_initial"), level, [power])
+
+
+def unlimited_room(table: Table, capacity: Profile, demand: Profile, horizon: Horizon) -> Profile:
+    """How many times UNLIMITED each store holds, if its capacity is infinite; else 1.
+
+    A continent's fuel or emissions pass UNLIMITED within a year. Ten times all demand does not.
+    """
+    energy = (np.abs(demand).sum(axis=2) * horizon.stored).sum(axis=1).max()
+    needed = (10 * energy + np.abs(table["e_initial"])) / UNLIMITED
+    return np.where(np.isinf(capacity), needed.clip(min=1), 1.0)
 
 
 def read_energy_limits(table: Table, owner: Ints, horizon: Horizon) -> Storage:
@@ -215,7 +232,7 @@ def _reservoirs(
     opening: Bools = (previous < 0) & present[0]
     return Reservoirs(
         asset=owner,
-        decay=compact((1 - table["standing_loss"]) ** horizon.elapsed[None, :, None]),
+        decay=compact((1 - table["standing_loss"]) ** horizon.stored[None, :, None]),
         supply=compact(inflow + table[initial] * opening),
         previous=previous,
     )

@@ -126,6 +126,7 @@ class System:
     probability: Floats
     horizon: Horizon
     buses: pd.Index
+    electric: Bools  # by bus
     loads: Loads
     assets: Assets
     offers: Offers
@@ -134,6 +135,8 @@ class System:
     grid: Grid
     flowgates: Flowgates
     outages: Outages
+    at_p_nom: bool = False  # whether the caller chose to pass over optimised capacities
+    cautions: tuple[str, ...] = ()  # what was assumed in reading it, and may matter much
 
     @cached_property
     def random(self) -> bool:

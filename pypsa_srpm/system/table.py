@@ -63,13 +63,22 @@ class Table:
         return values[0, 0]  # type: ignore[no-any-return]
 
     def present(self) -> Bools:
-        """As a profile: where each component is active and, with periods, within its lifetime."""
-        present = self["active"] == 1
+        """As a profile: where each component is active and, with periods, within its lifetime.
+
+        A branch without circuits is not there.
+        """
+        present = (self["active"] == 1) & ~self.without_circuits()
         if self.n.has_investment_periods and "build_year" in ATTRIBUTES[self.component]:
             year = self.n.snapshots.get_level_values(0).to_numpy()[None, :, None]
             built = self["build_year"]
             present = compact(present & (built <= year) & (year < built + self["lifetime"]))
         return present  # type: ignore[no-any-return]
+
+    def without_circuits(self) -> Bools:
+        """As a profile: the branches of `num_parallel` 0, which PyPSA reads only beside a type."""
+        if "num_parallel" not in ATTRIBUTES[self.component]:
+            return np.zeros((1, 1, len(self)), bool)
+        return np.asarray((self["num_parallel"] == 0) & (self.text("type") != ""))
 
     def present_by_period(self, horizon: Horizon) -> Bools:
         """Periods x components: where each is present in any scenario."""
@@ -163,6 +172,9 @@ class Table:
         series = self.dynamic.get(attribute)
         if series is not None and not (series := pd.DataFrame(series)).empty:
             values = self._with_series(attribute, declared, values, series)
+        if attribute in ("x", "r") and not np.isfinite(values).all():
+            # When it solves, PyPSA divides the impedance of a type by num_parallel, also by 0.
+            values = np.where(self.without_circuits(), declared.default, values)
         values = compact(values)
         bad = ~declared.rule.holds(values)
         if not declared.required:

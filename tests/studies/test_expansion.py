@@ -14,7 +14,7 @@ SAMPLES = 14
 def assert_pays_for_what_is_built(result, tolerance=1e-5):
     offers = result.resources.query("status != 'existing'")
     surplus = (offers["energy_margin"] + offers["rcp"]) / offers["offer"] - 1
-    assert (surplus[offers["status"] != "rejected"] >= -tolerance).all()
+    assert (surplus[offers["status"].isin(["accepted", "marginal"])] >= -tolerance).all()
     assert (surplus[offers["status"] != "accepted"] <= tolerance).all()
 
 

@@ -26,19 +26,21 @@ class Plant:
 def identify(table: Table, buses: Table, electric: Bools) -> Iterator[Plant | str | None]:
     """For each component: its figures, or why it gets none, or None if its carrier is not known."""
     kinds = _links if table.component == "Link" else _one_ports
+    stores = table.component == "StorageUnit"
     available = table["p_max_pu"]
     mean, varies = available.mean(axis=(0, 1)), anywhere(available != available[:, :1])
+    rated = anywhere(table["forced_outage_rate"])  # the user has said that these fail
     for i, (kind, output) in enumerate(kinds(table, buses, electric)):
         if not isinstance(kind, Technology):
             yield kind
-        elif kind is figures.HYDRO and varies[i] and table.component == "Generator":
+        elif not rated[i] and kind is figures.HYDRO and varies[i] and not stores:
             yield carriers.WEATHER
-        elif _holds_outages(kind, mean[i], varies[i]):
+        elif not rated[i] and _holds_outages(kind, mean[i], varies[i]):
             yield IN_P_MAX_PU
         elif (module := table["p_nom_mod"][0, 0, i]) > 0:
             yield Plant(kind, module)
-        elif kind is figures.HVDC and (rating := table["p_nom"][0, 0, i]) > 0:
-            yield Plant(kind, min(rating / 2, kind.unit_size) if rating >= 1 else kind.unit_size)
+        elif kind is figures.HVDC and (rating := table["p_nom"][0, 0, i]) >= 1:
+            yield Plant(kind, min(rating / 2, kind.unit_size))
         else:
             yield Plant(kind, kind.unit_size / output)
 

@@ -29,7 +29,8 @@ def findings(result: Result) -> list[str]:
 
 def cautions(result: Result) -> list[str]:
     """Reasons to doubt the findings."""
-    found, unserved = [], unserved_energy(result)
+    found: list[str] = result.run.get("cautions", "").splitlines()
+    unserved = unserved_energy(result)
     shed = unserved[unserved >= NEGLIGIBLE * result.states.weight]
     short = shed.index.get_level_values("sample").nunique()
     if is_sampled(result) and (warning := too_few_short(short, result.run["samples"])):
