@@ -42,6 +42,7 @@ nav:
       - importing-grids.md
       - rts-gmlc.md
       - tables.md
+      - typical-outages.md
   - Operating market:
       - market.md
       - reserve-demand.md
