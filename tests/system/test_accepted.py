@@ -95,9 +95,8 @@ class TestWeightingOfZero:
         assert result.objective == close_to(by_pypsa(n)) == 30 * 700
         assert result.rcp["Generator", "offer"] == close_to(700)
 
-    @pytest.mark.parametrize(
-        "case", [pytest.param("no length", marks=pytest.mark.slow), "warming up"]
-    )
+    @pytest.mark.slow
+    @pytest.mark.parametrize("case", ["no length", "warming up"])
     def test_the_market_and_an_expansion_cost_what_pypsa_finds(self, case):
         n = weighted(*WEIGHTINGS[case], marginal_cost=7, spin_max=50, spin_cost=1)
         add_storage(n, "StorageUnit")
@@ -163,6 +162,7 @@ class TestWithoutCircuits:
         assert n.srpm.clear_market().objective == close_to(60 + 40 * VOLL)
         assert check_network(n, VOLL).errors == []
 
+    @pytest.mark.slow
     def test_an_expansion_agrees_with_pypsa_and_leaves_it_active(self):
         n = corridor("Line")
         add_offer(n, "offer", 500, 100)
@@ -171,6 +171,12 @@ class TestWithoutCircuits:
         assert n.lines["active"].all()
         assert n.lines_t.p0["built"].item() == close_to(60)
         assert metric(n.srpm.assess(capacity="p_nom"), "eue") == close_to(40)
+
+    def test_a_network_that_pypsa_has_solved_is_read(self):
+        n = corridor("Line")
+        n.calculate_dependent_values()
+        assert np.isinf(n.lines.loc["planned", "x"])
+        assert metric(n.srpm.assess(), "eue") == close_to(40)
 
     def test_it_may_be_built_in_one_scenario(self):
         n = corridor("Line", s_nom=60)

@@ -84,6 +84,7 @@ def test_an_auction_does_not_size_them(method):
     assert eue(n.srpm.assess(samples=20)) == close_to(0)
 
 
+@pytest.mark.slow
 def test_an_expansion_leaves_their_size_to_pypsa():
     n = backed_up()
     n.generators.loc["plant", "p_nom"] = 30.0

@@ -109,7 +109,10 @@ def _notify(summary: pd.DataFrame) -> None:
         return listing(summary.loc[rows, "carrier"].unique(), most)
 
     if (filled := summary["status"] == "set").any():
-        notify(f"Typical outage data fill the gaps of the carriers {carriers(filled)}.")
+        notify(
+            f"Typical outage data fill the gaps of the carriers {carriers(filled)}. Lines and "
+            "transformers get none."
+        )
     if (derated := summary["source"] == IN_P_MAX_PU).any():
         notify(
             f"Plants of the carriers {carriers(derated)} get no typical outages where p_max_pu is "
