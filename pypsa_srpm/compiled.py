@@ -17,13 +17,14 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent
 _SOURCES = [Path(__file__), _PACKAGE / "boxes.py", *sorted(_PACKAGE.glob("outages/*.py"))]
-_SOURCES += [_PACKAGE / "system/variables.py", *sorted(_PACKAGE.glob("reliability/kernel/*.py"))]
+_SOURCES += [_PACKAGE / "system/variables.py", *sorted(_PACKAGE.glob("reliability/kernel/**/*.py"))]
 _VERSION = hashlib.blake2b(b"".join(p.read_bytes() for p in _SOURCES), digest_size=4).hexdigest()
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _INNER = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": INNER_PIPELINE}
 
 # numba compiles a function anew for each literal that it is called with, unless it is cast.
 integer = cast("Callable[[int], int]", np.int64)
+flag = cast("Callable[[bool], bool]", np.bool_)
 
 
 def compiled(function: Function) -> Function:
@@ -38,6 +39,11 @@ def compiled(function: Function) -> Function:
 def allocating(function: Function) -> Function:
     """Compile a function that makes arrays or uses lists."""
     return cast("Function", numba.njit(_nrt=True, **_INNER)(function))
+
+
+def inlined(function: Function) -> Function:
+    """Compile a function into its callers, which lets even a `compiled` one get a view from it."""
+    return cast("Function", numba.njit(inline="always")(function))
 
 
 def entry_point(function: Function) -> Function:

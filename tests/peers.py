@@ -252,3 +252,51 @@ def pypsa_optimum(n, *, invest, voll=10_000.0, contingencies=(), **options):
         done = n.optimize(include_objective_constant=False, **options)
     assert done == ("ok", "optimal")
     return n.objective
+
+
+def sample_as_network(n, sample=0, seed=0, voll=10_000.0):
+    """One sample as a network whose optimum, by `solve_with_pypsa`, is its cost of unserved energy.
+
+    Lines do not fail, since `n.optimize` has one topology for all snapshots.
+    """
+    draws = n.srpm.draw(samples=sample + 1, seed=seed).iloc[-len(n.snapshots) :]
+    solved = n.is_solved or n.generators["p_nom_opt"].any()
+    n = n.copy()
+    n.remove("GlobalConstraint", n.global_constraints.index)
+    for component in ("Generator", "StorageUnit", "Store", "Link", "Line", "Transformer"):
+        static, dynamic = n.c[component].static, n.c[component].dynamic
+        nominal = {"Store": "e_nom", "Line": "s_nom", "Transformer": "s_nom"}.get(
+            component, "p_nom"
+        )
+        chosen = static[f"{nominal}_extendable"] & solved
+        static[nominal] = static[nominal].mask(chosen, static[f"{nominal}_opt"].clip(lower=0))
+        static[f"{nominal}_extendable"] = False
+        for attribute in static.columns:
+            if attribute.startswith(("marginal_cost", "spill_cost", "ramp_limit", "stand_by")):
+                static[attribute] = np.nan if attribute.startswith("ramp") else 0.0
+                if attribute in dynamic:
+                    dynamic[attribute] = dynamic[attribute].iloc[:, :0]
+        if nominal == "p_nom" and component in draws.columns.get_level_values(0):
+            up = draws[component].set_axis(n.snapshots).reindex(columns=static.index, fill_value=1)
+            for bound in ("p_max_pu", "p_min_pu"):
+                dynamic[bound] = n.get_switchable_as_dense(component, bound) * up
+
+    demand = n.get_switchable_as_dense("Load", "p_set").clip(lower=0).add_suffix(" shed")
+    size, buses = demand.max().clip(lower=1), n.loads["bus"].to_numpy()
+    price = n.loads["voll"].fillna(voll).to_numpy() if "voll" in n.loads else voll
+    n.add(
+        "Generator", size.index, bus=buses, p_nom=size, p_max_pu=demand / size, marginal_cost=price
+    )
+    return n
+
+
+def solve_with_pypsa(n):
+    """The objective. The direct interface is PyPSA's quickest way to HiGHS: it writes no file."""
+    done = n.optimize(
+        multi_investment_periods=n.has_investment_periods,
+        io_api="direct",
+        include_objective_constant=False,
+        solver_options={"output_flag": False},
+    )
+    assert done == ("ok", "optimal")
+    return n.objective

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
+from pypsa_srpm.arrays import Floats
 from pypsa_srpm.calls.arguments import ExtraFunctionality, Fitting, RunOptions, sample
 from pypsa_srpm.calls.precision import sample_until
 from pypsa_srpm.calls.prices import keep
@@ -19,6 +20,7 @@ from pypsa_srpm.reliability.engine import Engine
 from pypsa_srpm.reliability.formulation import STATE_NAMES, Formulation
 from pypsa_srpm.reliability.outcome import Outcome
 from pypsa_srpm.reliability.program import Solver
+from pypsa_srpm.reliability.units import until_units_agree
 from pypsa_srpm.results.result import Result
 from pypsa_srpm.studies.standard import capped_auction
 from pypsa_srpm.system.notices import notify
@@ -49,19 +51,23 @@ def auction(
     if method == "auto" and whole and not system.random:
         method = "extensive"
 
-    def run_on(engine: Engine) -> tuple[Cleared, Outcome]:
+    def as_one_model(engine: Engine) -> tuple[Cleared, Floats]:
+        cleared = extensive(engine, penalty, eue_max, extend, solver)
+        return cleared, cleared.chosen
+
+    def run_on(engine: Engine) -> tuple[tuple[Engine, Cleared], Outcome]:
         nonlocal method
         capacities = None if method == "extensive" else _extended_capacities(system, extend, method)
         method = "extensive" if capacities is None else "decomposed"
         if capacities is None:
-            cleared = extensive(engine, penalty, eue_max, extend, solver)
+            found = until_units_agree(engine, as_one_model)
         elif eue_max is None:
-            cleared = decomposed(engine, capacities, penalty, solver)
+            found = decomposed(engine, capacities, penalty, solver)
         else:
-            cleared = capped_auction(engine, capacities, penalty, eue_max, solver)
-        return cleared, cleared.outcome
+            found = capped_auction(engine, capacities, penalty, eue_max, solver)
+        return found, found[1].outcome
 
-    engine, cleared = sample_until(engine, options.tolerance, run_on)
+    engine, cleared = sample_until(engine, options.tolerance, run_on)[1]
     if extra_functionality and method == "decomposed":
         notify("The auction is decomposed, so extra_functionality saw only the capacities.")
     result = finish(n, engine, options, cleared, "auction", method, fitting)

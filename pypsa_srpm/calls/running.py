@@ -5,9 +5,11 @@ from dataclasses import replace
 import pypsa
 
 from pypsa_srpm.calls.arguments import Fitting, RunOptions, sample
+from pypsa_srpm.outages.sampling import Sampling
 from pypsa_srpm.reliability.assess import marginal_unserved_energy
 from pypsa_srpm.reliability.auction import Cleared
 from pypsa_srpm.reliability.engine import Engine
+from pypsa_srpm.reliability.outcome import Effort
 from pypsa_srpm.reliability.workers import Cluster, Threads
 from pypsa_srpm.results.result import Result
 from pypsa_srpm.results.tables import build_result
@@ -16,6 +18,8 @@ from pypsa_srpm.system.geography import read_geography
 from pypsa_srpm.system.notices import notify
 from pypsa_srpm.system.read import Capacity
 from pypsa_srpm.system.system import NEGLIGIBLE
+
+_LONG_HORIZON = 200  # snapshots. With fewer, the slow path is not worth a notice.
 
 
 def start(n: pypsa.Network, options: RunOptions, capacity: Capacity) -> Engine:
@@ -56,6 +60,8 @@ def finish(
             "tolerance": options.tolerance,
         },
     )
+    if sampling.system.reservoirs:
+        result = _with_effort(result, sampling, cleared.outcome.effort)
     if fitting is None:
         return result
     if fitting.eue_max is not None:
@@ -64,6 +70,22 @@ def finish(
     if count and sampling.system.random and len(cleared.chosen):
         result = _with_fresh_draws(result, engine, cleared, count)
     return result
+
+
+def _with_effort(result: Result, sampling: Sampling, effort: Effort) -> Result:
+    scenarios, samples, snapshots = sampling.shape
+    if effort.slow and snapshots > _LONG_HORIZON:
+        notify(
+            f"{effort.slow:,} of {scenarios * samples:,} samples took the slow path: storage ties "
+            "so many of their snapshots together that each was solved as one program."
+        )
+    if effort.unshared:
+        notify(
+            f"In {effort.unshared:,} of {scenarios * samples:,} samples a tie could not be shared "
+            "out. The result is optimal, but which of the optima it shows may depend on the order "
+            "of the components."
+        )
+    return replace(result, run={**result.run, "slow_samples": effort.slow})
 
 
 def _with_standard(result: Result, eue_max: float, adder: float, highest_voll: float) -> Result:

@@ -8,7 +8,6 @@ from pypsa_srpm.reliability.deferred import STEEP, enforce_limits
 from pypsa_srpm.reliability.engine import Engine
 from pypsa_srpm.reliability.outcome import Outcome
 from pypsa_srpm.reliability.scanner import Request
-from pypsa_srpm.reliability.unbuilt import price_unbuilt
 from pypsa_srpm.system.system import NEGLIGIBLE
 from pypsa_srpm.system.variables import Kind
 
@@ -20,9 +19,14 @@ def assess(engine: Engine, penalty: float | None, first_sample: int = 0) -> Outc
     request = Request(sampling.samples, softness, first_sample=first_sample)
 
     def check(part: Outcome) -> Outcome:
-        return priced_only(sampling, part if penalty else enforce_limits(sampling, part))
+        return priced_only(sampling, part if penalty else _within_limits(engine, part))
 
-    return price_unbuilt(sampling, engine.short_blocks(request, check), None)
+    return engine.short_blocks(request, check)
+
+
+def _within_limits(engine: Engine, soft: Outcome) -> Outcome:
+    hard = enforce_limits(engine.sampling, soft)
+    return soft if hard is soft else engine.price_unbuilt(hard.in_order(engine.sampling), None)
 
 
 def priced_only(sampling: Sampling, outcome: Outcome) -> Outcome:

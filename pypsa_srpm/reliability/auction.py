@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import linopy
 import numpy as np
 
-from pypsa_srpm.arrays import Floats
+from pypsa_srpm.arrays import Floats, Ints
 from pypsa_srpm.errors import InfeasibleError, InputError, SolverError
 from pypsa_srpm.outages.sampling import Sampling, States
 from pypsa_srpm.reliability import reference
@@ -21,7 +21,7 @@ from pypsa_srpm.reliability.program import Flattened, NoSolutionError, Program, 
 from pypsa_srpm.reliability.scanner import Request
 from pypsa_srpm.reliability.search import Found, search
 from pypsa_srpm.reliability.ties import tidy
-from pypsa_srpm.reliability.unbuilt import price_unbuilt, unbuilt_storage
+from pypsa_srpm.reliability.unbuilt import unbuilt_storage
 from pypsa_srpm.system.system import NEGLIGIBLE
 from pypsa_srpm.system.variables import Kind
 
@@ -30,6 +30,7 @@ Extension = Callable[[linopy.Model], None]
 # States x (buses + variables) in one linopy model: roughly 10 GB.
 MAX_MODEL_SIZE = 10_000_000
 _MAX_GAP = 1e-6
+_GOLDEN_RATIO = 1.618033988749895
 
 
 @dataclass(frozen=True)
@@ -77,27 +78,30 @@ def extensive(
             f"The auction is feasible, but not with {cap}any constraints of extra_functionality."
         ) from None
     chosen = tidy(engine.sampling.system, solved.chosen)
-    outcome = price_unbuilt(engine.sampling, solved.outcome, chosen)
+    outcome = engine.price_unbuilt(solved.outcome, chosen)
     return Cleared(chosen, outcome, solved.objective, 0.0, solved.adder, at_voll=not solved.adder)
 
 
 def decomposed(
     engine: Engine, capacities: Capacities, penalty: float | None, solver: Solver
-) -> Cleared:
-    """Search for the capacities by cutting planes, then prove and price them."""
+) -> tuple[Engine, Cleared]:
+    """Search for the capacities by cutting planes, then prove and price them.
+
+    Also returns the engine whose offers fail in the units that were accepted.
+    """
     sampling, system = engine.sampling, engine.sampling.system
     if not len(system.offers.asset):
         if len(capacities.model.variables):
             raise InputError("extra_functionality has no offers to constrain.")
         outcome = assess(engine, penalty)
-        return Cleared(np.zeros(0), outcome, outcome.expected_cost(sampling), 0.0)
+        return engine, Cleared(np.zeros(0), outcome, outcome.expected_cost(sampling), 0.0)
     flat = Flattened(capacities.model)
     offers = flat.columns(capacities.label[system.offers.asset])
     for softness in [penalty] if penalty else steep_penalties(sampling):
-        found = search(engine, flat.program, offers, softness)
+        engine, found = search(engine, flat.program, offers, softness)
         request = Request(sampling.samples, softness, tidy(system, found.x[offers]))
         if penalty or found.violation < NEGLIGIBLE:
-            return _price(engine, capacities, flat.program, found, request, penalty, solver)
+            return engine, _price(engine, capacities, flat.program, found, request, penalty, solver)
 
     def refuse(part: Outcome) -> Outcome:
         if (part.violation >= NEGLIGIBLE).any():
@@ -138,7 +142,7 @@ def _price(
     short = engine.short_blocks(request)
     kinks = _kinks(engine, found, request, short)
     plain = short[~np.isin(sampling.block_numbers(short.states), sampling.block_numbers(kinks))]
-    plain, kinked = price_unbuilt(sampling, plain, chosen), engine.solve(request, kinks)
+    kinked = engine.solve(request, kinks)
     upper = float(program.cost @ found.x) + short.expected_cost(sampling)
 
     offered = np.searchsorted(system.valued, system.offers.asset)
@@ -149,7 +153,7 @@ def _price(
         formulation = Formulation(capacities, sampling, kinked.states, penalty)
         formulation.define_flow_limits(kinked.binding.state, kinked.binding.gate)
         solved = reference.solve_prices(formulation, solver)
-        prices = price_unbuilt(sampling, solved.outcome, chosen)
+        prices = engine.price_unbuilt(solved.outcome, chosen)
         if system.reservoirs:
             # Now that tight states have a price, their dispatch is shared out too.
             fair = engine.solve(request, kinked.states, np.abs(prices.lsrp).max(axis=1) > 0)
@@ -162,7 +166,8 @@ def _price(
     gap = abs(upper - lower) / max(abs(upper), system.price_scale)
     if gap > _MAX_GAP:
         raise SolverError(f"The auction's optimum could not be proven: the gap is {gap:.2g}.")
-    return Cleared(chosen, concatenate([plain, kinked]).in_order(sampling), upper, gap)
+    outcome = replace(concatenate([plain, kinked]), effort=short.effort)
+    return Cleared(chosen, outcome.in_order(sampling), upper, gap)
 
 
 def _kinks(engine: Engine, found: Found, request: Request, short: Outcome) -> States:
@@ -172,14 +177,37 @@ def _kinks(engine: Engine, found: Found, request: Request, short: Outcome) -> St
     built = ~np.isin(system.offers.asset, unbuilt_storage(system, chosen))
     dispatched = [sampling.numbers(short.states)]
     blocks = [sampling.block_numbers(short.states[short.tied]), found.cuts.kinked(chosen, built)]
-    # An exactly tight state sheds with a little less capacity, or a little more that must run.
-    nudge = (1e-3 + 1e-6 * chosen) * built
-    for sign in (-1, 1) if (system.kind == Kind.SHORTFALL).any() else (-1,):
-        nearby = replace(request, chosen=(chosen + sign * nudge).clip(min=0), detailed=False)
-        states = engine.short_blocks(replace(nearby, negligible=NEGLIGIBLE / 10)).states
-        dispatched.append(sampling.numbers(states))
-        blocks.append(sampling.block_numbers(states[~np.isin(dispatched[-1], dispatched[0])]))
+    # An exactly tight state sheds with a little less capacity, or a little more that must run. With
+    # storage, any kink shows in a change of slope. The steps are uneven so that none runs along it.
+    nudge = (1e-3 + 1e-6 * chosen) * (1 + np.arange(len(chosen)) * _GOLDEN_RATIO % 1)
+    offered = np.searchsorted(system.valued, system.offers.asset)
+    upwards = system.reservoirs or (system.kind == Kind.SHORTFALL).any()
+    for step in (-nudge * built, nudge) if upwards else (-nudge * built,):
+        nearby = replace(request, chosen=(chosen + step).clip(min=0), detailed=False)
+        nudged = engine.short_blocks(replace(nearby, negligible=NEGLIGIBLE / 10))
+        dispatched.append(sampling.numbers(nudged.states))
+        new = nudged.states[~np.isin(dispatched[-1], dispatched[0])]
+        if system.reservoirs:
+            moved = nearby.chosen != chosen
+            here = short.states, short.earnings[:, offered[moved]]
+            blocks.append(_differ(sampling, *here, nudged.states, nudged.earnings[:, moved]))
+        else:
+            blocks.append(sampling.block_numbers(new))
     kinked = np.unique(np.concatenate(blocks))
     dispatched.append(found.cuts.states_behind(chosen, kinked))
     states = sampling.states(np.unique(np.concatenate(dispatched)))
     return states[np.isin(sampling.block_numbers(states), kinked)]
+
+
+def _differ(
+    sampling: Sampling, states: States, earnings: Floats, others: States, theirs: Floats
+) -> Ints:
+    """The blocks in which two dispatches pay some offer differently."""
+    numbers = np.r_[sampling.block_numbers(states), sampling.block_numbers(others)]
+    hours = sampling.system.horizon.weight
+    blocks, block = np.unique(numbers, return_inverse=True)
+    difference = np.zeros((len(blocks), earnings.shape[1]))
+    signed = np.r_[hours[states.snapshot], -hours[others.snapshot]]
+    np.add.at(difference, block, signed[:, None] * np.vstack([earnings, theirs]))
+    tiny = 1e-7 * sampling.system.price_scale * hours.min()
+    return blocks.compress((np.abs(difference) > tiny).any(axis=1))

@@ -1,5 +1,7 @@
 """Dispatches through the linopy formulation the blocks that the compiled solver cannot settle."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pypsa_srpm.arrays import Floats
@@ -7,14 +9,21 @@ from pypsa_srpm.outages.sampling import Sampling, States
 from pypsa_srpm.reliability import reference
 from pypsa_srpm.reliability.capacities import Capacities
 from pypsa_srpm.reliability.conflicts import broken_limits, impossible_flows
-from pypsa_srpm.reliability.outcome import Outcome, concatenate
+from pypsa_srpm.reliability.formulation import Formulation
+from pypsa_srpm.reliability.outcome import Effort, Outcome, concatenate
 from pypsa_srpm.reliability.program import NoSolutionError, Solver
-from pypsa_srpm.system.system import NEGLIGIBLE
+from pypsa_srpm.system.system import NEGLIGIBLE, System
 
 # A hard limit is first treated as a soft one, at this multiple of the highest VOLL.
 STEEP = 1e4
 # States x (buses + columns) in one model.
 _BATCH_SIZE = 100_000
+
+
+def can_break_ties(system: System) -> bool:
+    """Whether a block is small enough for that to take no more time and memory than solving it."""
+    size = len(system.horizon) * (len(system.buses) + len(system.kind))
+    return not system.reservoirs or size <= _BATCH_SIZE
 
 
 def solve_soft(
@@ -30,7 +39,7 @@ def solve_soft(
             Capacities(system, chosen), sampling, states, penalty, overload
         )
         try:
-            return reference.solve(formulation, Solver(), detailed=detailed).outcome
+            return _solve(formulation, detailed)
         except NoSolutionError:
             if single:
                 raise impossible_flows(formulation) from None
@@ -38,6 +47,12 @@ def solve_soft(
     return concatenate(
         [solve_soft(sampling, states[h], chosen, penalty, detailed) for h in (early, ~early)]
     )
+
+
+def _solve(formulation: Formulation, detailed: bool) -> Outcome:
+    if detailed and not can_break_ties(formulation.system):
+        return replace(_solve(formulation, detailed=False), effort=Effort(unshared=1))
+    return reference.solve(formulation, Solver(), detailed=detailed).outcome
 
 
 def enforce_limits(sampling: Sampling, soft: Outcome) -> Outcome:
@@ -58,7 +73,7 @@ def enforce_limits(sampling: Sampling, soft: Outcome) -> Outcome:
                 formulation = reference.formulate(
                     Capacities(sampling.system), sampling, states, None
                 )
-                hard = reference.solve(formulation, Solver()).outcome
+                hard = _solve(formulation, detailed=True)
         except NoSolutionError:
             raise broken_limits(sampling, part) from None
         parts.append(hard)

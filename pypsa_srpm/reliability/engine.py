@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from tqdm.auto import tqdm
 
-from pypsa_srpm.arrays import Bools, Ints, Profile
+from pypsa_srpm.arrays import Bools, Floats, Ints, Profile
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.outages.sampling import Sampling, States
 from pypsa_srpm.reliability.outcome import Outcome, concatenate
@@ -17,6 +17,7 @@ from pypsa_srpm.system.variables import UNSERVED
 
 # States x (buses + columns) in one task: some tens of milliseconds.
 _TASK_SIZE = 100_000_000
+_STORAGE_EFFORT = 20  # times as much can a state take where storage is short
 _FEWEST_TASKS = 32
 # Numbers held for the short states of one run: 8 GB, and about three times that for its tables.
 MAX_RECORDED = 1_000_000_000
@@ -39,6 +40,13 @@ class Engine:
     def first(self, samples: int) -> "Engine":
         """The engine for the first so many samples."""
         return replace(self, sampling=replace(self.sampling, samples=samples))
+
+    def with_units_at(self, chosen: Floats) -> "Engine":
+        """The engine with the offers' units counted at `chosen`; itself if no count changes."""
+        system = self.sampling.system.with_units_at(chosen)
+        if system is self.sampling.system:
+            return self
+        return Engine.start(replace(self.sampling, system=system), self.workers, self.progress)
 
     def at_voll(self, voll: Profile) -> "Engine":
         """The engine for other values of lost load, with no progress bar."""
@@ -86,10 +94,15 @@ class Engine:
         tasks = tasks or [Task(0, np.zeros(0, np.int64), pinned)]
         return concatenate(list(self.workers.run(self.scanner, request, tasks)))
 
+    def price_unbuilt(self, outcome: Outcome, chosen: Floats | None) -> Outcome:
+        """A sorted outcome with prices from elsewhere, and what unbuilt storage earns at them."""
+        return self.scanner.price_unbuilt(outcome, chosen, self.sampling.system.valued)
+
     def _portions(self, samples: Ints) -> list[Ints]:
         """They do not depend on the workers, so neither does any rounding."""
         system = self.sampling.system
         size = len(system.horizon) * (len(system.buses) + len(system.kind))
+        size *= _STORAGE_EFFORT if system.reservoirs else 1
         enough_work = _TASK_SIZE // 1000 // size
         step = max(1, min(_TASK_SIZE // size, max(len(samples) // _FEWEST_TASKS, enough_work)))
         # The first are small, in case nearly every state turns out to be short.

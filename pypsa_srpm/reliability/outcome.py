@@ -1,8 +1,8 @@
 """The dispatch and prices of some states, whichever method found them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,13 @@ class Binding:
     rent: Floats
 
 
+class Effort(NamedTuple):
+    """Counts of the samples that were hard to dispatch. A selection of states keeps them."""
+
+    slow: int = 0  # storage tied all their snapshots into one program
+    unshared: int = 0  # a tie was left as the solver found it
+
+
 @dataclass(frozen=True)
 class Outcome:
     """One row for each state. Money is per hour of that state."""
@@ -34,6 +41,7 @@ class Outcome:
     lsrp: Floats
     x: Floats  # states x columns
     binding: Binding
+    effort: Effort = field(default_factory=Effort)
 
     def __len__(self) -> int:
         """The number of states."""
@@ -52,7 +60,7 @@ class Outcome:
             moved_to[old.state[kept]], old.gate[kept], old.price[kept], old.rent[kept]
         )
         arrays = {name: getattr(self, name)[rows] for name in _ARRAYS}
-        return Outcome(states=self.states[rows], binding=binding, **arrays)
+        return replace(self, states=self.states[rows], binding=binding, **arrays)
 
     @property
     def size(self) -> int:
@@ -80,7 +88,7 @@ class Outcome:
         return self[np.argsort(sampling.numbers(self.states), kind="stable")]
 
 
-_ARRAYS = [f.name for f in fields(Outcome) if f.name not in ("states", "binding")]
+_ARRAYS = [f.name for f in fields(Outcome) if f.name not in ("states", "binding", "effort")]
 
 
 def concatenate(parts: Sequence[Outcome]) -> Outcome:
@@ -97,5 +105,6 @@ def concatenate(parts: Sequence[Outcome]) -> Outcome:
             np.concatenate([b.state + o for b, o in zip(bindings, offsets, strict=False)]),
             *(joined(bindings, name) for name in ("gate", "price", "rent")),
         ),
+        effort=Effort(*map(sum, zip(*(part.effort for part in parts), strict=True))),
         **{name: joined(parts, name) for name in _ARRAYS},
     )

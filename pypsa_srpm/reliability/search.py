@@ -1,6 +1,7 @@
 """Finds the optimal capacities by cutting planes in a trust region."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from tqdm.auto import tqdm
@@ -13,6 +14,7 @@ from pypsa_srpm.reliability.master import Master
 from pypsa_srpm.reliability.program import Highs, NoSolutionError, Program
 from pypsa_srpm.reliability.scanner import Request
 from pypsa_srpm.reliability.ties import tidy
+from pypsa_srpm.reliability.units import until_units_agree
 
 _MOST_ROUNDS = 1000
 _SAMPLE_GROWTH = 6
@@ -35,10 +37,13 @@ def growing_counts(samples: int) -> list[int]:
     return counts
 
 
-def search(engine: Engine, capacities: Program, offers: Ints, penalty: float) -> Found:
+def search(
+    engine: Engine, capacities: Program, offers: Ints, penalty: float
+) -> tuple[Engine, Found]:
     """Solve the auction on ever more of the samples, each time starting from the last answer.
 
     Far from the optimum very many states are short, so the first steps are taken on few samples.
+    Also returns the engine whose offers have the units that the answer needs.
     """
     system, counts = engine.sampling.system, growing_counts(engine.sampling.samples)
     try:
@@ -49,15 +54,22 @@ def search(engine: Engine, capacities: Program, offers: Ints, penalty: float) ->
         ) from None
     peak = max(np.abs(system.loads.demand).sum(axis=2).max(), 1.0)
     centre = np.clip(peak, capacities.lower[offers], capacities.upper[offers])
-    with tqdm(desc="Auction", unit=" rounds", disable=not engine.progress, leave=False) as bar:
-        for count in counts:
-            bar.set_postfix_str(f"on {count} of {counts[-1]} samples")
-            request = Request(count, penalty, detailed=False, negligible=EXACT / 4)
-            radius = peak / (20 if count == counts[0] else 100) / np.sqrt(len(offers))
-            descent = _Descent(engine, capacities, offers, request, bar)
-            found = descent.run(centre, radius, exact=count == counts[-1])
-            centre = found.x[offers]
-    return found
+    bar = tqdm(desc="Auction", unit=" rounds", disable=not engine.progress, leave=False)
+
+    def descend(engine: Engine, count: int) -> tuple[Found, Floats]:
+        nonlocal centre
+        bar.set_postfix_str(f"on {count} of {counts[-1]} samples")
+        request = Request(count, penalty, detailed=False, negligible=EXACT / 4)
+        radius = peak / (20 if count == counts[0] else 100) / np.sqrt(len(offers))
+        descent = _Descent(engine, capacities, offers, request, bar)
+        found = descent.run(centre, radius, exact=count == counts[-1])
+        centre = found.x[offers]
+        return found, centre
+
+    with bar:
+        for count in counts[:-1]:
+            engine = engine.with_units_at(descend(engine, count)[1])
+        return until_units_agree(engine, partial(descend, count=counts[-1]))
 
 
 class _Descent:

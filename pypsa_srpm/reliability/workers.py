@@ -4,7 +4,7 @@ import warnings
 from collections import deque
 from collections.abc import Generator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 from uuid import uuid4
 from weakref import WeakKeyDictionary
@@ -27,19 +27,17 @@ class Threads:
         self, scanner: Scanner, request: Request, tasks: list[Task]
     ) -> Generator[Outcome, None, None]:
         """Each task's outcome, in order."""
-        problems = {s: scanner.problem(request, s) for s in {task.scenario for task in tasks}}
         stop, waiting = np.zeros(1, bool), deque(tasks)
         # Compile here, where Ctrl-C can interrupt it.
         with announcing_compilation():
-            nothing = replace(tasks[0], samples=tasks[0].samples[:0])
-            scanner.scan(problems[nothing.scenario], nothing, stop)
+            scanner.compile(request)
         pool, running = ThreadPoolExecutor(self.count), deque[Any]()
         try:
             for task in tasks:
                 # Few tasks run ahead, so that a refusal comes before their rows pile up.
                 while waiting and len(running) < 3 * self.count:
                     due = waiting.popleft()
-                    running.append(pool.submit(scanner.scan, problems[due.scenario], due, stop))
+                    running.append(pool.submit(scanner.scan, request, due, stop))
                 yield scanner.outcome(request, task.scenario, running.popleft().result())
         finally:
             # A thread ends with the block that it is in, which can take seconds on a large grid.
@@ -91,5 +89,5 @@ def _hold(scanner: Scanner) -> Scanner:
 
 
 def _work(scanner: Scanner, request: Request, task: Task) -> Outcome:
-    rows = scanner.scan(scanner.problem(request, task.scenario), task, np.zeros(1, bool))
+    rows = scanner.scan(request, task, np.zeros(1, bool))
     return scanner.outcome(request, task.scenario, rows)

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from pypsa_srpm.reliability.outcome import Binding, Outcome
-from pypsa_srpm.reliability.unbuilt import price_unbuilt
 from pypsa_srpm.studies.shortage import Cut, Shortage
 
 Mix = list[tuple[Cut, float]]
@@ -41,4 +40,4 @@ def blend(shortage: Shortage, dispatches: Mix, prices: Mix) -> Outcome:
     price, rent = (np.bincount(which, row).astype(float) for row in np.hstack(amounts))
     binding = Binding(pair // gates, pair % gates, price, rent)
     outcome = replace(first, lsrp=lsrp, earnings=earnings, binding=binding, **mixed)
-    return price_unbuilt(sampling, outcome, dispatches[0][0].chosen)
+    return shortage.engine.price_unbuilt(outcome, dispatches[0][0].chosen)

@@ -73,7 +73,8 @@ def _add_load(system: System, mw: float) -> System:
     """The same MW in every snapshot, shared among the loads by their peaks."""
     loads = system.loads
     peak = loads.peak.max(axis=0).clip(min=0) * loads.electric
-    demand = np.maximum(loads.demand + mw * peak / peak.sum(), loads.demand.clip(max=0))
+    added = mw * peak / peak.sum() * system.horizon.counted[None, :, None]
+    demand = np.maximum(loads.demand + added, loads.demand.clip(max=0))
     return replace(system, loads=replace(loads, demand=demand))
 
 

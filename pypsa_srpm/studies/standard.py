@@ -1,10 +1,12 @@
 """The decomposed auction under a cap on EUE."""
 
+from pypsa_srpm.arrays import Floats
 from pypsa_srpm.market.book import read_book
 from pypsa_srpm.reliability.auction import Cleared, decomposed
 from pypsa_srpm.reliability.capacities import Capacities
 from pypsa_srpm.reliability.engine import Engine
 from pypsa_srpm.reliability.program import Flattened, Solver
+from pypsa_srpm.reliability.units import until_units_agree
 from pypsa_srpm.studies.planner import Planner
 from pypsa_srpm.studies.search import Search
 from pypsa_srpm.studies.shortage import Shortage
@@ -12,16 +14,20 @@ from pypsa_srpm.studies.shortage import Shortage
 
 def capped_auction(
     engine: Engine, capacities: Capacities, penalty: float | None, eue_max: float, solver: Solver
-) -> Cleared:
+) -> tuple[Engine, Cleared]:
     """The plain auction if it meets the cap, and otherwise the cheapest capacities that do."""
     sampling, system = engine.sampling, engine.sampling.system
     flat = Flattened(capacities.model)
-    plain = decomposed(engine, capacities, penalty, solver)
+    engine, plain = decomposed(engine, capacities, penalty, solver)
     eue = sampling.weight(plain.outcome.states) @ plain.outcome.unserved(system)
     if Shortage(engine, penalty, eue_max).meets_cap(float(eue)):
-        return plain
+        return engine, plain
     offers = flat.columns(capacities.label[system.offers.asset])
-    search = Search(
-        Planner(read_book(flat), offers, system, eue_max, Solver()), engine, penalty, eue_max
-    )
-    return search.price(search.run())[0]
+
+    def solve(engine: Engine) -> tuple[Cleared, Floats]:
+        planner = Planner(read_book(flat), offers, system, eue_max, Solver())
+        search = Search(planner, engine, penalty, eue_max)
+        cleared = search.price(search.run())[0]
+        return cleared, cleared.chosen
+
+    return until_units_agree(engine, solve)

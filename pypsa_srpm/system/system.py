@@ -226,6 +226,9 @@ class System:
         capacity = np.where(np.isinf(self.assets.capacity), UNLIMITED, self.assets.capacity)
         if chosen is not None:
             capacity[:, self.offers.asset] = chosen
+        # A solver's dust of storage would tie snapshots together, and hold next to nothing.
+        storage = self.reservoirs.asset[~self.endowed[self.reservoirs.asset]]
+        capacity[:, storage] *= capacity[:, storage] > NEGLIGIBLE
         return capacity
 
     def with_units_at(self, chosen: Floats) -> "System":

@@ -5,8 +5,7 @@ import pandas as pd
 import pytest
 
 from pypsa_srpm.reliability import reference, scanner
-from pypsa_srpm.reliability.kernel.prices import FAILED
-from pypsa_srpm.reliability.kernel.records import Field
+from pypsa_srpm.reliability.kernel.records import FAILED, Field
 from tests.calls import METHODS, assert_agree
 from tests.networks import add_offer, empty, random_grid
 

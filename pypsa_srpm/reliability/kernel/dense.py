@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pypsa_srpm.arrays import Floats
+from pypsa_srpm.arrays import Floats, Ints
 from pypsa_srpm.compiled import compiled
 
 
@@ -34,6 +34,17 @@ def fill(target: Floats, value: float) -> None:
     """Set every entry."""
     for j in range(len(target)):
         target[j] = value
+
+
+@compiled
+def sift_down(heap: Ints, rank: Floats, at: int, count: int) -> None:
+    """Restore a binary heap, least `rank` first, in which only the entry `at` is out of place."""
+    while 2 * at + 1 < count:
+        child = 2 * at + 1
+        child += child + 1 < count and rank[heap[child + 1]] < rank[heap[child]]
+        if rank[heap[at]] <= rank[heap[child]]:
+            return
+        heap[at], heap[child], at = heap[child], heap[at], child
 
 
 @compiled

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from pypsa_srpm.arrays import Bools, Floats, Ints, in_scenario, side_by_side
+from pypsa_srpm.arrays import Floats, Ints, compact, in_scenario, side_by_side
 from pypsa_srpm.reliability.kernel.problem import (
     Columns,
     Demand,
@@ -11,6 +11,7 @@ from pypsa_srpm.reliability.kernel.problem import (
     Injectors,
     Places,
     Problem,
+    Schedule,
     Shape,
     Storage,
     Wiring,
@@ -47,8 +48,9 @@ def lay_out(system: System, scenario: int) -> Problem:
         wiring=wiring,
         gates=gates,
         storage=_storage(system, scenario),
+        schedule=blank_schedule(columns, 0, 0, 0),
         shape=_shape(columns, gates, flow, _drift(demand, flow) if steady else None),
-        weight=system.horizon.weight,
+        weight=system.horizon.weight / system.horizon.weight.min(),
         capacity=np.zeros(0),
         offered=np.isin(np.arange(len(system.assets.names)), system.offers.asset),
         valued=places(system.valued),
@@ -58,31 +60,45 @@ def lay_out(system: System, scenario: int) -> Problem:
     return at_capacity(problem, in_scenario(system.capacity(), scenario))
 
 
+def blank_schedule(columns: Columns, snapshots: int, gates: int, reservoirs: int) -> Schedule:
+    """Room for a schedule, which as yet proves nothing."""
+    return Schedule(
+        x=np.zeros((snapshots, columns.first_costly)),
+        solved=np.zeros(snapshots, bool),
+        priced=np.zeros(snapshots, bool),
+        basic=np.zeros((snapshots, len(columns.kind) + gates), bool),
+        gates=np.full((snapshots, gates), -1),
+        below=np.zeros((reservoirs, snapshots)),
+        above=np.zeros((reservoirs, snapshots)),
+        spilled=np.zeros((reservoirs, snapshots)),
+        pooled=places(np.zeros(0, np.int64)),
+        output=np.zeros(0),
+        single=places(np.zeros(0, np.int64)),
+        spare=np.zeros((0, 0)),
+        served=np.zeros(snapshots, bool),
+        busy=np.zeros(snapshots, bool),
+        broken=np.zeros(snapshots, bool),
+    )
+
+
 def at_capacity(problem: Problem, capacity: Floats) -> Problem:
     """The problem with other capacities."""
-    storage = problem.storage._replace(restless=_restless(problem, capacity))
+    columns, storage = problem.columns, problem.storage
+    size = capacity[storage.asset]
+    lower, upper, floor, ceiling = (
+        compact(bound[None, :, storage.level])[0]
+        for bound in (columns.lower, columns.upper, columns.floor, columns.ceiling)
+    )
+    lowest, highest = lower * size + floor, upper * size + ceiling
+    # A stock that is exactly enough must not fall short by the rounding in a year's sums.
+    stock = storage.supply.max(axis=0)
+    lowest, highest = np.broadcast_arrays(lowest - 1e-13 * stock * (stock > 1e6), highest)
+    storage = storage._replace(
+        built=storage.endowed | (size > 0),
+        lowest=np.array(lowest, order="C"),
+        highest=np.array(highest, order="C"),
+    )
     return problem._replace(capacity=capacity, storage=storage)
-
-
-def _restless(problem: Problem, capacity: Floats) -> Bools:
-    """Where a reservoir cannot rest, or could leave its bounds if it did."""
-    columns, storage, horizon = problem.columns, problem.storage, len(problem.weight)
-
-    def bounds(which: Places | Ints) -> tuple[Floats, Floats]:
-        size, shape = capacity[columns.owner[which]], (horizon, len(which))
-        lower = columns.lower[:, which] * size + columns.floor[:, which]
-        upper = columns.upper[:, which] * size + columns.ceiling[:, which]
-        return np.broadcast_to(lower, shape), np.broadcast_to(upper, shape)
-
-    lowest, highest = bounds(storage.level)
-    kept = storage.decay * (storage.previous >= 0)
-    least = kept * np.take_along_axis(lowest, storage.previous, axis=0) + storage.supply
-    most = kept * np.take_along_axis(highest, storage.previous, axis=0) + storage.supply
-    spills = storage.spill[storage.spill >= 0]
-    most[:, storage.spill >= 0] += columns.draw[:, spills] * bounds(spills)[1]
-    lower, upper = bounds(storage.powers)
-    leaves = (least < lowest - 1e-9) | (most > highest + 1e-9)
-    return np.hstack([leaves, lower > 0, upper < 0]).any(axis=1)  # type: ignore[return-value]
 
 
 def _columns(system: System, scenario: int) -> Columns:
@@ -114,17 +130,26 @@ def _storage(system: System, scenario: int) -> Storage:
         found[system.reservoir[system.kind == kind]] = np.flatnonzero(system.kind == kind)
         return found
 
+    drawing = np.flatnonzero(
+        (system.reservoir >= 0) & ~np.isin(system.kind, [Kind.LEVEL, Kind.START])
+    )
+    drawing = drawing[np.argsort(system.reservoir[drawing], kind="stable")]
+    opens = system.horizon.opens_period
     return Storage(
         asset=places(reservoirs.asset),
         level=places(column(Kind.LEVEL)),
-        start=places(column(Kind.START)),
         spill=column(Kind.SPILL),
         powers=places(np.flatnonzero((system.kind == Kind.OUTPUT) & (system.reservoir >= 0))),
+        start=places(np.searchsorted(system.reservoir[drawing], np.arange(len(reservoirs) + 1))),
+        drawing=places(drawing),
         decay=in_scenario(reservoirs.decay, scenario),
         supply=in_scenario(reservoirs.supply, scenario),
         previous=np.ascontiguousarray(reservoirs.previous),
-        closes_period=np.roll(system.horizon.opens_period, -1),
-        restless=np.zeros(0, bool),
+        edge=opens | np.roll(opens, -1),
+        endowed=system.endowed[reservoirs.asset],
+        built=np.zeros(0, bool),
+        lowest=np.zeros((1, 0)),
+        highest=np.zeros((1, 0)),
     )
 
 

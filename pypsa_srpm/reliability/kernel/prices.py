@@ -1,18 +1,16 @@
-"""Chooses among a block's optimal prices."""
+"""Chooses among a state's optimal prices."""
 
 import numpy as np
 
 from pypsa_srpm.arrays import Floats, Ints
 from pypsa_srpm.compiled import allocating, compiled, integer
-from pypsa_srpm.reliability.kernel.block import GAP, Block, add_gates
+from pypsa_srpm.reliability.kernel.block import Block, add_gates
 from pypsa_srpm.reliability.kernel.dense import add_multiple, dot, fill, forward, rank_cholesky
-from pypsa_srpm.reliability.kernel.problem import Problem, value_at
+from pypsa_srpm.reliability.kernel.problem import Problem, per_unit_bound
+from pypsa_srpm.reliability.kernel.records import FAILED, SOLVED, TIED
 from pypsa_srpm.reliability.kernel.screen import Trial
 from pypsa_srpm.reliability.kernel.simplex import FREE, TIGHT, Tableau, is_optimal
-from pypsa_srpm.reliability.kernel.squares import least_squares
-
-# How a block came out. In a tied one, other optimal prices would pay an offer differently.
-SOLVED, TIED, FAILED = 0, 1, 2
+from pypsa_srpm.reliability.kernel.squares import least_squares, new_budget
 
 
 @allocating
@@ -39,63 +37,45 @@ def settle_prices(problem: Problem, block: Block, break_ties: bool, trial: Trial
 
 
 @compiled
-def row_asset(problem: Problem, block: Block, i: int, at_lower: bool) -> tuple[int, float]:
-    """The asset whose capacity sets a row's bound, and the bound per MW; -1 if there is none."""
-    gate, gates = block.gate[i], problem.gates
-    if gate >= 0:
-        limits, t = gates.lower if at_lower else gates.upper, block.snapshots[block.step[i]]
-        return integer(gates.asset[gate]), value_at(limits, t, integer(gates.limit[gate]))
-    if gate <= GAP:
-        return integer(problem.storage.asset[GAP - gate]), block.extra[i]
-    return -1, 0.0
-
-
-@compiled
 def _moves_offers(problem: Problem, block: Block, way: int, effect: Floats, lsrp: Floats) -> bool:
     """Whether one way of moving the duals changes what an offer earns."""
     columns, lp, ports, moves = problem.columns, block.lp, problem.ports, False
-    width, slack, change = len(columns.kind), lp.rows.shape[1], lp.table[way]
+    slack, change = lp.rows.shape[1], lp.table[way]
     fill(effect, 0.0)
-    for at in range(slack):
-        if change[at] != 0 and at % width < columns.first_costly:
-            side = int(lp.x[at] - lp.lower[at] > lp.upper[at] - lp.x[at])
-            effect[columns.owner[at % width]] += change[at] * block.per_unit[side, at]
-    for i in range(lp.used[0]):
-        j = slack + i
-        asset, per_unit = row_asset(
-            problem, block, i, lp.x[j] - lp.lower[j] < lp.upper[j] - lp.x[j]
-        )
-        if asset >= 0 and (problem.capacity[asset] > 0 or block.gate[i] >= 0):
-            effect[asset] += change[j] * per_unit
-            moves |= problem.offered[asset] and block.gate[i] >= 0 and abs(change[j]) > FREE
+    for j in range(columns.first_costly):
+        if change[j] != 0:
+            at_lower = lp.x[j] - lp.lower[j] <= lp.upper[j] - lp.x[j]
+            per_unit = per_unit_bound(problem, j, block.snapshot, block.share, at_lower)
+            effect[columns.owner[j]] += change[j] * per_unit
     for asset in range(len(effect)):
         moves |= (
             problem.offered[asset] and problem.capacity[asset] > 0 and abs(effect[asset]) > FREE
         )
+    fill(lsrp, 0.0)
+    for i in range(lp.used[0]):
+        if change[slack + i] != 0:
+            add_multiple(lsrp, change[slack + i], block.ptdf[i], len(lsrp))
+            if block.gate[i] >= 0:
+                offered = problem.offered[problem.gates.asset[block.gate[i]]]
+                moves |= offered and abs(change[slack + i]) > FREE
+                moves |= len(problem.gates.link_gate) > 0
     # An offer without capacity stands at both of its bounds, so any price that it faces counts.
-    for s in range(len(block.weight)):
-        fill(lsrp, 0.0)
-        for i in range(lp.used[0]):
-            if block.step[i] == s and change[slack + i] != 0:
-                add_multiple(lsrp, change[slack + i], block.ptdf[i], len(lsrp))
-                moves |= len(problem.gates.link_gate) > 0 and block.gate[i] >= 0
-        for p in range(ports.operating):
-            asset = integer(columns.owner[ports.column[p]])
-            unbuilt = problem.offered[asset] and problem.capacity[asset] <= TIGHT
-            moves |= unbuilt and abs(lsrp[ports.bus[p]]) > FREE
+    for p in range(ports.operating):
+        asset = integer(columns.owner[ports.column[p]])
+        unbuilt = problem.offered[asset] and problem.capacity[asset] <= 2 * TIGHT
+        moves |= unbuilt and abs(lsrp[ports.bus[p]]) > FREE
     return moves
 
 
 @compiled
 def _write_prices(block: Block, duals: Floats, prices: Floats) -> None:
-    """The LSRPs and the gates' prices, each weighted so that their squares add up."""
+    """The LSRPs, and then the gates' prices."""
     buses = block.ptdf.shape[1]
     for i in range(block.lp.used[0]):
         if duals[i] != 0:
-            price = duals[i] / np.sqrt(block.weight[block.step[i]])
-            add_multiple(prices[block.step[i] * buses :], price, block.ptdf[i], buses)
+            add_multiple(prices, duals[i], block.ptdf[i], buses)
             if block.gate[i] >= 0:
-                prices[len(block.weight) * buses + i] = price
+                prices[buses + i] = duals[i]
 
 
 @allocating
@@ -103,7 +83,7 @@ def _least_prices(block: Block, ways: Ints) -> bool:
     """Move the duals to the optimal ones whose prices have the least sum of squares."""
     lp, count = block.lp, len(ways)
     slack = lp.rows.shape[1]
-    width, size = slack + lp.used[0], len(block.weight) * block.ptdf.shape[1] + lp.used[0]
+    width, size = slack + lp.used[0], block.ptdf.shape[1] + lp.used[0]
     prices = np.zeros((count + 1, size))
     _write_prices(block, lp.reduced[slack:], prices[count])
     gram, start, counts = np.empty((count, count)), np.empty(count), np.empty(count)
@@ -114,7 +94,7 @@ def _least_prices(block: Block, ways: Ints) -> bool:
             gram[i, r] = dot(prices[i], prices[r], size)
 
     # In these coordinates the sum of squares is the plain distance from the origin, over the
-    # coordinates that count. The others move only the value of stored energy.
+    # coordinates that count.
     rank_cholesky(gram, counts)
     forward(gram, start)
     effect = np.empty((width, count))
@@ -144,7 +124,7 @@ def _sign_limits(lp: Tableau, j: int) -> tuple[float, float]:
 def _nearest_optimal(lp: Tableau, effect: Floats, start: Floats, counts: Floats) -> Floats:
     """The move from `start` to the feasible point nearest the origin; empty on failure."""
     width, count = effect.shape
-    held, move = np.empty(width, np.int64), np.empty(count)
+    held, move, budget = np.empty(width, np.int64), np.empty(count), new_budget()
     tolerance = 1e-12 * (1 + np.sqrt(dot(start, start, count)))
     for holding in range(width):
         size = count + holding
@@ -157,7 +137,7 @@ def _nearest_optimal(lp: Tableau, effect: Floats, start: Floats, counts: Floats)
             rows[r, count + r] = -1.0
             low, high = _sign_limits(lp, held[r])
             box[0, count + r], box[1, count + r] = low / norm, high / norm
-        if not least_squares(rows, box, box[3], x, tolerance):
+        if not least_squares(rows, box, box[3], x, tolerance, budget):
             break
         for i in range(count):
             move[i] = x[i] - start[i]

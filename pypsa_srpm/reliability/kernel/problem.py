@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from pypsa_srpm.arrays import Bools, Floats, Ints
 from pypsa_srpm.compiled import compiled, integer
+from pypsa_srpm.system.variables import Kind
 
 # Unsigned, which spares numba a check for negative indices.
 Places = NDArray[np.uint32]
@@ -89,14 +90,40 @@ class Storage(NamedTuple):
 
     asset: Places
     level: Places  # column
-    start: Places  # column
     spill: Ints  # column, or -1
     powers: Places  # the outputs that draw on a reservoir
+    start: Places  # reservoir r has the columns `drawing[start[r] : start[r + 1]]`
+    drawing: Places
     decay: Floats
     supply: Floats
     previous: Ints
-    closes_period: Bools
-    restless: Bools  # the snapshots in which an idle reservoir could leave its bounds
+    edge: Bools  # the first and the last snapshot of each period
+    endowed: Bools  # whether it has energy that does not come with capacity
+    built: Bools  # whether it has that, or any capacity
+    lowest: Floats  # level
+    highest: Floats
+
+
+class Schedule(NamedTuple):
+    """How storage runs in every sample, where that serves the load. Empty if none is built."""
+
+    x: Floats  # snapshots x the columns that have no cost: with the levels, and a dispatch to match
+    solved: Bools  # the snapshots that were in a program which samples can start from
+    priced: Bools  # those of them that had a price
+    basic: Bools  # snapshots x (columns, then gates): its basis there
+    gates: Ints  # snapshots x a few: the gates that had a row there, or -1
+    below: Floats  # reservoirs x snapshots: how far the level could fall, as a negative number
+    above: Floats  # and how far it could rise
+    spilled: Floats  # and the MWh that it could keep by not spilling
+    pooled: Places  # the generators that can fail, and that others at their bus can stand in for
+    output: Floats  # the most that each of them ever gives
+    single: Places  # the other columns that can fail
+    spare: (
+        Floats  # snapshots x buses: what the pooled generators can lose; -inf if there is no proof
+    )
+    served: Bools  # the snapshots in which the dispatch serves all load
+    busy: Bools  # those in which some storage does not rest
+    broken: Bools  # those in which the schedule breaks a reservoir's limits
 
 
 class Shape(NamedTuple):
@@ -120,8 +147,9 @@ class Problem(NamedTuple):
     wiring: Wiring
     gates: Gates
     storage: Storage
+    schedule: Schedule
     shape: Shape
-    weight: Floats  # of each snapshot
+    weight: Floats  # of each snapshot, relative to the lightest
     capacity: Floats
     offered: Bools
     valued: Places  # the assets whose earnings are recorded
@@ -148,6 +176,45 @@ def column_bounds(problem: Problem, j: int, t: int) -> tuple[float, float]:
     size = problem.capacity[columns.owner[j]]
     lower = value_at(columns.lower, t, j) * size + value_at(columns.floor, t, j)
     return lower, value_at(columns.upper, t, j) * size + value_at(columns.ceiling, t, j)
+
+
+@compiled
+def _available(problem: Problem, j: int, share: Floats) -> float:
+    kind = problem.columns.kind[j]
+    fails = kind <= Kind.FLOW or kind == Kind.SHORTFALL
+    return float(share[problem.columns.owner[j]]) if fails else 1.0
+
+
+@compiled
+def state_bounds(
+    problem: Problem, j: int, t: int, share: Floats, factor: Floats
+) -> tuple[float, float]:
+    """A column's bounds, given the `share` of each asset and the `factor` on each load."""
+    columns = problem.columns
+    kind, owner = columns.kind[j], integer(columns.owner[j])
+    if kind < Kind.SHED:
+        lower, upper = column_bounds(problem, j, t)
+        up = _available(problem, j, share)
+        return lower * up, upper * up
+    demand = value_at(problem.demand.power, t, owner) * factor[owner]
+    limit = value_at(columns.ceiling, t, j)
+    if kind == Kind.SHED:
+        return 0.0, min(limit, max(demand, 0.0))
+    return 0.0, max(demand - limit if kind == Kind.EXCESS else -demand, 0.0)
+
+
+@compiled
+def per_unit_bound(problem: Problem, j: int, t: int, share: Floats, lower: bool) -> float:
+    """What a unit of its asset's capacity adds to a column's lower or upper bound."""
+    table = problem.columns.lower if lower else problem.columns.upper
+    return value_at(table, t, j) * _available(problem, j, share)
+
+
+@compiled
+def gate_per_unit(problem: Problem, gate: int, t: int, lower: bool) -> float:
+    """What a unit of its asset's capacity adds to a gate's lower or upper limit."""
+    gates = problem.gates
+    return value_at(gates.lower if lower else gates.upper, t, integer(gates.limit[gate]))
 
 
 @compiled

@@ -1,4 +1,4 @@
-"""What a scan reports: a row for each state of a short block, and for each binding gate."""
+"""What a scan reports: a row for each short or priced state, and for each gate that binds there."""
 
 from enum import IntEnum
 from typing import NamedTuple
@@ -6,16 +6,26 @@ from typing import NamedTuple
 import numpy as np
 
 from pypsa_srpm.arrays import Floats
+from pypsa_srpm.boxes import box
 from pypsa_srpm.compiled import allocating, compiled, integer
 from pypsa_srpm.reliability.kernel.block import Block
 from pypsa_srpm.reliability.kernel.dense import add_multiple, assign, fill
-from pypsa_srpm.reliability.kernel.prices import FAILED, row_asset
-from pypsa_srpm.reliability.kernel.problem import Problem, gate_limits, row_of
+from pypsa_srpm.reliability.kernel.problem import (
+    Problem,
+    gate_limits,
+    gate_per_unit,
+    per_unit_bound,
+    row_of,
+)
 from pypsa_srpm.system.variables import Kind
+
+# How a state came out. If TIED, other optimal prices would pay an offer differently. With storage
+# it can be UNSHARED, optimal but with a tie left unbroken, or its program can be TOO_LARGE.
+SOLVED, TIED, FAILED, UNSHARED, TOO_LARGE = 0, 1, 2, 3, 4
 
 
 class Field(IntEnum):
-    """The head of a state's row. Earnings follow; in detail also LSRP and the columns."""
+    """The head of a state's row. Earnings follow, then any LSRPs, then in detail the columns."""
 
     SAMPLE = 0
     SNAPSHOT = 1
@@ -30,102 +40,113 @@ class Records(NamedTuple):
 
     states: list[Floats]
     gates: list[Floats]
+    earnings: Floats  # of every asset, in the state that is being recorded
+    lsrp: Floats  # likewise
 
 
 GATE_FIELDS = 4
 
 
+@allocating
+def new_records(problem: Problem) -> Records:
+    """No rows yet."""
+    state = np.zeros(len(problem.capacity)), np.zeros(len(problem.wiring.entry))
+    return box(Records([np.empty(0)][:0], [np.empty(0)][:0], *state))
+
+
 @compiled
-def row_width(problem: Problem) -> int:
-    """The length of a state's row."""
-    detail = len(problem.wiring.entry) + len(problem.columns.kind)
-    return Field.EARNINGS.value + len(problem.valued) + (detail if problem.detailed else 0)
+def _row_width(problem: Problem) -> int:
+    # Storage without capacity is valued afterwards, from the LSRPs.
+    prices = len(problem.wiring.entry) * (problem.detailed or len(problem.storage.asset) > 0)
+    columns = len(problem.columns.kind) * problem.detailed
+    return Field.EARNINGS.value + len(problem.valued) + prices + columns
 
 
 @allocating
-def _new_row(problem: Problem, sample: int, t: int, status: int, records: Records) -> Floats:
-    row = np.zeros(row_width(problem))
+def record_status(problem: Problem, sample: int, t: int, status: int, records: Records) -> Floats:
+    """Append a row that holds no more than how a state came out."""
+    row = np.zeros(_row_width(problem))
     row[Field.SAMPLE.value], row[Field.SNAPSHOT.value], row[Field.STATUS.value] = sample, t, status
     records.states.append(row)
     return row
 
 
 @allocating
-def defer(problem: Problem, sample: int, t: int, records: Records) -> None:
-    """Leave a state's block to a general solver."""
-    _new_row(problem, sample, t, integer(FAILED), records)
+def record_gate(
+    problem: Problem, gate: int, t: int, dual: float, ptdf: Floats, shifted: float, records: Records
+) -> None:
+    """Add a gate's part to the LSRPs and earnings of the next state, and in detail append a row."""
+    if dual != 0:
+        add_multiple(records.lsrp, dual, ptdf, len(ptdf))
+        records.earnings[problem.gates.asset[gate]] -= dual * gate_per_unit(
+            problem, gate, t, dual > 0
+        )
+    if problem.detailed:
+        low, high = gate_limits(problem, gate, t)
+        if dual == 0 or problem.offered[problem.gates.asset[gate]]:
+            low = high = 0.0  # what an offer's limit earns is its receipts
+        row = np.empty(GATE_FIELDS)
+        row[0], row[1], row[2] = len(records.states), gate, -dual
+        row[3] = -dual * ((high if dual < 0 else low) - shifted)  # eq. 8 and 59
+        records.gates.append(row)
+
+
+@compiled
+def add_earnings(
+    problem: Problem, j: int, t: int, share: Floats, reduced: float, records: Records
+) -> None:
+    """Credit the owner of a column with the option to run, less the obligation to (eq. 41)."""
+    if reduced != 0 and problem.columns.kind[j] < Kind.SHED:
+        per_unit = per_unit_bound(problem, j, t, share, reduced > 0)
+        records.earnings[problem.columns.owner[j]] -= reduced * per_unit
 
 
 @allocating
-def roll_back(records: Records, states: int, gates: int) -> None:
-    """Forget all but the first so many rows."""
-    while len(records.states) > states:
-        records.states.pop()
-    while len(records.gates) > gates:
-        records.gates.pop()
+def record_state(
+    problem: Problem, sample: int, t: int, status: int, x: Floats, records: Records
+) -> None:
+    """Append a state's row, with the LSRPs and earnings that have been added up for it."""
+    columns, row = problem.columns, record_status(problem, sample, t, status, records)
+    cost = columns.cost[row_of(columns.cost, t)]
+    for j in range(columns.first_costly, len(columns.kind)):
+        row[Field.COST.value] += cost[j] * x[j]
+        if columns.kind[j] != Kind.SHED:
+            row[Field.VIOLATION.value] += x[j]
+    for v in range(len(problem.valued)):
+        row[Field.EARNINGS.value + v] = records.earnings[problem.valued[v]]
+    rest, buses = row[Field.EARNINGS.value + len(problem.valued) :], len(records.lsrp)
+    assign(rest, records.lsrp, min(buses, len(rest)))
+    assign(rest[buses:], x, len(rest) - buses)
+    fill(records.earnings, 0.0)
+    fill(records.lsrp, 0.0)
 
 
 @allocating
 def record_block(
-    problem: Problem, block: Block, reduced: Floats, sample: int, status: int, records: Records
+    problem: Problem, block: Block, sample: int, status: int, records: Records
 ) -> None:
-    """Append the rows of a block, whose reduced costs at its optimum were `reduced`."""
-    earnings, duals = np.empty(len(problem.capacity)), reduced[block.lp.rows.shape[1] :]
-    for s in range(len(block.weight)):
-        for i in range(len(duals) if problem.detailed else 0):
-            if block.step[i] == s and block.gate[i] >= 0:
-                row = np.empty(GATE_FIELDS)
-                _write_gate(problem, block, i, duals[i], len(records.states), row)
-                records.gates.append(row)
-        row = _new_row(problem, sample, block.snapshots[s], status, records)
-        _write_state(problem, block, reduced, s, earnings, row)
-
-
-@compiled
-def _write_state(
-    problem: Problem, block: Block, reduced: Floats, step: int, earnings: Floats, row: Floats
-) -> None:
-    columns, lp, weight = problem.columns, block.lp, block.weight[step]
-    width, slack = len(columns.kind), lp.rows.shape[1]
-    cost = columns.cost[row_of(columns.cost, block.snapshots[step])]
-    fill(earnings, 0.0)
+    """Append the rows of a solved state."""
+    lp, t, width = block.lp, block.snapshot, len(problem.columns.kind)
+    for i in range(lp.used[0]):
+        dual, ptdf = lp.reduced[width + i], block.ptdf[i]
+        if block.gate[i] >= 0:
+            record_gate(problem, block.gate[i], t, dual, ptdf, block.shifted[i], records)
+        elif dual != 0:
+            add_multiple(records.lsrp, dual, ptdf, len(ptdf))
     for j in range(width):
-        at = step * width + j
-        row[Field.COST.value] += cost[j] * lp.x[at]
-        if j >= columns.first_costly and columns.kind[j] != Kind.SHED:
-            row[Field.VIOLATION.value] += lp.x[at]
-        if columns.kind[j] < Kind.SHED:
-            # The option to run, less the obligation to (eq. 41).
-            earnings[columns.owner[j]] -= reduced[at] * block.per_unit[int(reduced[at] < 0), at]
-    lsrp, buses = row[Field.EARNINGS.value + len(problem.valued) :], block.ptdf.shape[1]
-    for i in range(len(reduced) - slack):
-        dual = reduced[slack + i]
-        if block.step[i] == step and dual != 0:
-            if problem.detailed:
-                add_multiple(lsrp, dual / weight, block.ptdf[i], buses)
-            asset, per_unit = row_asset(problem, block, i, dual > 0)
-            earnings[asset] -= dual * per_unit
-    for v in range(len(problem.valued)):
-        row[Field.EARNINGS.value + v] = earnings[problem.valued[v]] / weight
-    if problem.detailed:
-        assign(lsrp[buses:], lp.x[step * width :], width)
-
-
-@compiled
-def _write_gate(
-    problem: Problem, block: Block, i: int, dual: float, state: int, row: Floats
-) -> None:
-    gate, price = block.gate[i], -dual / block.weight[block.step[i]]
-    low, high = gate_limits(problem, gate, block.snapshots[block.step[i]])
-    if problem.offered[problem.gates.asset[gate]]:
-        low = high = 0.0  # what the limit earns is the offer's receipts
-    row[0], row[1], row[2] = state, gate, price
-    row[3] = price * ((high if price > 0 else low) - block.extra[i])  # eq. 8 and 59
+        if problem.columns.reservoir[j] < 0:
+            add_earnings(problem, j, t, block.share, lp.reduced[j], records)
+    record_state(problem, sample, t, status, lp.x, records)
 
 
 @allocating
-def stack(rows: list[Floats], width: int) -> Floats:
-    """The rows as one table."""
+def as_tables(problem: Problem, records: Records) -> tuple[Floats, Floats]:
+    """The rows of the states, and those of the gates."""
+    return _stack(records.states, _row_width(problem)), _stack(records.gates, integer(GATE_FIELDS))
+
+
+@allocating
+def _stack(rows: list[Floats], width: int) -> Floats:
     table = np.empty((len(rows), width))
     for i in range(len(rows)):
         assign(table[i], rows[i], width)

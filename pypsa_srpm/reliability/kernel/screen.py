@@ -7,8 +7,8 @@ import numpy as np
 from pypsa_srpm.arrays import Floats
 from pypsa_srpm.boxes import box
 from pypsa_srpm.compiled import allocating, compiled, integer
-from pypsa_srpm.reliability.kernel.dense import fill
-from pypsa_srpm.reliability.kernel.problem import Problem, column_bounds, row_of
+from pypsa_srpm.reliability.kernel.dense import assign, fill
+from pypsa_srpm.reliability.kernel.problem import Problem, column_bounds, gate_limits, row_of
 from pypsa_srpm.reliability.kernel.simplex import FEASIBLE
 from pypsa_srpm.reliability.kernel.topology import Topology, branch_flows, gate_flows
 
@@ -134,6 +134,67 @@ def overloads(problem: Problem, topology: Topology, t: int, x: Floats, trial: Tr
         low, high = lower[limit[g]] * size - FEASIBLE, upper[limit[g]] * size + FEASIBLE
         count += not low <= flow[g] <= high
     return count
+
+
+@compiled
+def gate_excess(
+    problem: Problem, topology: Topology, t: int, x: Floats, margin: float, trial: Trial
+) -> bool:
+    """Write into `trial.flow` how far `x` takes each gate past a limit. False if none matters."""
+    inject(problem, t, x, len(problem.ports.bus), trial)
+    if not overloads(problem, topology, t, x, trial) and margin > 0:
+        return False
+    for g in range(len(trial.flow)):
+        low, high = gate_limits(problem, g, t)
+        trial.flow[g] = max(low - trial.flow[g], trial.flow[g] - high)
+    return True
+
+
+@compiled
+def most_overloaded(trial: Trial, margin: float) -> int:
+    """After `gate_excess`: the next gate that is more than `margin` past a limit, or -1."""
+    worst, excess = integer(-1), trial.flow
+    for g in range(len(excess)):
+        if excess[g] > margin:
+            worst, margin = g, excess[g]
+    if worst >= 0:
+        excess[worst] = -np.inf
+    return worst
+
+
+@compiled
+def hold_storage(problem: Problem, share: Floats, t: int, trial: Trial) -> bool:
+    """Hold storage to its schedule, as far as its outages allow. Returns whether they allow all."""
+    planned, kept = problem.schedule.x[t], True
+    for j in problem.storage.powers:
+        if problem.storage.built[problem.columns.reservoir[j]]:
+            lower, upper = column_bounds(problem, integer(j), t)
+            up = share[problem.columns.owner[j]]
+            trial.held[j] = min(max(planned[j], lower * up), upper * up)
+            kept &= abs(trial.held[j] - planned[j]) <= FEASIBLE
+    return kept
+
+
+@compiled
+def covers_outages(problem: Problem, share: Floats, t: int, trial: Trial) -> bool:
+    """Whether every bus can still inject what the schedule has it inject, on the intact grid."""
+    schedule, owner, bus, left = (
+        problem.schedule,
+        problem.columns.owner,
+        problem.ports.bus,
+        trial.need,
+    )
+    assign(left, schedule.spare[t], len(left))
+    for k, j in enumerate(schedule.pooled):
+        left[bus[j]] -= (1 - share[owner[j]]) * schedule.output[k]
+    covered = True
+    for b in range(len(left)):
+        covered &= left[b] >= 0
+    for j in schedule.single:
+        if share[owner[j]] < 1:
+            lower, upper = column_bounds(problem, integer(j), t)
+            covered &= lower * share[owner[j]] <= schedule.x[t, j] <= upper * share[owner[j]]
+    return covered
 
 
 @compiled

@@ -1,19 +1,21 @@
-"""Finds the scarce snapshots of a sample: those that cannot be served with reservoirs at rest."""
+"""Finds the scarce snapshots of a sample: those that cannot be served with storage on schedule."""
 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pypsa_srpm.arrays import Bools, Floats, Ints
 from pypsa_srpm.boxes import box
 from pypsa_srpm.compiled import allocating, compiled, integer
-from pypsa_srpm.reliability.kernel.block import serve_alone
-from pypsa_srpm.reliability.kernel.carry import Carry, no_carry
+from pypsa_srpm.reliability.kernel.block import serve
 from pypsa_srpm.reliability.kernel.dense import assign, fill
 from pypsa_srpm.reliability.kernel.problem import Problem
 from pypsa_srpm.reliability.kernel.screen import (
     Trial,
     balance,
+    covers_outages,
+    hold_storage,
     overloads,
     prove,
     reach,
@@ -22,15 +24,17 @@ from pypsa_srpm.reliability.kernel.screen import (
 from pypsa_srpm.reliability.kernel.timeline import GAINED, REWIRED, Timeline, next_change, seek
 from pypsa_srpm.reliability.kernel.topology import Topology, find_topology, gate_drift
 
+Marks = NDArray[np.int8]
+# How a snapshot is marked. One that is pinned or priced is recorded whether it sheds or not.
+SCARCE, PINNED, PRICED = 1, 2, 3
 _SHORT, _SERVED, _PROVEN = 0, 1, 2  # a served state is proven once the trial holds its dispatch
 
 
 class _Sieve(NamedTuple):
     """What a pass over a sample keeps at hand."""
 
-    scarce: Bools
+    marks: Marks
     stop: Bools
-    alone: Carry
     solved: Floats  # the last program's dispatch
     proven: Floats  # the last dispatch that met every limit
     order: Ints  # how many patterns there are to try, and which of them worked last
@@ -38,17 +42,26 @@ class _Sieve(NamedTuple):
     drift: Floats
 
 
+@compiled
+def mark_pinned(pinned: Ints, first: int, sample: int, marks: Marks) -> int:
+    """Mark a sample's rows of `pinned`, which begin at `first`. Returns where they end."""
+    while first < len(pinned) and pinned[first, 0] == sample:
+        marks[pinned[first, 1]] = PRICED if pinned[first, 2] else PINNED
+        first += 1
+    return first
+
+
 @allocating
-def sift(problem: Problem, timeline: Timeline, scarce: Bools, trial: Trial, stop: Bools) -> None:
+def sift(problem: Problem, timeline: Timeline, marks: Marks, trial: Trial, stop: Bools) -> None:
     """Mark the scarce snapshots."""
     patterns, gates = np.zeros((2, len(trial.x))), np.zeros((2, len(trial.flow)))
-    alone, order = no_carry(np.empty(1, np.int64)), np.zeros(2, np.int64)
-    sieve = box(_Sieve(scarce, stop, alone, patterns[0], patterns[1], order, gates[0], gates[1]))
+    order = np.zeros(2, np.int64)
+    sieve = box(_Sieve(marks, stop, patterns[0], patterns[1], order, gates[0], gates[1]))
     start, order[0], factor, even = integer(0), 1, trial.factor[0], problem.shape.scalable
     for other in trial.factor:
         even &= other == factor
     seek(timeline, start, problem.wiring.first_asset)
-    while start < len(scarce) and not stop[0]:
+    while start < len(marks) and not stop[0]:
         topology = find_topology(problem, timeline.share)
         scalable = even and topology.islands == problem.shape.islands
         if scalable:
@@ -72,24 +85,33 @@ def _sift_topology(
 ) -> int:
     """Go on from `start` until a branch fails or comes back, and return that snapshot."""
     total, share, steady = problem.demand.total, timeline.share, len(problem.shape.varying) == 0
+    busy, scheduled = problem.schedule.busy, len(problem.schedule.busy) > 0
+    intact = len(problem.schedule.spare) > 0 and topology.islands == problem.shape.islands
+    intact &= len(topology.removed) == 0
     low, high, served, change = np.inf, 0.0, 1.0, integer(0)
     while start < len(total) and change != REWIRED and not sieve.stop[0]:
         end, peak, highest, lowest = next_change(timeline, len(total)), start, -np.inf, np.inf
         for t in range(start, end):
+            if scheduled and (busy[t] or not scalable):
+                if not (intact and covers_outages(problem, share, t, trial)):
+                    _try_schedule(problem, share, topology, t, sieve, trial)
+                continue
             peak = t if total[t] > highest else peak
             highest, lowest = max(highest, total[t]), min(lowest, total[t])
         # Between two events the peak is the hardest state, and its dispatch serves the rest.
         for position in range(start - 1, end):
-            if (steady and low <= lowest and highest <= high) or sieve.stop[0]:
+            if (steady and low <= lowest and highest <= high) or highest < lowest or sieve.stop[0]:
                 break
             t = peak if position < start else position
+            if scheduled and busy[t]:
+                continue
             if position == peak or (
                 low <= total[t] <= high
                 and (steady or scales_to(problem, share, t, total[t] / served, sieve.proven))
             ):
                 continue
-            verdict = _try_state(problem, timeline, topology, t, sieve, trial)
-            sieve.scarce[t] |= verdict == _SHORT
+            verdict = _try_state(problem, share, topology, t, sieve, trial)
+            sieve.marks[t] = verdict == _SHORT
             if verdict == _PROVEN and scalable:
                 low, high = reach(problem, sieve.shifted, sieve.drift, trial)
                 low, high, served = low * total[t], high * total[t], total[t]
@@ -102,11 +124,27 @@ def _sift_topology(
 
 
 @compiled
+def _try_schedule(
+    problem: Problem, share: Floats, topology: Topology, t: int, sieve: _Sieve, trial: Trial
+) -> None:
+    """Try the dispatch that goes with the schedule, and then any other."""
+    planned, verdict = problem.schedule.x[t], integer(_SHORT)
+    if hold_storage(problem, share, t, trial) and not sieve.stop[0]:
+        if prove(problem, share, topology, t, planned, trial):
+            verdict = integer(_PROVEN)
+        else:
+            verdict = _try_state(problem, share, topology, t, sieve, trial)
+    sieve.marks[t] = verdict == _SHORT
+    for j in problem.storage.powers:
+        trial.held[j] = 0.0
+
+
+@compiled
 def _try_state(
-    problem: Problem, timeline: Timeline, topology: Topology, t: int, sieve: _Sieve, trial: Trial
+    problem: Problem, share: Floats, topology: Topology, t: int, sieve: _Sieve, trial: Trial
 ) -> int:
     """Try the dispatches at hand, and if they fail solve for a new one."""
-    order, share = sieve.order, timeline.share
+    order = sieve.order
     for attempt in range(order[0]):
         which = (order[1] + attempt) % 2
         if balance(problem, share, topology, t, sieve.solved if which else trial.idle, trial):
@@ -115,7 +153,7 @@ def _try_state(
                 return _PROVEN
         elif problem.columns.operating == problem.columns.outputs:
             return _SHORT  # no link could make up what an island lacks
-    sieve.alone.snapshots[0], order[0], order[1] = t, 2, 1
-    if not serve_alone(problem, timeline, topology, sieve.alone, sieve.solved, trial):
+    order[0], order[1] = 2, 1
+    if not serve(problem, share, topology, t, sieve.solved, trial):
         return _SHORT
     return _PROVEN if prove(problem, share, topology, t, sieve.solved, trial) else _SERVED

@@ -13,7 +13,7 @@ import numpy as np
 
 from pypsa_srpm.arrays import Bools, Floats, Ints
 from pypsa_srpm.compiled import allocating, compiled, integer
-from pypsa_srpm.reliability.kernel.dense import add_multiple, assign, dot
+from pypsa_srpm.reliability.kernel.dense import add_multiple, assign, dot, sift_down
 
 FEASIBLE = 1e-8  # MW by which a bound may be broken
 TIGHT = 5e-7  # MW within which a bound counts as binding
@@ -128,16 +128,6 @@ def _worst_row(lp: Tableau) -> int:
 
 
 @compiled
-def _sift_down(heap: Ints, rank: Floats, at: int, count: int) -> None:
-    while 2 * at + 1 < count:
-        child = 2 * at + 1
-        child += child + 1 < count and rank[heap[child + 1]] < rank[heap[child]]
-        if rank[heap[at]] <= rank[heap[child]]:
-            return
-        heap[at], heap[child], at = heap[child], heap[at], child
-
-
-@compiled
 def _flip_in_order(lp: Tableau, i: int, sense: float, target: float, count: int) -> int:
     """Flip the candidates that cannot finish, cheapest first. Returns how many are left."""
     row, heap = lp.table[i], lp.candidates
@@ -145,7 +135,7 @@ def _flip_in_order(lp: Tableau, i: int, sense: float, target: float, count: int)
         free = lp.reduced[j] * np.sign(sense * row[j]) <= 1e-12
         lp.rank[j] = -abs(row[j]) if free else abs(lp.reduced[j] / row[j])
     for at in range(count // 2, -1, -1):
-        _sift_down(heap, lp.rank, at, count)
+        sift_down(heap, lp.rank, at, count)
     while count > 1:
         j = heap[0]
         far = lp.upper[j] if sense * row[j] > 0 else lp.lower[j]
@@ -155,7 +145,7 @@ def _flip_in_order(lp: Tableau, i: int, sense: float, target: float, count: int)
         lp.used[1] += 10 * lp.used[0]
         count -= 1
         heap[0] = heap[count]
-        _sift_down(heap, lp.rank, integer(0), count)
+        sift_down(heap, lp.rank, integer(0), count)
     return count
 
 

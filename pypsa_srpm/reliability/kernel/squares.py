@@ -22,10 +22,21 @@ _FEW_ROWS, _REFRESH = 32, 50
 # Very weak squares need few rounds, but rounding can then keep dependent rows from being met.
 _WEAKNESSES = (1e4, 1e1, 1e-1)
 _PATIENCE = 100  # steps close to the answer, after which rounding is in the way
+_MOST_WORK = 4_000_000_000  # multiplications: some seconds
+
+
+@allocating
+def new_budget() -> Ints:
+    """The work that breaking one tie may take. `least_squares` counts it down."""
+    budget = np.empty(1, np.int64)
+    budget[0] = _MOST_WORK
+    return budget
 
 
 @compiled
-def _step_length(box: Floats, wanted: Floats, softness: Floats, pull: Floats) -> float:
+def _step_length(
+    box: Floats, wanted: Floats, softness: Floats, pull: Floats, budget: Ints
+) -> float:
     """How far to go along a direction: to where the dual stops rising, kink by kink."""
     lower, upper, start = box[0], box[1], box[2]
     first = full = 0.0
@@ -38,6 +49,7 @@ def _step_length(box: Floats, wanted: Floats, softness: Floats, pull: Floats) ->
     length, slope = 0.0, first
     for _ in range(2 * len(pull) + 1):
         curvature, kink = 0.0, np.inf
+        budget[0] -= 4 * len(pull)
         for j in range(len(pull)):
             speed = softness[j] * pull[j]
             if speed != 0:
@@ -114,6 +126,7 @@ def _meet_rows(
     x: Floats,
     tolerance: float,
     hasty: bool,
+    budget: Ints,
 ) -> bool:
     """Change the multipliers, and with them what is wanted, until its clip meets the rows."""
     (start, row, value), count = columns, newton.shape[1]
@@ -133,7 +146,8 @@ def _meet_rows(
         if worst <= tolerance:
             return True
         close += worst < 1e5 * tolerance
-        if hasty and close > _PATIENCE:
+        budget[0] -= count**3 // 6 + 4 * len(value)
+        if (hasty and close > _PATIENCE) or budget[0] < 0:
             break
         _update_hessian(columns, x, work, hessian, count <= _FEW_ROWS or step % _REFRESH == 0)
         for i in range(count):
@@ -146,14 +160,16 @@ def _meet_rows(
             pull[j] = 0.0
             for e in range(start[j], start[j + 1]):
                 pull[j] += value[e] * direction[row[e]]
-        length = _step_length(box, wanted, softness, pull)
+        length = _step_length(box, wanted, softness, pull, budget)
         for j in range(len(x)):
             wanted[j] += length * softness[j] * pull[j]
     return False
 
 
 @allocating
-def least_squares(rows: Floats, box: Floats, scale: Floats, x: Floats, tolerance: float) -> bool:
+def least_squares(
+    rows: Floats, box: Floats, scale: Floats, x: Floats, tolerance: float, budget: Ints
+) -> bool:
     """Minimise the sum of x² / scale over the variables whose scale is not zero.
 
     `box` holds the lower bounds, the upper bounds and a feasible start. The product of `rows`
@@ -161,7 +177,7 @@ def least_squares(rows: Floats, box: Floats, scale: Floats, x: Floats, tolerance
     """
     columns = _by_column(rows)
     for weakness in _WEAKNESSES:
-        if _proximal_point(columns, len(rows), box, scale, x, tolerance, weakness):
+        if _proximal_point(columns, len(rows), box, scale, x, tolerance, weakness, budget):
             return True
     return False
 
@@ -175,6 +191,7 @@ def _proximal_point(
     x: Floats,
     tolerance: float,
     weakness: float,
+    budget: Ints,
 ) -> bool:
     size, total, weakest = len(x), 0.0, weakness**2
     hasty = count > _FEW_ROWS and weakness == _WEAKNESSES[0]
@@ -187,7 +204,7 @@ def _proximal_point(
         wanted[j] = 0.0 if scale[j] else anchor[j]
         softness[j] = scale[j] if scale[j] else weakness * total
     for _ in range(200):
-        if not _meet_rows(columns, box, work, newton, x, tolerance, hasty):
+        if not _meet_rows(columns, box, work, newton, x, tolerance, hasty, budget):
             return False
         growth, moved = (10.0 if weakness < weakest else 1.0), 0.0
         for j in range(size):

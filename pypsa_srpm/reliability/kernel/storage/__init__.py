@@ -1,0 +1,1 @@
+"""Dispatches the samples of a system whose storage ties snapshots together."""

@@ -1,0 +1,40 @@
+"""Lets an offer with a `unit_size` fail in as many units as the capacity that is accepted."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+from pypsa_srpm.arrays import Floats
+from pypsa_srpm.reliability.engine import Engine
+from pypsa_srpm.system.notices import listing, notify
+
+Answer = TypeVar("Answer")
+
+_MOST_SOLVES = 8
+
+
+def until_units_agree(
+    engine: Engine, solve: Callable[[Engine], tuple[Answer, Floats]]
+) -> tuple[Engine, Answer]:
+    """Choose capacities, count their units, and choose again, until the counts stay as they are.
+
+    `solve` returns its answer and the capacities. Returns the last answer, and its engine.
+    """
+    tried = []
+    while True:
+        answer, chosen = solve(engine)
+        recounted = engine.with_units_at(chosen)
+        if recounted is engine:
+            return engine, answer
+        units, wanted = (e.sampling.system.outages.units for e in (engine, recounted))
+        tried.append(units)
+        if len(tried) == _MOST_SOLVES or any((wanted == counts).all() for counts in tried):
+            break
+        engine = recounted
+    system = engine.sampling.system
+    differ = system.outages.asset[(units != wanted).any(axis=(0, 1))]
+    notify(
+        f"The capacity accepted of {listing(system.assets.names[differ].get_level_values(1))} "
+        "changes with the count of its units, and no count fits its own answer. The result has up "
+        f"to {abs(units - wanted).max():.0f} more or fewer than unit_size gives."
+    )
+    return engine, answer
