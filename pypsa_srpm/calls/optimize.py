@@ -2,17 +2,13 @@
 
 import pypsa
 
-from pypsa_srpm.arrays import Floats
 from pypsa_srpm.calls.arguments import ExtraFunctionality, Fitting, RunOptions
 from pypsa_srpm.calls.precision import notify_if_few_are_short
 from pypsa_srpm.calls.prices import keep
 from pypsa_srpm.calls.running import finish, start
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.market.optimize import operating_model, solve_alone, write_back
-from pypsa_srpm.reliability.auction import Cleared
-from pypsa_srpm.reliability.engine import Engine
 from pypsa_srpm.reliability.program import Solver
-from pypsa_srpm.reliability.units import until_units_agree
 from pypsa_srpm.results.result import Result
 from pypsa_srpm.studies.expansion import expand
 
@@ -37,12 +33,7 @@ def optimize(
     engine = start(n, options, "offered")
     fitting.check_against(engine.sampling.system)
     with operating_model(n, options.voll, extra_functionality) as (view, own_rows):
-
-        def solve(engine: Engine) -> tuple[Cleared, Floats]:
-            cleared = expand(view, own_rows, engine, options.penalty, fitting.eue_max, solver)
-            return cleared, cleared.chosen
-
-        engine, cleared = until_units_agree(engine, solve)
+        engine, cleared = expand(view, own_rows, engine, options.penalty, fitting.eue_max, solver)
         notify_if_few_are_short(engine, cleared.outcome)
         result = finish(n, engine, options, cleared, "optimize", "decomposed", fitting)
     write_back(view)

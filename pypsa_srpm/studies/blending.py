@@ -9,16 +9,20 @@ from typing import Any
 
 import numpy as np
 
+from pypsa_srpm.arrays import Floats
 from pypsa_srpm.reliability.outcome import Binding, Outcome
 from pypsa_srpm.studies.shortage import Cut, Shortage
 
-Mix = list[tuple[Cut, float]]
 
+def blend(
+    shortage: Shortage, dispatches: list[tuple[Cut, float]], prices: list[tuple[Cut, Floats]]
+) -> Outcome:
+    """The states with a mix of dispatches at the same capacities, and a mix of cuts' prices.
 
-def blend(shortage: Shortage, dispatches: Mix, prices: Mix) -> Outcome:
-    """The states with a mix of dispatches at the same capacities, and a mix of cuts' prices."""
+    In `prices`, a cut has a weight for each group of samples.
+    """
     sampling, gates = shortage.sampling, max(len(shortage.system.flowgates), 1)
-    priced = [(*shortage.prices(cut), weight) for cut, weight in prices]
+    priced = [(*shortage.prices(cut, weights > 0), weights) for cut, weights in prices]
     short = [shortage.prices(cut)[0] for cut, _ in dispatches] + [part for part, *_ in priced]
     numbers = np.unique(np.concatenate([sampling.numbers(part.states) for part in short]))
     parts = [(shortage.dispatch(cut, sampling.states(numbers)), s) for cut, s in dispatches]
@@ -30,12 +34,13 @@ def blend(shortage: Shortage, dispatches: Mix, prices: Mix) -> Outcome:
 
     lsrp, earnings = np.zeros(first.lsrp.shape), np.zeros(first.earnings.shape)
     pairs, amounts = [np.zeros(0, np.int64)], [np.zeros((2, 0))]
-    for part, factor, weight in priced:
+    for part, factor, weights in priced:
         rows, binding = np.searchsorted(numbers, sampling.numbers(part.states)), part.binding
-        lsrp[rows] += weight * factor * part.lsrp
-        earnings[rows] += weight * factor * part.earnings
+        weight = factor * weights[shortage.group_of(part.states.sample)]
+        lsrp[rows] += weight[:, None] * part.lsrp
+        earnings[rows] += weight[:, None] * part.earnings
         pairs.append(rows[binding.state] * gates + binding.gate)
-        amounts.append(weight * factor * np.array([binding.price, binding.rent]))
+        amounts.append(weight[binding.state] * np.array([binding.price, binding.rent]))
     pair, which = np.unique(np.concatenate(pairs), return_inverse=True)
     price, rent = (np.bincount(which, row).astype(float) for row in np.hstack(amounts))
     binding = Binding(pair // gates, pair % gates, price, rent)

@@ -12,10 +12,12 @@ from pypsa_srpm.market.view import View
 from pypsa_srpm.reliability.auction import Cleared
 from pypsa_srpm.reliability.engine import Engine
 from pypsa_srpm.reliability.program import Flattened, NoSolutionError, Solver
+from pypsa_srpm.reliability.units import until_units_agree
 from pypsa_srpm.studies.margins import energy_margins
 from pypsa_srpm.studies.overlap import Overlap
 from pypsa_srpm.studies.planner import Planner
 from pypsa_srpm.studies.search import Plan, Search
+from pypsa_srpm.studies.shortage import count_groups
 from pypsa_srpm.system.attributes import NOMINAL
 from pypsa_srpm.system.notices import notify
 from pypsa_srpm.system.system import System
@@ -28,30 +30,39 @@ def expand(
     penalty: float | None,
     eue_max: float | None,
     solver: Solver,
-) -> Cleared:
-    """Solve the view's model, and leave the solution in it. `own_rows` are PyPSA's constraints."""
+) -> tuple[Engine, Cleared]:
+    """Solve the view's model, and leave the solution in it. `own_rows` are PyPSA's constraints.
+
+    Also returns the engine whose offers fail in the units that were accepted.
+    """
     system, flat = engine.sampling.system, Flattened(view.n.model, linear=False)
     book, offers = read_book(flat), _offer_columns(flat, system)
     shedding = flat.columns(flat.model.variables[SHED].labels.to_numpy().ravel())
-    planner = Planner(book, offers, system, eue_max, solver)
+    groups = count_groups(engine.sampling.samples, eue_max)
+    planner = Planner(book, offers, system, groups, eue_max, solver)
     search = Search(planner, engine, penalty, eue_max)
     overlap = Overlap(engine, penalty)
 
-    def guess(plan: Plan) -> Floats:
+    def guess(engine: Engine, plan: Plan) -> Floats:
         """Counting only the larger shortage is exact without outages, or without running costs."""
-        relaxed = Planner(book, offers, system, eue_max, solver)
+        relaxed = Planner(book, offers, system, groups, eue_max, solver)
         relaxed.take_larger(shedding)
-        for cut in planner.cuts:
-            relaxed.add(cut)
+        for cut, parts in planner.cuts:
+            relaxed.add(cut, parts)
         return Search(relaxed, engine, penalty, eue_max).resume(plan).chosen
 
-    try:
-        plan = search.run()
+    def solve(engine: Engine) -> tuple[tuple[Plan, Floats], Floats]:
+        planner.reset()
+        plan = search.run(engine)
         if planner.commit():
             plan = search.resume(plan)
         tangent = plan.chosen
         if overlap.below(plan.chosen).cost > 0:
-            plan, tangent = overlap.subtract(planner, search, plan, guess(plan))
+            plan, tangent = overlap.subtract(planner, search, plan, guess(engine, plan))
+        return (plan, tangent), plan.chosen
+
+    try:
+        engine, (plan, tangent) = until_units_agree(search.approach(), solve)
     except NoSolutionError:
         raise infeasible() from None
     cleared, duals = search.price(plan)
@@ -64,7 +75,7 @@ def expand(
             "That is in the objective and in loads_t.shed, but not in the metrics or under eue_max."
         )
     margins = energy_margins(flat, book, own_rows, system, offers, x, duals)
-    return replace(
+    return engine, replace(
         cleared,
         operating_cost=total_cost(book, x) - capacity - shed,
         energy_margins=margins - overlap.earnings(tangent),

@@ -41,20 +41,30 @@ class Search:
     def __init__(
         self, planner: Planner, engine: Engine, penalty: float | None, eue_max: float | None
     ) -> None:
-        self._planner, self._engine, self._system = planner, engine, engine.sampling.system
+        self._planner, self._system = planner, engine.sampling.system
+        self._last: Plan | None = None
         self._shortage = Shortage(engine, penalty, eue_max)
         peak = max(np.abs(self._system.loads.demand).sum(axis=2).max(), 1.0)
         self._radius = peak / 100 / np.sqrt(max(len(planner.offers), 1))
 
-    def run(self) -> Plan:
-        """Solve on ever more of the samples, since far from the optimum many states are short."""
-        planner, whole, plan = self._planner, self._shortage, None
-        for count in growing_counts(whole.sampling.samples):
-            shortage = Shortage(self._engine.first(count), whole.penalty, whole.eue_max)
-            planner.forget_cuts()
-            plan = self._descend(shortage, plan, exact=count == whole.sampling.samples)
-        assert plan is not None
-        return plan
+    def approach(self) -> Engine:
+        """Come near the optimum on ever more of the samples, since far from it many are short.
+
+        Returns the engine whose offers have the units of the capacities found.
+        """
+        engine, whole = self._shortage.engine, self._shortage
+        for count in growing_counts(whole.sampling.samples)[:-1]:
+            shortage = Shortage(engine.first(count), whole.penalty, whole.eue_max)
+            plan = self._descend(shortage, self._last, exact=False)
+            self._planner.forget_cuts()
+            engine = engine.with_units_at(plan.chosen)
+        return engine
+
+    def run(self, engine: Engine) -> Plan:
+        """Solve on all samples of an engine, starting from the last plan."""
+        self._planner.forget_cuts()
+        self._shortage = Shortage(engine, self._shortage.penalty, self._shortage.eue_max)
+        return self._descend(self._shortage, self._last, exact=True)
 
     def resume(self, plan: Plan) -> Plan:
         """Go on from a plan after the planner has changed."""
@@ -64,8 +74,7 @@ class Search:
     def price(self, plan: Plan) -> tuple[Cleared, Floats]:
         """The priced states of the last plan, and the duals of the planner's rows."""
         planner, shortage = self._planner, self._shortage
-        duals, weights = planner.duals(plan.x)
-        prices = [(cut, w) for cut, w in zip(planner.cuts, weights, strict=True) if w > 0]
+        duals, prices = planner.duals(plan.x)
         outcome = blend(shortage, plan.evaluation.dispatches, prices)
         if not shortage.penalty and (outcome.violation >= NEGLIGIBLE).any():
             raise broken_limits(shortage.sampling, outcome)
@@ -78,7 +87,7 @@ class Search:
         bound = planner.cost(plan.x)
         missed = max(outcome.expected_cost(shortage.sampling) - planner.shortage(plan.x), 0.0)
         gap = missed / max(abs(bound), self._system.price_scale)
-        adder = float(sum(w * cut.adder for cut, w in prices))
+        adder = float(sum(weights[0] * cut.adder for cut, weights in prices))
         return Cleared(plan.chosen, outcome, bound + missed, gap, adder, at_voll=False), duals
 
     def _descend(self, shortage: Shortage, start: Plan | None, *, exact: bool) -> Plan:
@@ -88,10 +97,10 @@ class Search:
         radius = np.inf if inner is None else self._radius
         planner.confine(np.zeros(len(planner.offers)) if inner is None else inner, radius)
         title = f"Rounds on {shortage.sampling.samples:,} samples"
-        hidden = not self._engine.progress
+        hidden = not shortage.engine.progress
         for _ in tqdm(range(_MOST_ROUNDS), title, total=np.inf, disable=hidden, leave=False):
             x = planner.solve()
-            chosen, on_edge = self._chosen(x), planner.touches_box(x)
+            chosen, on_edge = self._chosen(x), planner.box_binds(x)
             precise = exact and not on_edge
             if inner is not None and np.abs(chosen - inner).max(initial=0) > 1e-3:
                 inner = (inner + chosen) / 2
@@ -101,7 +110,8 @@ class Search:
             if self._rule_out(x, evaluation, shortage, precise):
                 continue
             if not on_edge:
-                return Plan(x, evaluation)
+                self._last = Plan(x, evaluation)
+                return self._last
             radius *= 2
             planner.confine(chosen, radius)
         raise SolverError(f"The capacities did not settle in {_MOST_ROUNDS:,} rounds.")
@@ -119,10 +129,12 @@ class Search:
                 return 0.0
             return _GAP * abs(planner.cost(x)) / (scale + cut.adder)
 
-        broken = [c for c in evaluation.cuts if planner.excess(c, x) > max(allowed(c), NEGLIGIBLE)]
-        for cut in broken:
-            planner.add(cut)
-        return bool(broken)
+        count = len(planner.cuts)
+        for cut in evaluation.cuts:
+            excess, limit = planner.excess(cut, x), max(allowed(cut), NEGLIGIBLE)
+            if excess.clip(min=0).sum() > limit:
+                planner.add(cut, np.flatnonzero(excess > limit / len(excess) / 2))
+        return len(planner.cuts) > count
 
     def _chosen(self, x: Floats) -> Floats:
         return tidy(self._system, x[self._planner.offers])

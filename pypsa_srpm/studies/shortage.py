@@ -7,29 +7,50 @@ less adder x cap is a lower bound on the cost under the cap, and the best of the
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
-from pypsa_srpm.arrays import Floats
+from pypsa_srpm.arrays import Bools, Floats, Ints
 from pypsa_srpm.outages.sampling import States
 from pypsa_srpm.reliability.auction import steep_penalties
 from pypsa_srpm.reliability.engine import Engine
-from pypsa_srpm.reliability.outcome import Outcome
+from pypsa_srpm.reliability.outcome import Outcome, concatenate
 from pypsa_srpm.reliability.scanner import Request
 from pypsa_srpm.system.system import NEGLIGIBLE
 
 # The highest adder, as a multiple of the highest VOLL. A cap that it cannot buy is out of reach.
 _DEAREST = 1e6
+# More groups need fewer rounds, but each adds a dense row to the master problem in every round.
+_MOST_GROUPS = 100
+
+
+def count_groups(samples: int, eue_max: float | None) -> int:
+    """How many groups of samples get Benders cuts of their own. A cap ties all into one."""
+    return min(samples, _MOST_GROUPS) if eue_max is None else 1
 
 
 @dataclass(frozen=True)
 class Cut:
-    """At the capacities `chosen`: the cost with an adder, and what a MW of each offer saves."""
+    """At the capacities `chosen`: the cost with an adder, and what a MW of each offer saves.
+
+    Both are held by group of samples, and each group's part is a Benders cut by itself.
+    """
 
     chosen: Floats
     adder: float
-    cost: float
-    earnings: Floats
+    group_cost: Floats
+    group_earnings: Floats  # groups x offers
     eue: float
     violation: float
+
+    @property
+    def cost(self) -> float:
+        """The expected cost over all groups."""
+        return float(self.group_cost.sum())
+
+    @property
+    def earnings(self) -> Floats:
+        """By offer, over all groups."""
+        return np.asarray(self.group_earnings.sum(axis=0))
 
     @property
     def vue(self) -> float:
@@ -55,6 +76,7 @@ class Shortage:
         # With one VOLL, an adder scales the prices and leaves the dispatch alone.
         self._scales = not penalty and loads.electric.all() and np.ptp(loads.voll) == 0
         self._engines = {0.0: engine}
+        self._groups = count_groups(self.sampling.samples, eue_max)
 
     def evaluate(self, chosen: Floats) -> Evaluation:
         """The cuts that make the cost exact at some capacities."""
@@ -64,7 +86,10 @@ class Shortage:
         if self._scales:
             factor = 1 + _DEAREST
             high = replace(
-                low, adder=self._dearest, cost=low.cost * factor, earnings=low.earnings * factor
+                low,
+                adder=self._dearest,
+                group_cost=low.group_cost * factor,
+                group_earnings=low.group_earnings * factor,
             )
             return Evaluation([low, high], [(low, 1.0)])
         high = self._cut(chosen, self._dearest)
@@ -84,11 +109,26 @@ class Shortage:
         """Within the rounding of a solver."""
         return self.eue_max is None or eue <= self.eue_max * (1 + 1e-7) + NEGLIGIBLE
 
-    def prices(self, cut: Cut) -> tuple[Outcome, float]:
-        """The short states behind a cut, and the factor that turns their prices into its own."""
-        if self._scales:
-            return self._dispatch(cut.chosen, 0.0), 1 + cut.adder / self.system.price_scale
-        return self._dispatch(cut.chosen, cut.adder), 1.0
+    def group_of(self, sample: Ints) -> Ints:
+        """The group of each sample. A group is a run of samples, in all scenarios."""
+        return sample * self._groups // self.sampling.samples
+
+    def prices(self, cut: Cut, groups: Bools | None = None) -> tuple[Outcome, float]:
+        """The short states behind a cut, and the factor that turns their prices into its own.
+
+        With `groups`, only the samples of those are dispatched.
+        """
+        engine, request = self._ready(cut.chosen, 0.0 if self._scales else cut.adder)
+        wanted = np.ones(request.samples, bool)
+        if groups is not None:
+            wanted = groups[self.group_of(np.arange(request.samples))]
+        runs = np.flatnonzero(np.diff(np.r_[False, wanted, False])).reshape(-1, 2)
+        parts = [
+            engine.short_blocks(replace(request, first_sample=first, samples=end))
+            for first, end in runs.tolist()
+        ]
+        factor = 1 + cut.adder / self.system.price_scale if self._scales else 1.0
+        return concatenate(parts), factor
 
     def dispatch(self, cut: Cut, states: States) -> Outcome:
         """Some sorted states as a cut's dispatch has them, with their cost at the loads' VOLL."""
@@ -99,15 +139,20 @@ class Shortage:
         return replace(outcome, cost=outcome.cost - cut.adder * outcome.unserved(self.system))
 
     def _cut(self, chosen: Floats, adder: float) -> Cut:
-        outcome, system = self._dispatch(chosen, adder), self.system
-        weight = self.sampling.weight(outcome.states)
-        earnings = (weight @ outcome.earnings)[np.searchsorted(system.valued, system.offers.asset)]
-        eue, violation = weight @ outcome.unserved(system), outcome.violation.max(initial=0)
-        return Cut(chosen, adder, float(weight @ outcome.cost), earnings, float(eue), violation)
-
-    def _dispatch(self, chosen: Floats, adder: float) -> Outcome:
         engine, request = self._ready(chosen, adder)
-        return engine.short_blocks(request)
+        outcome, system = engine.short_blocks(request), self.system
+        weight = self.sampling.weight(outcome.states)
+        places = self.group_of(outcome.states.sample), np.arange(len(outcome))
+        by_group = sparse.csr_array((weight, places), shape=(self._groups, len(outcome)))
+        offered = np.searchsorted(system.valued, system.offers.asset)
+        return Cut(
+            chosen,
+            adder,
+            group_cost=by_group @ outcome.cost,
+            group_earnings=(by_group @ outcome.earnings)[:, offered],
+            eue=float(weight @ outcome.unserved(system)),
+            violation=outcome.violation.max(initial=0),
+        )
 
     def _ready(self, chosen: Floats, adder: float) -> tuple[Engine, Request]:
         loads = self.system.loads

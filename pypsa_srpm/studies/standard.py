@@ -8,7 +8,7 @@ from pypsa_srpm.reliability.engine import Engine
 from pypsa_srpm.reliability.program import Flattened, Solver
 from pypsa_srpm.reliability.units import until_units_agree
 from pypsa_srpm.studies.planner import Planner
-from pypsa_srpm.studies.search import Search
+from pypsa_srpm.studies.search import Plan, Search
 from pypsa_srpm.studies.shortage import Shortage
 
 
@@ -23,11 +23,12 @@ def capped_auction(
     if Shortage(engine, penalty, eue_max).meets_cap(float(eue)):
         return engine, plain
     offers = flat.columns(capacities.label[system.offers.asset])
+    planner = Planner(read_book(flat), offers, system, 1, eue_max, Solver())
+    search = Search(planner, engine, penalty, eue_max)
 
-    def solve(engine: Engine) -> tuple[Cleared, Floats]:
-        planner = Planner(read_book(flat), offers, system, eue_max, Solver())
-        search = Search(planner, engine, penalty, eue_max)
-        cleared = search.price(search.run())[0]
-        return cleared, cleared.chosen
+    def solve(engine: Engine) -> tuple[Plan, Floats]:
+        plan = search.run(engine)
+        return plan, plan.chosen
 
-    return until_units_agree(engine, solve)
+    engine, plan = until_units_agree(search.approach(), solve)
+    return engine, search.price(plan)[0]

@@ -234,3 +234,39 @@ def test_a_set_point_that_is_redispatchable_binds_nothing():
 
     assert n.objective == close_to(500)
     assert np.array_equal(n.generators["p_set"], [20])
+
+
+def test_an_offer_with_a_unit_size_fails_in_the_units_accepted():
+    def system(**units):
+        n = one_bus([100, 90, 80], hours=[2, 5, 10])
+        add_offer(n, "fleet", 9_000, 1_000, marginal_cost=30, forced_outage_rate=0.1, **units)
+        return n
+
+    result = system(unit_size=30).srpm.optimize(samples=60)
+
+    accepted = result.resources.loc[("Generator", "fleet"), "capacity"]
+    counted = system(num_units=round(accepted / 30))
+    up = counted.srpm.draw(samples=60).to_numpy().reshape(60, 3)
+    demand, hours = np.array([100, 90, 80]), np.array([2, 5, 10])
+
+    def cost(size):
+        short = (demand - size * up).clip(0).mean(axis=0)
+        return 9_000 * size + hours @ (30 * demand + VOLL * short)
+
+    kinks = (demand / np.unique(up[up > 0])[:, None]).ravel()
+    assert round(accepted / 30) > 1
+    assert result.objective == close_to(min(map(cost, kinks[kinks >= 100])))
+    assert result.objective < 0.9 * system().srpm.optimize(samples=60).objective
+    assert_pays_for_what_is_built(result)
+
+
+def test_samples_that_share_a_benders_cut_give_the_same_optimum(monkeypatch):
+    monkeypatch.setattr("pypsa_srpm.studies.shortage._MOST_GROUPS", 3)
+    n = small_system(1, battery=True)
+    expected = extensive_lp(n, SAMPLES)
+
+    result = n.srpm.optimize(samples=SAMPLES)
+
+    assert result.objective == close_to(expected.objective)
+    assert_pays_for_what_is_built(result)
+    assert_settles(result)
