@@ -9,6 +9,7 @@ from tqdm.auto import tqdm
 
 from pypsa_srpm.arrays import Bools, Floats, Ints, Profile
 from pypsa_srpm.errors import InputError
+from pypsa_srpm.memory import available_bytes
 from pypsa_srpm.outages.sampling import Sampling, States
 from pypsa_srpm.reliability.outcome import Outcome, concatenate
 from pypsa_srpm.reliability.scanner import Request, Scanner, Task
@@ -66,6 +67,7 @@ class Engine:
         portions = self._portions(np.arange(request.first_sample, request.samples))
         tasks = [Task(s, samples, unpinned) for s in range(scenarios) for samples in portions]
         total, done, held = sum(len(task.samples) for task in tasks), 0, 0
+        most = min(MAX_RECORDED, available_bytes() // 8 // 3)
         hidden, parts = not (self.progress and request.detailed), []
         with (
             tqdm(total=total, desc="Dispatch", unit=" samples", disable=hidden, leave=False) as bar,
@@ -74,7 +76,7 @@ class Engine:
             for task, part in zip(tasks, outcomes, strict=True):
                 parts.append(check(part) if check else part)
                 done, held = done + len(task.samples), held + parts[-1].size
-                _refuse_too_many(held, done, total)
+                _refuse_too_many(held, done, total, most)
                 bar.update(len(task.samples))
         return concatenate(parts)
 
@@ -111,12 +113,13 @@ class Engine:
         return np.split(samples, ends[ends < len(samples)])
 
 
-def _refuse_too_many(held: int, done: int, total: int) -> None:
+def _refuse_too_many(held: int, done: int, total: int, most: int) -> None:
     """Stop as soon as it is plain that the short states will not fit."""
     expected = held * total // done
-    if held > MAX_RECORDED or (held > MAX_RECORDED // 50 and expected > 2 * MAX_RECORDED):
+    if held > most or (held > most // 50 and expected > 2 * most):
         raise InputError(
             f"So many states are short that they would take about {expected * 8 / 1e9:,.1f} GB, "
-            f"and the limit is {MAX_RECORDED * 8 / 1e9:g} GB. Check that the capacity was read as "
-            "you meant it, or use fewer samples: frequent shortages need few."
+            f"and the limit is {most * 8 / 1e9:.2g} GB, which leaves room for their tables. Check "
+            "that the capacity was read as you meant it, or use fewer samples: frequent shortages "
+            "need few."
         )

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import networkx as nx
 import numpy as np
+import pypsa
 
 import pypsa_srpm
 
@@ -35,6 +36,47 @@ def rts_79_with_battery():
 def rts_gmlc():
     n = pypsa_srpm.from_rts_gmlc(DATA / "rts-gmlc")
     n.loads_t["p_set"] *= 1.2
+    return n
+
+
+def opened(path):
+    pypsa.options.general.allow_network_requests = False
+    return pypsa.Network(DATA / path)
+
+
+def with_typical_outages(path):
+    n = opened(path)
+    n.srpm.use_typical_outages()
+    return n
+
+
+def europe():
+    return opened("europe/europe.nc")
+
+
+def europe_with_more_solar():
+    """Twice the solar, 60 % of the hard coal, and six times the batteries, of four hours."""
+    n = europe()
+    n.generators.loc[n.generators["carrier"] == "solar", "p_nom"] *= 2
+    coal = n.generators["carrier"] == "coal"
+    n.generators.loc[coal, "p_nom"] *= 0.6
+    n.generators.loc[coal, "num_units"] = np.ceil(0.6 * n.generators.loc[coal, "num_units"])
+    batteries = n.storage_units["carrier"] == "battery"
+    n.storage_units.loc[batteries, "p_nom"] *= 6
+    n.storage_units.loc[batteries, "max_hours"] = 4.0
+    return n
+
+
+def europe_with_offers():
+    """A peaker and a battery in each zone, and more of each link."""
+    n = europe()
+    zones, links, offered = n.buses.index, n.links, {"p_nom_extendable": True}
+    outages = {"forced_outage_rate": 0.05, "mttr": 24.0, "unit_size": 200.0}
+    n.add("Generator", zones, suffix=" peaker", bus=zones, capital_cost=12e3, **offered, **outages)
+    battery = {"max_hours": 4.0, "efficiency_store": 0.9, "cyclic_state_of_charge": True}
+    n.add("StorageUnit", zones, suffix=" new", bus=zones, capital_cost=11e3, **offered, **battery)
+    ends = {end: links[end].to_numpy() for end in ("bus0", "bus1")}
+    n.add("Link", links.index, suffix=" more", p_min_pu=-1.0, capital_cost=8e3, **offered, **ends)
     return n
 
 

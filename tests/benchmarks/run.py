@@ -25,6 +25,7 @@ class Measurement:
     """What one side took, and the answer that it gave."""
 
     seconds: float
+    cpu_seconds: float
     peak_gb: float
     states: int
     answer: str
@@ -42,6 +43,14 @@ class Comparison:
     gb: float = inf
     seconds: float = inf
     data: str = ""
+    cpu: bool = False
+
+
+def on_real(title, side, time, data, gb=3):
+    """A sample of `assess`, in CPU time, against PyPSA's optimiser on the first one."""
+    return Comparison(
+        title, side, f"pypsa_{side}", time, per_state=True, gb=gb, data=data, cpu=True
+    )
 
 
 COMPARISONS = {
@@ -86,6 +95,30 @@ COMPARISONS = {
     ),
     "zones": Comparison("Reserve prices of ten zones", "ten_zones", None, seconds=0.05),
     "case9241": Comparison("9,241 buses, 20 samples of a week", "case9241", None, gb=4),
+    "europe": on_real("Six zones of Europe", "europe", 1 / 300, "europe", gb=1.5),
+    "europe_solar": on_real("The same with more solar", "europe_solar", 1 / 100, "europe"),
+    "europe_1985": on_real("The same in 1985", "europe_1985", 1 / 10, "europe"),
+    "de_es_fr": on_real("Germany, Spain and France", "de_es_fr", 1 / 10, "real"),
+    "france": on_real("France on 50 buses", "france", 1 / 10, "real"),
+    "belgium": on_real("A week of Belgium", "belgium", 1 / 10, "real"),
+    "sectors": on_real("Coupled sectors", "sectors", 1 / 10, "real"),
+    "pathway": on_real("Three investment periods", "pathway", 1 / 10, "real"),
+    "europe_auction": Comparison(
+        "Auction on Europe, against assess",
+        "europe_auction",
+        "europe_200",
+        30,
+        data="europe",
+        cpu=True,
+    ),
+    "expansion": Comparison(
+        "Expansion of Belgium, against PyPSA",
+        "expansion",
+        "pypsa_expansion",
+        10,
+        data="real",
+        cpu=True,
+    ),
 }
 
 
@@ -101,7 +134,7 @@ def measure(side, python):
 def show(side, pythons):
     taken = measure(side, pythons.get(side, sys.executable))
     print(
-        f"  {side:<16}{taken.seconds:8.3f} s{taken.peak_gb:7.2f} GB"
+        f"  {side:<16}{taken.seconds:8.3f} s{taken.cpu_seconds:9.3f} s CPU{taken.peak_gb:7.2f} GB"
         f"{taken.states / taken.seconds:15,.0f} states/s  {taken.answer}",
         flush=True,
     )
@@ -117,11 +150,17 @@ def compare(comparison, pythons):
     ours, targets = show(comparison.ours, pythons), {}
     if comparison.theirs:
         theirs = show(comparison.theirs, pythons)
-        ratio = ours.seconds / theirs.seconds
+        ratio = (
+            ours.cpu_seconds / theirs.cpu_seconds
+            if comparison.cpu
+            else ours.seconds / theirs.seconds
+        )
         if comparison.per_state:
             ratio *= theirs.states / ours.states
         unit = " per state" if comparison.per_state else ""
-        print(f"  ours takes {ratio:.3g} of their time{unit}, which is 1 / {1 / ratio:.3g}")
+        print(
+            f"  ours takes {ratio:.3g} of their {'CPU ' * comparison.cpu}time{unit}, which is 1 / {1 / ratio:.3g}"
+        )
         if comparison.time < inf:
             targets[f"at most {comparison.time:.3g} of it"] = ratio <= comparison.time
     if comparison.gb < inf:

@@ -12,6 +12,8 @@ import sys
 import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
 
 import cases
 import numpy as np
@@ -23,10 +25,11 @@ AUCTION_CASE = {"rating_scale": 0.8, "offer_existing": True}
 
 class Stopwatch:
     def __enter__(self):
-        self.start = time.perf_counter()
+        self.start = time.perf_counter(), time.process_time()
 
     def __exit__(self, *_):
-        self.seconds = time.perf_counter() - self.start
+        self.seconds = time.perf_counter() - self.start[0]
+        self.cpu_seconds = time.process_time() - self.start[1]
 
 
 def ours(build, samples, call="assess"):
@@ -34,12 +37,47 @@ def ours(build, samples, call="assess"):
         # A small run first, so that imports and numba's one-off compilation are not timed.
         getattr(cases.last_hours(cases.rts_79(**AUCTION_CASE), cases.WEEK).srpm, call)(samples=2)
         n = build()
+        if len(n.storage_units) + len(n.stores):
+            small = cases.last_hours(cases.rts_79_with_battery(), cases.WEEK)
+            small.add("StorageUnit", "unbuilt", bus="6")
+            small.loads_t["p_set"] *= 1.5
+            small.srpm.assess(samples=2)
         with stopwatch:
             result = getattr(n.srpm, call)(samples=samples)
         lole, short = result.metrics.loc["lole", "value"], len(result.states.weight)
         return samples * len(n.snapshots), f"LOLE {lole:.2f} h, {short:,} priced states"
 
     return side
+
+
+def ours_on_real(build, samples):
+    """Its answer is the cost of the first sample, which PyPSA's side gives too."""
+
+    def side(stopwatch):
+        states, answer = ours(build, samples)(stopwatch)
+        return states, f"{answer}, first sample {build().srpm.assess(samples=1).objective:,.0f}"
+
+    return side
+
+
+def pypsa_on_real(build):
+    def side(stopwatch):
+        sys.path.append(str(Path(__file__).parents[2]))
+        from tests import peers
+
+        n = peers.sample_as_network(build())
+        with stopwatch:
+            cost = peers.solve_with_pypsa(n)
+        return len(n.snapshots), f"first sample {cost:,.0f}"
+
+    return side
+
+
+def pypsa_expansion(stopwatch):
+    n = REAL["belgium"]()
+    with stopwatch:
+        n.optimize(solver_options={"output_flag": False})
+    return len(n.snapshots), f"cost {n.objective:,.0f}"
 
 
 def add_shedding_generators(n):
@@ -188,7 +226,30 @@ def peak_day_of_case_2000():
     return n
 
 
+REAL = {
+    "europe_solar": cases.europe_with_more_solar,
+    **{
+        name: partial(cases.with_typical_outages, path)
+        for name, path in {
+            "europe_1985": "europe/europe-1985.nc",
+            "de_es_fr": "real/eur-de-es-fr-4.nc",
+            "france": "real/eur-france-50.nc",
+            "belgium": "real/eur-belgium-6-solved.nc",
+            "sectors": "real/sector-coupling-solved.nc",
+            "pathway": "real/myopic-pathway-solved.nc",
+        }.items()
+    },
+}
+
 SIDES = {
+    **{name: ours_on_real(build, 100) for name, build in REAL.items()},
+    **{f"pypsa_{name}": pypsa_on_real(build) for name, build in REAL.items()},
+    "europe": ours_on_real(cases.europe, 1_000),
+    "pypsa_europe": pypsa_on_real(cases.europe),
+    "europe_200": ours(cases.europe, 200),
+    "europe_auction": ours(cases.europe_with_offers, 200, "auction"),
+    "expansion": ours(REAL["belgium"], 100, "optimize"),
+    "pypsa_expansion": pypsa_expansion,
     "rts_1000": ours(cases.rts_79, 1_000),
     "rts_10000": ours(cases.rts_79, 10_000),
     "rts_congested": ours(lambda: cases.rts_79(rating_scale=0.6), 10_000),
@@ -219,5 +280,9 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     stopwatch = Stopwatch()
     states, answer = SIDES[sys.argv[1]](stopwatch)
-    taken = {"seconds": stopwatch.seconds, "peak_gb": peak_gb()}
+    taken = {
+        "seconds": stopwatch.seconds,
+        "cpu_seconds": stopwatch.cpu_seconds,
+        "peak_gb": peak_gb(),
+    }
     print(json.dumps(taken | {"states": states, "answer": answer}))

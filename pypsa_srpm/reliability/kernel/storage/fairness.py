@@ -99,9 +99,7 @@ def _share_output(problem: Problem, window: Window, priced: Bools, trial: Trial)
     for s in range(len(priced)):
         count += priced[s]
     if count * len(problem.storage.asset) <= _MOST_SHARED:
-        status = _share(problem, window, priced, integer(0), end, flag(True), trial)
-        if status != GAVE_UP:
-            return status
+        return _share(problem, window, priced, integer(0), end, flag(True), trial)
     for s in range(len(priced)):
         for j in problem.storage.powers:
             if window.column[s, j] >= 0:
