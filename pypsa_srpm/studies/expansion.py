@@ -56,9 +56,11 @@ def expand(
         plan = search.run(engine)
         if planner.commit():
             plan = search.resume(plan)
-        tangent = plan.chosen
         if overlap.below(plan.chosen).cost > 0:
             plan, tangent = overlap.subtract(planner, search, plan, guess(engine, plan))
+        else:
+            plan = search.fit_units(plan)
+            tangent = plan.chosen
         return (plan, tangent), plan.chosen
 
     try:

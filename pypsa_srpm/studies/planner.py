@@ -53,9 +53,13 @@ class Planner:
 
     def confine(self, centre: Floats, radius: float) -> None:
         """Keep the capacities within a box."""
+        self.limit(centre - radius, centre + radius)
+
+    def limit(self, least: Floats, most: Floats) -> None:
+        """Keep the capacities between bounds, in place of any earlier box."""
         lower, upper = self._book.program.lower, self._book.program.upper
-        lower[self.offers] = np.maximum(self._limits[0], centre - radius)
-        upper[self.offers] = np.minimum(self._limits[1], centre + radius)
+        lower[self.offers] = np.clip(least, *self._limits)
+        upper[self.offers] = np.clip(most, *self._limits)
         if self._highs:
             self._highs.set_bounds(self.offers, lower[self.offers], upper[self.offers])
 

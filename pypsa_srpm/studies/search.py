@@ -1,5 +1,6 @@
 """Minimises a planner's cost by cutting planes, and prices the capacities that it chooses."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,8 +11,10 @@ from pypsa_srpm.errors import InfeasibleError, SolverError
 from pypsa_srpm.reliability.auction import Cleared
 from pypsa_srpm.reliability.conflicts import broken_limits
 from pypsa_srpm.reliability.engine import Engine
+from pypsa_srpm.reliability.program import NoSolutionError
 from pypsa_srpm.reliability.search import growing_counts
 from pypsa_srpm.reliability.ties import tidy
+from pypsa_srpm.reliability.units import sizes_that_fit
 from pypsa_srpm.studies.blending import blend
 from pypsa_srpm.studies.planner import Planner
 from pypsa_srpm.studies.shortage import Cut, Evaluation, Shortage
@@ -28,6 +31,7 @@ class Plan:
 
     x: Floats
     evaluation: Evaluation
+    bound: float  # the master problem's optimum
 
     @property
     def chosen(self) -> Floats:
@@ -71,6 +75,33 @@ class Search:
         # With whole numbers, an optimum inside a box need not be the optimum.
         return self._descend(self._shortage, None if self._planner.committing else plan, exact=True)
 
+    def fit_units(self, plan: Plan) -> Plan:
+        """An equally cheap plan that has the units which were drawn, or else the plan itself.
+
+        Equal offers have many optima, and most would call for a recount and another solve.
+        """
+        planner, shortage = self._planner, self._shortage
+        system = shortage.sampling.system
+        if system.with_units_at(plan.chosen) is system:
+            return plan
+        least, most = sizes_that_fit(system)
+        if (least > most).any():
+            return plan
+        planner.limit(least, most)
+        with suppress(NoSolutionError):
+            for _ in range(_MOST_ROUNDS):
+                x = planner.solve()
+                if planner.cost(x) > plan.bound + _GAP * abs(plan.bound):
+                    break
+                evaluation = shortage.evaluate(self._chosen(x))
+                if not self._rule_out(x, evaluation, shortage, precise=True):
+                    plan = self._last = Plan(x, evaluation, plan.bound)
+                    break
+        # Prices must not rest on those limits. The duals of one optimum hold at any other.
+        planner.confine(plan.chosen, np.inf)
+        planner.solve()
+        return plan
+
     def price(self, plan: Plan) -> tuple[Cleared, Floats]:
         """The priced states of the last plan, and the duals of the planner's rows."""
         planner, shortage = self._planner, self._shortage
@@ -84,11 +115,11 @@ class Search:
                 f"eue_max = {shortage.eue_max:,.6g} cannot be met: the least EUE that the offers "
                 f"allow is {eue:,.6g} MWh."
             )
-        bound = planner.cost(plan.x)
         missed = max(outcome.expected_cost(shortage.sampling) - planner.shortage(plan.x), 0.0)
-        gap = missed / max(abs(bound), self._system.price_scale)
+        objective = planner.cost(plan.x) + missed
+        gap = max(objective - plan.bound, 0.0) / max(abs(plan.bound), self._system.price_scale)
         adder = float(sum(weights[0] * cut.adder for cut, weights in prices))
-        return Cleared(plan.chosen, outcome, bound + missed, gap, adder, at_voll=False), duals
+        return Cleared(plan.chosen, outcome, objective, gap, adder, at_voll=False), duals
 
     def _descend(self, shortage: Shortage, start: Plan | None, *, exact: bool) -> Plan:
         """Cut half-way to each solution if that rules it out, which keeps them from zigzagging."""
@@ -104,13 +135,14 @@ class Search:
             precise = exact and not on_edge
             if inner is not None and np.abs(chosen - inner).max(initial=0) > 1e-3:
                 inner = (inner + chosen) / 2
-                if self._rule_out(x, shortage.evaluate(inner), shortage, precise):
+                if self._rule_out(x, shortage.probe(inner), shortage, precise):
                     continue
-            inner, evaluation = chosen, shortage.evaluate(chosen)
+            inner = chosen
+            evaluation = shortage.probe(chosen) if on_edge else shortage.evaluate(chosen)
             if self._rule_out(x, evaluation, shortage, precise):
                 continue
             if not on_edge:
-                self._last = Plan(x, evaluation)
+                self._last = Plan(x, evaluation, planner.cost(x))
                 return self._last
             radius *= 2
             planner.confine(chosen, radius)

@@ -21,6 +21,7 @@ from pypsa_srpm.system.system import NEGLIGIBLE
 _DEAREST = 1e6
 # More groups need fewer rounds, but each adds a dense row to the master problem in every round.
 _MOST_GROUPS = 100
+_FEW_SHORT = 0.25  # of the groups. With more, picking them out saves no time.
 
 
 def count_groups(samples: int, eue_max: float | None) -> int:
@@ -77,6 +78,7 @@ class Shortage:
         self._scales = not penalty and loads.electric.all() and np.ptp(loads.voll) == 0
         self._engines = {0.0: engine}
         self._groups = count_groups(self.sampling.samples, eue_max)
+        self._was_short = np.zeros(self._groups, bool)
 
     def evaluate(self, chosen: Floats) -> Evaluation:
         """The cuts that make the cost exact at some capacities."""
@@ -105,6 +107,13 @@ class Shortage:
         share = max((self.eue_max - high.eue) / (low.eue - high.eue), 0.0)
         return Evaluation(cuts, [(low, share), (high, 1 - share)])
 
+    def probe(self, chosen: Floats) -> Evaluation:
+        """Cuts that are valid but need not be exact: those of the groups that have been short."""
+        if not 0 < self._was_short.mean() <= _FEW_SHORT:
+            return self.evaluate(chosen)
+        cut = self._cut(chosen, 0.0, self._was_short)
+        return Evaluation([cut], [(cut, 1.0)])
+
     def meets_cap(self, eue: float) -> bool:
         """Within the rounding of a solver."""
         return self.eue_max is None or eue <= self.eue_max * (1 + 1e-7) + NEGLIGIBLE
@@ -118,17 +127,10 @@ class Shortage:
 
         With `groups`, only the samples of those are dispatched.
         """
-        engine, request = self._ready(cut.chosen, 0.0 if self._scales else cut.adder)
-        wanted = np.ones(request.samples, bool)
-        if groups is not None:
-            wanted = groups[self.group_of(np.arange(request.samples))]
-        runs = np.flatnonzero(np.diff(np.r_[False, wanted, False])).reshape(-1, 2)
-        parts = [
-            engine.short_blocks(replace(request, first_sample=first, samples=end))
-            for first, end in runs.tolist()
-        ]
-        factor = 1 + cut.adder / self.system.price_scale if self._scales else 1.0
-        return concatenate(parts), factor
+        if self._scales:
+            factor = 1 + cut.adder / self.system.price_scale
+            return self._short_states(cut.chosen, 0.0, groups), factor
+        return self._short_states(cut.chosen, cut.adder, groups), 1.0
 
     def dispatch(self, cut: Cut, states: States) -> Outcome:
         """Some sorted states as a cut's dispatch has them, with their cost at the loads' VOLL."""
@@ -138,9 +140,22 @@ class Shortage:
         outcome = outcome[np.isin(numbers(outcome.states), numbers(states))]
         return replace(outcome, cost=outcome.cost - cut.adder * outcome.unserved(self.system))
 
-    def _cut(self, chosen: Floats, adder: float) -> Cut:
+    def _short_states(self, chosen: Floats, adder: float, groups: Bools | None) -> Outcome:
         engine, request = self._ready(chosen, adder)
-        outcome, system = engine.short_blocks(request), self.system
+        if groups is None:
+            return engine.short_blocks(request)
+        wanted = groups[self.group_of(np.arange(request.samples))]
+        runs = np.flatnonzero(np.diff(np.r_[False, wanted, False])).reshape(-1, 2)
+        return concatenate(
+            [
+                engine.short_blocks(replace(request, first_sample=first, samples=end))
+                for first, end in runs.tolist()
+            ]
+        )
+
+    def _cut(self, chosen: Floats, adder: float, groups: Bools | None = None) -> Cut:
+        outcome, system = self._short_states(chosen, adder, groups), self.system
+        self._was_short[self.group_of(outcome.states.sample)] = True
         weight = self.sampling.weight(outcome.states)
         places = self.group_of(outcome.states.sample), np.arange(len(outcome))
         by_group = sparse.csr_array((weight, places), shape=(self._groups, len(outcome)))

@@ -27,7 +27,7 @@ def capped_auction(
     search = Search(planner, engine, penalty, eue_max)
 
     def solve(engine: Engine) -> tuple[Plan, Floats]:
-        plan = search.run(engine)
+        plan = search.fit_units(search.run(engine))
         return plan, plan.chosen
 
     engine, plan = until_units_agree(search.approach(), solve)

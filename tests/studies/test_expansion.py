@@ -270,3 +270,17 @@ def test_samples_that_share_a_benders_cut_give_the_same_optimum(monkeypatch):
     assert result.objective == close_to(expected.objective)
     assert_pays_for_what_is_built(result)
     assert_settles(result)
+
+
+def test_samples_that_are_seldom_short_all_count():
+    n = one_bus(100, 100, marginal_cost=20, forced_outage_rate=0.002, num_units=4, hours=[1] * 10)
+    add_offer(n, "peaker", 250, 200, marginal_cost=80)
+    lost = 100 * (1 - n.srpm.draw(samples=100).to_numpy().reshape(100, 10))
+
+    result = n.srpm.optimize(samples=100)
+
+    costs = [250 * size + VOLL * (lost - size).clip(0).sum() / 100 for size in range(0, 101, 25)]
+    assert 0 < lost.any(axis=1).mean() < 0.25
+    assert np.argmin(costs) > 0
+    assert result.objective == close_to(20 * 1_000 + min(costs))
+    assert_pays_for_what_is_built(result)
