@@ -157,10 +157,8 @@ def compare(comparison, pythons):
         )
         if comparison.per_state:
             ratio *= theirs.states / ours.states
-        unit = " per state" if comparison.per_state else ""
-        print(
-            f"  ours takes {ratio:.3g} of their {'CPU ' * comparison.cpu}time{unit}, which is 1 / {1 / ratio:.3g}"
-        )
+        unit = "CPU " * comparison.cpu + "time" + " per state" * comparison.per_state
+        print(f"  ours takes {ratio:.3g} of their {unit}, which is 1 / {1 / ratio:.3g}")
         if comparison.time < inf:
             targets[f"at most {comparison.time:.3g} of it"] = ratio <= comparison.time
     if comparison.gb < inf:
