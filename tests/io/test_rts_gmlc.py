@@ -6,8 +6,7 @@ import pytest
 from pypsa_srpm.calls.arguments import sample
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.io.rts_gmlc import from_rts_gmlc
-from pypsa_srpm.reliability.kernel.prices import FAILED
-from pypsa_srpm.reliability.kernel.records import Field
+from pypsa_srpm.reliability.kernel.records import SOLVED, Field
 from pypsa_srpm.reliability.scanner import Request, Scanner, Task
 from tests.peers import convolved
 from tests.public import public
@@ -128,10 +127,10 @@ def test_a_tie_with_dependent_rows_is_settled_without_a_model_of_the_whole_year(
     scanner = Scanner(sample(n, 144, 0, 10_000, "auto"))
     task = Task(0, np.array([143]), np.zeros((0, 3), np.int64))
 
-    rows, _ = scanner.scan(scanner.problem(Request(144, 1e8), 0), task, np.zeros(1, bool))
+    rows = scanner.scan(Request(144, 1e8), task, np.zeros(1, bool)).states
 
     assert len(rows) > 1
-    assert FAILED not in rows[:, Field.STATUS]
+    assert (rows[:, Field.STATUS] == SOLVED).all()
 
 
 def test_it_runs_with_its_grid_and_storage(rts):

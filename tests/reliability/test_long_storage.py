@@ -60,6 +60,23 @@ def test_an_offer_fails_in_the_units_that_are_accepted():
 
 
 @pytest.mark.slow
+def test_a_week_of_ties_on_a_ring_with_three_batteries_equals_pypsa():
+    rng, n = np.random.default_rng(0), empty([1] * 168)
+    buses = [f"b{i}" for i in range(10)]
+    n.add("Bus", buses)
+    ring = {"bus0": buses, "bus1": buses[1:] + buses[:1]}
+    n.add("Line", buses, **ring, x=0.1, s_nom=10.0 * rng.integers(2, 10, 10))
+    outages = {"forced_outage_rate": 0.1, "mttr": 6.0}
+    n.add("Generator", buses, bus=buses, p_nom=10.0 * rng.integers(0, 11, 10), **outages)
+    demand = pd.DataFrame(10.0 * rng.integers(0, 11, (168, 10)), n.snapshots, buses)
+    n.add("Load", buses, bus=buses, p_set=demand, voll=VOLL)
+    battery = {"max_hours": 4.0, "efficiency_store": 0.9, "cyclic_state_of_charge": True}
+    n.add("StorageUnit", buses[:3], bus=buses[:3], p_nom=30.0, **battery)
+    expected = peers.solve_with_pypsa(peers.sample_as_network(n))
+    assert n.srpm.assess(samples=1).objective == close_to(expected)
+
+
+@pytest.mark.slow
 def test_europe_equals_the_published_samples():
     result = pypsa.Network(public("europe/europe.nc")).srpm.assess(samples=12)
     published = [14882.9, 2612.4, 2201.2, 2075.3, 7420.1, 8845.6]
