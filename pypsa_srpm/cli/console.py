@@ -12,6 +12,20 @@ from pypsa_srpm.errors import SrpmError
 EXIT_INTERRUPTED = 130  # what shells report for Ctrl-C
 
 
+class _Once(logging.Filter):
+    """Drops a repeated notice: a command may make two calls that assume the same."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._seen: set[str] = set()
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        message = record.getMessage()
+        is_new = message not in self._seen
+        self._seen.add(message)
+        return is_new
+
+
 @contextmanager
 def only_our_notices(debug: bool) -> Iterator[None]:
     """Show this package's log and, unless debugging, no other library's log or warnings."""
@@ -21,6 +35,7 @@ def only_our_notices(debug: bool) -> Iterator[None]:
     else:
         handler.setFormatter(logging.Formatter("Note: %(message)s"))
         handler.addFilter(logging.Filter("pypsa_srpm"))
+        handler.addFilter(_Once())
 
     # A handler on the root logger also stops PyPSA from installing its own there.
     root = logging.getLogger()

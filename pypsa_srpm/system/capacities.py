@@ -11,7 +11,7 @@ from pypsa_srpm.arrays import Bools, Floats, Ints, Profile, anywhere
 from pypsa_srpm.system.attributes import NOMINAL
 from pypsa_srpm.system.costless import most_capacity
 from pypsa_srpm.system.horizon import HOURS_A_YEAR, Horizon
-from pypsa_srpm.system.notices import listing, notify
+from pypsa_srpm.system.notices import caution, listing, notify
 from pypsa_srpm.system.storage import least_capacity
 from pypsa_srpm.system.system import Offers
 from pypsa_srpm.system.table import Table
@@ -27,6 +27,20 @@ def is_optimised(n: pypsa.Network, tables: Iterable[Table]) -> bool:
         or n.meta.get(AUCTIONED)
         or any(table[f"{NOMINAL[table.component]}_opt"].any() for table in tables)
     )
+
+
+def caution_not_optimised(tables: Iterable[Table]) -> None:
+    """Name the extendable components of a network for which no capacities have been chosen."""
+    names = [
+        name
+        for table in tables
+        for name in table.names[anywhere(table[f"{NOMINAL[table.component]}_extendable"] == 1)]
+    ]
+    if names:
+        caution(
+            "The network has not been optimised, so these extendable assets count at their "
+            f"p_nom, e_nom or s_nom, with nothing added: {listing(names)}."
+        )
 
 
 def installed(

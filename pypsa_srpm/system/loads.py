@@ -37,7 +37,7 @@ def read_voll(table: Table, default: float) -> Profile:
     unset = np.isnan(table["voll"])
     if unset.any():
         names = listing(table.names[anywhere(unset)])
-        notify(f"Loads without a voll take the default of {default:,.10g} per MWh: {names}.")
+        caution(f"Loads without a voll take the default of {default:,.10g} per MWh: {names}.")
     return compact(np.where(unset, default, table["voll"]))
 
 

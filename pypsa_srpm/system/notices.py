@@ -76,7 +76,8 @@ def notify_ignored(n: pypsa.Network) -> None:
     if getattr(n, "has_risk_preference", False):
         ignored.append("the risk preference")
     if ignored:
-        notify(f"Reliability dispatch ignores {', '.join(ignored)}.")
+        *first, last = ignored
+        notify(f"Reliability dispatch ignores {', '.join(first)}{' and ' * bool(first)}{last}.")
     shunts = first_scenario(n.shunt_impedances)
     if len(shunts) and (lossy := shunts["g"] != 0).any():
         notify(

@@ -16,7 +16,13 @@ from pypsa_srpm.system.branches import (
     read_lines,
     read_transformers,
 )
-from pypsa_srpm.system.capacities import installed, is_optimised, join_offers, read_offers
+from pypsa_srpm.system.capacities import (
+    caution_not_optimised,
+    installed,
+    is_optimised,
+    join_offers,
+    read_offers,
+)
 from pypsa_srpm.system.costless import caution_free_dischargers, is_costless, notify_costless
 from pypsa_srpm.system.electricity import by_carrier, electric_buses
 from pypsa_srpm.system.fleets import existing_fleets
@@ -42,6 +48,7 @@ from pypsa_srpm.system.storage import (
 )
 from pypsa_srpm.system.system import UNLIMITED, Assets, System
 from pypsa_srpm.system.table import Table, active, asset_names, first_scenario
+from pypsa_srpm.system.typical import caution_typical
 
 Capacity = Literal["auto", "p_nom", "offered"]
 
@@ -55,6 +62,7 @@ def read_system(n: pypsa.Network, voll: float, capacity: Capacity) -> System:
     """
     with gathered_cautions() as cautions:
         system = _read(n, voll, capacity)
+        caution_typical(n)
         if warning := existing_fleets(system):
             caution(warning)
         caution_without_circuits(n)
@@ -128,6 +136,8 @@ def _read(n: pypsa.Network, voll: float, capacity: Capacity) -> System:
     labels = [*asset_names(tables), *(("Flowgate", name) for name in named)]
     bus = [t.lookup("bus0" if "bus0" in t.static else "bus", buses.names, "bus") for t in tables]
     notify_costless(costless)
+    if capacity == "auto" and not optimised:
+        caution_not_optimised([table.where(~costless[table]) for table in tables])
     caution_other_carriers(load_table, loads, by_carrier(buses, by_component))
     if capacity == "offered":
         caution_free_dischargers(links, stores, buses.names, electric)

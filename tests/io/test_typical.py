@@ -1,5 +1,7 @@
 """`n.srpm.use_typical_outages`."""
 
+import html
+
 import numpy as np
 import pandas as pd
 import pypsa
@@ -26,14 +28,17 @@ NAMES = {
     figures.OCGT: "OCGT, Gas CT, gas turbine, gas engine, H2 Fuel Cell, H2 turbine, hydrogen_ct",
     figures.GAS: "gas, ng, urban central gas CHP CC, other thermal, CHP",
     figures.OIL: "oil, Oil CT, Oil ST, oil steam, oil turbine, dfo, diesel",
-    figures.BIOMASS: "biomass, biomass EOP, urban central solid biomass CHP, waste CHP CC, biogas",
+    figures.BIOMASS: "biomass, biomass EOP, urban central solid biomass CHP, waste CHP CC, biogas, "
+    "BECCS",
     figures.GEOTHERMAL: "geothermal, EGS, geothermal organic rankine cycle",
     figures.HYDRO: "hydro, Storage Hydro",
     figures.PUMPED_HYDRO: "PHS, 8hr_PHS, Pumped Hydro, hydrops",
-    figures.BATTERY: "battery, 4hr_battery_storage, home battery discharger, Storage, ess",
+    figures.BATTERY: "battery, 4hr_battery_storage, home battery discharger, Storage, ess, "
+    "Lead-Acid",
     carriers.WEATHER: "onwind, offwind-ac, offwind-dc, offwind_floating, solar-hsat, "
     "solar rooftop, ror, Run of River, csp, Solar RTPV, Wind Onshore, wind turbine, PV, WP",
-    carriers.NO_PLANT: "load, load shedding, DSR, demand response, V2G, Sync_Cond, ext_grid",
+    carriers.NO_PLANT: "load, load shedding, DSR, demand response, V2G, Sync_Cond, ext_grid, "
+    "H2 pipeline",
     None: "fusion, Other, gen, , windmill park x, coalition",
 }
 
@@ -209,3 +214,57 @@ def test_users_networks_are_known_in_full(path):
     findings = check_network(n, VOLL)
     assert findings.errors == []
     assert "unit_size" not in "".join([*findings.doubts, *read_system(n, VOLL, "auto").cautions])
+
+
+class TestSaidByLaterRuns:
+    @staticmethod
+    def filled():
+        n = one_bus(5000, 1300, carrier="coal")
+        n.add("Generator", "own", bus="bus", carrier="CCGT", p_nom=100, forced_outage_rate=0.05)
+        n.generators.loc["own", ["mttr", "unit_size"]] = 24, 727  # typical, and yet the user's
+        n.add("Generator", "reactor", bus="bus", carrier="nuclear", p_nom=900, p_max_pu=0.8)
+        n.add("Generator", "tokamak", bus="bus", carrier="fusion", p_nom=10)
+        n.srpm.use_typical_outages()
+        return n
+
+    @staticmethod
+    def cautions(n):
+        return "\n".join(read_system(n, VOLL, "auto").cautions)
+
+    @pytest.mark.parametrize("file", ["n.nc", "folder"])
+    def test_the_report_of_a_saved_network_has_all_three_assumptions(self, file, tmp_path, caplog):
+        n = self.filled()
+        n.srpm.use_typical_outages()  # which fills nothing, and must forget nothing
+        (n.export_to_netcdf if file == "n.nc" else n.export_to_csv_folder)(tmp_path / file)
+        caplog.clear()
+
+        pypsa.Network(tmp_path / file).srpm.assess(samples=5).to_netcdf(tmp_path / "r.nc")
+        pypsa_srpm.read_result(tmp_path / "r.nc").to_html(tmp_path / "r.html")
+
+        for text in (caplog.text, html.unescape((tmp_path / "r.html").read_text("utf-8"))):
+            assert "fill the gaps of the carriers 'coal'. " in text
+            assert "'nuclear' get no typical outages" in text
+            assert "'fusion', so these never fail: 'tokamak'" in text
+
+    def test_what_the_user_has_since_replaced_is_not_named(self):
+        n = self.filled()
+        n.generators["forced_outage_rate"] = 0.07
+        assert self.cautions(n).count("ypical outage") == 1  # the coal's mttr and unit_size
+        n.generators.loc["plant", ["mttr", "unit_size"]] = 30, 100
+        assert self.cautions(n) == ""
+
+    def test_a_later_call_adds_to_the_record(self):
+        n = self.filled()
+        n.remove("Generator", ["reactor", "tokamak"])
+        n.add("StorageUnit", "lake", bus="bus", carrier="PHS", p_nom=10)
+        n.srpm.use_typical_outages()
+        n.set_scenarios({"mild": 0.5, "cold": 0.5})
+        assert "the carriers 'coal', 'PHS'. " in self.cautions(n)
+        assert "never fail" not in self.cautions(n)
+
+    def test_the_command_says_it_once_and_in_its_report(self, tmp_path):
+        one_bus(1000, 1300, carrier="coal").export_to_netcdf(tmp_path / "n.nc")
+        options = ["--typical-outages", "--samples", "5", "--report", str(tmp_path / "r.html")]
+        done = CliRunner().invoke(main, ["assess", str(tmp_path / "n.nc"), *options])
+        assert done.output.count("Typical outage data") == 1
+        assert "<p class=caution>Typical outage data" in (tmp_path / "r.html").read_text("utf-8")

@@ -17,14 +17,14 @@ TRANSFER = "it is a transfer capacity, which allows for outages"
 # The first entry with a word of the name decides, so the specific come before the general.
 _WORDS: list[tuple[str, Technology | str]] = [
     ("load|shedding|unserved|dsr|dsm|dl|demand|v2g|ev|bev|imports?|exports?|ext grid", NO_PLANT),
-    ("sync cond|syncgen|synchronous condenser|charger", NO_PLANT),
+    ("sync cond|syncgen|synchronous condenser|charger|pipe(line)?", NO_PLANT),
     ("phs|psh|pumped|hydrops", figures.PUMPED_HYDRO),
-    ("battery|batteries|bess|ess|li ion|lfp|vanadium|iron air", figures.BATTERY),
+    ("battery|batteries|bess|ess|li ion|lfp|vanadium|iron air|lead acid", figures.BATTERY),
     ("(on|off)?wind|wp|solar|pv|rtpv|csp|ror|run of river|wave|tidal", WEATHER),
     ("hydro|hydropower|reservoir", figures.HYDRO),
     ("nuclear|uranium|smr", figures.NUCLEAR),
     ("geothermal|egs", figures.GEOTHERMAL),
-    ("bio(mass|gas|energy|power|fuel)|waste|msw|refuse|wood", figures.BIOMASS),
+    ("bio(mass|gas|energy|power|fuel)|waste|msw|refuse|wood|beccs", figures.BIOMASS),
     ("coal|lignite|peat|oil shale", figures.COAL),
     ("ccgt|ngcc|combined cycle|^gas cc$|allam", figures.CCGT),
     ("oil|diesel|petroleum|dfo|rfo|jetfuel", figures.OIL),

@@ -1,0 +1,88 @@
+"""Remembers which outage data are typical figures, so that every later run can say so.
+
+The record is `n.meta["srpm_typical_outages"]`, which PyPSA copies and saves with the network. It
+is held against the network's present values, so what the user has since replaced is not named.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, TypeAlias
+
+import numpy as np
+import pypsa
+
+from pypsa_srpm.arrays import Bools, anywhere
+from pypsa_srpm.system.notices import caution, listing
+from pypsa_srpm.system.table import Table, active
+
+RECORD = "srpm_typical_outages"
+COMPONENTS = ("Generator", "StorageUnit", "Link")
+RATE = "forced_outage_rate"
+FILLED = (RATE, "mttr", "unit_size")
+DERATED, UNKNOWN = "derated", "unknown"
+
+# By component. Under each of FILLED, the value that was set, by name. Under DERATED and UNKNOWN,
+# the names of the plants that got no rate for that reason.
+Record: TypeAlias = dict[str, dict[str, Any]]
+
+
+def recorded(n: pypsa.Network) -> Record:
+    """What earlier calls have set, or nothing."""
+    record = n.meta.get(RECORD)
+    return record if isinstance(record, dict) else {}
+
+
+def unset(table: Table, attribute: str) -> Bools:
+    """Scenarios x 1 x components: where there is neither a value nor a series."""
+    values = table.read(attribute, replace(table.declared(attribute), default=np.nan))
+    return np.asarray(np.isnan(values).all(axis=1, keepdims=True))
+
+
+def caution_typical(n: pypsa.Network) -> None:
+    """Say which outage data are typical ones, and which plants were left without any."""
+    for sentence in assumptions(n, recorded(n)):
+        caution(sentence)
+
+
+def assumptions(n: pypsa.Network, record: Record) -> Iterator[str]:
+    """A sentence for each part of the record that still holds."""
+    carriers: dict[str, list[object]] = {"filled": [], DERATED: [], UNKNOWN: []}
+    unknown_names: list[str] = []
+    for component in (name for name in COMPONENTS if name in record):
+        table, entry = active(n, component), record[component]
+        carrier, no_rate = table.text("carrier"), anywhere(unset(table, RATE))
+        derated = table.names.isin(entry.get(DERATED, [])) & anywhere(table["p_max_pu"] < 1)
+        unknown = table.names.isin(entry.get(UNKNOWN, [])) & no_rate
+        carriers["filled"].extend(carrier[_still_typical(table, entry)])
+        carriers[DERATED].extend(carrier[derated & no_rate])
+        carriers[UNKNOWN].extend(carrier[unknown])
+        unknown_names.extend(table.names[unknown])
+    named = {key: listing(dict.fromkeys(found), len(found)) for key, found in carriers.items()}
+    if named["filled"]:
+        yield (
+            "Typical outage data, which are published averages and not these plants' own, fill "
+            f"the gaps of the carriers {listing(dict.fromkeys(carriers['filled']), 12)}. Lines "
+            "and transformers get none."
+        )
+    if named[DERATED]:
+        yield (
+            f"Plants of the carriers {named[DERATED]} get no typical outages where p_max_pu is "
+            "below 1, as it is taken to hold them already. They never fail, which understates the "
+            "risk. To sample their outages, raise p_max_pu or give forced_outage_rate."
+        )
+    if unknown_names:
+        yield (
+            f"No typical outages are known for the carriers {named[UNKNOWN]}, so these never "
+            f"fail: {listing(unknown_names)}. Give them a forced_outage_rate, or a carrier that "
+            "is known."
+        )
+
+
+def _still_typical(table: Table, entry: dict[str, Any]) -> Bools:
+    """The components that can fail, and have a value that was set for them."""
+    found = np.zeros(len(table), bool)
+    for attribute in FILLED:
+        was_set = np.array([entry.get(attribute, {}).get(name, np.nan) for name in table.names])
+        # The last digits do not survive a CSV file.
+        found |= np.isclose(table[attribute], was_set, rtol=1e-9, atol=0).all(axis=1).any(axis=0)
+    return np.asarray(found & anywhere(table[RATE] > 0))
