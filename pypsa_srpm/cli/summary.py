@@ -6,7 +6,15 @@ from collections.abc import Callable, Iterator
 import pandas as pd
 
 from pypsa_srpm.cli.layout import GAP, WIDTH, table
-from pypsa_srpm.results.digest import accepted, basis, binding, by_period, standard
+from pypsa_srpm.results.digest import (
+    accepted,
+    basis,
+    binding,
+    by_period,
+    electric_buses,
+    horizon,
+    standard,
+)
 from pypsa_srpm.results.formatting import METRICS, column, counted, estimate, fixed, one_line
 from pypsa_srpm.results.result import Result
 
@@ -61,7 +69,7 @@ def _adequacy(result: Result) -> list[str]:
     metrics = result.metrics.loc[list(METRICS)]
     labels = [f"{short:<4}{GAP}{meaning}" for short, meaning in METRICS.values()]
     width = max(map(len, labels))
-    return ["Adequacy over the horizon"] + [
+    return [f"Adequacy over {horizon(result)}"] + [
         f"{GAP}{label:<{width}}{GAP}{estimate(row.value, row.stderr, row.unit)}"
         for label, row in zip(labels, metrics.itertuples(), strict=True)
     ]
@@ -116,7 +124,10 @@ def _offers(resources: pd.DataFrame) -> list[str]:
 
 
 def _buses(result: Result) -> list[str]:
-    shown, note = _ends(result.buses, "mean_lsrp", "LSRP")
+    buses = result.buses if len(result.buses) <= LONGEST_TABLE else electric_buses(result)
+    shown, note = _ends(buses, "mean_lsrp", "LSRP")
+    if others := len(result.buses) - len(buses):
+        note.append(f"{GAP}Buses of other carriers are left out: {others:,}.")
     figures = {
         **_price(shown, "mean_lsrp", "LSRP"),
         "LOLE h": column(shown["lole"]),

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from pypsa_srpm.results.formatting import CALLS, amount, counted, number
+from pypsa_srpm.system.system import NEGLIGIBLE
 
 if TYPE_CHECKING:
     from pypsa_srpm.results.result import Result
@@ -35,10 +36,22 @@ def basis(result: Result) -> str:
     return f"{call} over {samples}, seed {run['seed']}. ± is one standard error."
 
 
+def horizon(result: Result) -> str:
+    """With its length, since a week's LOLE is easily read as a year's. Older files have none."""
+    hours = result.run.get("hours")
+    return "the horizon" if hours is None else f"the horizon of {hours:,.10g} h"
+
+
 def unserved_energy(result: Result, *, electric: bool = True) -> pd.Series:
     """Each state's part of EUE, or of the same for the loads of other carriers."""
     states, kinds = result.states, pd.DataFrame(result.loads["electric"]).iloc[:, 0]
     return states.shed.loc[:, kinds.astype(bool) == electric].sum(axis=1) * states.weight
+
+
+def electric_buses(result: Result) -> pd.DataFrame:
+    """The buses of electricity. All of them, if none is, or if an older file does not say."""
+    buses = result.buses
+    return buses[buses["electric"]] if "electric" in buses and buses["electric"].any() else buses
 
 
 def by_period(result: Result, table: pd.DataFrame) -> Iterator[tuple[Any, pd.DataFrame]]:
@@ -91,6 +104,25 @@ def standard(result: Result) -> str:
 
 
 def binding(result: Result) -> pd.DataFrame:
-    """The limits that ever have a price, the most valuable first."""
-    gates = result.flowgates
+    """The limits that ever have a price, the most valuable first.
+
+    The idle links of a store without capacity are left out. Their duals are the worth of the
+    whole storage plant, and more of the link alone would save nothing.
+    """
+    gates = result.flowgates.drop(_links_of_unbuilt_stores(result))
     return gates[gates["binding_hours"] > 0].sort_values("value", ascending=False, kind="stable")
+
+
+def _links_of_unbuilt_stores(result: Result) -> list[tuple[str, str]]:
+    resources, branches, flows = result.resources, result.branches, result.states.dispatch
+    stores = resources[resources.index.get_level_values(0) == "Store"]
+    if stores.empty or branches.empty:
+        return []
+    size = pd.DataFrame(stores["capacity"]).max(axis=1)  # over any periods
+    at_bus = size.groupby(pd.DataFrame(stores["bus"]).iloc[:, 0]).sum()
+    touching = branches[["bus0", "bus1"]].isin(list(at_bus.index[at_bus < NEGLIGIBLE])).any(axis=1)
+    return [
+        link
+        for link in branches.index[touching]
+        if link in flows and (flows[link].abs() < NEGLIGIBLE).all()
+    ]

@@ -74,8 +74,9 @@ class Result(FrozenTables):
         states: Prices, shedding and dispatch in each state that has shedding or a price.
         violations: The limits that gave way under `penalty=`, by (component, name).
         run: How the result was made (`call`, `method`, `samples`, `seed`, `gap`, `penalty`).
-            Any `cautions` are the warnings that head its report, one on each line. With storage,
-            `slow_samples` counts the samples that were solved as one program of all snapshots.
+            `hours` is the horizon's length. Any `cautions` are the warnings that head its report,
+            one on each line. With storage, `slow_samples` counts the samples that were solved as
+            one program of all snapshots.
     """
 
     lsrp: pd.DataFrame

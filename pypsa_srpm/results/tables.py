@@ -57,7 +57,9 @@ def build_result(
         periods=periods,
         states=_states(whole),
         violations=_violations(whole),
-        run=run | _assumptions(sampling.system, chosen),
+        run=run
+        | {"hours": float(horizon.counted_hours.sum())}
+        | _assumptions(sampling.system, chosen),
     )
 
 
@@ -135,6 +137,7 @@ def _buses(ledger: Ledger, meue: Floats) -> pd.DataFrame:
         "eue_stderr": eue_stderr,
         "lcp": np.divide(payments, peak, out=np.full(len(peak), np.nan), where=peak != 0),
         "payments": payments,
+        "electric": system.electric,
     }
     return pd.DataFrame(table, system.buses.rename("name"))
 

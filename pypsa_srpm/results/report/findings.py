@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 from pypsa_srpm.results.digest import (
     accepted,
     binding,
+    electric_buses,
+    horizon,
     is_sampled,
     offered,
     standard,
@@ -51,8 +53,8 @@ def _adequacy(result: Result) -> str:
     if not result.metrics.loc["eue", "value"]:
         return f"No electric load is shed{' in these samples' * is_sampled(result)}."
     return (
-        f"Over the horizon, load is expected to be shed for {_metric(result, 'lole')}, and "
-        f"{_metric(result, 'eue')} to go unserved."
+        f"Over {horizon(result)}, load is expected to be shed for {_metric(result, 'lole')}, "
+        f"and {_metric(result, 'eue')} to go unserved."
     )
 
 
@@ -89,14 +91,15 @@ def _costs(result: Result) -> str:
 
 
 def _prices(result: Result) -> str:
-    buses = result.buses
+    buses = electric_buses(result)
     prices = buses["mean_lsrp"]
     if not prices.any():
         return ""
     low, high = prices.idxmin(), prices.idxmax()
     least, most = (estimate(prices[b], buses.loc[b, "mean_lsrp_stderr"]) for b in (low, high))
     if (spread := (prices[high] - prices[low]) / prices.abs().max()) <= 0.01:
-        return f"A firm MW is worth {most} at every bus{', to within 1 %' * bool(spread > 1e-6)}."
+        where = "every bus" if len(buses) == len(result.buses) else "every bus of electricity"
+        return f"A firm MW is worth {most} at {where}{', to within 1 %' * bool(spread > 1e-6)}."
     return f"A firm MW is worth from {least} at bus {low} to {most} at bus {high}."
 
 

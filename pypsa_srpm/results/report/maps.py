@@ -11,7 +11,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba_array
 from matplotlib.lines import Line2D
 
-from pypsa_srpm.results.digest import binding
+from pypsa_srpm.results.digest import binding, electric_buses
 from pypsa_srpm.results.formatting import label
 from pypsa_srpm.results.report.style import GREY, grouped
 from pypsa_srpm.system.notices import listing
@@ -37,12 +37,15 @@ def price_map(
     labels: bool | None,
 ) -> Axes:
     """See `Plots.map`."""
-    buses, branches = result.buses, result.branches
+    # The buses of fuels and stores lie on top of the grid's, and too many cannot be moved apart.
+    buses = result.buses if len(result.buses) <= _MOST_LABELS else electric_buses(result)
+    shown = result.branches[["bus0", "bus1"]].isin(list(buses.index)).all(axis=1).to_numpy()
+    branches = result.branches[shown]
     ends = np.column_stack([buses.index.get_indexer(branches[end]) for end in ("bus0", "bus1")])
     places, aspect = _places(buses[["x", "y"]].to_numpy(), ends)
     many, keys = len(buses) > 1000, []
     ax.add_collection(LineCollection(places[ends], colors=GREY, linewidths=0.7, rasterized=many))
-    value = _values(result).to_numpy()
+    value = _values(result).to_numpy()[shown]
     if (binds := value > 0).any():
         strength = np.sqrt(value[binds] / value.max())
         colors = to_rgba_array(branch_color, 0.3 + 0.7 * strength)
