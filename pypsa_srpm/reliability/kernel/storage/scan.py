@@ -92,10 +92,8 @@ def scan_with_storage(
     for i in range(len(samples)):
         timeline = start_timeline(chains, samples[i], len(problem.capacity))
         assign(trial.factor, factors[i], len(trial.factor))
-        marks, taken = (
-            np.zeros(len(problem.weight), np.int8),
-            np.zeros(len(problem.weight), np.bool_),
-        )
+        marks = np.zeros(len(problem.weight), np.int8)
+        taken = np.zeros(len(problem.weight), np.bool_)
         if task == RECORD:
             sift(problem, timeline, marks, trial, stop)
         else:
@@ -128,32 +126,32 @@ def _take_marked(problem: Problem, marks: Marks, taken: Bools) -> bool:
 @allocating
 def _dispatch_sample(problem: Problem, sample: _Sample, most_bytes: int, trial: Trial) -> int:
     """Returns the number of snapshots in the last program."""
-    timeline, stop, number = sample.timeline, sample.stop, sample.timeline.sample
-    reach, further_rows = integer(_GROWTH * _MARGIN), integer(64)
+    timeline, stop = sample.timeline, sample.stop
+    reach = integer(_GROWTH * _MARGIN)
     snapshots = _snapshots(sample.taken)
-    narrower = [
-        build_window(problem, timeline, snapshots, 0 * reach, trial, stop) for _ in range(0)
-    ]
+    further_rows = integer(64)
+    # The window to go on from, if any. numba takes the type of an empty list from its expression.
+    last = [build_window(problem, timeline, snapshots, 0 * reach, trial, stop) for _ in range(0)]
     # Each round takes in more snapshots or more rows, so the limit on memory ends this.
     while not stop[0]:
-        rows = further_rows + _gate_rows(problem, snapshots)
+        rows = further_rows + _likely_rows(problem, snapshots)
         if window_bytes(problem, len(snapshots), rows) > most_bytes:
-            record_status(problem, number, integer(0), integer(TOO_LARGE), sample.records)
+            record_status(problem, timeline.sample, integer(0), integer(TOO_LARGE), sample.records)
             break
-        window, status = (
-            build_window(problem, timeline, snapshots, rows, trial, stop),
-            integer(FULL),
-        )
-        if warm_start(problem, window, narrower, trial):
-            status = _solve(problem, window, sample, reach, trial)
+        window = build_window(problem, timeline, snapshots, rows, trial, stop)
+        if not warm_start(problem, window, last, trial):
+            further_rows = 3 * rows
+            continue
+        status = _solve(problem, window, sample, reach, trial)
+        last = [window]
         if status == FULL:
             further_rows = 3 * rows
         elif status == _NARROW:
-            narrower, snapshots = [window], _snapshots(sample.taken)
+            snapshots = _snapshots(sample.taken)
             reach = min(_GROWTH * reach, len(sample.taken))
         else:
             if status != OPTIMAL:
-                record_status(problem, number, integer(0), integer(FAILED), sample.records)
+                record_status(problem, timeline.sample, integer(0), integer(FAILED), sample.records)
             break
     return len(snapshots)
 
@@ -173,10 +171,11 @@ def _snapshots(taken: Bools) -> Ints:
 
 
 @compiled
-def _gate_rows(problem: Problem, snapshots: Ints) -> int:
-    """A guess at how many flow limits some snapshots need."""
+def _likely_rows(problem: Problem, snapshots: Ints) -> int:
+    """A guess at how many flow limits, and cuts for the tie rules, some snapshots need."""
     rows = len(snapshots) * min(len(problem.gates.asset), 1)
     for t in snapshots:
+        rows += problem.schedule.priced[t]
         for gate in problem.schedule.gates[t]:
             rows += 2 * (gate >= 0)
     return rows
@@ -203,11 +202,9 @@ def _solve(problem: Problem, window: Window, sample: _Sample, reach: int, trial:
     if problem.detailed:
         basis = save_basis(lp)
         status = break_ties(problem, window, duals, marks, trial)
-        if status == FULL:
-            return status
-        if widen(problem, window, duals, reach, taken):
+        if status == FULL or widen(problem, window, duals, reach, taken):
             restore_basis(lp, basis)
-            return _NARROW
+            return status if status == FULL else _NARROW
     outcome = SOLVED if status == OPTIMAL else UNSHARED
     record_window(problem, window, duals, marks, sample.timeline.sample, outcome, sample.records)
     return OPTIMAL

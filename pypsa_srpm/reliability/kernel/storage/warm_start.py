@@ -12,22 +12,22 @@ from pypsa_srpm.system.variables import Kind
 
 
 @allocating
-def warm_start(problem: Problem, window: Window, narrower: list[Window], trial: Trial) -> bool:
-    """Go on from a `narrower` window if there is one, and elsewhere from the schedule.
+def warm_start(problem: Problem, window: Window, earlier: list[Window], trial: Trial) -> bool:
+    """Go on from an `earlier` window if there is one, and elsewhere from the schedule.
 
     False if the flow limits do not fit.
     """
     own = integer(0)
     for s, t in enumerate(window.snapshots):
         topology = window.topologies[s]
-        if len(narrower) and narrower[0].snapshots[own] == t:
-            _copy_step(window, s, narrower[0], own)
-            fits = _copy_limits(problem, window, topology, s, narrower[0], own, trial)
+        if len(earlier) and earlier[0].snapshots[own] == t:
+            _copy_step(window, s, earlier[0], own)
+            fits = _copy_limits(problem, window, topology, s, earlier[0], own, trial)
             own += 1
         else:
-            if len(narrower):
+            if len(earlier):
                 _carry_levels(problem, window, s)
-            fits = _start_on_schedule(problem, window, topology, s, len(narrower) > 0, trial)
+            fits = _start_on_schedule(problem, window, topology, s, len(earlier) > 0, trial)
         if not fits:
             return False
     return True
