@@ -10,9 +10,9 @@ import pandas as pd
 import pypsa
 
 from pypsa_srpm.errors import InputError
+from pypsa_srpm.lp.program import Solver
 from pypsa_srpm.outages.sampling import Sampling
-from pypsa_srpm.reliability.program import Solver
-from pypsa_srpm.system.read import Capacity, read_system
+from pypsa_srpm.system.read.network import Capacity, read_system
 from pypsa_srpm.system.system import System
 from pypsa_srpm.validation import amount, one_of, positive, whole
 

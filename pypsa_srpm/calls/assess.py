@@ -9,10 +9,9 @@ from pypsa_srpm.calls.arguments import RunOptions
 from pypsa_srpm.calls.precision import sample_until
 from pypsa_srpm.calls.prices import keep
 from pypsa_srpm.calls.running import finish, start
-from pypsa_srpm.reliability import assess as reliability
-from pypsa_srpm.reliability.auction import Cleared
-from pypsa_srpm.reliability.engine import Engine
-from pypsa_srpm.reliability.outcome import Outcome, concatenate
+from pypsa_srpm.dispatch import assess as reliability
+from pypsa_srpm.dispatch.engine import Engine
+from pypsa_srpm.formulation.outcome import Cleared, Outcome, concatenate
 from pypsa_srpm.results.result import Result
 from pypsa_srpm.validation import one_of
 

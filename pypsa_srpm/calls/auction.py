@@ -13,16 +13,16 @@ from pypsa_srpm.calls.arguments import ExtraFunctionality, Fitting, RunOptions, 
 from pypsa_srpm.calls.precision import sample_until
 from pypsa_srpm.calls.prices import keep
 from pypsa_srpm.calls.running import finish, start
+from pypsa_srpm.dispatch.engine import Engine
 from pypsa_srpm.errors import InputError
-from pypsa_srpm.reliability.auction import Cleared, Extension, all_states, decomposed, extensive
-from pypsa_srpm.reliability.capacities import Capacities
-from pypsa_srpm.reliability.engine import Engine
-from pypsa_srpm.reliability.formulation import STATE_NAMES, Formulation
-from pypsa_srpm.reliability.outcome import Outcome
-from pypsa_srpm.reliability.program import Solver
-from pypsa_srpm.reliability.units import until_units_agree
+from pypsa_srpm.formulation.capacities import Capacities
+from pypsa_srpm.formulation.model import STATE_NAMES, Formulation
+from pypsa_srpm.formulation.outcome import Cleared, Outcome
+from pypsa_srpm.investment.auction import Extension, all_states, decomposed, extensive
+from pypsa_srpm.investment.standard import capped_auction
+from pypsa_srpm.investment.units import until_units_agree
+from pypsa_srpm.lp.program import Solver
 from pypsa_srpm.results.result import Result
-from pypsa_srpm.studies.standard import capped_auction
 from pypsa_srpm.system.notices import notify
 from pypsa_srpm.system.system import System
 from pypsa_srpm.validation import one_of, positive

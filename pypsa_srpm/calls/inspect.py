@@ -8,12 +8,12 @@ from scipy import sparse
 from pypsa_srpm.arrays import in_states, side_by_side
 from pypsa_srpm.calls.arguments import sample
 from pypsa_srpm.errors import InputError
-from pypsa_srpm.system.branches import read_grid, read_lines, read_transformers
 from pypsa_srpm.system.grid import PowerFlow
 from pypsa_srpm.system.horizon import read_horizon, read_scenarios
 from pypsa_srpm.system.notices import silenced
-from pypsa_srpm.system.read import Capacity
-from pypsa_srpm.system.table import Table, active, asset_names
+from pypsa_srpm.system.read.branches import read_grid, read_lines, read_transformers
+from pypsa_srpm.system.read.network import Capacity
+from pypsa_srpm.system.read.table import Table, active, asset_names
 from pypsa_srpm.validation import one_of
 
 # States x assets in a table of draws: 4 GB.

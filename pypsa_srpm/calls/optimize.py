@@ -7,10 +7,10 @@ from pypsa_srpm.calls.precision import notify_if_few_are_short
 from pypsa_srpm.calls.prices import keep
 from pypsa_srpm.calls.running import finish, start
 from pypsa_srpm.errors import InputError
+from pypsa_srpm.investment.expansion import expand
+from pypsa_srpm.lp.program import Solver
 from pypsa_srpm.market.optimize import operating_model, solve_alone, write_back
-from pypsa_srpm.reliability.program import Solver
 from pypsa_srpm.results.result import Result
-from pypsa_srpm.studies.expansion import expand
 
 
 def optimize(

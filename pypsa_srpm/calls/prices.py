@@ -11,7 +11,7 @@ from pypsa_srpm.errors import InputError, StalePricesError
 from pypsa_srpm.results.result import Result
 from pypsa_srpm.results.stored import REMEDY, store_prices, stored_stamp
 from pypsa_srpm.system.attributes import NOMINAL
-from pypsa_srpm.system.capacities import AUCTIONED
+from pypsa_srpm.system.read.capacities import AUCTIONED
 from pypsa_srpm.system.stamp import stamp
 
 Prices = TypeVar("Prices")

@@ -5,18 +5,17 @@ from dataclasses import replace
 import pypsa
 
 from pypsa_srpm.calls.arguments import Fitting, RunOptions, sample
+from pypsa_srpm.dispatch.assess import marginal_unserved_energy
+from pypsa_srpm.dispatch.engine import Engine
+from pypsa_srpm.dispatch.workers import Cluster, Threads
+from pypsa_srpm.formulation.outcome import Cleared, Effort
 from pypsa_srpm.outages.sampling import Sampling
-from pypsa_srpm.reliability.assess import marginal_unserved_energy
-from pypsa_srpm.reliability.auction import Cleared
-from pypsa_srpm.reliability.engine import Engine
-from pypsa_srpm.reliability.outcome import Effort
-from pypsa_srpm.reliability.workers import Cluster, Threads
 from pypsa_srpm.results.result import Result
 from pypsa_srpm.results.tables import build_result
 from pypsa_srpm.studies.fresh import on_fresh_draws
 from pypsa_srpm.system.geography import read_geography
 from pypsa_srpm.system.notices import notify
-from pypsa_srpm.system.read import Capacity
+from pypsa_srpm.system.read.network import Capacity
 from pypsa_srpm.system.system import NEGLIGIBLE
 
 _LONG_HORIZON = 200  # snapshots. With fewer, the slow path is not worth a notice.

@@ -18,7 +18,7 @@ from pypsa_srpm.studies import explanation
 from pypsa_srpm.studies.elcc import equivalents
 from pypsa_srpm.system.copying import copy_network
 from pypsa_srpm.system.notices import silenced
-from pypsa_srpm.system.read import Capacity
+from pypsa_srpm.system.read.network import Capacity
 from pypsa_srpm.system.system import System
 from pypsa_srpm.validation import one_of
 

@@ -10,7 +10,7 @@ from pypsa_srpm.cli.networks import input_path, open_network
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.io.formats import recognise
 from pypsa_srpm.results.formatting import one_line
-from pypsa_srpm.system.check import check_network
+from pypsa_srpm.system.check.network import check_network
 from pypsa_srpm.system.fleets import FAILS_AS_ONE
 
 # The report has these notices among its defaults and warnings.

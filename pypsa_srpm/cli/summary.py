@@ -162,18 +162,18 @@ def _loads(loads: pd.DataFrame) -> list[str]:
 
 
 def _flowgates(result: Result) -> list[str]:
-    gates = binding(result)
-    if gates.empty:
+    flowgates = binding(result)
+    if flowgates.empty:
         return []
-    shown = gates.head(FLOWGATES_SHOWN)
+    shown = flowgates.head(FLOWGATES_SHOWN)
     figures = {
         "binding h": column(shown["binding_hours"]),
         "value per MW": column(shown["value"]),
         "rent": column(shown["rent"]),
     }
     title = "Binding flowgates"
-    if len(shown) < len(gates):
-        title += f": the {len(shown)} most valuable of {len(gates):,}"
+    if len(shown) < len(flowgates):
+        title += f": the {len(shown)} most valuable of {len(flowgates):,}"
     return [title, *table({"branch": [" ".join(key) for key in shown.index]}, figures)]
 
 

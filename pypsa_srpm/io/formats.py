@@ -6,7 +6,7 @@ from pathlib import Path
 import pypsa
 
 from pypsa_srpm.errors import InputError
-from pypsa_srpm.io.matpower import from_matpower
+from pypsa_srpm.io.matpower.network import from_matpower
 from pypsa_srpm.io.pandapower import read_pandapower_json
 from pypsa_srpm.io.pypsa_csv.folder import check_names_survived, write_clean_copy
 from pypsa_srpm.io.rts_gmlc import from_rts_gmlc

@@ -8,13 +8,13 @@ import pandas as pd
 import pypsa
 
 from pypsa_srpm.arrays import Floats, Ints
-from pypsa_srpm.market.book import Role, Rows, read_book, values_at
+from pypsa_srpm.lp.flattened import Flattened
 from pypsa_srpm.market.model import ANGLE, BALANCE, LOOPS, build_model
-from pypsa_srpm.reliability.program import Flattened
+from pypsa_srpm.market.program import Role, Rows, read_program, values_at
 from pypsa_srpm.system.attributes import NOMINAL
 from pypsa_srpm.system.copying import copy_network
+from pypsa_srpm.system.read.table import Table, asset_names
 from pypsa_srpm.system.system import UNLIMITED
-from pypsa_srpm.system.table import Table, asset_names
 
 PARTICIPANTS = ("Generator", "StorageUnit", "Store")
 GRID = ("Line", "Transformer", "Link", "Process")
@@ -34,7 +34,7 @@ class Base:
         self.flat = Flattened(n.model, linear=False)
         self.balance = self.flat.rows(BALANCE).reshape(len(self.view), -1)
         rows = tuple(self._describe(name, name in own) for name in n.model.constraints)
-        self.book = read_book(self.flat, rows)
+        self.book = read_program(self.flat, rows)
         self.output, self.shed = (
             self.columns(self.view.generators, "p"),
             self.columns(self.view.loads, "shed"),
@@ -67,7 +67,7 @@ class Base:
     def owners(self) -> tuple[pd.MultiIndex, Ints, Ints]:
         """The participants; each column's participant or -1; and the columns of the grid."""
         model, tables = self.view.n.model, [self.view.tables[name] for name in PARTICIPANTS]
-        names, owner = asset_names(tables), np.full(len(self.book.whole) + 1, -1)
+        names, owner = asset_names(tables), np.full(len(self.book.is_integer) + 1, -1)
         grid = [np.zeros(0, np.int64)]
         for name, variable in model.variables.items():
             component = name.split("-")[0]

@@ -9,20 +9,21 @@ import numpy as np
 
 from pypsa_srpm.arrays import Floats
 from pypsa_srpm.errors import InfeasibleError, InputError, SolverError
+from pypsa_srpm.lp.highs import Highs
+from pypsa_srpm.lp.least_norm import least_squares
+from pypsa_srpm.lp.program import NoSolutionError, Program, Solver
+from pypsa_srpm.lp.solve import committed, solve
+from pypsa_srpm.lp.ties import hold, least_duals, optimal_face
 from pypsa_srpm.market.base import Base
-from pypsa_srpm.market.book import Book, Role
-from pypsa_srpm.market.events import BranchLosses, Events, ZonalDeployments
+from pypsa_srpm.market.contingencies import BranchLosses, Events, ZonalDeployments
 from pypsa_srpm.market.generator_losses import GeneratorLosses
 from pypsa_srpm.market.locational import ZonalDemand
 from pypsa_srpm.market.model import infeasible
 from pypsa_srpm.market.offers import Offers
 from pypsa_srpm.market.products import Deliverability, LocationalDemand, Reserve
+from pypsa_srpm.market.program import MarketProgram, Role
 from pypsa_srpm.market.requirements import Requirement
 from pypsa_srpm.market.security import Security, define_flowgates
-from pypsa_srpm.market.solving import committed, solve
-from pypsa_srpm.reliability.program import Highs, NoSolutionError, Program, Solver
-from pypsa_srpm.reliability.squares import least_squares
-from pypsa_srpm.reliability.ties import hold, least_duals, optimal_face
 from pypsa_srpm.system.system import NEGLIGIBLE
 
 _MOST_ROUNDS = 500
@@ -35,7 +36,7 @@ class Clearing:
     """A solution and its prices, with what is needed to read them."""
 
     base: Base
-    book: Book
+    book: MarketProgram
     offers: Offers
     requirements: list[Requirement]
     zonal: list[ZonalDemand]  # one at most
@@ -70,7 +71,7 @@ def clear(
     security = Security(base, lasting, GeneratorLosses(base, generator_contingencies), kinds)
     parts: list[Requirement | ZonalDemand] = [*requirements, *zonal]
 
-    def current() -> Book:
+    def current() -> MarketProgram:
         book = replace(lasting)
         for part in parts:
             part.define(book)
@@ -88,7 +89,7 @@ def clear(
         if security.watch(x) or any(moved):
             continue
         if security.committing:
-            lasting.program = committed(lasting, x[: len(lasting.whole)])
+            lasting.program = committed(lasting, x[: len(lasting.is_integer)])
             security.committing = False
         elif not responders_changed:
             # A limit that binds has a part in the prices, even if it was never broken.
@@ -118,11 +119,11 @@ def _system_wide(
     return None
 
 
-def _share_reserve(base: Base, book: Book, offers: Offers, x: Floats) -> Floats:
+def _share_reserve(base: Base, book: MarketProgram, offers: Offers, x: Floats) -> Floats:
     """At the dispatch found, take no more reserve than is needed, and equal offers pro rata."""
     if not offers.products:
         return x
-    energy = np.arange(len(base.book.whole))
+    energy = np.arange(len(base.book.is_integer))
     program = hold(book.program, energy, x)
     activity = program.matrix @ x
     program = replace(
@@ -138,10 +139,10 @@ def _share_reserve(base: Base, book: Book, offers: Offers, x: Floats) -> Floats:
     )
 
 
-def _price(book: Book, x: Floats) -> Floats:
+def _price(book: MarketProgram, x: Floats) -> Floats:
     """The duals at the fixed commitment; of several, those with the least sum of squares."""
     # A quadratic program's duals are those of the linear one with its slopes at the optimum.
-    program = replace(committed(book, x), cost=book.program.cost + book.curvature * x)
+    program = replace(committed(book, x), cost=book.program.cost + book.quadratic_cost * x)
     weight = np.zeros(len(program.row_lower))
     for rows in book.rows:
         weight[rows.positions] = rows.weight
@@ -163,7 +164,7 @@ def _least_prices(program: Program, weight: Floats) -> Floats:
     return least_duals(program, solution, weight, scale)
 
 
-def _explain(base: Base, book: Book, requirements: list[Requirement]) -> InfeasibleError:
+def _explain(base: Base, book: MarketProgram, requirements: list[Requirement]) -> InfeasibleError:
     """Name the requirement that falls short, if dropping requirements is enough."""
     view, relaxed = base.view, replace(book)
     program, rows = book.program, np.array([r.rows for r in requirements], np.int64).ravel()
@@ -172,7 +173,7 @@ def _explain(base: Base, book: Book, requirements: list[Requirement]) -> Infeasi
     matrix = relaxed.program.matrix.tolil()
     matrix[rows, lacking] = 1
     highs = Highs(replace(relaxed.program, matrix=matrix.tocsr()))
-    highs.require_whole(np.flatnonzero(book.whole))
+    highs.require_integer(np.flatnonzero(book.is_integer))
     try:
         short = highs.solve().x[lacking].reshape(len(requirements), len(view))
     except NoSolutionError:

@@ -8,8 +8,8 @@ from scipy import sparse
 from pypsa_srpm.arrays import Bools, Floats, Ints
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.market.base import Base
-from pypsa_srpm.market.book import Book, Role
-from pypsa_srpm.market.events import Change
+from pypsa_srpm.market.contingencies import Change
+from pypsa_srpm.market.program import MarketProgram, Role
 from pypsa_srpm.system.grid import PowerFlow
 
 
@@ -39,7 +39,9 @@ class GeneratorLosses:
         """Whether who responds is up to the market."""
         return bool(self.names and (self._switched * self._responsive).any())
 
-    def require_responders(self, book: Book, state: int, flow: PowerFlow, there: Floats) -> None:
+    def require_responders(
+        self, book: MarketProgram, state: int, flow: PowerFlow, there: Floats
+    ) -> None:
         """A unit may run only while one that could make up its loss is on."""
         for event, sizes in enumerate(self._responders(state, flow, there)):
             lost, switched = self._lost[event], self._switched[state] & (sizes > 0)
@@ -67,7 +69,7 @@ class GeneratorLosses:
         return Change(factors[..., None], self._base.output[state, self._lost, None])
 
     def at_any_commitment(
-        self, book: Book, state: int, flow: PowerFlow, there: Floats, event: int
+        self, book: MarketProgram, state: int, flow: PowerFlow, there: Floats, event: int
     ) -> tuple[Floats, Ints]:
         """One event's change in flows, as branches x terms and the terms' columns.
 

@@ -5,12 +5,12 @@ from scipy import sparse
 
 from pypsa_srpm.arrays import Bools, Floats, Ints
 from pypsa_srpm.errors import InputError
+from pypsa_srpm.lp.expressions import members
 from pypsa_srpm.market.base import Base
-from pypsa_srpm.market.book import Book, Role
 from pypsa_srpm.market.offers import Offers
 from pypsa_srpm.market.products import LocationalDemand, Reserve
+from pypsa_srpm.market.program import MarketProgram, Role
 from pypsa_srpm.market.requirements import within
-from pypsa_srpm.reliability.expressions import members
 from pypsa_srpm.system.notices import notify
 
 # Currency per MWh by which a price may always miss its curve.
@@ -21,7 +21,9 @@ _LEAST_STEP = 1e-3  # MW
 class ZonalDemand:
     """A zone's cover is the reserve inside it, plus what imports leave of its interface."""
 
-    def __init__(self, base: Base, book: Book, offers: Offers, reserve: Reserve, name: str) -> None:
+    def __init__(
+        self, base: Base, book: MarketProgram, offers: Offers, reserve: Reserve, name: str
+    ) -> None:
         rule, view = reserve.requirement, base.view
         assert isinstance(rule, LocationalDemand)
         self._rule, tree = rule, rule.zones._covers
@@ -36,7 +38,7 @@ class ZonalDemand:
         self._cover = book.add_columns(-np.inf, np.inf, np.zeros(shape))
         self._cost = book.add_columns(0, np.inf, view.cost_weight)
         self.rows = np.zeros(shape, np.int64)
-        grid = np.isin(np.arange(len(base.book.whole)), base.owners()[2])
+        grid = np.isin(np.arange(len(base.book.is_integer)), base.owners()[2])
         for z, zone in enumerate(self.names):
             terms = [
                 (self.inside[z] @ self.home, held),
@@ -56,7 +58,7 @@ class ZonalDemand:
         # By state: rows of a cut's height at no cover, then what a MW of each cover saves.
         self._cuts = [np.zeros((1, 1 + len(self.names))) for _ in range(len(view))]
 
-    def define(self, book: Book) -> None:
+    def define(self, book: MarketProgram) -> None:
         """Add the cuts found so far."""
         state = np.repeat(np.arange(len(self._cuts)), [len(cuts) for cuts in self._cuts])
         cuts = np.vstack(self._cuts)

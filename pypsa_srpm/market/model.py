@@ -11,13 +11,13 @@ import pypsa
 
 from pypsa_srpm.arrays import Floats, Ints
 from pypsa_srpm.errors import InfeasibleError, InputError
+from pypsa_srpm.lp.expressions import labelled, members, pick, weighted_sum
 from pypsa_srpm.market.view import View
-from pypsa_srpm.reliability.expressions import labelled, members, pick, weighted_sum
-from pypsa_srpm.system.branches import caution_without_circuits
-from pypsa_srpm.system.generators import stands_for_shedding
-from pypsa_srpm.system.loads import read_voll
 from pypsa_srpm.system.notices import listing, notify, notify_weightings
-from pypsa_srpm.system.table import Table, active
+from pypsa_srpm.system.read.branches import caution_without_circuits
+from pypsa_srpm.system.read.generators import stands_for_shedding
+from pypsa_srpm.system.read.loads import read_voll
+from pypsa_srpm.system.read.table import Table, active
 
 BALANCE, SHED, ANGLE, LOOPS = "Bus-nodal_balance", "Load-shed", "angle", "Kirchhoff-Voltage-Law"
 _OLD_PYPSA = tuple(map(int, pypsa.__version__.split(".")[:2])) < (1, 4)

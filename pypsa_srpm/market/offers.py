@@ -8,12 +8,12 @@ import numpy as np
 from pypsa_srpm.arrays import Floats, Ints, anywhere
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.market.base import Base
-from pypsa_srpm.market.book import Book, Role
 from pypsa_srpm.market.products import Reserve
+from pypsa_srpm.market.program import MarketProgram, Role
 from pypsa_srpm.system.attributes import FINITE, LIMIT, Attribute
 from pypsa_srpm.system.notices import notify
+from pypsa_srpm.system.read.table import Table
 from pypsa_srpm.system.system import UNLIMITED
-from pypsa_srpm.system.table import Table
 
 _MOST, _COST = Attribute(0, LIMIT, varying=True), Attribute(0, FINITE, varying=True)
 
@@ -21,7 +21,7 @@ _MOST, _COST = Attribute(0, LIMIT, varying=True), Attribute(0, FINITE, varying=T
 class Offers:
     """Adds each product's columns to the book: states x (generators, then storage units)."""
 
-    def __init__(self, base: Base, book: Book, reserves: Sequence[Reserve]) -> None:
+    def __init__(self, base: Base, book: MarketProgram, reserves: Sequence[Reserve]) -> None:
         self._base, self._book, view = base, book, base.view
         self.products = _products(reserves)
         self._accepts = {

@@ -8,9 +8,9 @@ import pandas as pd
 from pypsa_srpm.arrays import Bools, Floats, Ints
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.market.base import Base
-from pypsa_srpm.market.book import Book, Role, values_at
 from pypsa_srpm.market.offers import Offers
 from pypsa_srpm.market.products import LargestUnits, LoadShare, Reserve, Rule, Variability
+from pypsa_srpm.market.program import MarketProgram, Role, values_at
 from pypsa_srpm.market.view import View
 from pypsa_srpm.ordc.steps import DemandCurve
 
@@ -32,7 +32,9 @@ class Requirement:
     Demand enters as the load less what is shed, so a load's price is its coefficient's.
     """
 
-    def __init__(self, base: Base, book: Book, offers: Offers, reserve: Reserve, name: str) -> None:
+    def __init__(
+        self, base: Base, book: MarketProgram, offers: Offers, reserve: Reserve, name: str
+    ) -> None:
         self.name, self._base, self._rule, view = name, base, reserve.requirement, base.view
         here = within(view, reserve.buses, f"Reserve {reserve.name!r}")
         self._loads = here[view.bus_of(view.loads)]
@@ -52,7 +54,7 @@ class Requirement:
         self.rows = np.zeros(0, np.int64)
         self.is_fixed = not isinstance(self._rule, Rule)
 
-    def define(self, book: Book) -> None:
+    def define(self, book: MarketProgram) -> None:
         """Add the rows, with a rule that is not linear taken at its tangent."""
         rule, base, view = self._rule, self._base, self._base.view
         terms, needed = list(self._terms), np.zeros(len(view))
@@ -95,7 +97,7 @@ class Requirement:
             )
         return values[view.snapshot]  # type: ignore[no-any-return]
 
-    def _cover_largest(self, book: Book, count: int, here: Bools) -> Terms:
+    def _cover_largest(self, book: MarketProgram, count: int, here: Bools) -> Terms:
         """The sum of the largest is the least of count x level + what each has above the level."""
         base, view = self._base, self._base.view
         tables = generators, storage = view.generators, view.tables["StorageUnit"]

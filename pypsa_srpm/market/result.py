@@ -6,8 +6,8 @@ from os import PathLike
 
 import pandas as pd
 
-from pypsa_srpm.results import spreadsheet
-from pypsa_srpm.results.atomic import atomic_folder
+from pypsa_srpm.results.files import spreadsheet
+from pypsa_srpm.results.files.atomic import atomic_folder
 from pypsa_srpm.results.formatting import number
 from pypsa_srpm.results.frozen import FrozenTables
 

@@ -8,18 +8,18 @@ import numpy as np
 
 from pypsa_srpm.arrays import Floats, Ints, side_by_side
 from pypsa_srpm.market.base import Base
-from pypsa_srpm.market.book import Book, Role, values_at
-from pypsa_srpm.market.events import Change, Events
+from pypsa_srpm.market.contingencies import Change, Events
 from pypsa_srpm.market.generator_losses import GeneratorLosses
-from pypsa_srpm.system.flowgates import flowgate_terms, named_flowgates
+from pypsa_srpm.market.program import MarketProgram, Role, values_at
 from pypsa_srpm.system.grid import PowerFlow
+from pypsa_srpm.system.read.flowgates import flowgate_terms, named_flowgates
+from pypsa_srpm.system.read.table import asset_names
 from pypsa_srpm.system.system import NEGLIGIBLE, UNLIMITED
-from pypsa_srpm.system.table import asset_names
 
 CONTINGENCY = "contingency"
 
 
-def define_flowgates(base: Base, book: Book) -> None:
+def define_flowgates(base: Base, book: MarketProgram) -> None:
     """Add the network's named flowgates."""
     view, named = base.view, named_flowgates(base.view.n)
     links = view.tables["Link"]
@@ -56,7 +56,7 @@ class Security:
     """
 
     def __init__(
-        self, base: Base, book: Book, losses: GeneratorLosses, others: list[Events]
+        self, base: Base, book: MarketProgram, losses: GeneratorLosses, others: list[Events]
     ) -> None:
         view, tables, kinds = base.view, base.view.branch_tables, [*others, losses]
         self._base, self._kinds = base, [kind for kind in kinds if kind.names]
@@ -108,7 +108,7 @@ class Security:
             limits[s] |= found
         return added
 
-    def define(self, book: Book) -> None:
+    def define(self, book: MarketProgram) -> None:
         """Add a row for each limit noted."""
         parts: dict[tuple[int, int], list[tuple[Any, ...]]] = {}
         for kind, limits, s, flow, change in self._changes():

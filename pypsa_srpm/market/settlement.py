@@ -9,12 +9,12 @@ import pandas as pd
 from scipy import sparse
 
 from pypsa_srpm.arrays import Bools, Floats, Ints
-from pypsa_srpm.market.book import Role, values_at
+from pypsa_srpm.lp.solve import total_cost
 from pypsa_srpm.market.clearing import Clearing
+from pypsa_srpm.market.program import Role, values_at
 from pypsa_srpm.market.result import MarketResult
 from pypsa_srpm.market.security import CONTINGENCY, power_flows
-from pypsa_srpm.market.solving import total_cost
-from pypsa_srpm.system.table import asset_names
+from pypsa_srpm.system.read.table import asset_names
 
 
 def settle(cleared: Clearing) -> MarketResult:
@@ -127,7 +127,7 @@ class _Accounts:
     def participants(self) -> pd.DataFrame:
         view, x, book = self._view, self._x, self._book
         own = self._owner >= 0
-        revenue, cost = self._worth * x, x * (book.program.cost + book.curvature * x / 2)
+        revenue, cost = self._worth * x, x * (book.program.cost + book.quadratic_cost * x / 2)
         count = len(self._names)
         totals = [np.bincount(self._owner[own], amounts[own], count) for amounts in (revenue, cost)]
 
@@ -141,7 +141,7 @@ class _Accounts:
             scenario[columns] = view.scenario[:, None]
         key = self._owner[own] * view.shape[0] + scenario[:-1][own]
         loss = np.bincount(key, (cost - revenue)[own], count * view.shape[0]).reshape(count, -1)
-        committed = np.bincount(self._owner[own], book.whole[own], count) > 0
+        committed = np.bincount(self._owner[own], book.is_integer[own], count) > 0
         table = {
             "revenue": totals[0],
             "cost": totals[1],

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pypsa_srpm.arrays import Bools, Floats, Ints
-from pypsa_srpm.compiled import allocating, compiled, entry_point
+from pypsa_srpm.jit.decorators import allocating, compiled, entry_point
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pypsa_srpm.arrays import Bools, Floats, Ints
-from pypsa_srpm.reliability.outcome import Outcome
+from pypsa_srpm.formulation.outcome import Outcome
 from pypsa_srpm.results.estimates import Estimator
 from pypsa_srpm.system.system import System
 from pypsa_srpm.system.variables import Kind

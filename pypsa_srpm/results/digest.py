@@ -109,8 +109,10 @@ def binding(result: Result) -> pd.DataFrame:
     The idle links of a store without capacity are left out. Their duals are the worth of the
     whole storage plant, and more of the link alone would save nothing.
     """
-    gates = result.flowgates.drop(_links_of_unbuilt_stores(result))
-    return gates[gates["binding_hours"] > 0].sort_values("value", ascending=False, kind="stable")
+    flowgates = result.flowgates.drop(_links_of_unbuilt_stores(result))
+    return flowgates[flowgates["binding_hours"] > 0].sort_values(
+        "value", ascending=False, kind="stable"
+    )
 
 
 def _links_of_unbuilt_stores(result: Result) -> list[tuple[str, str]]:

@@ -8,8 +8,8 @@ import pandas as pd
 from scipy import sparse
 
 from pypsa_srpm.arrays import Floats, Ints
+from pypsa_srpm.formulation.outcome import Outcome
 from pypsa_srpm.outages.sampling import Sampling
-from pypsa_srpm.reliability.outcome import Outcome
 from pypsa_srpm.results.credit import capacity_credits
 from pypsa_srpm.results.estimates import Estimator
 from pypsa_srpm.system.system import NEGLIGIBLE
@@ -116,32 +116,32 @@ class Ledger:
 
         def expected(values: Any) -> Floats:
             weighted = self.weight[binding.state] * values
-            return np.bincount(binding.gate, weighted, len(system.flowgates)).astype(float)
+            return np.bincount(binding.flowgate, weighted, len(system.flowgates)).astype(float)
 
         hours = expected(np.abs(binding.price) > tiny)
-        gates = np.flatnonzero((system.flowgates.outage < 0) | (hours > 0))
+        flowgates = np.flatnonzero((system.flowgates.outage < 0) | (hours > 0))
         links = np.arange(system.assets.first_link, system.assets.first_branch)
         earnings = self.outcome.earnings[:, links]
         rent = np.where(np.isin(links, system.offers.asset), 0, np.add(*self._receipts)[links])
         table = {
-            "binding_hours": np.r_[hours[gates], self.weight @ (np.abs(earnings) > tiny)],
-            "value": np.r_[expected(np.abs(binding.price))[gates], self.weight @ earnings],
-            "value_stderr": np.r_[self._value_errors()[gates], self.estimate(earnings)[1]],
-            "rent": np.r_[expected(binding.rent)[gates], rent],
+            "binding_hours": np.r_[hours[flowgates], self.weight @ (np.abs(earnings) > tiny)],
+            "value": np.r_[expected(np.abs(binding.price))[flowgates], self.weight @ earnings],
+            "value_stderr": np.r_[self._value_errors()[flowgates], self.estimate(earnings)[1]],
+            "rent": np.r_[expected(binding.rent)[flowgates], rent],
         }
-        names = [*system.gate_names(gates), *system.assets.names[links]]
+        names = [*system.flowgate_names(flowgates), *system.assets.names[links]]
         return pd.DataFrame(table, pd.MultiIndex.from_tuples(names, names=["component", "name"]))
 
     def _value_errors(self) -> Floats:
         binding = self.outcome.binding
-        gates, column = np.unique(binding.gate, return_inverse=True)
-        # One more column, which is empty, stands for the gates that never bind.
-        shape = len(self.weight), len(gates) + 1
+        flowgates, column = np.unique(binding.flowgate, return_inverse=True)
+        # One more column, which is empty, stands for the flowgates that never bind.
+        shape = len(self.weight), len(flowgates) + 1
         prices = sparse.csr_array((np.abs(binding.price), (binding.state, column)), shape)
         totals: Any = self.estimate.totals(prices)
         found = self.estimate.stderr(totals.toarray())
         errors = np.full(len(self.system.flowgates), found[-1])
-        errors[gates] = found[:-1]
+        errors[flowgates] = found[:-1]
         return errors
 
     def _by_asset(self, columns: Ints, amounts: Floats) -> Floats:
@@ -173,7 +173,10 @@ class Ledger:
             ports.of[own], self.weight @ (injected * outcome.lsrp[:, ports.bus[own]])
         )
         # A link pays the price of the named flowgates that it uses.
-        binding, on_links = outcome.binding, system.gates_on_columns[outcome.binding.gate].tocoo()
+        binding, on_links = (
+            outcome.binding,
+            system.flowgates_on_columns[outcome.binding.flowgate].tocoo(),
+        )
         state, column = binding.state[on_links.row], on_links.col
         toll = self.weight[state] * binding.price[on_links.row] * on_links.data
         worth -= self._by_asset(column, toll * outcome.x[state, column])

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from pypsa_srpm.results import display, writing
+from pypsa_srpm.results import display
+from pypsa_srpm.results.files import writing
 from pypsa_srpm.results.formatting import counted
 from pypsa_srpm.results.frozen import FrozenTables
 

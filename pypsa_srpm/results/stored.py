@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_srpm.errors import StalePricesError
-from pypsa_srpm.results.netcdf_arrays import pandas_dtype
+from pypsa_srpm.results.files.netcdf_arrays import pandas_dtype
 
 if TYPE_CHECKING:
     from pypsa import Network

@@ -7,8 +7,8 @@ import pandas as pd
 from scipy import sparse
 
 from pypsa_srpm.arrays import Bools, Floats
+from pypsa_srpm.formulation.outcome import Cleared
 from pypsa_srpm.outages.sampling import Sampling
-from pypsa_srpm.reliability.auction import Cleared
 from pypsa_srpm.results.ledger import Ledger
 from pypsa_srpm.results.metrics import adequacy_metrics
 from pypsa_srpm.results.result import Result, States, no_periods
@@ -177,8 +177,8 @@ def _states(ledger: Ledger) -> States:
 def _flowgate_prices(ledger: Ledger, shown: Bools) -> pd.DataFrame:
     binding, system = ledger.outcome.binding, ledger.system
     priced = shown[binding.state] & (np.abs(binding.price) > 1e-9 * system.price_scale)
-    gates, column = np.unique(binding.gate[priced], return_inverse=True)
-    prices = np.zeros((shown.sum(), len(gates)))
+    flowgates, column = np.unique(binding.flowgate[priced], return_inverse=True)
+    prices = np.zeros((shown.sum(), len(flowgates)))
     np.add.at(prices, (np.cumsum(shown)[binding.state[priced]] - 1, column), binding.price[priced])
-    names = pd.MultiIndex.from_tuples(system.gate_names(gates), names=["component", "name"])
+    names = pd.MultiIndex.from_tuples(system.flowgate_names(flowgates), names=["component", "name"])
     return pd.DataFrame(prices, columns=names, copy=False)

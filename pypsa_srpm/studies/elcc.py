@@ -9,9 +9,9 @@ import pandas as pd
 from scipy.optimize import brentq
 
 from pypsa_srpm.arrays import Floats, Ints
+from pypsa_srpm.dispatch.assess import assess
+from pypsa_srpm.dispatch.engine import Engine
 from pypsa_srpm.errors import InputError
-from pypsa_srpm.reliability.assess import assess
-from pypsa_srpm.reliability.engine import Engine
 from pypsa_srpm.system.notices import notify
 from pypsa_srpm.system.system import NEGLIGIBLE, System
 

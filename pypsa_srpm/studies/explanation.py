@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from pypsa_srpm.arrays import Floats
+from pypsa_srpm.formulation.sensitivities import Sensitivities
 from pypsa_srpm.outages.sampling import Sampling, States
-from pypsa_srpm.reliability.sensitivities import Sensitivities
 from pypsa_srpm.results.formatting import number
 from pypsa_srpm.results.result import Result
 from pypsa_srpm.system.notices import listing
@@ -61,12 +61,12 @@ def explain(sampling: Sampling, result: Result, bus: str) -> Explanation:
     system, found = sampling.system, result.states
     lsrp, weight, prices = found.lsrp[system.buses], found.weight.to_numpy(), found.flowgate_price
     states, at = _positions(sampling, lsrp.index), system.buses.get_loc(bus)
-    every = system.gate_names(np.arange(len(system.flowgates)))
-    gates = pd.Index(every, tupleize_cols=False).get_indexer(prices.columns.to_flat_index())
+    every = system.flowgate_names(np.arange(len(system.flowgates)))
+    flowgates = pd.Index(every, tupleize_cols=False).get_indexer(prices.columns.to_flat_index())
     lsrp_values, price_values = lsrp.to_numpy(), prices.to_numpy()
     contribution = weight * lsrp_values[:, at]
 
-    common, by_gate, step = 0.0, np.zeros(len(gates)), max(_PORTION // len(system.buses), 1)
+    common, by_flowgate, step = 0.0, np.zeros(len(flowgates)), max(_PORTION // len(system.buses), 1)
     sizes = _sizes(sampling, result)
     by_outage, out = np.zeros(len(sizes)), list[str]()
     for start in range(0, len(states), step):
@@ -76,9 +76,11 @@ def explain(sampling: Sampling, result: Result, bus: str) -> Explanation:
         reference = _demand_shares(sampling, states[rows], grid, at)
         common += float(weight[rows] @ (reference * lsrp_values[rows]).sum(axis=1))
         state, column = np.nonzero(price_values[rows])
-        ptdf = grid.ptdf(state, gates[column])
+        ptdf = grid.ptdf(state, flowgates[column])
         relief = (ptdf * reference[state]).sum(axis=1) - ptdf[:, at]
-        np.add.at(by_gate, column, weight[rows][state] * price_values[rows][state, column] * relief)
+        np.add.at(
+            by_flowgate, column, weight[rows][state] * price_values[rows][state, column] * relief
+        )
         lost = (1 - available) * _present(sampling, states[rows]) * (sizes > 0)
         by_outage += contribution[rows] @ lost
         out += _named(lost * sizes, system.assets.names)
@@ -96,7 +98,7 @@ def explain(sampling: Sampling, result: Result, bus: str) -> Explanation:
         bus=bus,
         mean_lsrp=float(contribution.sum()),
         system=common,
-        flowgates=_largest_first(pd.Series(by_gate, prices.columns), system.price_scale),
+        flowgates=_largest_first(pd.Series(by_flowgate, prices.columns), system.price_scale),
         states=pd.DataFrame(table, lsrp.index).iloc[ranked],
         outages=_largest_first(pd.Series(by_outage, system.assets.names), system.price_scale),
     )

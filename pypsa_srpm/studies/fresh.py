@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from pypsa_srpm.arrays import Floats
+from pypsa_srpm.dispatch.assess import priced_only
+from pypsa_srpm.dispatch.engine import Engine
+from pypsa_srpm.dispatch.fallback import STEEP
+from pypsa_srpm.dispatch.scanner import Request
 from pypsa_srpm.errors import InfeasibleError
-from pypsa_srpm.reliability.assess import priced_only
-from pypsa_srpm.reliability.deferred import STEEP
-from pypsa_srpm.reliability.engine import Engine
-from pypsa_srpm.reliability.scanner import Request
 from pypsa_srpm.results.metrics import adequacy_metrics
 from pypsa_srpm.system.notices import notify
 from pypsa_srpm.system.system import NEGLIGIBLE

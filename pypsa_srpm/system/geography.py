@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 import pypsa
 
-from pypsa_srpm.system.table import active, asset_names, first_scenario
+from pypsa_srpm.system.read.table import active, asset_names, first_scenario
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import pandas as pd
 import pypsa
 
 from pypsa_srpm.system.horizon import Horizon
-from pypsa_srpm.system.table import first_scenario
+from pypsa_srpm.system.read.table import first_scenario
 
 logger = logging.getLogger("pypsa_srpm")
 _silent = ContextVar("silent", default=False)

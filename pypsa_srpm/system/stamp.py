@@ -9,11 +9,11 @@ import pypsa
 
 from pypsa_srpm.arrays import Floats, compact
 from pypsa_srpm.system.attributes import ATTRIBUTES, NOMINAL
-from pypsa_srpm.system.branches import standard_types
-from pypsa_srpm.system.flowgates import named_flowgates
 from pypsa_srpm.system.horizon import read_scenarios
-from pypsa_srpm.system.outages import unit_sizes
-from pypsa_srpm.system.table import Table, first_scenario
+from pypsa_srpm.system.read.branches import standard_types
+from pypsa_srpm.system.read.flowgates import named_flowgates
+from pypsa_srpm.system.read.outages import unit_sizes
+from pypsa_srpm.system.read.table import Table, first_scenario
 
 _TEXTS = ("bus", "bus0", "bus1", "carrier", "type", "demand_group", "branches")
 

@@ -84,11 +84,11 @@ class Reservoirs:
 class Flowgates:
     """Limits on weighted sums of flows, as they are or after the loss of the branch `outage`.
 
-    A gate's limits are its column `limit` of `lower` and `upper`, times the capacity of `asset`.
+    Each one's limits are its column `limit` of `lower` and `upper`, times the capacity of `asset`.
     """
 
-    weights: sparse.csr_array  # gates x branches
-    on_links: sparse.csr_array  # gates x links
+    weights: sparse.csr_array  # flowgates x branches
+    on_links: sparse.csr_array  # flowgates x links
     outage: Ints  # or -1
     asset: Ints
     limit: Ints
@@ -96,7 +96,7 @@ class Flowgates:
     upper: Profile
 
     def __len__(self) -> int:
-        """The number of gates."""
+        """The number of flowgates."""
         return len(self.asset)
 
 
@@ -186,8 +186,8 @@ class System:
         )
 
     @cached_property
-    def gates_on_columns(self) -> sparse.csr_array:
-        """Gates x columns: the weights of the flows on links, which are taken at bus0."""
+    def flowgates_on_columns(self) -> sparse.csr_array:
+        """Flowgates x columns: the weights of the flows on links, which are taken at bus0."""
         first, last = self.assets.first_link, self.assets.first_branch
         flow = sparse.lil_array((last - first, len(self.kind)))
         for v, columns in self.columns():
@@ -241,13 +241,13 @@ class System:
             return self
         return replace(self, outages=replace(outages, units=units))
 
-    def gate_names(self, gates: Ints) -> list[tuple[str, str]]:
+    def flowgate_names(self, flowgates: Ints) -> list[tuple[str, str]]:
         """The (component, name) of some flowgates."""
-        names, outage = self.assets.names, self.flowgates.outage[gates]
+        names, outage = self.assets.names, self.flowgates.outage[flowgates]
         lost = names[self.assets.first_branch + outage.clip(min=0)]
         return [
             own if branch < 0 else ("Contingency", f"{' '.join(own)} without {' '.join(other)}")
             for own, other, branch in zip(
-                names[self.flowgates.asset[gates]], lost, outage, strict=True
+                names[self.flowgates.asset[flowgates]], lost, outage, strict=True
             )
         ]

@@ -13,7 +13,7 @@ import pypsa
 
 from pypsa_srpm.arrays import Bools, anywhere
 from pypsa_srpm.system.notices import caution, listing
-from pypsa_srpm.system.table import Table, active
+from pypsa_srpm.system.read.table import Table, active
 
 RECORD = "srpm_typical_outages"
 COMPONENTS = ("Generator", "StorageUnit", "Link")

@@ -4,7 +4,8 @@ import pytest
 import scipy.io
 
 from pypsa_srpm import InputError, from_matpower
-from pypsa_srpm.io import matpower_binary, matpower_model
+from pypsa_srpm.io.matpower import binary
+from pypsa_srpm.io.matpower import model as matpower_model
 from tests.public import public
 
 MATRICES = {
@@ -157,7 +158,7 @@ def test_size_is_limited(read, tmp_path, monkeypatch):
     with pytest.raises(InputError, match="limit"):
         from_matpower(tmp_path / "huge.m")
 
-    monkeypatch.setattr(matpower_binary, "MAX_BYTES", 50_000)
+    monkeypatch.setattr(binary, "MAX_BYTES", 50_000)
     scipy.io.savemat(tmp_path / "a.mat", {"bus": np.zeros((1_000, 13))}, do_compression=True)
     with pytest.raises(InputError, match="unpacks"):
         from_matpower(tmp_path / "a.mat")

@@ -4,10 +4,10 @@ import pypsa
 import pytest
 
 from pypsa_srpm.calls.arguments import sample
+from pypsa_srpm.dispatch.kernel.records import SOLVED, Field
+from pypsa_srpm.dispatch.scanner import Request, Scanner, Task
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.io.rts_gmlc import from_rts_gmlc
-from pypsa_srpm.reliability.kernel.records import SOLVED, Field
-from pypsa_srpm.reliability.scanner import Request, Scanner, Task
 from tests.peers import convolved
 from tests.public import public
 

@@ -12,8 +12,8 @@ import pypsa_srpm
 from pypsa_srpm import InputError
 from pypsa_srpm.cli import main
 from pypsa_srpm.io.typical import carriers, figures
-from pypsa_srpm.system.check import check_network
-from pypsa_srpm.system.read import read_system
+from pypsa_srpm.system.check.network import check_network
+from pypsa_srpm.system.read.network import read_system
 from tests.networks import VOLL, one_bus
 from tests.public import DATA, public
 

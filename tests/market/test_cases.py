@@ -14,7 +14,7 @@ from pypsa_srpm.market import (
     Reserve,
     Variability,
 )
-from tests.calls import close_to
+from tests.checks import close_to
 from tests.networks import VOLL, empty, one_bus, triangle
 
 

@@ -15,7 +15,7 @@ from pypsa_srpm.ordc import (
     loss_of_load_curve,
     net_load_change,
 )
-from tests.calls import close_to
+from tests.checks import close_to
 from tests.networks import one_bus
 from tests.systems import random_system
 

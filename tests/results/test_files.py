@@ -10,9 +10,9 @@ import pypsa
 import pytest
 
 from pypsa_srpm.errors import InputError
-from pypsa_srpm.results import netcdf_tables, spreadsheet
-from pypsa_srpm.results.reading import read_result
-from pypsa_srpm.results.writing import FORMAT_VERSION
+from pypsa_srpm.results.files import netcdf_tables, spreadsheet
+from pypsa_srpm.results.files.reading import read_result
+from pypsa_srpm.results.files.writing import FORMAT_VERSION
 from tests.networks import random_grid
 from tests.results.made_up import HOURS, assert_identical, made_up_result
 

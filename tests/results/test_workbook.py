@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from pypsa_srpm.errors import InputError
-from pypsa_srpm.results import workbook
+from pypsa_srpm.results.files import workbook
 from tests.results.made_up import HOURS, made_up_result
 
 

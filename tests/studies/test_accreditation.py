@@ -5,7 +5,7 @@ from scipy.optimize import brentq
 
 from pypsa_srpm import InputError
 from pypsa_srpm.examples import ieee_rts_79, three_bus
-from tests.calls import close_to
+from tests.checks import close_to
 from tests.networks import one_bus
 from tests.peers import convolved
 

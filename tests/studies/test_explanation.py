@@ -2,7 +2,7 @@ import pytest
 
 from pypsa_srpm import InputError, StalePricesError, read_result
 from pypsa_srpm.examples import three_bus
-from tests.calls import close_to
+from tests.checks import close_to
 from tests.networks import one_bus, random_grid
 from tests.systems import FEATURES, random_system
 

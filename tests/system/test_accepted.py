@@ -6,8 +6,8 @@ import pytest
 
 from pypsa_srpm import InputError
 from pypsa_srpm.market import Reserve
-from pypsa_srpm.system.check import check_network
-from tests.calls import by_both_methods, by_every_call, close_to, solve
+from pypsa_srpm.system.check.network import check_network
+from tests.checks import by_both_methods, by_every_call, close_to, solve
 from tests.networks import VOLL, add_offer, empty, one_bus
 
 QUIET = {"log_to_console": False, "include_objective_constant": False}

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from pypsa_srpm.system.check import check_network
-from pypsa_srpm.system.read import read_system
-from tests.calls import by_both_methods, close_to
+from pypsa_srpm.system.check.network import check_network
+from pypsa_srpm.system.read.network import read_system
+from tests.checks import by_both_methods, close_to
 from tests.networks import VOLL, add_offer, one_bus
 
 QUIET = {"log_to_console": False, "include_objective_constant": False}

@@ -3,8 +3,8 @@
 import pypsa
 import pytest
 
-from pypsa_srpm.system.read import read_system
-from tests.calls import close_to
+from pypsa_srpm.system.read.network import read_system
+from tests.checks import close_to
 from tests.networks import VOLL, one_bus
 from tests.public import public
 

@@ -11,9 +11,9 @@ from pypsa_srpm import InputError, StalePricesError
 from pypsa_srpm.market import LargestUnits, Reserve
 from pypsa_srpm.ordc import loss_of_load_curve, net_load_change
 from pypsa_srpm.system.attributes import MAX_UNITS
-from pypsa_srpm.system.read import read_system
+from pypsa_srpm.system.read.network import read_system
 from pypsa_srpm.system.stamp import stamp
-from tests.calls import close_to
+from tests.checks import close_to
 from tests.networks import VOLL, add_offer, one_bus
 from tests.public import public
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pypsa_srpm.io.matpower_model import mention, require
+from pypsa_srpm.io.matpower.model import mention, require
 from pypsa_srpm.io.pandapower.labels import rows_of
 from pypsa_srpm.io.pandapower.source import in_service, numbers
 

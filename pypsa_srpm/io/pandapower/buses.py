@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from pypsa_srpm.io.matpower_model import from_table, mention
+from pypsa_srpm.io.matpower.model import from_table, mention
 from pypsa_srpm.io.pandapower.labels import named, texts
 from pypsa_srpm.io.pandapower.source import numbers
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_srpm.errors import InputError
-from pypsa_srpm.io.matpower_model import COSTS, PIECEWISE, chord, mention, require
+from pypsa_srpm.io.matpower.model import COSTS, PIECEWISE, chord, mention, require
 
 _COEFFICIENTS = ["cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2"]
 _COSTED = ["ext_grid", "gen", "sgen", "dcline"]

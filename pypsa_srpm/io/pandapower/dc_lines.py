@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from pypsa_srpm.io.matpower_model import from_table, mention, require
+from pypsa_srpm.io.matpower.model import from_table, mention, require
 from pypsa_srpm.io.pandapower.costs import read_costs
 from pypsa_srpm.io.pandapower.labels import rows_of
 from pypsa_srpm.io.pandapower.source import in_service, numbers

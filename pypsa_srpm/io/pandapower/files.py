@@ -13,7 +13,7 @@ import pandas as pd
 import pypsa
 
 from pypsa_srpm.errors import InputError
-from pypsa_srpm.io.matpower_model import mention, read_bounded, require, require_few_rows
+from pypsa_srpm.io.matpower.model import mention, read_bounded, require, require_few_rows
 from pypsa_srpm.io.pandapower.generators import Capacity
 from pypsa_srpm.io.pandapower.network import from_pandapower
 from pypsa_srpm.io.pandapower.source import (

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_srpm.errors import InputError
-from pypsa_srpm.io.matpower_model import mention, output_range, require
+from pypsa_srpm.io.matpower.model import mention, output_range, require
 from pypsa_srpm.io.pandapower.costs import read_costs
 from pypsa_srpm.io.pandapower.labels import rows_of, texts
 from pypsa_srpm.io.pandapower.loads import controllable, only_consumes, set_point

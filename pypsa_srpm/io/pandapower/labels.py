@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from pypsa_srpm.io.matpower_model import from_table, mention, require
+from pypsa_srpm.io.matpower.model import from_table, mention, require
 from pypsa_srpm.io.pandapower.source import TABLES, numbers
 from pypsa_srpm.io.tables.headings import quantity_of
 from pypsa_srpm.system.attributes import OWN

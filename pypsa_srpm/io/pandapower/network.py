@@ -4,7 +4,7 @@ from typing import Any
 
 import pypsa
 
-from pypsa_srpm.io.matpower_model import build_network, mention
+from pypsa_srpm.io.matpower.model import build_network, mention
 from pypsa_srpm.io.pandapower.branches import read_lines, read_transformers
 from pypsa_srpm.io.pandapower.buses import read_buses
 from pypsa_srpm.io.pandapower.costs import mention_unread_costs

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_srpm.errors import InputError
-from pypsa_srpm.io.matpower_model import mention, require, require_few_rows
+from pypsa_srpm.io.matpower.model import mention, require, require_few_rows
 
 # pandapower allocates arrays as long as the highest index.
 MAX_INDEX = 50_000_000

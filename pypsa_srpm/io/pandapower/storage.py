@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from pypsa_srpm.io.matpower_model import mention, require
+from pypsa_srpm.io.matpower.model import mention, require
 from pypsa_srpm.io.pandapower.labels import rows_of, texts
 from pypsa_srpm.io.pandapower.loads import set_point
 from pypsa_srpm.io.pandapower.source import in_service, numbers

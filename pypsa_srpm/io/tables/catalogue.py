@@ -12,7 +12,7 @@ from pypsa_srpm.io.tables.headings import squeeze
 from pypsa_srpm.io.tables.rows import Row
 from pypsa_srpm.system.attributes import ATTRIBUTES, NOMINAL
 from pypsa_srpm.system.notices import listing
-from pypsa_srpm.system.table import first_scenario
+from pypsa_srpm.system.read.table import first_scenario
 
 COMPONENTS = ("Generator", "StorageUnit", "Link", "Line", "Transformer", "Load")
 Target = tuple[str, str]  # component, name

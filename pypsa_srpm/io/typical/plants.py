@@ -8,8 +8,8 @@ import numpy as np
 from pypsa_srpm.arrays import Bools, anywhere
 from pypsa_srpm.io.typical import carriers, figures
 from pypsa_srpm.io.typical.figures import Technology
-from pypsa_srpm.system.electricity import link_ends, positions
-from pypsa_srpm.system.table import Table
+from pypsa_srpm.system.read.electricity import link_ends, positions
+from pypsa_srpm.system.read.table import Table
 
 NO_ELECTRICITY = "it supplies no electricity"
 IN_P_MAX_PU = "its p_max_pu is taken to hold its outages already"

@@ -104,14 +104,14 @@ def _prices(result: Result) -> str:
 
 
 def _congestion(result: Result) -> str:
-    gates = binding(result)
-    if gates.empty:
+    flowgates = binding(result)
+    if flowgates.empty:
         return ""
-    gate = gates.iloc[0]
+    flowgate = flowgates.iloc[0]
     return (
-        f"The limit that matters most is {' '.join(gates.index[0])}. It binds for "
-        f"{amount(gate['binding_hours'])} h, and one more MW of it would save "
-        f"{estimate(gate['value'], gate['value_stderr'])}."
+        f"The limit that matters most is {' '.join(flowgates.index[0])}. It binds for "
+        f"{amount(flowgate['binding_hours'])} h, and one more MW of it would save "
+        f"{estimate(flowgate['value'], flowgate['value_stderr'])}."
     )
 
 

@@ -86,9 +86,9 @@ def price_map(
 
 def _values(result: Result) -> pd.Series:
     """By branch: the value of its limit, before or after contingencies."""
-    gates, branches = binding(result)["value"].abs(), result.branches.index
-    values = gates.reindex(branches, fill_value=0.0)
-    after = gates[gates.index.get_level_values(0) == "Contingency"].droplevel(0)
+    flowgates, branches = binding(result)["value"].abs(), result.branches.index
+    values = flowgates.reindex(branches, fill_value=0.0)
+    after = flowgates[flowgates.index.get_level_values(0) == "Contingency"].droplevel(0)
     if len(after):
         own = after.groupby(after.index.str.rpartition(" without ").get_level_values(0)).sum()
         values += own.reindex([" ".join(key) for key in branches], fill_value=0.0).to_numpy()

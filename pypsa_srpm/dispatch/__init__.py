@@ -1,0 +1,1 @@
+"""Dispatches sampled states at given capacities, on threads or Dask."""

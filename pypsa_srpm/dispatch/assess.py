@@ -1,0 +1,56 @@
+"""Reliability dispatch at the capacity that is there."""
+
+import numpy as np
+
+from pypsa_srpm.arrays import Floats, constant
+from pypsa_srpm.dispatch.engine import Engine
+from pypsa_srpm.dispatch.fallback import STEEP, enforce_limits
+from pypsa_srpm.dispatch.scanner import Request
+from pypsa_srpm.formulation.outcome import Outcome
+from pypsa_srpm.outages.sampling import Sampling
+from pypsa_srpm.system.system import NEGLIGIBLE
+from pypsa_srpm.system.variables import Kind
+
+
+def assess(engine: Engine, penalty: float | None, first_sample: int = 0) -> Outcome:
+    """The priced states of the blocks that shed. Raises InfeasibleError if hard limits conflict."""
+    sampling = engine.sampling
+    softness = penalty or STEEP * sampling.system.price_scale
+    request = Request(sampling.samples, softness, first_sample=first_sample)
+
+    def check(part: Outcome) -> Outcome:
+        return priced_only(sampling, part if penalty else _within_limits(engine, part))
+
+    return engine.short_blocks(request, check)
+
+
+def _within_limits(engine: Engine, soft: Outcome) -> Outcome:
+    hard = enforce_limits(engine.sampling, soft)
+    return soft if hard is soft else engine.price_unbuilt(hard.in_order(engine.sampling), None)
+
+
+def priced_only(sampling: Sampling, outcome: Outcome) -> Outcome:
+    """Drop the blocks that shed nothing, and of the rest the states that bear on no price."""
+    block = np.unique(sampling.block_numbers(outcome.states), return_inverse=True)[1]
+    unserved = outcome.x[:, sampling.system.kind >= Kind.SHORTFALL].sum(axis=1)
+    short = np.bincount(block, unserved)[block] >= NEGLIGIBLE * (1 - 1e-3)
+    matters = (unserved > 0) | outcome.lsrp.any(axis=1) | outcome.earnings.any(axis=1)
+    return outcome[short & matters].in_order(sampling)
+
+
+def marginal_unserved_energy(
+    engine: Engine, outcome: Outcome, chosen: Floats | None, penalty: float | None, at_voll: bool
+) -> Floats:
+    """By bus, the expected MWh unserved per MW of further demand (eq. 12 to 14).
+
+    With one VOLL, and shedding priced `at_voll`, this is LSRP / VOLL (eq. 47). Otherwise it takes
+    a dispatch that minimises unserved energy in place of its value.
+    """
+    sampling, system = engine.sampling, engine.sampling.system
+    scale, short = system.price_scale, outcome.states[outcome.cost > 0]
+    if not at_voll or (len(short) and (system.loads.voll != scale).any()):
+        engine = engine.at_voll(constant(np.full(len(system.loads.names), scale)))
+        request = Request(sampling.samples, penalty or STEEP * scale, chosen)
+        outcome = priced_only(sampling, engine.solve(request, short))
+    hours = sampling.probability(outcome.states) * system.horizon.hours[outcome.states.snapshot]
+    return hours @ outcome.lsrp / scale

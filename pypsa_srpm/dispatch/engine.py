@@ -1,0 +1,125 @@
+"""Dispatches all samples of a run, in portions that workers take on."""
+
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass, replace
+
+import numpy as np
+from tqdm.auto import tqdm
+
+from pypsa_srpm.arrays import Bools, Floats, Ints, Profile
+from pypsa_srpm.dispatch.scanner import Request, Scanner, Task
+from pypsa_srpm.dispatch.workers import Workers
+from pypsa_srpm.errors import InputError
+from pypsa_srpm.formulation.outcome import Outcome, concatenate
+from pypsa_srpm.memory import available_bytes
+from pypsa_srpm.outages.sampling import Sampling, States
+from pypsa_srpm.system.variables import UNSERVED
+
+# States x (buses + columns) in one task: some tens of milliseconds.
+_TASK_SIZE = 100_000_000
+_STORAGE_EFFORT = 20  # times as much can a state take where storage is short
+_FEWEST_TASKS = 32
+# Numbers held for the short states of one run: 8 GB, and about three times that for its tables.
+MAX_RECORDED = 1_000_000_000
+
+
+@dataclass(frozen=True)
+class Engine:
+    """Dispatches the states of a sampling, as often and at whatever capacities it is asked to."""
+
+    sampling: Sampling
+    workers: Workers
+    progress: bool
+    scanner: Scanner
+
+    @classmethod
+    def start(cls, sampling: Sampling, workers: Workers, progress: bool) -> "Engine":
+        """An engine for a sampling, and for any run on its first samples."""
+        return cls(sampling, workers, progress, Scanner(sampling))
+
+    def first(self, samples: int) -> "Engine":
+        """The engine for the first so many samples."""
+        return replace(self, sampling=replace(self.sampling, samples=samples))
+
+    def with_units_at(self, chosen: Floats) -> "Engine":
+        """The engine with the offers' units counted at `chosen`; itself if no count changes."""
+        system = self.sampling.system.with_units_at(chosen)
+        if system is self.sampling.system:
+            return self
+        return Engine.start(replace(self.sampling, system=system), self.workers, self.progress)
+
+    def at_voll(self, voll: Profile) -> "Engine":
+        """The engine for other values of lost load, with no progress bar."""
+        system = self.sampling.system
+        variables = tuple(
+            replace(v, cost=voll[..., v.owner]) if v.kind in UNSERVED else v
+            for v in system.variables
+        )
+        system = replace(system, variables=variables, loads=replace(system.loads, voll=voll))
+        return Engine.start(replace(self.sampling, system=system), self.workers, progress=False)
+
+    def short_blocks(
+        self, request: Request, check: Callable[[Outcome], Outcome] | None = None
+    ) -> Outcome:
+        """Every block that sheds, sorted. `check` sees each part as it arrives, and may raise."""
+        unpinned, scenarios = np.zeros((0, 3), np.int64), self.sampling.shape[0]
+        portions = self._portions(np.arange(request.first_sample, request.samples))
+        tasks = [Task(s, samples, unpinned) for s in range(scenarios) for samples in portions]
+        total, done, held = sum(len(task.samples) for task in tasks), 0, 0
+        most = min(MAX_RECORDED, available_bytes() // 8 // 3)
+        hidden, parts = not (self.progress and request.detailed), []
+        with (
+            tqdm(total=total, desc="Dispatch", unit=" samples", disable=hidden, leave=False) as bar,
+            closing(self.workers.run(self.scanner, request, tasks)) as outcomes,
+        ):
+            for task, part in zip(tasks, outcomes, strict=True):
+                parts.append(check(part) if check else part)
+                done, held = done + len(task.samples), held + parts[-1].size
+                _refuse_too_many(held, done, total, most)
+                bar.update(len(task.samples))
+        return concatenate(parts)
+
+    def solve(self, request: Request, states: States, priced: Bools | None = None) -> Outcome:
+        """Some sorted states, whether they shed or not, and those that storage ties to them.
+
+        The dispatch is shared out fairly where there is a price, and in the states `priced`.
+        """
+        if priced is None:
+            priced = np.full(len(states), not self.sampling.system.reservoirs)
+        pinned, tasks = np.column_stack([states.sample, states.snapshot, priced]), []
+        for scenario in np.unique(states.scenario).tolist():
+            own = pinned[states.scenario == scenario]
+            for samples in self._portions(np.unique(own[:, 0])):
+                first, end = np.searchsorted(own[:, 0], [samples[0], samples[-1] + 1])
+                tasks.append(Task(scenario, samples, own[first:end]))
+        tasks = tasks or [Task(0, np.zeros(0, np.int64), pinned)]
+        return concatenate(list(self.workers.run(self.scanner, request, tasks)))
+
+    def price_unbuilt(self, outcome: Outcome, chosen: Floats | None) -> Outcome:
+        """A sorted outcome with prices from elsewhere, and what unbuilt storage earns at them."""
+        return self.scanner.price_unbuilt(outcome, chosen, self.sampling.system.valued)
+
+    def _portions(self, samples: Ints) -> list[Ints]:
+        """They do not depend on the workers, so neither does any rounding."""
+        system = self.sampling.system
+        size = len(system.horizon) * (len(system.buses) + len(system.kind))
+        size *= _STORAGE_EFFORT if system.reservoirs else 1
+        enough_work = _TASK_SIZE // 1000 // size
+        step = max(1, min(_TASK_SIZE // size, max(len(samples) // _FEWEST_TASKS, enough_work)))
+        # The first are small, in case nearly every state turns out to be short.
+        sizes = np.minimum(max(enough_work, 1) * 2 ** np.arange(30), step)
+        ends = np.r_[sizes.cumsum(), np.arange(sizes.sum() + step, len(samples), step)]
+        return np.split(samples, ends[ends < len(samples)])
+
+
+def _refuse_too_many(held: int, done: int, total: int, most: int) -> None:
+    """Stop as soon as it is plain that the short states will not fit."""
+    expected = held * total // done
+    if held > most or (held > most // 50 and expected > 2 * most):
+        raise InputError(
+            f"So many states are short that they would take about {expected * 8 / 1e9:,.1f} GB, "
+            f"and the limit is {most * 8 / 1e9:.2g} GB, which leaves room for their tables. Check "
+            "that the capacity was read as you meant it, or use fewer samples: frequent shortages "
+            "need few."
+        )

@@ -1,0 +1,80 @@
+"""Dispatches through the linopy formulation the blocks that the compiled solver cannot settle."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pypsa_srpm.arrays import Floats
+from pypsa_srpm.formulation import reference
+from pypsa_srpm.formulation.capacities import Capacities
+from pypsa_srpm.formulation.conflicts import broken_limits, impossible_flows
+from pypsa_srpm.formulation.model import Formulation
+from pypsa_srpm.formulation.outcome import Effort, Outcome, concatenate
+from pypsa_srpm.lp.program import NoSolutionError, Solver
+from pypsa_srpm.outages.sampling import Sampling, States
+from pypsa_srpm.system.system import NEGLIGIBLE, System
+
+# A hard limit is first treated as a soft one, at this multiple of the highest VOLL.
+STEEP = 1e4
+# States x (buses + columns) in one model.
+_BATCH_SIZE = 100_000
+
+
+def can_break_ties(system: System) -> bool:
+    """Whether a block is small enough for that to take no more time and memory than solving it."""
+    size = len(system.horizon) * (len(system.buses) + len(system.kind))
+    return not system.reservoirs or size <= _BATCH_SIZE
+
+
+def solve_soft(
+    sampling: Sampling, states: States, chosen: Floats | None, penalty: float, detailed: bool
+) -> Outcome:
+    """Dispatch whole blocks at given capacities, with limits that give way at `penalty`."""
+    system, block = sampling.system, sampling.block_numbers(states)
+    single = block[0] == block[-1]
+    if single or len(states) * (len(system.buses) + len(system.kind)) <= _BATCH_SIZE:
+        # An auction may try a branch too small for its loop flow, and has to learn that.
+        overload = None if detailed else max(penalty, STEEP * system.price_scale)
+        formulation = reference.formulate(
+            Capacities(system, chosen), sampling, states, penalty, overload
+        )
+        try:
+            return _solve(formulation, detailed)
+        except NoSolutionError:
+            if single:
+                raise impossible_flows(formulation) from None
+    early = block < block[len(block) // 2]
+    return concatenate(
+        [solve_soft(sampling, states[h], chosen, penalty, detailed) for h in (early, ~early)]
+    )
+
+
+def _solve(formulation: Formulation, detailed: bool) -> Outcome:
+    if detailed and not can_break_ties(formulation.system):
+        return replace(_solve(formulation, detailed=False), effort=Effort(unshared=1))
+    return reference.solve(formulation, Solver(), detailed=detailed).outcome
+
+
+def enforce_limits(sampling: Sampling, soft: Outcome) -> Outcome:
+    """Dispatch again, with hard limits, the blocks that broke some at a steep penalty.
+
+    Nearly always there is no such dispatch, and this raises InfeasibleError.
+    """
+    block = sampling.block_numbers(soft.states)
+    broken = np.unique(block[soft.violation >= NEGLIGIBLE])
+    if not len(broken):
+        return soft
+    parts = [soft[~np.isin(block, broken)]]
+    for number in broken:
+        part = soft[block == number]
+        try:
+            # The states that were dispatched are a relaxation, and mostly settle it at once.
+            for states in (part.states, sampling.whole_blocks(part.states)):
+                formulation = reference.formulate(
+                    Capacities(sampling.system), sampling, states, None
+                )
+                hard = _solve(formulation, detailed=True)
+        except NoSolutionError:
+            raise broken_limits(sampling, part) from None
+        parts.append(hard)
+    return concatenate(parts)

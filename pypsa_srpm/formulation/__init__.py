@@ -1,0 +1,1 @@
+"""Equations 19 to 24 in linopy: the reference model."""

@@ -1,0 +1,1 @@
+"""The auction and PyPSA's expansion, on one Benders decomposition."""

@@ -1,0 +1,1 @@
+"""How numba is used: decorators, and tuples of arrays passed by reference."""

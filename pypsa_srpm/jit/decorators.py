@@ -1,0 +1,74 @@
+"""The decorator behind every compiled function."""
+
+import hashlib
+import logging
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core import event
+
+from pypsa_srpm.jit.linking import INNER_PIPELINE
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_PACKAGE = Path(__file__).parents[1]
+_COMPILED = "jit/*.py", "outages/*.py", "system/variables.py", "dispatch/kernel/**/*.py"
+_SOURCES = [path for pattern in _COMPILED for path in sorted(_PACKAGE.glob(pattern))]
+_VERSION = hashlib.blake2b(b"".join(p.read_bytes() for p in _SOURCES), digest_size=4).hexdigest()
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_INNER = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": INNER_PIPELINE}
+
+# numba compiles a function anew for each literal that it is called with, unless it is cast.
+integer = cast("Callable[[int], int]", np.int64)
+flag = cast("Callable[[bool], bool]", np.bool_)
+
+
+def compiled(function: Function) -> Function:
+    """Compile a function that makes no array, and so need not count references to them.
+
+    Counting would cost more than the arithmetic. Such a function must not call one that
+    returns a new array.
+    """
+    return cast("Function", numba.njit(_nrt=False, **_INNER)(function))
+
+
+def allocating(function: Function) -> Function:
+    """Compile a function that makes arrays or uses lists."""
+    return cast("Function", numba.njit(_nrt=True, **_INNER)(function))
+
+
+def inlined(function: Function) -> Function:
+    """Compile a function into its callers, which lets even a `compiled` one get a view from it."""
+    return cast("Function", numba.njit(inline="always")(function))
+
+
+def entry_point(function: Function) -> Function:
+    """Compile a function that Python calls, and keep the machine code on disk."""
+    # numba only notices edits to the function's own file, so the cache's name covers the rest.
+    function.__qualname__ += f"_{_VERSION}"
+    return cast("Function", numba.njit(cache=True, _nrt=True, **_OPTIONS)(function))
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    said = False
+
+    def on_start(self, _: Any) -> None:
+        if not self.said:
+            self.said = True
+            logging.getLogger("pypsa_srpm").warning(
+                "Compiling the fast path. This takes about a minute, once for each installation."
+            )
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+def announcing_compilation() -> AbstractContextManager[None]:
+    """Within this context, say so if there is a wait for the compiler."""
+    return cast(
+        "AbstractContextManager[None]", event.install_listener("numba:compile", _Announcer())
+    )

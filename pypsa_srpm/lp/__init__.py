@@ -1,0 +1,1 @@
+"""Sparse programs, HiGHS and least-norm points. It knows nothing of power."""

@@ -1,0 +1,80 @@
+"""A linopy model as sparse arrays."""
+
+from typing import Any
+
+import linopy
+import numpy as np
+from scipy import sparse
+
+from pypsa_srpm.arrays import Floats, Ints
+from pypsa_srpm.errors import InputError, SolverError
+from pypsa_srpm.lp.highs import Highs
+from pypsa_srpm.lp.program import NoSolutionError, Program, Solution, Solver
+
+
+class Flattened:
+    """A linopy model as a Program, with the way back to its labels."""
+
+    def __init__(self, model: linopy.Model, *, linear: bool = True) -> None:
+        if (linear and model.type != "LP") or model.objective.sense != "min":
+            raise InputError(
+                "extra_functionality must leave a linear program that minimises, since prices "
+                f"are its duals; it left a {model.type} with sense {model.objective.sense!r}."
+            )
+        self.model = model
+        arrays = model.matrices
+        self._columns, self._rows = _positions(arrays.vlabels), _positions(arrays.clabels)
+        width = len(arrays.vlabels)
+        self.program = Program(
+            cost=np.array(arrays.c, dtype=float),
+            matrix=sparse.csr_array((0, width) if arrays.A is None else arrays.A),
+            row_lower=np.where(arrays.sense == "<", -np.inf, arrays.b),
+            row_upper=np.where(arrays.sense == ">", np.inf, arrays.b),
+            lower=np.array(arrays.lb, dtype=float),
+            upper=np.array(arrays.ub, dtype=float),
+        )
+
+    def columns(self, labels: Ints) -> Ints:
+        """Where the variables with these labels stand in the program."""
+        return self._columns[labels]
+
+    def rows(self, constraint: str) -> Ints:
+        """Where a constraint's entries stand in the program, or -1 for those that are absent."""
+        labels = self.model.constraints[constraint].labels.to_numpy()
+        return self._rows[np.minimum(labels, len(self._rows) - 1)]  # type: ignore[no-any-return]
+
+    def assign(self, x: Floats, duals: Floats, objective: float) -> None:
+        """Hand the model an optimal solution, as if it had been solved."""
+
+        def by_label(values: Floats, positions: Ints, parts: Any) -> Floats:
+            labels = np.arange(max(part.range[1] for _, part in parts.items()))
+            return np.append(values, np.nan).take(positions.take(labels, mode="clip"))
+
+        solution = linopy.constants.Solution(
+            by_label(x, self._columns, self.model.variables),
+            by_label(duals, self._rows, self.model.constraints),
+            objective,
+        )
+        status = linopy.constants.Status.process("ok", "optimal")
+        self.model.assign_result(linopy.constants.Result(status, solution))
+
+    def solve(self, solver: Solver) -> Solution:
+        """Raises NoSolutionError if the program is infeasible, SolverError on any other failure."""
+        if solver.name == "highs":
+            return Highs(self.program, solver.options).solve()
+        _, condition = self.model.solve(
+            solver.name, sanitize_zeros=False, sanitize_infinities=False, **solver.options
+        )
+        if "infeasible" in condition:
+            raise NoSolutionError("The program is infeasible.")
+        if condition != "optimal":
+            raise SolverError(f"{solver.name} stopped: {condition}.")
+        arrays = self.model.matrices
+        return Solution(np.asarray(arrays.sol), np.asarray(arrays.dual))
+
+
+def _positions(labels: Ints) -> Ints:
+    """The inverse of `labels`. Its last entry is -1, which is where a label of -1 lands."""
+    positions = np.full(labels.max(initial=-1) + 2, -1)
+    positions[labels] = np.arange(len(labels))
+    return positions

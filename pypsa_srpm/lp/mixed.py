@@ -1,0 +1,74 @@
+"""Programs that may have integer columns and a quadratic cost, and that can grow."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from pypsa_srpm.arrays import Bools, Floats, Ints
+from pypsa_srpm.errors import InputError
+from pypsa_srpm.lp.flattened import Flattened
+from pypsa_srpm.lp.program import Program
+
+
+@dataclass
+class MixedProgram:
+    """Minimise cost x + quadratic_cost x² / 2, subject to the rows and bounds of `program`."""
+
+    program: Program
+    quadratic_cost: Floats
+    is_integer: Bools
+
+    def add_columns(self, lower: Any, upper: Any, cost: Any) -> Ints:
+        """Append columns, and return their positions in the shape of the arguments."""
+        lower, upper, cost = np.broadcast_arrays(lower, upper, cost)
+        old, count = self.program, cost.size
+        shape = (old.matrix.shape[0], len(old.cost) + count)
+        self.program = replace(
+            old,
+            matrix=sparse.csr_array(
+                (old.matrix.data, old.matrix.indices, old.matrix.indptr), shape
+            ),
+            cost=np.r_[old.cost, cost.ravel()],
+            lower=np.r_[old.lower, lower.ravel()],
+            upper=np.r_[old.upper, upper.ravel()],
+        )
+        self.quadratic_cost = np.r_[self.quadratic_cost, np.zeros(count)]
+        self.is_integer = np.r_[self.is_integer, np.zeros(count, bool)]
+        return np.arange(len(old.cost), len(old.cost) + count, dtype=np.int64).reshape(
+            tuple(cost.shape)
+        )
+
+    def append_rows(
+        self, terms: list[tuple[Any, Ints]], *, lower: Any = -np.inf, upper: Any = np.inf
+    ) -> Ints:
+        """Append rows. Each term is factors and columns, as rows x any number; -1 is no column."""
+        old = self.program
+        pairs = [np.broadcast_arrays(*term) for term in terms]
+        count = len(pairs[0][0])
+        factors, columns = (
+            np.hstack([part.reshape(count, part.size // max(count, 1)) for part in side])
+            for side in zip(*pairs, strict=True)
+        )
+        row, place = np.nonzero((columns >= 0) & (factors != 0))
+        entries = factors[row, place].astype(float), (row, columns[row, place])
+        added = sparse.csr_array(entries, shape=(count, len(old.cost)))
+        self.program = replace(
+            old,
+            matrix=sparse.vstack([old.matrix, added], format="csr"),
+            row_lower=np.r_[old.row_lower, np.broadcast_to(lower, count)],
+            row_upper=np.r_[old.row_upper, np.broadcast_to(upper, count)],
+        )
+        return len(old.row_lower) + np.arange(count)
+
+
+def read_mixed(flat: Flattened) -> MixedProgram:
+    """A linopy model's program, with its squares and whole numbers."""
+    model, quadratic_cost = flat.model, np.zeros(len(flat.program.cost))
+    if model.is_quadratic:
+        squares = sparse.csr_array(model.matrices.Q)
+        quadratic_cost = squares.diagonal()
+        if (quadratic_cost < 0).any() or abs(squares).sum() > quadratic_cost.sum() * (1 + 1e-12):
+            raise InputError("A quadratic cost must be a positive multiple of one square.")
+    return MixedProgram(flat.program, quadratic_cost, model.matrices.vtypes != "C")

@@ -1,1 +1,0 @@
-"""Reliability dispatch and the auction."""

@@ -1,0 +1,79 @@
+"""Saves results.
+
+A result file is netCDF-4 with one group for each table. Its attributes give the format and its
+version, the objective, and the run as JSON.
+"""
+
+from __future__ import annotations
+
+import json
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from pypsa_srpm.errors import InputError
+from pypsa_srpm.results.files import netcdf_tables, spreadsheet, workbook
+from pypsa_srpm.results.files.atomic import atomic_file, atomic_folder
+from pypsa_srpm.results.files.netcdf_arrays import open_netcdf
+from pypsa_srpm.system.notices import notify
+
+if TYPE_CHECKING:
+    from pypsa_srpm.results.result import Result
+
+FORMAT = "pypsa_srpm result"
+FORMAT_VERSION = 1
+
+
+def write_netcdf(result: Result, path: str | PathLike[str]) -> None:
+    """Save all of `result`, replacing `path` only once the new file is complete."""
+    with atomic_file(path) as draft, open_netcdf(draft, "w") as file:
+        file.setncatts(
+            {
+                "format": FORMAT,
+                "format_version": FORMAT_VERSION,
+                "objective": float(result.objective),
+                "run": json.dumps(dict(result.run)),
+            }
+        )
+        for name, table in _tables(result).items():
+            netcdf_tables.write_table(file.createGroup(name), table)
+
+
+def write_csv(result: Result, folder: str | PathLike[str]) -> None:
+    """Write each table to `<name>.csv`, and the objective and the run to `run.csv`."""
+    with atomic_folder(folder) as draft:
+        for name, table in {**_tables(result), "run": _run(result)}.items():
+            spreadsheet.write_table(draft / f"{name}.csv", table)
+
+
+def write_excel(result: Result, path: str | PathLike[str]) -> None:
+    """Write each table to a sheet, and the objective and the run to the sheet `run`."""
+    if Path(path).suffix.lower() != ".xlsx":
+        raise InputError(f"{path}: the name must end in .xlsx, or Excel will not open the file.")
+    tables = _tables(result)
+    left_out = workbook.too_large(tables)
+    sheets = {name: table for name, table in tables.items() if name not in left_out}
+    notes = {"left_out": ", ".join(left_out)} if left_out else {}
+    with atomic_file(path) as draft:
+        workbook.write_sheets(draft, {**sheets, "run": _run(result, **notes)})
+    if left_out:
+        notify(
+            f"{path} leaves out what is too large for a sheet: {', '.join(left_out)}. "
+            "to_csv and to_netcdf write every table."
+        )
+
+
+def _run(result: Result, **notes: str) -> pd.Series:
+    facts = {"objective": result.objective, **result.run, **notes}
+    return pd.Series(facts, dtype=object).rename_axis("name")
+
+
+def _tables(result: Result) -> dict[str, pd.DataFrame | pd.Series]:
+    states = {f"states_{name}": table for name, table in vars(result.states).items()}
+    return {
+        name: value
+        for name, value in {**vars(result), **states}.items()
+        if isinstance(value, pd.DataFrame | pd.Series)
+    }

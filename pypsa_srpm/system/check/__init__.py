@@ -1,0 +1,1 @@
+"""Surveys a network without solving it."""

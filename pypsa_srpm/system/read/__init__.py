@@ -1,0 +1,1 @@
+"""Fills a System from a network."""

@@ -1,0 +1,122 @@
+"""Reads the limits on flows: branch ratings, named flowgates, and ratings after a contingency."""
+
+import json
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pypsa
+from scipy import sparse
+
+from pypsa_srpm.arrays import Bools, Floats, Ints, side_by_side
+from pypsa_srpm.errors import InputError
+from pypsa_srpm.system.grid import Grid, PowerFlow
+from pypsa_srpm.system.notices import listing, notify
+from pypsa_srpm.system.read.branches import Branches
+from pypsa_srpm.system.read.table import Table, asset_names
+from pypsa_srpm.system.system import UNLIMITED, Flowgates
+
+FLOWGATE = "flowgate"
+MAX_CONTINGENCY_LIMITS = 20_000_000
+
+
+def named_flowgates(n: pypsa.Network) -> Table:
+    """The global constraints of our type."""
+    table = Table(n, "GlobalConstraint")
+    return table.where(table.text("type") == FLOWGATE)
+
+
+def read_flowgates(
+    tables: list[Table], branches: list[Branches], grid: Grid, links: Table, first_asset: int
+) -> Flowgates:
+    """The flowgates of the lines and transformers, whose assets start at `first_asset`."""
+    for table, kind in zip(tables, branches, strict=True):
+        angle = np.abs(kind.impedance) * kind.s_nom.clip(max=UNLIMITED) * table["s_max_pu"]
+        table.require(
+            angle + np.abs(kind.shift) <= np.radians(table["v_ang_max"]),
+            "an angle limit tighter than the rating is not supported",
+            "v_ang_max",
+        )
+    names, named = asset_names(tables), named_flowgates(links.n)
+    monitored = np.flatnonzero(np.concatenate([table.shared("monitored") for table in tables]))
+    lost = _contingencies(tables, grid, names)
+    if len(monitored) * len(lost) > MAX_CONTINGENCY_LIMITS:
+        raise InputError(
+            f"{len(lost):,} contingencies on {len(monitored):,} monitored branches pass the limit "
+            f"of {MAX_CONTINGENCY_LIMITS:,} pairs. Set contingency or monitored on fewer."
+        )
+    outage, after = (pairs.ravel() for pairs in np.meshgrid(lost, monitored, indexing="ij"))
+    outage, after = outage[outage != after], after[outage != after]
+
+    normal = side_by_side([table["s_max_pu"] for table in tables])
+    emergency = side_by_side([table["s_emergency_pu"] for table in tables])
+    emergency = np.where(np.isnan(emergency), normal, emergency)[
+        ..., : len(names) * bool(len(lost))
+    ]
+    upper = side_by_side([normal, named["flow_max"], emergency])
+    lower = side_by_side([-normal, named["flow_min"], -emergency])
+    weights, on_links = flowgate_terms(named, names, links)
+    own, extra = sparse.eye_array(len(names), format="csr"), len(names) + np.arange(len(named))
+    before, behind = (sparse.csr_array((len(rows), len(links))) for rows in (monitored, after))
+    return Flowgates(
+        weights=sparse.vstack([own[monitored], weights, own[after]], format="csr"),
+        on_links=sparse.vstack([before, on_links, behind], format="csr"),
+        outage=np.r_[np.full(len(monitored) + len(named), -1), outage],
+        asset=first_asset + np.r_[monitored, extra, after],
+        limit=np.r_[monitored, extra, len(names) + len(named) + after],
+        lower=lower.clip(min=-UNLIMITED),
+        upper=upper.clip(max=UNLIMITED),
+    )
+
+
+def _contingencies(tables: list[Table], grid: Grid, names: pd.MultiIndex) -> Ints:
+    """The branches whose loss is guarded against. No flow limit can guard against a split."""
+    lost = np.flatnonzero(np.concatenate([table.shared("contingency") for table in tables]))
+    if not len(lost):
+        return lost
+    splitting: Bools = np.isnan(PowerFlow(grid, 0).outage_factors(lost)[:, 0])
+    if splitting.any():
+        notify(
+            "These contingencies would split the grid, so they set no flow limits: "
+            f"{listing(name for _, name in names[lost[splitting]])}."
+        )
+    return lost[~splitting]
+
+
+def flowgate_terms(
+    named: Table, branches: pd.MultiIndex, links: Table
+) -> tuple[sparse.csr_array, sparse.csr_array]:
+    """Each named flowgate's weights on the active branches, and on the active links."""
+    known = [*branches, *(("Link", name) for name in links.names)]
+    position = {label: i for i, label in enumerate(known)}
+    weights: Floats = np.zeros((len(named), len(known)))
+    for row, (name, text) in enumerate(zip(named.names, named.text("branches"), strict=True)):
+        for component, branch, weight in _parse(name, text):
+            if (component, branch) in position:
+                weights[row, position[component, branch]] += weight
+            elif not _exists(named.n, component, branch):
+                raise InputError(
+                    f"Flowgate {name!r} lists {component} {branch!r}, but the network has no such "
+                    "Line, Transformer or Link."
+                )
+    split = len(branches)
+    return sparse.csr_array(weights[:, :split]), sparse.csr_array(weights[:, split:])
+
+
+def _parse(name: str, text: Any) -> list[tuple[str, str, float]]:
+    try:
+        terms = [(str(c), str(branch), float(weight)) for c, branch, weight in json.loads(text)]
+    except (TypeError, ValueError):
+        terms = []
+    if not terms or not np.isfinite([weight for *_, weight in terms]).all():
+        raise InputError(
+            f"Flowgate {name!r} has branches = {text!r}: it must be a JSON list of "
+            "[component, name, weight]. n.srpm.add_flowgate writes it."
+        )
+    return terms
+
+
+def _exists(n: pypsa.Network, component: str, name: str) -> bool:
+    if component not in ("Line", "Transformer", "Link"):
+        return False
+    return name in n.components[component].static.index.get_level_values(-1)

@@ -1,0 +1,238 @@
+"""Reads whatever ties snapshots together: storage units, stores and generators' energy limits."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from pypsa_srpm.arrays import Bools, Ints, Profile, anywhere, compact, constant, side_by_side
+from pypsa_srpm.system.attributes import NOMINAL
+from pypsa_srpm.system.horizon import Horizon
+from pypsa_srpm.system.notices import listing, notify
+from pypsa_srpm.system.read.table import Table
+from pypsa_srpm.system.system import UNLIMITED, Reservoirs
+from pypsa_srpm.system.variables import Kind, Variable, at_bus, new_variable
+
+
+@dataclass(frozen=True)
+class Storage:
+    """The reservoirs of one kind of component, and their variables."""
+
+    reservoirs: Reservoirs
+    variables: list[Variable]
+
+
+def read_storage_units(
+    table: Table, owner: Ints, buses: pd.Index, capacity: Profile, horizon: Horizon
+) -> Storage:
+    """Storage units dispatch, store and spill, and hold `max_hours` of their capacity."""
+    _refuse_fixed_power(table, "p_set", "p_dispatch_set", "p_store_set")
+    table.require(table["p_min_pu"] <= 0, "it must not be positive", "p_min_pu")
+    present, hours = table.present(), horizon.stored[None, :, None]
+    bus, inflow = table.lookup("bus", buses, "bus"), table["inflow"] * present
+    dispatch = new_variable(
+        "StorageUnit-p_dispatch",
+        Kind.OUTPUT,
+        table.names,
+        owner,
+        at_bus(bus, table["sign"]),
+        upper=table["p_max_pu"] * present,
+        draw=-hours / table["efficiency_dispatch"],
+    )
+    store = new_variable(
+        "StorageUnit-p_store",
+        Kind.OUTPUT,
+        table.names,
+        owner,
+        at_bus(bus, -table["sign"]),
+        upper=-table["p_min_pu"] * present,
+        draw=hours * table["efficiency_store"],
+    )
+    spillable = inflow.clip(min=0)
+    spill = new_variable(
+        "StorageUnit-spill", Kind.SPILL, table.names, owner, None, ceiling=spillable, draw=-hours
+    )
+    full = table["max_hours"]
+    level = _level(table, "state_of_charge", owner, 0 * full, full, capacity)
+    flags = ("cyclic_state_of_charge", "state_of_charge_initial")
+    reservoirs = _reservoirs(table, owner, horizon, *flags, inflow=inflow * hours)
+    return _storage(
+        reservoirs, level, [dispatch, replace(store, direction=-1), spill.only(anywhere(spillable))]
+    )
+
+
+def read_stores(
+    table: Table,
+    owner: Ints,
+    buses: pd.Index,
+    capacity: Profile,
+    horizon: Horizon,
+    room: Profile | float = 1.0,
+) -> Storage:
+    """Stores have a limit on energy alone. `room` widens that of the unlimited ones."""
+    _refuse_fixed_power(table, "p_set")
+    lower, upper = table["e_min_pu"], table["e_max_pu"]
+    table.require(lower <= upper, "the minimum exceeds the maximum", "e_min_pu", "e_max_pu")
+    table.require(
+        np.isfinite(table["e_nom"]) | (np.abs(table["e_initial"]) <= UNLIMITED / 2),
+        "a store that holds this much needs a finite e_nom",
+        "e_nom",
+        "e_initial",
+    )
+    level = _level(table, "e", owner, lower * room, upper * room, capacity)
+    # Bounds on power that no level can reach, or else of UNLIMITED: the solver wants finite ones.
+    hours, present = horizon.stored[None, :, None], table.present()
+    per_hour = present / np.where(hours > 0, hours, np.inf)
+    per_unit = 2 * np.maximum(-lower, upper).max(axis=1, keepdims=True) * per_hour
+    per_unit = per_unit * np.minimum(room, hours.clip(min=1))
+    fixed = np.abs(level.floor).max(axis=1, keepdims=True) + np.abs(table["e_initial"])
+    fixed = np.where(hours > 0, (2 * fixed + 1) * per_hour, UNLIMITED * present)
+    power = new_variable(
+        "Store-p",
+        Kind.OUTPUT,
+        table.names,
+        owner,
+        at_bus(table.lookup("bus", buses, "bus"), table["sign"]),
+        lower=-per_unit,
+        upper=per_unit,
+        floor=-fixed,
+        ceiling=fixed,
+        draw=-hours,
+    )
+    return _storage(_reservoirs(table, owner, horizon, "e_cyclic", "e_initial"), level, [power])
+
+
+def unlimited_room(table: Table, capacity: Profile, demand: Profile, horizon: Horizon) -> Profile:
+    """How many times UNLIMITED each store holds, if its capacity is infinite; else 1.
+
+    A continent's fuel or emissions pass UNLIMITED within a year. Ten times all demand does not.
+    """
+    energy = (np.abs(demand).sum(axis=2) * horizon.stored).sum(axis=1).max()
+    needed = (10 * energy + np.abs(table["e_initial"])) / UNLIMITED
+    return np.where(np.isinf(capacity), needed.clip(min=1), 1.0)
+
+
+def read_energy_limits(table: Table, owner: Ints, horizon: Horizon) -> Storage:
+    """An energy limit is a reservoir that starts full and is never refilled."""
+    limited = anywhere(np.isfinite(table["e_sum_max"]))
+    table, owner = table.where(limited), owner[limited]
+    energy = table["e_sum_max"].clip(max=100 * UNLIMITED)
+    steps = np.arange(len(horizon))
+    reservoirs = Reservoirs(
+        asset=owner,
+        decay=constant(np.ones(len(table))),
+        supply=energy * (steps == 0)[None, :, None],
+        previous=np.repeat(steps[:, None] - 1, len(table), axis=1),
+    )
+    level = new_variable("Generator-e_left", Kind.LEVEL, table.names, owner, None, ceiling=energy)
+    return Storage(reservoirs, [level, _start(level)])
+
+
+def join_reservoirs(parts: list[Reservoirs]) -> Reservoirs:
+    """All reservoirs, in the order of their assets."""
+    return Reservoirs(
+        asset=np.concatenate([part.asset for part in parts]),
+        decay=side_by_side([part.decay for part in parts]),
+        supply=side_by_side([part.supply for part in parts]),
+        previous=np.hstack([part.previous for part in parts]),
+    )
+
+
+def least_capacity(table: Table) -> Profile:
+    """The capacity that holds the levels that are set."""
+    if table.component == "StorageUnit":
+        fixed, per_unit = table["state_of_charge_set"], table["max_hours"]
+    elif table.component == "Store":
+        fixed, per_unit = table["e_set"], table["e_max_pu"]
+    else:
+        return constant(np.zeros(len(table)))
+    return np.where(fixed * table.present() > 0, fixed / per_unit.clip(min=1e-9), 0)
+
+
+def _refuse_fixed_power(table: Table, *attributes: str) -> None:
+    reason = "a fixed power is not supported; if it is only a set point, set redispatchable"
+    for attribute in attributes:
+        table.require(
+            np.isnan(table[attribute]) | (table["redispatchable"] == 1), reason, attribute
+        )
+
+
+def _level(
+    table: Table, attribute: str, owner: Ints, lower: Profile, upper: Profile, capacity: Profile
+) -> Variable:
+    """`capacity` is NaN where the auction chooses it."""
+    present, name, nominal = table.present(), f"{attribute}_set", NOMINAL[table.component]
+    too_full = present & (table[name] > upper * capacity + 1e-6)
+    fits = ~too_full | (table[f"{nominal}_extendable"] == 1)
+    table.require(fits, "that is more than it can hold", name, nominal)
+    table.require(~(table[name] < 0) | (lower < 0), "that is less than it can hold", name)
+    if too_full.any():
+        notify(
+            f"{table.component} {listing(table.names[anywhere(too_full)])}: {name} is left out "
+            "where it needs more capacity than has been built so far."
+        )
+    given = np.where(too_full, np.nan, table[name])
+    free, fixed = present & np.isnan(given), np.nan_to_num(given) * present
+    return new_variable(
+        f"{table.component}-{attribute}",
+        Kind.LEVEL,
+        table.names,
+        owner,
+        None,
+        lower=lower * free,
+        upper=upper * free,
+        floor=fixed,
+        ceiling=fixed,
+    )
+
+
+def _start(level: Variable) -> Variable:
+    name = f"{level.component}-{level.attribute}_before"
+    return new_variable(name, Kind.START, level.names, level.owner, None)
+
+
+def _storage(reservoirs: Reservoirs, level: Variable, flows: list[Variable]) -> Storage:
+    """Add what a penalty would allow, for the reservoirs whose level can be out of reach."""
+    demanding = anywhere(reservoirs.supply) | anywhere(level.floor) | anywhere(level.lower > 0)
+    forced = [
+        new_variable(
+            f"{level.component}-{attribute}",
+            Kind.REFILL,
+            level.names,
+            level.owner,
+            None,
+            ceiling=constant([UNLIMITED]),
+            draw=constant([sign]),
+        ).only(demanding | anywhere(level.upper < 0))
+        for attribute, sign in (("refill", 1), ("dump", -1))
+    ]
+    return Storage(reservoirs, [*flows, level, _start(level), *forced])
+
+
+def _reservoirs(
+    table: Table,
+    owner: Ints,
+    horizon: Horizon,
+    cyclic: str,
+    initial: str,
+    inflow: Profile | float = 0.0,
+) -> Reservoirs:
+    """Chain each reservoir's snapshots as PyPSA does."""
+    present = np.broadcast_to(table.present(), (len(table.present()), len(horizon), len(table)))
+    table.require(present == present[:1], "it must be the same in every scenario", "active")
+    cyclic_each = table.shared(f"{cyclic}_per_period") * len(horizon.periods) > 0
+    apart = cyclic_each | (table.shared(f"{initial}_per_period") * len(horizon.periods) > 0)
+    wraps = np.where(apart, cyclic_each, table.shared(cyclic) == 1)
+    previous = np.full(present.shape[1:], -1)
+    for r in range(len(table)):
+        group = horizon.period if apart[r] else 0 * horizon.period
+        for number in np.unique(group[present[0, :, r]]):
+            chain = np.flatnonzero(present[0, :, r] & (group == number))
+            previous[chain, r] = np.r_[chain[-1] if wraps[r] else -1, chain[:-1]]
+    opening: Bools = (previous < 0) & present[0]
+    return Reservoirs(
+        asset=owner,
+        decay=compact((1 - table["standing_loss"]) ** horizon.stored[None, :, None]),
+        supply=compact(inflow + table[initial] * opening),
+        previous=previous,
+    )

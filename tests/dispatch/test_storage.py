@@ -1,0 +1,110 @@
+"""Storage and energy limits, in cases worked out by hand."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from pypsa_srpm import InfeasibleError, InputError, examples
+from tests.checks import by_both_methods, by_every_call, close_to, solve
+from tests.networks import VOLL, one_bus
+
+
+def hourly(demand, capacity=10):
+    return one_bus(demand, capacity, hours=[1] * len(demand))
+
+
+@by_every_call
+@pytest.mark.parametrize("component", ["StorageUnit", "Store"])
+def test_a_store_ties_the_prices_of_its_hours(call, component):
+    n = hourly([6, 18])
+    n.add(component, "store", bus="bus", **{"e_nom" if component == "Store" else "p_nom": 10})
+    result = solve(n, call)
+    assert result.states.shed["town"].tolist() == close_to([0, 4])
+    assert result.lsrp["bus"].tolist() == close_to([VOLL, VOLL])
+    assert result.rcp.tolist() == close_to([2 * VOLL, 0])
+    assert result.states.dispatch[component, "store"].tolist() == close_to([-4, 4])
+
+
+@by_every_call
+def test_load_is_shed_as_late_as_possible(call):
+    n = hourly([15, 15, 15, 15])
+    n.add("StorageUnit", "battery", bus="bus", p_nom=12, state_of_charge_initial=12)
+    result = solve(n, call)
+    assert result.states.shed["town"].tolist() == close_to([0, 0, 3, 5])
+    battery = result.resources.loc["StorageUnit", "battery"]
+    assert battery[["receipts", "energy_receipts"]].tolist() == close_to([12 * VOLL, 12 * VOLL])
+
+
+@by_every_call
+@pytest.mark.parametrize("size", [0, 1])
+def test_a_battery_earns_for_as_many_hours_as_it_lasts(call, size):
+    n = hourly([0] * 10 + [30] * 6)
+    n.add("StorageUnit", ["short", "long"], bus="bus", p_nom=size, max_hours=[1, 8])
+    assert solve(n, call).rcp["StorageUnit"].tolist() == close_to([VOLL, 6 * VOLL])
+
+
+@by_every_call
+def test_a_gap_with_little_to_spare_does_not_refill_a_battery(call):
+    n = hourly([0] * 4 + [30] * 2 + [9] * 20 + [30] * 2)
+    n.add("StorageUnit", "battery", bus="bus", p_nom=20, max_hours=2, efficiency_store=0.5)
+    result = solve(n, call)
+    assert result.metrics.loc["eue", "value"] == close_to(80 - 40 / 2 - 20 / 2)
+    assert result.lsrp["bus"].iloc[6:26].tolist() == close_to([VOLL / 2] * 20)
+
+
+@by_both_methods
+def test_demand_response_is_accepted_and_paid_like_any_resource(method):
+    n = hourly([20, 10, 20, 20])
+    n.srpm.add_demand_response(
+        "smelter", bus="bus", price=5_000, p_nom_max=50, availability=[1, 1, 1, 0], energy_limit=12
+    )
+    result = n.srpm.auction(method=method)
+    offer = result.resources.loc["Generator", "smelter"]
+    assert offer[["capacity", "rcp"]].tolist() == close_to([6, 5_000])
+    assert offer["receipts"] == close_to(12 * VOLL)
+    assert result.metrics.loc["eue", "value"] == close_to(18)
+
+
+@by_every_call
+def test_a_level_that_cannot_be_reached_is_named(call):
+    n = hourly([0, 0], capacity=1)
+    n.add("StorageUnit", "lake", bus="bus", p_nom=10, state_of_charge_set=[np.nan, 5])
+    with pytest.raises(InfeasibleError, match="energy level of StorageUnit 'lake'"):
+        solve(n, call)
+    assert solve(n, call, penalty=100).violations["energy"].sum() == close_to(3)
+
+
+@pytest.mark.parametrize(
+    ("component", "attribute", "value"),
+    [
+        ("StorageUnit", "p_set", 1.0),
+        ("StorageUnit", "efficiency_dispatch", 0.0),
+        ("Store", "standing_loss", 1.5),
+        ("Store", "forced_outage_rate", 0.1),
+    ],
+)
+def test_what_cannot_be_modelled_is_refused_by_name(component, attribute, value):
+    n = hourly([6, 18])
+    n.add(component, "store", bus="bus", **{attribute: value})
+    with pytest.raises(InputError, match=f"{component} 'store' has {attribute} = {value:g}"):
+        n.srpm.assess()
+
+
+def test_a_year_with_a_battery_equals_charging_and_discharging_greedily():
+    """On one bus, one battery can do no better than that, and it sheds as late as possible."""
+    n = examples.ieee_rts_79(grid=False)
+    battery = {"p_nom": 100, "max_hours": 4, "efficiency_store": 0.8}
+    n.add("StorageUnit", "battery", bus=n.buses.index[0], **battery)
+    supply = n.srpm.draw(samples=12)["Generator"] @ n.generators["p_nom"]
+    spare = supply - np.tile(n.loads_t["p_set"].sum(axis=1), 12)
+    shed = []
+    for year in spare.to_numpy().reshape(12, -1):
+        level = 0
+        for margin in year.tolist():
+            given = min(-margin, 100, level) if margin < 0 else 0
+            level = level - given if margin < 0 else min(400, level + 0.8 * min(margin, 100))
+            shed.append(max(-margin - given, 0))
+    expected = pd.Series(shed, spare.index)
+    found = n.srpm.assess(samples=12).states.shed.sum(axis=1).reindex(spare.index, fill_value=0)
+    assert 0 < expected.sum() < -0.8 * spare.clip(upper=0).sum()
+    assert (found - expected).abs().max() < 1e-5
