@@ -22,8 +22,8 @@ from pypsa_srpm.investment.auction import Extension, all_states, decomposed, ext
 from pypsa_srpm.investment.standard import capped_auction
 from pypsa_srpm.investment.units import until_units_agree
 from pypsa_srpm.lp.program import Solver
+from pypsa_srpm.notices import notify
 from pypsa_srpm.results.result import Result
-from pypsa_srpm.system.notices import notify
 from pypsa_srpm.system.system import System
 from pypsa_srpm.validation import one_of, positive
 

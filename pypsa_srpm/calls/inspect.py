@@ -8,9 +8,9 @@ from scipy import sparse
 from pypsa_srpm.arrays import in_states, side_by_side
 from pypsa_srpm.calls.arguments import sample
 from pypsa_srpm.errors import InputError
+from pypsa_srpm.notices import silenced
 from pypsa_srpm.system.grid import PowerFlow
 from pypsa_srpm.system.horizon import read_horizon, read_scenarios
-from pypsa_srpm.system.notices import silenced
 from pypsa_srpm.system.read.branches import read_grid, read_lines, read_transformers
 from pypsa_srpm.system.read.network import Capacity
 from pypsa_srpm.system.read.table import Table, active, asset_names

@@ -8,8 +8,8 @@ import numpy as np
 
 from pypsa_srpm.dispatch.engine import Engine
 from pypsa_srpm.formulation.outcome import Outcome
+from pypsa_srpm.notices import notify
 from pypsa_srpm.results.estimates import FEWEST_SHORT_SAMPLES, Estimator, too_few_short
-from pypsa_srpm.system.notices import notify
 from pypsa_srpm.system.system import NEGLIGIBLE
 
 Answer = TypeVar("Answer")

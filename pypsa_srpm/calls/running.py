@@ -9,12 +9,12 @@ from pypsa_srpm.dispatch.assess import marginal_unserved_energy
 from pypsa_srpm.dispatch.engine import Engine
 from pypsa_srpm.dispatch.workers import Cluster, Threads
 from pypsa_srpm.formulation.outcome import Cleared, Effort
+from pypsa_srpm.notices import notify
 from pypsa_srpm.outages.sampling import Sampling
 from pypsa_srpm.results.result import Result
 from pypsa_srpm.results.tables import build_result
 from pypsa_srpm.studies.fresh import on_fresh_draws
 from pypsa_srpm.system.geography import read_geography
-from pypsa_srpm.system.notices import notify
 from pypsa_srpm.system.read.network import Capacity
 from pypsa_srpm.system.system import NEGLIGIBLE
 

@@ -12,12 +12,12 @@ from pypsa_srpm.calls.arguments import RunOptions, sample
 from pypsa_srpm.calls.prices import serve
 from pypsa_srpm.calls.running import start
 from pypsa_srpm.errors import InputError
+from pypsa_srpm.notices import silenced
 from pypsa_srpm.results.result import Result
 from pypsa_srpm.results.stored import stored_lsrp, stored_rcp
 from pypsa_srpm.studies import explanation
 from pypsa_srpm.studies.elcc import equivalents
 from pypsa_srpm.system.copying import copy_network
-from pypsa_srpm.system.notices import silenced
 from pypsa_srpm.system.read.network import Capacity
 from pypsa_srpm.system.system import System
 from pypsa_srpm.validation import one_of

@@ -19,8 +19,8 @@ from pypsa_srpm.lp.program import NoSolutionError, Solver
 from pypsa_srpm.lp.solve import total_cost
 from pypsa_srpm.market.model import SHED, infeasible
 from pypsa_srpm.market.view import View
+from pypsa_srpm.notices import notify
 from pypsa_srpm.system.attributes import NOMINAL
-from pypsa_srpm.system.notices import notify
 from pypsa_srpm.system.system import System
 
 

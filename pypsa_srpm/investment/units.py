@@ -7,7 +7,7 @@ import numpy as np
 
 from pypsa_srpm.arrays import Floats
 from pypsa_srpm.dispatch.engine import Engine
-from pypsa_srpm.system.notices import listing, notify
+from pypsa_srpm.notices import listing, notify
 from pypsa_srpm.system.system import System
 
 Answer = TypeVar("Answer")

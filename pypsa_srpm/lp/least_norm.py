@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from pypsa_srpm.arrays import Bools, Floats
 from pypsa_srpm.lp.interrupt import interruptibly
 from pypsa_srpm.lp.program import Program
-from pypsa_srpm.system.notices import notify
+from pypsa_srpm.notices import notify
 
 
 def least_squares(

@@ -13,8 +13,8 @@ from pypsa_srpm.market.base import Base
 from pypsa_srpm.market.offers import Offers
 from pypsa_srpm.market.products import Deliverability
 from pypsa_srpm.market.requirements import within
+from pypsa_srpm.notices import listing, notify
 from pypsa_srpm.system.grid import PowerFlow
-from pypsa_srpm.system.notices import listing, notify
 from pypsa_srpm.system.read.table import asset_names
 
 

@@ -11,7 +11,7 @@ from pypsa_srpm.market.offers import Offers
 from pypsa_srpm.market.products import LocationalDemand, Reserve
 from pypsa_srpm.market.program import MarketProgram, Role
 from pypsa_srpm.market.requirements import within
-from pypsa_srpm.system.notices import notify
+from pypsa_srpm.notices import notify
 
 # Currency per MWh by which a price may always miss its curve.
 _LEAST_TOLERANCE = 1e-3

@@ -10,8 +10,8 @@ from pypsa_srpm.errors import InputError
 from pypsa_srpm.market.base import Base
 from pypsa_srpm.market.products import Reserve
 from pypsa_srpm.market.program import MarketProgram, Role
+from pypsa_srpm.notices import notify
 from pypsa_srpm.system.attributes import FINITE, LIMIT, Attribute
-from pypsa_srpm.system.notices import notify
 from pypsa_srpm.system.read.table import Table
 from pypsa_srpm.system.system import UNLIMITED
 

@@ -11,7 +11,7 @@ from pypsa_srpm.errors import SolverError
 from pypsa_srpm.lp.program import Solver
 from pypsa_srpm.market.model import build_model, infeasible
 from pypsa_srpm.market.view import View
-from pypsa_srpm.system.notices import notify
+from pypsa_srpm.notices import notify
 from pypsa_srpm.system.read.flowgates import named_flowgates
 
 

@@ -8,13 +8,13 @@ from scipy import sparse
 
 from pypsa_srpm.arrays import Bools, Floats
 from pypsa_srpm.formulation.outcome import Cleared
+from pypsa_srpm.notices import notify
 from pypsa_srpm.outages.sampling import Sampling
 from pypsa_srpm.results.ledger import Ledger
 from pypsa_srpm.results.metrics import adequacy_metrics
 from pypsa_srpm.results.result import Result, States, no_periods
 from pypsa_srpm.system.fleets import accepted_fleets
 from pypsa_srpm.system.geography import Geography
-from pypsa_srpm.system.notices import notify
 from pypsa_srpm.system.system import NEGLIGIBLE, System
 from pypsa_srpm.system.variables import VIOLATED, Kind
 

@@ -12,7 +12,7 @@ from pypsa_srpm.arrays import Floats, Ints
 from pypsa_srpm.dispatch.assess import assess
 from pypsa_srpm.dispatch.engine import Engine
 from pypsa_srpm.errors import InputError
-from pypsa_srpm.system.notices import notify
+from pypsa_srpm.notices import notify
 from pypsa_srpm.system.system import NEGLIGIBLE, System
 
 # A metric in each sample, after some MW have been added.

@@ -7,10 +7,10 @@ import pandas as pd
 
 from pypsa_srpm.arrays import Floats
 from pypsa_srpm.formulation.sensitivities import Sensitivities
+from pypsa_srpm.notices import listing
 from pypsa_srpm.outages.sampling import Sampling, States
 from pypsa_srpm.results.formatting import number
 from pypsa_srpm.results.result import Result
-from pypsa_srpm.system.notices import listing
 
 # States x buses that are worked on at a time.
 _PORTION = 200_000

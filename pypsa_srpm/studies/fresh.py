@@ -10,8 +10,8 @@ from pypsa_srpm.dispatch.engine import Engine
 from pypsa_srpm.dispatch.fallback import STEEP
 from pypsa_srpm.dispatch.scanner import Request
 from pypsa_srpm.errors import InfeasibleError
+from pypsa_srpm.notices import notify
 from pypsa_srpm.results.metrics import adequacy_metrics
-from pypsa_srpm.system.notices import notify
 from pypsa_srpm.system.system import NEGLIGIBLE
 from pypsa_srpm.system.variables import UNSERVED
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_srpm.arrays import Floats, anywhere
-from pypsa_srpm.system.notices import listing
+from pypsa_srpm.notices import listing
 from pypsa_srpm.system.system import NEGLIGIBLE, System
 from pypsa_srpm.system.variables import Kind
 

@@ -12,7 +12,7 @@ import numpy as np
 import pypsa
 
 from pypsa_srpm.arrays import Bools, anywhere
-from pypsa_srpm.system.notices import caution, listing
+from pypsa_srpm.notices import caution, listing
 from pypsa_srpm.system.read.table import Table, active
 
 RECORD = "srpm_typical_outages"

@@ -9,7 +9,7 @@ import pandas as pd
 from pypsa_srpm.arrays import Floats
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.io.matpower.model import COSTS, PIECEWISE, chord, mention, require, require_few_rows
-from pypsa_srpm.system.notices import listing, notify
+from pypsa_srpm.notices import listing, notify
 
 # The columns that are read, by their number in MATPOWER's manual.
 _COLUMNS = {

@@ -8,7 +8,7 @@ import pandas as pd
 import pypsa
 
 from pypsa_srpm.errors import InputError
-from pypsa_srpm.system.notices import listing, notify
+from pypsa_srpm.notices import listing, notify
 
 # The largest public case, with 82,000 buses, takes about a tenth of either.
 MAX_BYTES = 200_000_000

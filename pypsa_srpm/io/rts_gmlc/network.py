@@ -14,7 +14,7 @@ from pypsa_srpm.io.rts_gmlc.series import TimeSeries
 from pypsa_srpm.io.rts_gmlc.sheets import Sheet, source_folder
 from pypsa_srpm.io.rts_gmlc.units import add_units
 from pypsa_srpm.io.size_limits import check_csv_size
-from pypsa_srpm.system.notices import notify
+from pypsa_srpm.notices import notify
 
 
 def from_rts_gmlc(folder: str | PathLike[str]) -> pypsa.Network:

@@ -8,7 +8,7 @@ import pypsa
 
 from pypsa_srpm.io.rts_gmlc.series import TimeSeries
 from pypsa_srpm.io.rts_gmlc.sheets import Sheet
-from pypsa_srpm.system.notices import listing, notify
+from pypsa_srpm.notices import listing, notify
 
 FIRM = ("CC", "CT", "NUCLEAR", "STEAM", "SYNC_COND")
 VARIABLE = ("HYDRO", "PV", "ROR", "RTPV", "WIND")

@@ -7,7 +7,7 @@ import pandas as pd
 import pypsa
 
 from pypsa_srpm.io.tables.plan import Plan
-from pypsa_srpm.system.notices import listing
+from pypsa_srpm.notices import listing
 
 
 def apply_plan(n: pypsa.Network, plan: Plan) -> None:

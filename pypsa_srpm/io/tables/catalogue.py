@@ -10,8 +10,8 @@ import pypsa
 from pypsa_srpm.io.csv_text import plain
 from pypsa_srpm.io.tables.headings import squeeze
 from pypsa_srpm.io.tables.rows import Row
+from pypsa_srpm.notices import listing
 from pypsa_srpm.system.attributes import ATTRIBUTES, NOMINAL
-from pypsa_srpm.system.notices import listing
 from pypsa_srpm.system.read.table import first_scenario
 
 COMPONENTS = ("Generator", "StorageUnit", "Link", "Line", "Transformer", "Load")

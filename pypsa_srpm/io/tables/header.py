@@ -6,7 +6,7 @@ from pypsa_srpm.errors import InputError
 from pypsa_srpm.io.tables.columns import TRUTH
 from pypsa_srpm.io.tables.headings import QUANTITIES, Heading, parse_heading, squeeze
 from pypsa_srpm.io.tables.sheet import Sheet
-from pypsa_srpm.system.notices import listing
+from pypsa_srpm.notices import listing
 
 _REMARK = re.compile(r"#.*|(note|comment|remark|source|reference|description|owner)s?", re.DOTALL)
 # Even as text, these change what a row means.

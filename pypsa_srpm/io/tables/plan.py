@@ -6,7 +6,7 @@ from typing import Any
 from pypsa_srpm.io.tables.catalogue import Catalogue, Labels, Target, attribute_of, fold, kinds_for
 from pypsa_srpm.io.tables.rows import Row
 from pypsa_srpm.io.tables.settle import Given, Remarks, require_year, settle
-from pypsa_srpm.system.notices import listing
+from pypsa_srpm.notices import listing
 
 
 @dataclass

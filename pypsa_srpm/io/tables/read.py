@@ -14,7 +14,7 @@ from pypsa_srpm.io.tables.plan import Plan, make_plan
 from pypsa_srpm.io.tables.rows import Row, read_rows
 from pypsa_srpm.io.tables.sheet import NO_HEADER, Sheet, csv_sheet
 from pypsa_srpm.io.tables.xlsx import xlsx_sheets
-from pypsa_srpm.system.notices import notify
+from pypsa_srpm.notices import notify
 
 _ZIP = b"PK\x03\x04"
 _OLD_OR_ENCRYPTED_WORKBOOK = b"\xd0\xcf\x11\xe0"

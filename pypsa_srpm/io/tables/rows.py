@@ -11,8 +11,8 @@ from pypsa_srpm.io.tables.header import cells_of, read_header
 from pypsa_srpm.io.tables.headings import NAMES_OF, QUANTITIES, Heading
 from pypsa_srpm.io.tables.numbers import decimal_marks
 from pypsa_srpm.io.tables.sheet import Sheet
+from pypsa_srpm.notices import listing
 from pypsa_srpm.system.horizon import HOURS_A_YEAR
-from pypsa_srpm.system.notices import listing
 
 NO_VALUE = ("-", "\u2013", "\u2014", "n/a", "na", "nan", "null", "none")
 _MENTIONS_UNIT = re.compile(r"%|\b(per ?cent|thousands?|millions?|days|[kg]wh?)\b", re.IGNORECASE)

@@ -6,8 +6,8 @@ import pypsa
 
 from pypsa_srpm.arrays import Bools, Floats, anywhere
 from pypsa_srpm.io.typical.plants import IN_P_MAX_PU, Plant, identify
+from pypsa_srpm.notices import notify
 from pypsa_srpm.system.attributes import NOMINAL
-from pypsa_srpm.system.notices import notify
 from pypsa_srpm.system.read.electricity import electric_buses
 from pypsa_srpm.system.read.table import Table, active, asset_names
 from pypsa_srpm.system.typical import (

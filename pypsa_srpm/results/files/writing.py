@@ -14,10 +14,10 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from pypsa_srpm.errors import InputError
+from pypsa_srpm.notices import notify
 from pypsa_srpm.results.files import netcdf_tables, spreadsheet, workbook
 from pypsa_srpm.results.files.atomic import atomic_file, atomic_folder
 from pypsa_srpm.results.files.netcdf_arrays import open_netcdf
-from pypsa_srpm.system.notices import notify
 
 if TYPE_CHECKING:
     from pypsa_srpm.results.result import Result

@@ -11,10 +11,10 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba_array
 from matplotlib.lines import Line2D
 
+from pypsa_srpm.notices import listing
 from pypsa_srpm.results.digest import binding, electric_buses
 from pypsa_srpm.results.formatting import label
 from pypsa_srpm.results.report.style import GREY, grouped
-from pypsa_srpm.system.notices import listing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,11 +10,11 @@ import pypsa
 
 from pypsa_srpm.arrays import Bools, Profile, anywhere
 from pypsa_srpm.errors import InputError
+from pypsa_srpm.notices import silenced
 from pypsa_srpm.system.attributes import ATTRIBUTES, NOMINAL
 from pypsa_srpm.system.check.survey import Survey
 from pypsa_srpm.system.grid import PowerFlow
 from pypsa_srpm.system.horizon import Horizon, read_horizon, read_scenarios
-from pypsa_srpm.system.notices import silenced
 from pypsa_srpm.system.read.branches import read_lines, read_transformers
 from pypsa_srpm.system.read.capacities import read_offers
 from pypsa_srpm.system.read.generators import generator_variables, link_variables

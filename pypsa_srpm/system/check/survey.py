@@ -8,9 +8,9 @@ import numpy as np
 import pypsa
 
 from pypsa_srpm.arrays import Bools, Floats, Profile, anywhere
+from pypsa_srpm.notices import listing, silenced
 from pypsa_srpm.system.attributes import ATTRIBUTES, NOMINAL
 from pypsa_srpm.system.horizon import snapshot_weights
-from pypsa_srpm.system.notices import listing, silenced
 from pypsa_srpm.system.read.branches import standard_types
 from pypsa_srpm.system.read.capacities import installed, is_optimised
 from pypsa_srpm.system.read.costless import is_costless

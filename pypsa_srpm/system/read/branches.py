@@ -7,8 +7,8 @@ import pandas as pd
 import pypsa
 
 from pypsa_srpm.arrays import Bools, Floats, Ints, Profile, anywhere, constant, side_by_side
+from pypsa_srpm.notices import caution, listing
 from pypsa_srpm.system.grid import Grid
-from pypsa_srpm.system.notices import caution, listing
 from pypsa_srpm.system.read.table import Table, first_scenario
 
 _TYPE_FIGURES = {

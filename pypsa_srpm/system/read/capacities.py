@@ -8,9 +8,9 @@ import pypsa
 from pypsa.costs import annuity
 
 from pypsa_srpm.arrays import Bools, Floats, Ints, Profile, anywhere
+from pypsa_srpm.notices import caution, listing, notify
 from pypsa_srpm.system.attributes import NOMINAL
 from pypsa_srpm.system.horizon import HOURS_A_YEAR, Horizon
-from pypsa_srpm.system.notices import caution, listing, notify
 from pypsa_srpm.system.read.costless import most_capacity
 from pypsa_srpm.system.read.storage import least_capacity
 from pypsa_srpm.system.read.table import Table

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from pypsa_srpm.arrays import Bools, Profile, anywhere
+from pypsa_srpm.notices import caution, listing, notify
 from pypsa_srpm.system.attributes import NOMINAL
-from pypsa_srpm.system.notices import caution, listing, notify
 from pypsa_srpm.system.read.electricity import holding, positions
 from pypsa_srpm.system.read.table import Table
 

@@ -10,8 +10,8 @@ from scipy import sparse
 
 from pypsa_srpm.arrays import Bools, Floats, Ints, side_by_side
 from pypsa_srpm.errors import InputError
+from pypsa_srpm.notices import listing, notify
 from pypsa_srpm.system.grid import Grid, PowerFlow
-from pypsa_srpm.system.notices import listing, notify
 from pypsa_srpm.system.read.branches import Branches
 from pypsa_srpm.system.read.table import Table, asset_names
 from pypsa_srpm.system.system import UNLIMITED, Flowgates

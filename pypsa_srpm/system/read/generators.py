@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_srpm.arrays import Bools, Floats, Ints, Profile, anywhere, compact, side_by_side
-from pypsa_srpm.system.notices import caution, listing
+from pypsa_srpm.notices import caution, listing
 from pypsa_srpm.system.read.table import Table
 from pypsa_srpm.system.variables import Kind, Ports, Variable, at_bus, new_variable, shortfalls
 

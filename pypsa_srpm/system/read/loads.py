@@ -3,8 +3,8 @@
 import numpy as np
 
 from pypsa_srpm.arrays import Bools, Floats, Profile, anywhere, compact
+from pypsa_srpm.notices import caution, listing, notify
 from pypsa_srpm.system.horizon import Horizon
-from pypsa_srpm.system.notices import caution, listing, notify
 from pypsa_srpm.system.read.table import Table
 from pypsa_srpm.system.system import Loads
 from pypsa_srpm.system.variables import Kind, Variable, at_bus, new_variable

@@ -9,17 +9,10 @@ import pypsa
 
 from pypsa_srpm.arrays import Profile, constant, side_by_side
 from pypsa_srpm.errors import InputError
+from pypsa_srpm.notices import caution, gathered_cautions, listing, notify
 from pypsa_srpm.system.attributes import NOMINAL
 from pypsa_srpm.system.fleets import existing_fleets
 from pypsa_srpm.system.horizon import read_horizon, read_scenarios, snapshot_weights
-from pypsa_srpm.system.notices import (
-    caution,
-    gathered_cautions,
-    listing,
-    notify,
-    notify_ignored,
-    notify_weightings,
-)
 from pypsa_srpm.system.read.branches import (
     caution_without_circuits,
     read_grid,
@@ -41,6 +34,7 @@ from pypsa_srpm.system.read.generators import (
     link_variables,
     stands_for_shedding,
 )
+from pypsa_srpm.system.read.ignored import notify_ignored, notify_weightings
 from pypsa_srpm.system.read.loads import caution_other_carriers, load_variables, read_loads
 from pypsa_srpm.system.read.outages import read_outages
 from pypsa_srpm.system.read.storage import (

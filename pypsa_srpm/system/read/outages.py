@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from pypsa_srpm.arrays import Profile, anywhere, compact, constant, side_by_side
+from pypsa_srpm.notices import listing, notify
 from pypsa_srpm.system.attributes import ATTRIBUTES, MAX_UNITS
-from pypsa_srpm.system.notices import listing, notify
 from pypsa_srpm.system.read.table import Table
 from pypsa_srpm.system.system import Outages, count_units
 

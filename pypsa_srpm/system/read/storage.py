@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from pypsa_srpm.arrays import Bools, Ints, Profile, anywhere, compact, constant, side_by_side
+from pypsa_srpm.notices import listing, notify
 from pypsa_srpm.system.attributes import NOMINAL
 from pypsa_srpm.system.horizon import Horizon
-from pypsa_srpm.system.notices import listing, notify
 from pypsa_srpm.system.read.table import Table
 from pypsa_srpm.system.system import UNLIMITED, Reservoirs
 from pypsa_srpm.system.variables import Kind, Variable, at_bus, new_variable

@@ -1,0 +1,54 @@
+"""Tells the user what the model assumes or leaves out."""
+
+import logging
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+logger = logging.getLogger("pypsa_srpm")
+_silent = ContextVar("silent", default=False)
+_cautions: ContextVar[list[str] | None] = ContextVar("cautions", default=None)
+
+_COSTS = ["marginal_cost", "marginal_cost_quadratic", "stand_by_cost", "start_up_cost"]
+_COSTS += ["marginal_cost_storage", "spill_cost"]
+
+
+def notify(message: str) -> None:
+    """Log a notice at a level that shows by default."""
+    if not _silent.get():
+        logger.warning(message)
+
+
+def caution(message: str) -> None:
+    """Give a notice that may change a result much, and so belongs in its report too."""
+    notify(message)
+    if (gathered := _cautions.get()) is not None:
+        gathered.append(message)
+
+
+@contextmanager
+def gathered_cautions() -> Iterator[list[str]]:
+    """List the cautions that are given within the block."""
+    gathered: list[str] = []
+    token = _cautions.set(gathered)
+    try:
+        yield gathered
+    finally:
+        _cautions.reset(token)
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Hold back notices, for a call whose answer they do not bear on."""
+    token = _silent.set(True)
+    try:
+        yield
+    finally:
+        _silent.reset(token)
+
+
+def listing(names: Iterable[object], most: int = 5) -> str:
+    """The first few names, and how many more there are."""
+    shown = [repr(name) for name in names]
+    rest = f" and {len(shown) - most} more" if len(shown) > most else ""
+    return ", ".join(shown[:most]) + rest
