@@ -9,9 +9,6 @@ logger = logging.getLogger("pypsa_srpm")
 _silent = ContextVar("silent", default=False)
 _cautions: ContextVar[list[str] | None] = ContextVar("cautions", default=None)
 
-_COSTS = ["marginal_cost", "marginal_cost_quadratic", "stand_by_cost", "start_up_cost"]
-_COSTS += ["marginal_cost_storage", "spill_cost"]
-
 
 def notify(message: str) -> None:
     """Log a notice at a level that shows by default."""

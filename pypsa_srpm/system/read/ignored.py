@@ -4,10 +4,12 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_srpm.notices import listing, notify
+from pypsa_srpm.notices import caution, listing, notify
 from pypsa_srpm.system.horizon import Horizon
 from pypsa_srpm.system.read.table import first_scenario
 
+_COSTS = ["marginal_cost", "marginal_cost_quadratic", "stand_by_cost", "start_up_cost"]
+_COSTS += ["marginal_cost_storage", "spill_cost"]
 _OPERATING = {
     "operating costs": _COSTS,
     "ramp limits": ["ramp_limit_up", "ramp_limit_down"],
