@@ -3,9 +3,9 @@
 import numpy as np
 
 from pypsa_srpm.arrays import Floats, constant
+from pypsa_srpm.dispatch.dispatcher import Request
 from pypsa_srpm.dispatch.engine import Engine
 from pypsa_srpm.dispatch.fallback import STEEP, enforce_limits
-from pypsa_srpm.dispatch.scanner import Request
 from pypsa_srpm.formulation.outcome import Outcome
 from pypsa_srpm.outages.sampling import Sampling
 from pypsa_srpm.system.system import NEGLIGIBLE

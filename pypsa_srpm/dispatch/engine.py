@@ -8,7 +8,7 @@ import numpy as np
 from tqdm.auto import tqdm
 
 from pypsa_srpm.arrays import Bools, Floats, Ints, Profile
-from pypsa_srpm.dispatch.scanner import Request, Scanner, Task
+from pypsa_srpm.dispatch.dispatcher import Dispatcher, Request, Task
 from pypsa_srpm.dispatch.workers import Workers
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.formulation.outcome import Outcome, concatenate
@@ -31,12 +31,12 @@ class Engine:
     sampling: Sampling
     workers: Workers
     progress: bool
-    scanner: Scanner
+    dispatcher: Dispatcher
 
     @classmethod
     def start(cls, sampling: Sampling, workers: Workers, progress: bool) -> "Engine":
         """An engine for a sampling, and for any run on its first samples."""
-        return cls(sampling, workers, progress, Scanner(sampling))
+        return cls(sampling, workers, progress, Dispatcher(sampling))
 
     def first(self, samples: int) -> "Engine":
         """The engine for the first so many samples."""
@@ -71,7 +71,7 @@ class Engine:
         hidden, parts = not (self.progress and request.detailed), []
         with (
             tqdm(total=total, desc="Dispatch", unit=" samples", disable=hidden, leave=False) as bar,
-            closing(self.workers.run(self.scanner, request, tasks)) as outcomes,
+            closing(self.workers.run(self.dispatcher, request, tasks)) as outcomes,
         ):
             for task, part in zip(tasks, outcomes, strict=True):
                 parts.append(check(part) if check else part)
@@ -94,11 +94,11 @@ class Engine:
                 first, end = np.searchsorted(own[:, 0], [samples[0], samples[-1] + 1])
                 tasks.append(Task(scenario, samples, own[first:end]))
         tasks = tasks or [Task(0, np.zeros(0, np.int64), pinned)]
-        return concatenate(list(self.workers.run(self.scanner, request, tasks)))
+        return concatenate(list(self.workers.run(self.dispatcher, request, tasks)))
 
     def price_unbuilt(self, outcome: Outcome, chosen: Floats | None) -> Outcome:
         """A sorted outcome with prices from elsewhere, and what unbuilt storage earns at them."""
-        return self.scanner.price_unbuilt(outcome, chosen, self.sampling.system.valued)
+        return self.dispatcher.price_unbuilt(outcome, chosen, self.sampling.system.valued)
 
     def _portions(self, samples: Ints) -> list[Ints]:
         """They do not depend on the workers, so neither does any rounding."""

@@ -11,7 +11,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from pypsa_srpm.dispatch.scanner import Request, Scanner, Task
+from pypsa_srpm.dispatch.dispatcher import Dispatcher, Request, Task
 from pypsa_srpm.errors import SolverError
 from pypsa_srpm.formulation.outcome import Outcome
 from pypsa_srpm.jit.decorators import announcing_compilation
@@ -24,21 +24,21 @@ class Threads:
     count: int
 
     def run(
-        self, scanner: Scanner, request: Request, tasks: list[Task]
+        self, dispatcher: Dispatcher, request: Request, tasks: list[Task]
     ) -> Generator[Outcome, None, None]:
         """Each task's outcome, in order."""
         stop, waiting = np.zeros(1, bool), deque(tasks)
         # Compile here, where Ctrl-C can interrupt it.
         with announcing_compilation():
-            scanner.compile(request)
+            dispatcher.compile(request)
         pool, running = ThreadPoolExecutor(self.count), deque[Any]()
         try:
             for task in tasks:
                 # Few tasks run ahead, so that a refusal comes before their rows pile up.
                 while waiting and len(running) < 3 * self.count:
                     due = waiting.popleft()
-                    running.append(pool.submit(scanner.scan, request, due, stop))
-                yield scanner.outcome(request, task.scenario, running.popleft().result())
+                    running.append(pool.submit(dispatcher.dispatch, request, due, stop))
+                yield dispatcher.outcome(request, task.scenario, running.popleft().result())
         finally:
             # A thread ends with the block that it is in, which can take seconds on a large grid.
             stop[0] = True
@@ -50,21 +50,21 @@ class Cluster:
     """The workers of a `distributed.Client`. Each system is sent once."""
 
     client: Any
-    _sent: WeakKeyDictionary[Scanner, Any] = field(default_factory=WeakKeyDictionary)
+    _sent: WeakKeyDictionary[Dispatcher, Any] = field(default_factory=WeakKeyDictionary)
 
     def run(
-        self, scanner: Scanner, request: Request, tasks: list[Task]
+        self, dispatcher: Dispatcher, request: Request, tasks: list[Task]
     ) -> Generator[Outcome, None, None]:
         """Each task's outcome, in order."""
-        if scanner not in self._sent:
+        if dispatcher not in self._sent:
             # As a task rather than scattered data, so that the scheduler can restore it if the
             # workers that hold it die.
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")
-                self._sent[scanner] = self.client.submit(
-                    _hold, scanner, key=f"srpm-system-{uuid4()}"
+                self._sent[dispatcher] = self.client.submit(
+                    _hold, dispatcher, key=f"srpm-system-{uuid4()}"
                 )
-        held, run = self._sent[scanner], uuid4()
+        held, run = self._sent[dispatcher], uuid4()
         futures = deque(
             self.client.submit(_work, held, request, task, key=f"srpm-scan-{run}-{i}", priority=-i)
             for i, task in enumerate(tasks)
@@ -84,10 +84,10 @@ class Cluster:
 Workers = Threads | Cluster
 
 
-def _hold(scanner: Scanner) -> Scanner:
-    return scanner
+def _hold(dispatcher: Dispatcher) -> Dispatcher:
+    return dispatcher
 
 
-def _work(scanner: Scanner, request: Request, task: Task) -> Outcome:
-    rows = scanner.scan(request, task, np.zeros(1, bool))
-    return scanner.outcome(request, task.scenario, rows)
+def _work(dispatcher: Dispatcher, request: Request, task: Task) -> Outcome:
+    rows = dispatcher.dispatch(request, task, np.zeros(1, bool))
+    return dispatcher.outcome(request, task.scenario, rows)

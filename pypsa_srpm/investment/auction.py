@@ -8,9 +8,9 @@ import numpy as np
 
 from pypsa_srpm.arrays import Floats, Ints
 from pypsa_srpm.dispatch.assess import assess
+from pypsa_srpm.dispatch.dispatcher import Request
 from pypsa_srpm.dispatch.engine import Engine
 from pypsa_srpm.dispatch.fallback import STEEP
-from pypsa_srpm.dispatch.scanner import Request
 from pypsa_srpm.dispatch.unbuilt import unbuilt_storage
 from pypsa_srpm.errors import InfeasibleError, InputError, SolverError
 from pypsa_srpm.formulation import reference

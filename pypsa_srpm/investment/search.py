@@ -7,8 +7,8 @@ import numpy as np
 from tqdm.auto import tqdm
 
 from pypsa_srpm.arrays import Floats, Ints
+from pypsa_srpm.dispatch.dispatcher import Request
 from pypsa_srpm.dispatch.engine import Engine
-from pypsa_srpm.dispatch.scanner import Request
 from pypsa_srpm.errors import InfeasibleError, SolverError
 from pypsa_srpm.formulation.offers import tidy
 from pypsa_srpm.investment.cuts import EXACT, Cuts

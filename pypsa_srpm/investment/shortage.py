@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from pypsa_srpm.arrays import Bools, Floats, Ints
+from pypsa_srpm.dispatch.dispatcher import Request
 from pypsa_srpm.dispatch.engine import Engine
-from pypsa_srpm.dispatch.scanner import Request
 from pypsa_srpm.formulation.outcome import Outcome, concatenate
 from pypsa_srpm.investment.auction import steep_penalties
 from pypsa_srpm.outages.sampling import States

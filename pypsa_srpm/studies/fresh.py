@@ -6,9 +6,9 @@ import pandas as pd
 
 from pypsa_srpm.arrays import Floats
 from pypsa_srpm.dispatch.assess import priced_only
+from pypsa_srpm.dispatch.dispatcher import Request
 from pypsa_srpm.dispatch.engine import Engine
 from pypsa_srpm.dispatch.fallback import STEEP
-from pypsa_srpm.dispatch.scanner import Request
 from pypsa_srpm.errors import InfeasibleError
 from pypsa_srpm.notices import notify
 from pypsa_srpm.results.metrics import adequacy_metrics

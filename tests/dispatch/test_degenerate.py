@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pypsa_srpm.dispatch import scanner
+from pypsa_srpm.dispatch import dispatcher
 from pypsa_srpm.dispatch.kernel.records import FAILED, Field
 from pypsa_srpm.formulation import reference
 from tests.checks import METHODS, assert_agree
@@ -42,7 +42,7 @@ def test_both_methods_break_ties_alike(seed):
 
 def test_blocks_that_the_compiled_solver_defers_come_out_the_same(monkeypatch):
     n = random_grid(3, offers=True)
-    expected, scan = n.srpm.auction(samples=2), scanner.scan
+    expected, scan = n.srpm.auction(samples=2), dispatcher.scan
 
     def deferring(*arguments):
         rows, flowgates = scan(*arguments)
@@ -50,7 +50,7 @@ def test_blocks_that_the_compiled_solver_defers_come_out_the_same(monkeypatch):
         rows[::2, Field.COST :] = np.nan
         return rows, flowgates
 
-    monkeypatch.setattr(scanner, "scan", deferring)
+    monkeypatch.setattr(dispatcher, "scan", deferring)
     assert_agree(n.srpm.auction(samples=2, workers=1), expected)
 
 

@@ -102,13 +102,13 @@ def test_a_cluster_gives_the_serial_result_though_a_worker_dies(monkeypatch, tmp
     )
     serial = rts.srpm.assess(samples=40, workers=1), grid.srpm.auction(samples=8, workers=1)
 
-    def work(scanner, request, task):
+    def work(dispatcher, request, task):
         from pypsa_srpm.dispatch import workers
 
         if 20 in task.samples and not marker.exists():
             marker.touch()
             os._exit(1)
-        return workers._work(scanner, request, task)
+        return workers._work(dispatcher, request, task)
 
     def compilations():
         from pypsa_srpm.dispatch.kernel.scan import scan

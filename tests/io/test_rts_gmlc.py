@@ -4,8 +4,8 @@ import pypsa
 import pytest
 
 from pypsa_srpm.calls.arguments import sample
+from pypsa_srpm.dispatch.dispatcher import Dispatcher, Request, Task
 from pypsa_srpm.dispatch.kernel.records import SOLVED, Field
-from pypsa_srpm.dispatch.scanner import Request, Scanner, Task
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.io.rts_gmlc import from_rts_gmlc
 from tests.peers import convolved
@@ -124,10 +124,10 @@ def test_the_whole_system_comes_in(rts):
 def test_a_tie_with_dependent_rows_is_settled_without_a_model_of_the_whole_year(rts):
     n = rts.copy()
     n.loads_t["p_set"] *= 1.2
-    scanner = Scanner(sample(n, 144, 0, 10_000, "auto"))
+    dispatcher = Dispatcher(sample(n, 144, 0, 10_000, "auto"))
     task = Task(0, np.array([143]), np.zeros((0, 3), np.int64))
 
-    rows = scanner.scan(Request(144, 1e8), task, np.zeros(1, bool)).states
+    rows = dispatcher.dispatch(Request(144, 1e8), task, np.zeros(1, bool)).states
 
     assert len(rows) > 1
     assert (rows[:, Field.STATUS] == SOLVED).all()

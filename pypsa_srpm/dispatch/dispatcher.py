@@ -56,7 +56,7 @@ class Task:
     pinned: Ints
 
 
-class Scanner:
+class Dispatcher:
     """Lays a sampling out when it is first asked to scan it."""
 
     def __init__(self, sampling: Sampling) -> None:
@@ -65,8 +65,8 @@ class Scanner:
         self._last: dict[int, tuple[tuple[bytes, float], Problem]] = {}
         self._lock = threading.Lock()
 
-    def __reduce__(self) -> tuple[type["Scanner"], tuple[Sampling]]:
-        return Scanner, (self._sampling,)
+    def __reduce__(self) -> tuple[type["Dispatcher"], tuple[Sampling]]:
+        return Dispatcher, (self._sampling,)
 
     @cached_property
     def _scenarios(self) -> list[tuple[Problem, Chains]]:
@@ -89,7 +89,7 @@ class Scanner:
         problem = self._at_capacity(0, request.chosen)
         self._scan(problem, Task(0, none, none.reshape(0, 3)), stop)
 
-    def scan(self, request: Request, task: Task, stop: Bools) -> Rows:
+    def dispatch(self, request: Request, task: Task, stop: Bools) -> Rows:
         """The compiled part, which ends early once `stop` is set."""
         system = self._sampling.system
         problem = self._problem(request, task.scenario, stop)._replace(
