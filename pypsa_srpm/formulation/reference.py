@@ -11,9 +11,9 @@ from pypsa_srpm.formulation.offers import share_offers
 from pypsa_srpm.formulation.outcome import Outcome
 from pypsa_srpm.formulation.reading import Reader
 from pypsa_srpm.lp.highs import Highs
-from pypsa_srpm.lp.least_norm import least_squares
+from pypsa_srpm.lp.least_norm import least_norm_point
 from pypsa_srpm.lp.program import Program, Solver
-from pypsa_srpm.lp.ties import hold, least_duals, optimal_face
+from pypsa_srpm.lp.ties import least_norm_duals, optimal_face
 from pypsa_srpm.outages.sampling import Sampling, States
 from pypsa_srpm.system.system import NEGLIGIBLE
 
@@ -59,7 +59,7 @@ def solve(formulation: Formulation, solver: Solver, *, detailed: bool = True) ->
         if not detailed:
             break
         face = optimal_face(reader.program, solution, reader.unit)
-        duals = least_duals(reader.program, solution, reader.row_weights(), reader.scale)
+        duals = least_norm_duals(reader.program, solution, reader.row_weights(), reader.scale)
         x = _share_fairly(reader, face, x, duals)
         # A limit that binds in a priced state has a part in its prices.
         margin = np.where(reader.priced(x, duals), -NEGLIGIBLE / 2, NEGLIGIBLE / 10)[:, None]
@@ -75,7 +75,7 @@ def solve_prices(formulation: Formulation, solver: Solver) -> Solved:
     """Solve with only the flow limits given, and break ties among the prices alone."""
     reader = Reader(formulation)
     solution = reader.flat.solve(solver)
-    duals = least_duals(reader.program, solution, reader.row_weights(), reader.scale)
+    duals = least_norm_duals(reader.program, solution, reader.row_weights(), reader.scale)
     objective = float(reader.program.cost @ solution.x)
     return Solved(objective, solution.x[reader.offers], reader.outcome(solution.x, duals))
 
@@ -99,7 +99,7 @@ def _share_fairly(reader: Reader, face: Program, x: Floats, duals: Floats) -> Fl
     formulation, system = reader.formulation, reader.system
     if len(reader.offers):
         x = share_offers(system, face, reader.offers, x)
-        face = hold(face, reader.offers, x)
+        face = face.with_fixed(reader.offers, x)
     if system.reservoirs and reader.priced(x, duals).any():
         early = len(system.horizon) - formulation.states.snapshot
         columns, cost = reader.columns[:, reader.costly], np.zeros(len(x))
@@ -115,6 +115,6 @@ def _share_fairly(reader: Reader, face: Program, x: Floats, duals: Floats) -> Fl
         weight, wanted = np.zeros(len(x)), np.zeros(len(x), bool)
         weight[reader.columns[counted]] = weights[counted]
         wanted[reader.columns[np.ix_(priced, stage)]] = True
-        x = least_squares(face, weight, x, wanted)
-        face = hold(face, weight > 0, x)
+        x = least_norm_point(face, weight, x, wanted)
+        face = face.with_fixed(weight > 0, x)
     return x

@@ -16,16 +16,15 @@ from pypsa_srpm.investment.units import until_units_agree
 from pypsa_srpm.lp.flattened import Flattened
 from pypsa_srpm.lp.mixed import read_mixed
 from pypsa_srpm.lp.program import NoSolutionError, Solver
-from pypsa_srpm.lp.solve import total_cost
-from pypsa_srpm.market.model import SHED, infeasible
-from pypsa_srpm.market.view import View
+from pypsa_srpm.market.model import SHED, infeasible_dispatch
+from pypsa_srpm.market.view import NetworkView
 from pypsa_srpm.notices import notify
 from pypsa_srpm.system.attributes import NOMINAL
 from pypsa_srpm.system.system import System
 
 
 def expand(
-    view: View,
+    view: NetworkView,
     own_rows: set[str],
     engine: Engine,
     penalty: float | None,
@@ -67,11 +66,11 @@ def expand(
     try:
         engine, (plan, tangent) = until_units_agree(search.approach(), solve)
     except NoSolutionError:
-        raise infeasible() from None
+        raise infeasible_dispatch() from None
     cleared, duals = search.price(plan)
-    x, duals = plan.x[: len(mixed.is_integer)], duals[: len(mixed.program.row_lower)]
+    x, duals = plan.x[: len(mixed.is_integer)], duals[: len(mixed.linear.row_lower)]
     flat.assign(x, duals, cleared.objective)
-    capacity, shed = (float(mixed.program.cost[c] @ x[c]) for c in (offers, shedding))
+    capacity, shed = (float(mixed.linear.cost[c] @ x[c]) for c in (offers, shedding))
     if (more := shed - overlap.at(plan.chosen).cost) > 1e-6 * max(shed, 1e3 * system.price_scale):
         notify(
             f"Limits that hold only in operation, such as one on CO2, shed load worth {more:,.0f}. "
@@ -80,7 +79,7 @@ def expand(
     margins = energy_margins(flat, mixed, own_rows, system, offers, x, duals)
     return engine, replace(
         cleared,
-        operating_cost=total_cost(mixed, x) - capacity - shed,
+        operating_cost=mixed.objective(x) - capacity - shed,
         energy_margins=margins - overlap.earnings(tangent),
     )
 

@@ -29,7 +29,7 @@ def energy_margins(
     An asset is paid the duals of every constraint that is not its own, so the margin is net of
     the price of a CO2 limit. For an offer, whose columns are `offers`, it is that of the last MW.
     """
-    program, (owner, period) = mixed.program, _owners(flat, system)
+    program, (owner, period) = mixed.linear, _owners(flat, system)
     private = np.zeros(len(duals) + 1, bool)
     for name in own_rows:
         private[flat.rows(name)] = name.split("-")[0] in NOMINAL

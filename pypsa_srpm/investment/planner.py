@@ -10,7 +10,7 @@ from pypsa_srpm.investment.shortage import Cut
 from pypsa_srpm.lp.highs import Highs
 from pypsa_srpm.lp.mixed import MixedProgram
 from pypsa_srpm.lp.program import Program, Solver
-from pypsa_srpm.lp.solve import committed, solve, total_cost
+from pypsa_srpm.lp.solve import solve
 from pypsa_srpm.system.system import System
 
 # HiGHS would otherwise work out its steepest-edge weights anew after rows are added.
@@ -42,13 +42,13 @@ class Planner:
         self._scale, self._eue_max, self._solver = system.price_scale, eue_max or 0.0, solver
         self._mixed, self.committing = replace(mixed), False
         self._shortage = self._mixed.add_columns(0, np.inf, np.full(groups, self._scale / groups))
-        self._prices, self._constant = mixed.program.cost[offers], 0.0
+        self._prices, self._constant = mixed.linear.cost[offers], 0.0
         self._limits = system.offers.minimum, system.offers.maximum
         self._highs: Highs | None = None
         if solver.name == "highs" and not mixed.quadratic_cost.any():
-            self._highs = Highs(self._mixed.program, _DEVEX | solver.options)
-        self._rows = len(mixed.program.row_lower)
-        self._offer_terms = mixed.program.matrix[:, offers]  # in the rows that HiGHS holds
+            self._highs = Highs(self._mixed.linear, _DEVEX | solver.options)
+        self._rows = len(mixed.linear.row_lower)
+        self._offer_terms = mixed.linear.matrix[:, offers]  # in the rows that HiGHS holds
         self._cut_rows: list[int] = []
         self.confine(np.zeros(len(offers)), np.inf)
 
@@ -58,7 +58,7 @@ class Planner:
 
     def limit(self, least: Floats, most: Floats) -> None:
         """Keep the capacities between bounds, in place of any earlier box."""
-        lower, upper = self._mixed.program.lower, self._mixed.program.upper
+        lower, upper = self._mixed.linear.lower, self._mixed.linear.upper
         lower[self.offers] = np.clip(least, *self._limits)
         upper[self.offers] = np.clip(most, *self._limits)
         if self._highs:
@@ -69,7 +69,7 @@ class Planner:
 
         Merely lying on a side is not enough, or equal offers would trade places without end.
         """
-        program = self._mixed.program
+        program = self._mixed.linear
         held = np.ones(len(self.offers), bool)
         if self._highs and not self.committing:
             held = np.abs(self._reduced_costs()) > _TIED * np.maximum(np.abs(self._prices), 1)
@@ -97,7 +97,7 @@ class Planner:
 
     def take_larger(self, shedding: Ints) -> None:
         """Replace the sum of the costs of shortage and of some columns by the larger of the two."""
-        cost = self._mixed.program.cost
+        cost = self._mixed.linear.cost
         columns = np.r_[self._shortage, shedding][None]
         factors = np.r_[cost[self._shortage], -cost[shedding]][None] / self._scale
         self._set_cost(shedding, np.zeros(len(shedding)))
@@ -124,7 +124,7 @@ class Planner:
 
     def cost(self, x: Floats) -> float:
         """The objective."""
-        return total_cost(self._mixed, x) + self._constant
+        return self._mixed.objective(x) + self._constant
 
     def shortage(self, x: Floats) -> float:
         """The cost of shortage that a solution allows for."""
@@ -158,15 +158,15 @@ class Planner:
     def linearised(self, x: Floats) -> Program:
         """The linear program that has the same optimum and duals, with the cuts as last rows."""
         mixed = self._with_cuts()
-        return replace(committed(mixed, x), cost=mixed.program.cost + mixed.quadratic_cost * x)
+        return mixed.linearised(x)
 
     def _reduced_costs(self) -> Floats:
         """Of the offers, in the last solution of HiGHS."""
         duals = self._solution.duals
-        return np.asarray(self._mixed.program.cost[self.offers] - duals @ self._offer_terms)
+        return np.asarray(self._mixed.linear.cost[self.offers] - duals @ self._offer_terms)
 
     def _set_cost(self, columns: Ints, cost: Floats) -> None:
-        self._mixed.program.cost[columns] = cost
+        self._mixed.linear.cost[columns] = cost
         if self._highs:
             self._highs.set_cost(columns, cost)
 

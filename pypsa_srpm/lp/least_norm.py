@@ -13,7 +13,7 @@ from pypsa_srpm.lp.program import Program
 from pypsa_srpm.notices import notify
 
 
-def least_squares(
+def least_norm_point(
     region: Program, weight: Floats, start: Floats, wanted: Bools | None = None
 ) -> Floats:
     """Minimise the sum of weight x² over a program's feasible region, whatever its cost.

@@ -14,18 +14,34 @@ from pypsa_srpm.lp.program import Program
 
 @dataclass
 class MixedProgram:
-    """Minimise cost x + quadratic_cost x² / 2, subject to the rows and bounds of `program`."""
+    """Minimise cost x + quadratic_cost x² / 2, subject to the rows and bounds of `linear`."""
 
-    program: Program
+    linear: Program
     quadratic_cost: Floats
     is_integer: Bools
+
+    def objective(self, x: Floats) -> float:
+        """The linear and the quadratic cost of a point."""
+        return float(x @ (self.linear.cost + self.quadratic_cost * x / 2))
+
+    def with_integers_fixed(self, x: Floats) -> Program:
+        """The linear part, with the integer columns fixed at their values in `x`."""
+        return self.linear.with_fixed(self.is_integer, x.round())
+
+    def linearised(self, x: Floats) -> Program:
+        """The linear program with the integers of `x`, and the objective's gradient there as cost.
+
+        If `x` is optimal, its duals are those of the quadratic program at these integers.
+        """
+        gradient = self.linear.cost + self.quadratic_cost * x
+        return replace(self.with_integers_fixed(x), cost=gradient)
 
     def add_columns(self, lower: Any, upper: Any, cost: Any) -> Ints:
         """Append columns, and return their positions in the shape of the arguments."""
         lower, upper, cost = np.broadcast_arrays(lower, upper, cost)
-        old, count = self.program, cost.size
+        old, count = self.linear, cost.size
         shape = (old.matrix.shape[0], len(old.cost) + count)
-        self.program = replace(
+        self.linear = replace(
             old,
             matrix=sparse.csr_array(
                 (old.matrix.data, old.matrix.indices, old.matrix.indptr), shape
@@ -44,7 +60,7 @@ class MixedProgram:
         self, terms: list[tuple[Any, Ints]], *, lower: Any = -np.inf, upper: Any = np.inf
     ) -> Ints:
         """Append rows. Each term is factors and columns, as rows x any number; -1 is no column."""
-        old = self.program
+        old = self.linear
         pairs = [np.broadcast_arrays(*term) for term in terms]
         count = len(pairs[0][0])
         factors, columns = (
@@ -54,7 +70,7 @@ class MixedProgram:
         row, place = np.nonzero((columns >= 0) & (factors != 0))
         entries = factors[row, place].astype(float), (row, columns[row, place])
         added = sparse.csr_array(entries, shape=(count, len(old.cost)))
-        self.program = replace(
+        self.linear = replace(
             old,
             matrix=sparse.vstack([old.matrix, added], format="csr"),
             row_lower=np.r_[old.row_lower, np.broadcast_to(lower, count)],

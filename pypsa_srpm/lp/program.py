@@ -1,11 +1,11 @@
 """Linear programs as sparse arrays."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from scipy import sparse
 
-from pypsa_srpm.arrays import Floats
+from pypsa_srpm.arrays import Bools, Floats, Ints
 from pypsa_srpm.errors import SolverError
 
 
@@ -23,6 +23,12 @@ class Program:
     row_upper: Floats
     lower: Floats
     upper: Floats
+
+    def with_fixed(self, columns: Bools | Ints, x: Floats) -> "Program":
+        """A copy in which some columns are fixed at their values in `x`."""
+        lower, upper = self.lower.copy(), self.upper.copy()
+        lower[columns] = upper[columns] = x[columns]
+        return replace(self, lower=lower, upper=upper)
 
 
 @dataclass(frozen=True)

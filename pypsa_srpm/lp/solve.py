@@ -15,7 +15,6 @@ from pypsa_srpm.lp.highs import Highs
 from pypsa_srpm.lp.interrupt import interruptibly
 from pypsa_srpm.lp.mixed import MixedProgram
 from pypsa_srpm.lp.program import NoSolutionError, Program, Solver
-from pypsa_srpm.lp.ties import hold
 
 _COMMITMENT_GAP = 1e-4
 _MOST_COMMITMENTS = 50
@@ -26,27 +25,17 @@ def solve(mixed: MixedProgram, solver: Solver) -> Floats:
     if solver.name != "highs":
         return through_linopy(mixed, solver)
     if not mixed.quadratic_cost.any():
-        highs = Highs(mixed.program, solver.options)
+        highs = Highs(mixed.linear, solver.options)
         highs.require_integer(np.flatnonzero(mixed.is_integer))
         x = highs.solve().x
         return (
-            _continuous(committed(mixed, x), mixed.quadratic_cost, solver)
+            _continuous(mixed.with_integers_fixed(x), mixed.quadratic_cost, solver)
             if mixed.is_integer.any()
             else x
         )
     if mixed.is_integer.any():
         return _commit_quadratic(mixed, solver)
-    return _continuous(mixed.program, mixed.quadratic_cost, solver)
-
-
-def committed(mixed: MixedProgram, x: Floats) -> Program:
-    """The program with the whole numbers fixed at those of `x`."""
-    return hold(mixed.program, mixed.is_integer, x.round())
-
-
-def total_cost(mixed: MixedProgram, x: Floats) -> float:
-    """The objective."""
-    return float(x @ (mixed.program.cost + mixed.quadratic_cost * x / 2))
+    return _continuous(mixed.linear, mixed.quadratic_cost, solver)
 
 
 def _continuous(program: Program, quadratic_cost: Floats, solver: Solver) -> Floats:
@@ -85,7 +74,7 @@ def _commit_quadratic(mixed: MixedProgram, solver: Solver) -> Floats:
     """Outer approximation: commit under tangents to the squares, dispatch, and add tangents."""
     curved, linear = np.flatnonzero(mixed.quadratic_cost), replace(mixed)
     squares = linear.add_columns(0, np.inf, np.ones(len(curved)))
-    best = x = _continuous(mixed.program, mixed.quadratic_cost, solver)
+    best = x = _continuous(mixed.linear, mixed.quadratic_cost, solver)
     lowest, tried = np.inf, set()
     points = [share * x[curved] for share in (0.5, 1, 1.5)]
     for _ in range(_MOST_COMMITMENTS):
@@ -93,13 +82,13 @@ def _commit_quadratic(mixed: MixedProgram, solver: Solver) -> Floats:
             slope = mixed.quadratic_cost[curved] * point
             terms = [(1, squares), (-slope, curved)]
             linear.append_rows(terms, lower=-slope * point / 2)
-        highs = Highs(linear.program, solver.options)
+        highs = Highs(linear.linear, solver.options)
         highs.require_integer(np.flatnonzero(mixed.is_integer))
         trial = highs.solve().x
-        bound, trial = linear.program.cost @ trial, trial[: len(x)]
-        x = _continuous(committed(mixed, trial), mixed.quadratic_cost, solver)
-        if total_cost(mixed, x) < lowest:
-            best, lowest = x, total_cost(mixed, x)
+        bound, trial = linear.linear.cost @ trial, trial[: len(x)]
+        x = _continuous(mixed.with_integers_fixed(trial), mixed.quadratic_cost, solver)
+        if mixed.objective(x) < lowest:
+            best, lowest = x, mixed.objective(x)
         commitment = tuple(trial[mixed.is_integer].round())
         if lowest - bound <= _COMMITMENT_GAP * abs(lowest) or commitment in tried:
             return best
@@ -110,7 +99,7 @@ def _commit_quadratic(mixed: MixedProgram, solver: Solver) -> Floats:
 
 def through_linopy(mixed: MixedProgram, solver: Solver) -> Floats:
     """Hand the mixed to any solver that linopy knows."""
-    program, model = mixed.program, linopy.Model()
+    program, model = mixed.linear, linopy.Model()
     labels, variables = np.zeros(len(mixed.is_integer), np.int64), []
     for whole in np.unique(mixed.is_integer).tolist():
         own = np.flatnonzero(mixed.is_integer == whole)

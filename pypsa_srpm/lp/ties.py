@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from pypsa_srpm.arrays import Bools, Floats, Ints
-from pypsa_srpm.lp.least_norm import least_squares
+from pypsa_srpm.arrays import Floats
+from pypsa_srpm.lp.least_norm import least_norm_point
 from pypsa_srpm.lp.program import Program, Solution
 
 _TIGHT = 5e-7  # MW within which a bound counts as binding
@@ -20,20 +20,13 @@ def optimal_face(program: Program, solution: Solution, unit: float) -> Program:
     stays, binds = np.abs(reduced) > 1e-9 * unit + rounding, np.abs(duals) > 1e-9 * unit
     activity = program.matrix @ x
     return replace(
-        hold(program, stays, x),
+        program.with_fixed(stays, x),
         row_lower=np.where(binds, activity, program.row_lower),
         row_upper=np.where(binds, activity, program.row_upper),
     )
 
 
-def hold(program: Program, columns: Bools | Ints, x: Floats) -> Program:
-    """Fix some columns at their values in `x`."""
-    lower, upper = program.lower.copy(), program.upper.copy()
-    lower[columns] = upper[columns] = x[columns]
-    return replace(program, lower=lower, upper=upper)
-
-
-def least_duals(program: Program, solution: Solution, weight: Floats, scale: float) -> Floats:
+def least_norm_duals(program: Program, solution: Solution, weight: Floats, scale: float) -> Floats:
     """The optimal duals with the least sum of dual² / weight over the rows that have a weight.
 
     Such a row's dual is its weight times a price of the order of `scale`.
@@ -52,5 +45,5 @@ def least_duals(program: Program, solution: Solution, weight: Floats, scale: flo
         ),
         upper=np.where(equal | (activity - program.row_lower <= _TIGHT), np.inf, start.clip(min=0)),
     )
-    least = least_squares(region, weight, start)
+    least = least_norm_point(region, weight, start)
     return np.where(np.abs(least) < 1e-9, 0, least) * unit

@@ -10,15 +10,15 @@ import numpy as np
 from pypsa_srpm.arrays import Floats
 from pypsa_srpm.errors import InfeasibleError, InputError, SolverError
 from pypsa_srpm.lp.highs import Highs
-from pypsa_srpm.lp.least_norm import least_squares
+from pypsa_srpm.lp.least_norm import least_norm_point
 from pypsa_srpm.lp.program import NoSolutionError, Program, Solver
-from pypsa_srpm.lp.solve import committed, solve
-from pypsa_srpm.lp.ties import hold, least_duals, optimal_face
+from pypsa_srpm.lp.solve import solve
+from pypsa_srpm.lp.ties import least_norm_duals, optimal_face
 from pypsa_srpm.market.base import Base
 from pypsa_srpm.market.contingencies import BranchLosses, Events, ZonalDeployments
 from pypsa_srpm.market.generator_losses import GeneratorLosses
 from pypsa_srpm.market.locational import ZonalDemand
-from pypsa_srpm.market.model import infeasible
+from pypsa_srpm.market.model import infeasible_dispatch
 from pypsa_srpm.market.offers import Offers
 from pypsa_srpm.market.products import Deliverability, LocationalDemand, Reserve
 from pypsa_srpm.market.program import MarketProgram, Role
@@ -89,7 +89,7 @@ def clear(
         if security.watch(x) or any(moved):
             continue
         if security.committing:
-            lasting.program = committed(lasting, x[: len(lasting.is_integer)])
+            lasting.linear = lasting.with_integers_fixed(x[: len(lasting.is_integer)])
             security.committing = False
         elif not responders_changed:
             # A limit that binds has a part in the prices, even if it was never broken.
@@ -124,7 +124,7 @@ def _share_reserve(base: Base, book: MarketProgram, offers: Offers, x: Floats) -
     if not offers.products:
         return x
     energy = np.arange(len(base.book.is_integer))
-    program = hold(book.program, energy, x)
+    program = book.linear.with_fixed(energy, x)
     activity = program.matrix @ x
     program = replace(
         program,
@@ -134,7 +134,7 @@ def _share_reserve(base: Base, book: MarketProgram, offers: Offers, x: Floats) -
     solution, weight = Highs(program).solve(), np.zeros(len(x))
     for product, columns in offers.columns.items():
         weight[columns] = 1 / offers.most[product].clip(NEGLIGIBLE, 1e5)
-    return least_squares(
+    return least_norm_point(
         optimal_face(program, solution, base.view.weight.min()), weight, solution.x
     )
 
@@ -142,7 +142,7 @@ def _share_reserve(base: Base, book: MarketProgram, offers: Offers, x: Floats) -
 def _price(book: MarketProgram, x: Floats) -> Floats:
     """The duals at the fixed commitment; of several, those with the least sum of squares."""
     # A quadratic program's duals are those of the linear one with its slopes at the optimum.
-    program = replace(committed(book, x), cost=book.program.cost + book.quadratic_cost * x)
+    program = book.linearised(x)
     weight = np.zeros(len(program.row_lower))
     for rows in book.rows:
         weight[rows.positions] = rows.weight
@@ -161,18 +161,18 @@ def _price(book: MarketProgram, x: Floats) -> Floats:
 def _least_prices(program: Program, weight: Floats) -> Floats:
     solution = Highs(program).solve()
     scale = np.abs(solution.duals[weight > 0] / weight[weight > 0]).max(initial=1.0)
-    return least_duals(program, solution, weight, scale)
+    return least_norm_duals(program, solution, weight, scale)
 
 
 def _explain(base: Base, book: MarketProgram, requirements: list[Requirement]) -> InfeasibleError:
     """Name the requirement that falls short, if dropping requirements is enough."""
     view, relaxed = base.view, replace(book)
-    program, rows = book.program, np.array([r.rows for r in requirements], np.int64).ravel()
-    relaxed.program = replace(program, cost=0 * program.cost)
+    program, rows = book.linear, np.array([r.rows for r in requirements], np.int64).ravel()
+    relaxed.linear = replace(program, cost=0 * program.cost)
     lacking = relaxed.add_columns(0, np.inf, np.ones(len(rows)))
-    matrix = relaxed.program.matrix.tolil()
+    matrix = relaxed.linear.matrix.tolil()
     matrix[rows, lacking] = 1
-    highs = Highs(replace(relaxed.program, matrix=matrix.tocsr()))
+    highs = Highs(replace(relaxed.linear, matrix=matrix.tocsr()))
     highs.require_integer(np.flatnonzero(book.is_integer))
     try:
         short = highs.solve().x[lacking].reshape(len(requirements), len(view))
@@ -180,7 +180,7 @@ def _explain(base: Base, book: MarketProgram, requirements: list[Requirement]) -
         short = np.zeros((0, 0))
     if not short.any():
         secure = " and the limits after contingencies" * bool(book.having(Role.SECURITY).any())
-        return infeasible(secure)
+        return infeasible_dispatch(secure)
     r, state = np.unravel_index(short.argmax(), short.shape)
     return InfeasibleError(
         f"Reserve {requirements[r].name!r} falls {short.max():.6g} MW short in scenario "

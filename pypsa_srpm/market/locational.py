@@ -109,7 +109,7 @@ def _imports(base: Base, buses: Bools, grid: Bools) -> tuple[Floats, Ints]:
     """States x terms: what lines, transformers and links bring into some buses, net."""
     rows = base.balance[:, buses]
     state, place = np.nonzero(rows >= 0)
-    matrix = base.book.program.matrix
+    matrix = base.book.linear.matrix
     summing = sparse.csr_array(
         (np.ones(len(state)), (state, rows[state, place])), (len(rows), matrix.shape[0])
     )

@@ -12,7 +12,7 @@ import pypsa
 from pypsa_srpm.arrays import Floats, Ints
 from pypsa_srpm.errors import InfeasibleError, InputError
 from pypsa_srpm.lp.expressions import labelled, members, pick, weighted_sum
-from pypsa_srpm.market.view import View
+from pypsa_srpm.market.view import NetworkView
 from pypsa_srpm.notices import listing, notify
 from pypsa_srpm.system.read.branches import caution_without_circuits
 from pypsa_srpm.system.read.generators import stands_for_shedding
@@ -24,7 +24,7 @@ BALANCE, SHED, ANGLE, LOOPS = "Bus-nodal_balance", "Load-shed", "angle", "Kirchh
 _OLD_PYPSA = tuple(map(int, pypsa.__version__.split(".")[:2])) < (1, 4)
 
 
-def build_model(n: pypsa.Network, voll: float, **options: Any) -> View:
+def build_model(n: pypsa.Network, voll: float, **options: Any) -> NetworkView:
     """Set `n.model`, with one nodal balance for all buses. The inputs stay as they were."""
     if getattr(n, "has_risk_preference", False):
         raise InputError("A risk preference is not supported: it would leave out unserved energy.")
@@ -33,7 +33,7 @@ def build_model(n: pypsa.Network, voll: float, **options: Any) -> View:
         undo.enter_context(_without_shedding_generators(n))
         for component in ("Generator", "StorageUnit", "Store", "Link"):
             undo.enter_context(_without_set_points(Table(n, component)))
-        view = View(n)
+        view = NetworkView(n)
         caution_without_circuits(n)
         notify_weightings(view.horizon, has_storage=bool(len(n.storage_units) + len(n.stores)))
         for table in view.branch_tables:
@@ -94,7 +94,7 @@ def _work_around_old_pypsa(n: pypsa.Network, undo: ExitStack) -> None:
             component.static = static[static["active"]].copy()
 
 
-def infeasible(more: str = "") -> InfeasibleError:
+def infeasible_dispatch(more: str = "") -> InfeasibleError:
     """The error for a model without a solution."""
     return InfeasibleError(
         "No dispatch is feasible, though loads may be shed. Look at shed_max, minimum outputs, "
@@ -143,7 +143,7 @@ def _without_shedding_generators(n: pypsa.Network) -> Any:
     return _replaced(n.generators, "active", n.generators["active"] & real)
 
 
-def _give_a_cost(view: View, undo: ExitStack) -> Any:
+def _give_a_cost(view: NetworkView, undo: ExitStack) -> Any:
     """Raise one resource's marginal cost, and return what takes that out of a model again."""
     for component, attribute in {
         "Generator": "p",
@@ -165,30 +165,30 @@ def _give_a_cost(view: View, undo: ExitStack) -> Any:
     return lambda _: 0
 
 
-def _coords(view: View, names: pd.Index) -> list[pd.Index]:
+def _coords(view: NetworkView, names: pd.Index) -> list[pd.Index]:
     snapshots = next(
         v.indexes["snapshot"] for _, v in view.n.model.variables.items() if "snapshot" in v.dims
     )
     return [view.scenarios] * view.n.has_scenarios + [snapshots, names.rename("name")]
 
 
-def _shaped(view: View, values: Any) -> Any:
+def _shaped(view: NetworkView, values: Any) -> Any:
     return values.reshape(*view.shape[not view.n.has_scenarios :], *values.shape[1:])
 
 
-def _labelled(view: View, values: Floats, names: pd.Index) -> Any:
+def _labelled(view: NetworkView, values: Floats, names: pd.Index) -> Any:
     return labelled(_shaped(view, values), _coords(view, names))
 
 
 def _add_equations(
-    view: View, name: str, names: pd.Index, factors: Floats, labels: Ints, total: Floats
+    view: NetworkView, name: str, names: pd.Index, factors: Floats, labels: Ints, total: Floats
 ) -> None:
     model, (factors, labels) = view.n.model, np.broadcast_arrays(factors, labels)
     terms = weighted_sum(model, _shaped(view, factors), _shaped(view, labels), _coords(view, names))
     model.add_constraints(terms, "=", _labelled(view, total, names), name=name)
 
 
-def _define_balance(view: View, model: linopy.Model) -> None:
+def _define_balance(view: NetworkView, model: linopy.Model) -> None:
     """Join PyPSA's balances, which it splits by how meshed a bus is, and add the loads."""
     buses, bus = view.buses.names, view.bus_of(view.loads)
     labels = [pick(view.labels(view.loads, "shed"), members(bus, len(buses)))]
@@ -209,7 +209,7 @@ def _define_balance(view: View, model: linopy.Model) -> None:
     _add_equations(view, BALANCE, buses, np.dstack(factors), np.dstack(labels), demand)
 
 
-def _define_power_flow(view: View, model: linopy.Model) -> None:
+def _define_power_flow(view: NetworkView, model: linopy.Model) -> None:
     """Flows from voltage angles, in place of PyPSA's loops.
 
     Those have one topology for all snapshots. Before version 1.4 they also keep inactive lines,

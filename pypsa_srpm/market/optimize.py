@@ -9,8 +9,8 @@ import pypsa
 
 from pypsa_srpm.errors import SolverError
 from pypsa_srpm.lp.program import Solver
-from pypsa_srpm.market.model import build_model, infeasible
-from pypsa_srpm.market.view import View
+from pypsa_srpm.market.model import build_model, infeasible_dispatch
+from pypsa_srpm.market.view import NetworkView
 from pypsa_srpm.notices import notify
 from pypsa_srpm.system.read.flowgates import named_flowgates
 
@@ -18,7 +18,7 @@ from pypsa_srpm.system.read.flowgates import named_flowgates
 @contextmanager
 def operating_model(
     n: pypsa.Network, voll: float, extra_functionality: Callable[..., Any] | None
-) -> Iterator[tuple[View, set[str]]]:
+) -> Iterator[tuple[NetworkView, set[str]]]:
     """Set `n.model`, for good if the block ends well. Yields the names of PyPSA's constraints."""
     # PyPSA writes sub-networks, slack buses and dependent values as it builds its model.
     before, tables = n._model, [(c, c.static.copy()) for c in n.components.values()]
@@ -48,7 +48,7 @@ def solve_alone(model: linopy.Model, solver: Solver) -> tuple[str, str]:
     return status
 
 
-def write_back(view: View) -> None:
+def write_back(view: NetworkView) -> None:
     """Write the solved model's results into the network, as PyPSA does."""
     view.n.optimize.assign_solution()
     view.n.optimize.assign_duals()
@@ -60,13 +60,13 @@ def _solve(model: linopy.Model, solver: Solver) -> tuple[str, str]:
     quick = {"io_api": "direct", "output_flag": False} if solver.name == "highs" else {}
     status, condition = model.solve(solver.name, **(quick | solver.options))
     if "infeasible" in condition:
-        raise infeasible()
+        raise infeasible_dispatch()
     if status != "ok":
         raise SolverError(f"{solver.name} stopped: {condition}.")
     return status, condition
 
 
-def _notify_left_out(view: View) -> None:
+def _notify_left_out(view: NetworkView) -> None:
     marked = any(t["contingency"].any() or not t["monitored"].all() for t in view.branch_tables)
     if marked or len(named_flowgates(view.n)):
         notify(
@@ -75,7 +75,7 @@ def _notify_left_out(view: View) -> None:
         )
 
 
-def _account_for_shedding(view: View) -> None:
+def _account_for_shedding(view: NetworkView) -> None:
     """Loads and buses show what was served, and prices are not scaled by probability."""
     n, loads = view.n, view.loads
     shed = n.model.variables["Load-shed"].solution.to_numpy().reshape(len(view), -1)

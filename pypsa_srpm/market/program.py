@@ -53,7 +53,7 @@ class MarketProgram(MixedProgram):
 
     def having(self, *roles: Role) -> Bools:
         """Which rows have one of some roles."""
-        found = np.zeros(len(self.program.row_lower), bool)
+        found = np.zeros(len(self.linear.row_lower), bool)
         for rows in self.rows:
             found[rows.positions] = rows.role in roles
         return found

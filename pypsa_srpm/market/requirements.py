@@ -11,13 +11,13 @@ from pypsa_srpm.market.base import Base
 from pypsa_srpm.market.offers import Offers
 from pypsa_srpm.market.products import LargestUnits, LoadShare, Reserve, Rule, Variability
 from pypsa_srpm.market.program import MarketProgram, Role, values_at
-from pypsa_srpm.market.view import View
+from pypsa_srpm.market.view import NetworkView
 from pypsa_srpm.ordc.steps import DemandCurve
 
 Terms = list[tuple[Any, Ints]]
 
 
-def within(view: View, buses: Any, subject: str) -> Bools:
+def within(view: NetworkView, buses: Any, subject: str) -> Bools:
     """Which buses are among some names; all of them for None."""
     if buses is None:
         return np.ones(len(view.buses), bool)

@@ -9,7 +9,6 @@ import pandas as pd
 from scipy import sparse
 
 from pypsa_srpm.arrays import Bools, Floats, Ints
-from pypsa_srpm.lp.solve import total_cost
 from pypsa_srpm.market.clearing import Clearing
 from pypsa_srpm.market.program import Role, values_at
 from pypsa_srpm.market.result import MarketResult
@@ -55,7 +54,7 @@ def settle(cleared: Clearing) -> MarketResult:
     )
     on_security = values_at(accounts.worth(cleared.book.having(Role.SECURITY)), base.output)
     return MarketResult(
-        objective=total_cost(cleared.book, x),
+        objective=cleared.book.objective(x),
         dispatch=view.frame(values_at(x, base.output), generators.names),
         commitment=view.frame(
             values_at(x, base.columns(generators, "status"), base.output >= 0).round(),
@@ -108,13 +107,13 @@ class _Accounts:
         for columns in cleared.offers.columns.values():
             self._owner[columns] = np.arange(columns.shape[1])
         self._worth = self.worth(~self._book.having(Role.PRIVATE))
-        program = self._book.program
+        program = self._book.linear
         self._bound = np.where(self._duals > 0, program.row_lower, program.row_upper)
         self._bound[self._duals == 0] = 0
 
     def worth(self, rows: Bools) -> Floats:
         """Each column's coefficients in some rows times their duals."""
-        return self._book.program.matrix.T @ (self._duals * rows)  # type: ignore[no-any-return]
+        return self._book.linear.matrix.T @ (self._duals * rows)  # type: ignore[no-any-return]
 
     def price(self, columns: Ints) -> Floats:
         """Per MWh, free of weightings and probabilities."""
@@ -127,7 +126,7 @@ class _Accounts:
     def participants(self) -> pd.DataFrame:
         view, x, book = self._view, self._x, self._book
         own = self._owner >= 0
-        revenue, cost = self._worth * x, x * (book.program.cost + book.quadratic_cost * x / 2)
+        revenue, cost = self._worth * x, x * (book.linear.cost + book.quadratic_cost * x / 2)
         count = len(self._names)
         totals = [np.bincount(self._owner[own], amounts[own], count) for amounts in (revenue, cost)]
 
@@ -152,7 +151,7 @@ class _Accounts:
 
     def uplift(self) -> pd.Series:
         """Theorem 8.2: each requirement's dual times the part of its bound that nobody pays for."""
-        base, program = self._base, self._book.program
+        base, program = self._base, self._book.linear
         outside = self._owner < 0
         outside[self._grid] = False
         taken = self._x * outside

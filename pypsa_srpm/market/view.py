@@ -15,7 +15,7 @@ from pypsa_srpm.system.read.outages import unit_counts
 from pypsa_srpm.system.read.table import Table, active
 
 
-class View:
+class NetworkView:
     """A state is one snapshot of one scenario."""
 
     def __init__(self, n: pypsa.Network) -> None:
