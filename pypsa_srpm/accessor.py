@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any, Literal
 
-from pypsa_srpm.results import stored
+from pypsa_srpm.calls import stored_prices as stored
 
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -102,15 +102,15 @@ class SrpmAccessor:
             fresh_samples: On how many draws of the next seed the chosen capacities are tried: as
                 many as `samples` by default, and 0 for none.
         """
-        from pypsa_srpm.calls.arguments import Fitting, RunOptions, choose_solver
+        from pypsa_srpm.calls.arguments import InvestmentOptions, RunOptions, choose_solver
         from pypsa_srpm.calls.auction import auction
 
         options = RunOptions(samples, seed, voll, workers, progress, penalty, tolerance, client)
-        fitting, solver = (
-            Fitting(eue_max, fresh_samples),
+        investment, solver = (
+            InvestmentOptions(eue_max, fresh_samples),
             choose_solver(solver_name, solver_options),
         )
-        return auction(self._n, options, fitting, method, extra_functionality, solver)
+        return auction(self._n, options, investment, method, extra_functionality, solver)
 
     def clear_market(
         self,
@@ -184,15 +184,15 @@ class SrpmAccessor:
             expected value of unserved energy under outages, and a `Result` is returned, whose
             `resources` have an `energy_margin`.
         """
-        from pypsa_srpm.calls.arguments import Fitting, RunOptions, choose_solver
+        from pypsa_srpm.calls.arguments import InvestmentOptions, RunOptions, choose_solver
         from pypsa_srpm.calls.optimize import optimize
 
         options = RunOptions(samples, seed, voll, workers, progress, penalty, None, client)
-        fitting, solver = (
-            Fitting(eue_max, fresh_samples),
+        investment, solver = (
+            InvestmentOptions(eue_max, fresh_samples),
             choose_solver(solver_name, solver_options),
         )
-        return optimize(self._n, options, fitting, extra_functionality, solver)
+        return optimize(self._n, options, investment, extra_functionality, solver)
 
     def elcc(
         self,
@@ -386,20 +386,20 @@ class SrpmAccessor:
         Like `rcp` and `lcp`, it is saved with the network, and raises StalePricesError once the
         network's inputs have changed.
         """
-        from pypsa_srpm.calls.prices import serve
+        from pypsa_srpm.calls.write_back import serve
 
         return serve(self._n, stored.stored_lsrp)
 
     @property
     def rcp(self) -> pd.Series | pd.DataFrame:
         """Resource capacity price by (component, name), currency/MW over the horizon."""
-        from pypsa_srpm.calls.prices import serve
+        from pypsa_srpm.calls.write_back import serve
 
         return serve(self._n, stored.stored_rcp)
 
     @property
     def lcp(self) -> pd.Series | pd.DataFrame:
         """Load capacity price by load, currency/MW of peak demand over the horizon."""
-        from pypsa_srpm.calls.prices import serve
+        from pypsa_srpm.calls.write_back import serve
 
         return serve(self._n, stored.stored_lcp)

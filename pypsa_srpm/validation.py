@@ -8,7 +8,7 @@ from typing import Any
 from pypsa_srpm.errors import InputError
 
 
-def whole(name: str, value: Any, lowest: int, highest: int) -> int:
+def integer(name: str, value: Any, lowest: int, highest: int) -> int:
     """A whole number within a range."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < lowest:
         raise InputError(f"{name} = {value!r}: it must be a whole number, {lowest} or more.")
@@ -30,7 +30,7 @@ def one_of(name: str, value: Any, choices: Collection[str]) -> None:
         raise InputError(f"{name} = {value!r}: it must be one of {', '.join(map(repr, choices))}.")
 
 
-def amount(name: str, value: Any) -> float:
+def non_negative(name: str, value: Any) -> float:
     """A finite number that is not negative."""
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < math.inf:
         raise InputError(f"{name} = {value!r}: it must be a finite number, zero or more.")

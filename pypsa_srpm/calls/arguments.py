@@ -14,7 +14,7 @@ from pypsa_srpm.lp.program import Solver
 from pypsa_srpm.outages.sampling import Sampling
 from pypsa_srpm.system.read.network import Capacity, read_system
 from pypsa_srpm.system.system import System
-from pypsa_srpm.validation import amount, one_of, positive, whole
+from pypsa_srpm.validation import integer, non_negative, one_of, positive
 
 ExtraFunctionality = Callable[[pypsa.Network, pd.Index], Any]
 
@@ -46,7 +46,7 @@ class RunOptions:
         if self.tolerance is not None and self.tolerance >= 1:
             raise InputError(f"tolerance = {self.tolerance:g}: it is a share, so 5 % is 0.05.")
         if self.workers is not None:
-            whole("workers", self.workers, 1, MAX_WORKERS)
+            integer("workers", self.workers, 1, MAX_WORKERS)
         if self.client is not None and not hasattr(self.client, "nthreads"):
             raise InputError(f"client = {self.client!r}: it must be a dask.distributed.Client.")
         if getattr(self.client, "status", "") in ("closing", "closed"):
@@ -70,7 +70,7 @@ class RunOptions:
 
 
 @dataclass(frozen=True)
-class Fitting:
+class InvestmentOptions:
     """What a run that chooses capacities is told besides. Making it checks it."""
 
     eue_max: float | None = None
@@ -78,9 +78,9 @@ class Fitting:
 
     def __post_init__(self) -> None:
         if self.eue_max is not None:
-            object.__setattr__(self, "eue_max", amount("eue_max", self.eue_max))
+            object.__setattr__(self, "eue_max", non_negative("eue_max", self.eue_max))
         if self.fresh_samples is not None:
-            count = whole("fresh_samples", self.fresh_samples, 0, MAX_SAMPLES)
+            count = integer("fresh_samples", self.fresh_samples, 0, MAX_SAMPLES)
             object.__setattr__(self, "fresh_samples", count)
 
     def check_against(self, system: System) -> None:
@@ -91,9 +91,11 @@ class Fitting:
             )
 
 
-def sample(n: pypsa.Network, samples: int, seed: int, voll: float, capacity: Capacity) -> Sampling:
+def read_sampling(
+    n: pypsa.Network, samples: int, seed: int, voll: float, capacity: Capacity
+) -> Sampling:
     """Read a network for a run. Where nothing is left to chance, one sample is exact."""
-    samples, seed = whole("samples", samples, 1, MAX_SAMPLES), whole("seed", seed, 0, 2**128)
+    samples, seed = integer("samples", samples, 1, MAX_SAMPLES), integer("seed", seed, 0, 2**128)
     if (prices := len(n.snapshots) * len(n.buses)) > MAX_PRICES:
         raise InputError(
             f"The network has {prices:,} prices (scenarios x snapshots x buses), and the limit is "

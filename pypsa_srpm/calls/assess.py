@@ -7,8 +7,8 @@ import pypsa
 
 from pypsa_srpm.calls.arguments import RunOptions
 from pypsa_srpm.calls.precision import sample_until
-from pypsa_srpm.calls.prices import keep
-from pypsa_srpm.calls.running import finish, start
+from pypsa_srpm.calls.running import collect_result, start_engine
+from pypsa_srpm.calls.write_back import store_result
 from pypsa_srpm.dispatch import assess as reliability
 from pypsa_srpm.dispatch.engine import Engine
 from pypsa_srpm.formulation.outcome import Cleared, Outcome, concatenate
@@ -29,8 +29,8 @@ def assess(n: pypsa.Network, options: RunOptions, capacity: Literal["auto", "p_n
         done = engine.sampling.samples
         return parts[0], parts[0]
 
-    engine, outcome = sample_until(start(n, options, capacity), options.tolerance, run_on)
+    engine, outcome = sample_until(start_engine(n, options, capacity), options.tolerance, run_on)
     cleared = Cleared(np.zeros(0), outcome, outcome.expected_cost(engine.sampling), 0.0)
-    result = finish(n, engine, options, cleared, "assess", "decomposed")
-    keep(n, result)
+    result = collect_result(engine, options, cleared, "assess", "decomposed")
+    store_result(n, result)
     return result

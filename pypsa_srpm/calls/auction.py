@@ -9,10 +9,15 @@ import pandas as pd
 import pypsa
 
 from pypsa_srpm.arrays import Floats
-from pypsa_srpm.calls.arguments import ExtraFunctionality, Fitting, RunOptions, sample
+from pypsa_srpm.calls.arguments import (
+    ExtraFunctionality,
+    InvestmentOptions,
+    RunOptions,
+    read_sampling,
+)
 from pypsa_srpm.calls.precision import sample_until
-from pypsa_srpm.calls.prices import keep
-from pypsa_srpm.calls.running import finish, start
+from pypsa_srpm.calls.running import collect_result, start_engine
+from pypsa_srpm.calls.write_back import store_result
 from pypsa_srpm.dispatch.engine import Engine
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.formulation.capacities import Capacities
@@ -34,16 +39,20 @@ MAX_PTDF_ENTRIES = 100_000_000
 def auction(
     n: pypsa.Network,
     options: RunOptions,
-    fitting: Fitting,
+    investment: InvestmentOptions,
     method: str,
     extra_functionality: ExtraFunctionality | None,
     solver: Solver,
 ) -> Result:
     """Choose capacity, then price it."""
     one_of("method", method, ["auto", "decomposed", "extensive"])
-    engine, penalty, eue_max = start(n, options, "offered"), options.penalty, fitting.eue_max
+    engine, penalty, eue_max = (
+        start_engine(n, options, "offered"),
+        options.penalty,
+        investment.eue_max,
+    )
     system, extend = engine.sampling.system, partial(_extend, n, extra_functionality)
-    fitting.check_against(system)
+    investment.check_against(system)
     if not len(system.offers.asset):
         notify("Nothing is extendable, so the auction has no offers to choose among.")
     # With storage, a single sample is one block, so there would be nothing to decompose.
@@ -70,10 +79,10 @@ def auction(
     engine, cleared = sample_until(engine, options.tolerance, run_on)[1]
     if extra_functionality and method == "decomposed":
         notify("The auction is decomposed, so extra_functionality saw only the capacities.")
-    result = finish(n, engine, options, cleared, "auction", method, fitting)
+    result = collect_result(engine, options, cleared, "auction", method, investment)
     capacity = system.assets.capacity[0].copy()
     capacity[system.offers.asset] = cleared.chosen
-    keep(n, result, pd.Series(capacity, system.assets.names))
+    store_result(n, result, pd.Series(capacity, system.assets.names))
     return result
 
 
@@ -97,7 +106,7 @@ def create_model(
     n: pypsa.Network, *, samples: int, seed: int, voll: float, penalty: float | None
 ) -> linopy.Model:
     """The auction as one model, with every flow limit."""
-    sampling = sample(n, samples, seed, voll, "offered")
+    sampling = read_sampling(n, samples, seed, voll, "offered")
     system = sampling.system
     entries = sampling.size * len(system.flowgates) * len(system.buses)
     if entries > MAX_PTDF_ENTRIES:

@@ -6,12 +6,12 @@ import pypsa
 from scipy import sparse
 
 from pypsa_srpm.arrays import in_states, side_by_side
-from pypsa_srpm.calls.arguments import sample
+from pypsa_srpm.calls.arguments import read_sampling
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.notices import silenced
 from pypsa_srpm.system.grid import PowerFlow
-from pypsa_srpm.system.horizon import read_horizon, read_scenarios
 from pypsa_srpm.system.read.branches import read_grid, read_lines, read_transformers
+from pypsa_srpm.system.read.horizon import read_horizon, read_scenarios
 from pypsa_srpm.system.read.network import Capacity
 from pypsa_srpm.system.read.table import Table, active, asset_names
 from pypsa_srpm.validation import one_of
@@ -24,7 +24,7 @@ def draw(n: pypsa.Network, *, samples: int, seed: int, capacity: Capacity) -> pd
     """The availabilities of whatever can be out, and the factors on uncertain loads."""
     one_of("capacity", capacity, ["auto", "p_nom"])
     with silenced():
-        sampling = sample(n, samples, seed, 1.0, capacity)
+        sampling = read_sampling(n, samples, seed, 1.0, capacity)
     system = sampling.system
     if (
         size := sampling.size * (len(system.assets.names) + len(system.loads.names) + 4)

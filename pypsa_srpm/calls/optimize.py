@@ -2,10 +2,10 @@
 
 import pypsa
 
-from pypsa_srpm.calls.arguments import ExtraFunctionality, Fitting, RunOptions
+from pypsa_srpm.calls.arguments import ExtraFunctionality, InvestmentOptions, RunOptions
 from pypsa_srpm.calls.precision import notify_if_few_are_short
-from pypsa_srpm.calls.prices import keep
-from pypsa_srpm.calls.running import finish, start
+from pypsa_srpm.calls.running import collect_result, start_engine
+from pypsa_srpm.calls.write_back import store_result
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.investment.expansion import expand
 from pypsa_srpm.lp.program import Solver
@@ -16,13 +16,13 @@ from pypsa_srpm.results.result import Result
 def optimize(
     n: pypsa.Network,
     options: RunOptions,
-    fitting: Fitting,
+    investment: InvestmentOptions,
     extra_functionality: ExtraFunctionality | None,
     solver: Solver,
 ) -> Result | tuple[str, str]:
     """PyPSA's optimisation; with samples, against outages too."""
     if options.samples is None:
-        needs_samples = {"penalty": options.penalty, "client": options.client, **vars(fitting)}
+        needs_samples = {"penalty": options.penalty, "client": options.client, **vars(investment)}
         if given := [name for name, value in needs_samples.items() if value is not None]:
             raise InputError(f"{given[0]} applies to sampled outages, so give samples too.")
         with operating_model(n, options.voll, extra_functionality) as (view, _):
@@ -30,12 +30,14 @@ def optimize(
         write_back(view)
         return status
 
-    engine = start(n, options, "offered")
-    fitting.check_against(engine.sampling.system)
+    engine = start_engine(n, options, "offered")
+    investment.check_against(engine.sampling.system)
     with operating_model(n, options.voll, extra_functionality) as (view, own_rows):
-        engine, cleared = expand(view, own_rows, engine, options.penalty, fitting.eue_max, solver)
+        engine, cleared = expand(
+            view, own_rows, engine, options.penalty, investment.eue_max, solver
+        )
         notify_if_few_are_short(engine, cleared.outcome)
-        result = finish(n, engine, options, cleared, "optimize", "decomposed", fitting)
+        result = collect_result(engine, options, cleared, "optimize", "decomposed", investment)
     write_back(view)
-    keep(n, result)
+    store_result(n, result)
     return result

@@ -4,43 +4,41 @@ from dataclasses import replace
 
 import pypsa
 
-from pypsa_srpm.calls.arguments import Fitting, RunOptions, sample
+from pypsa_srpm.calls.arguments import InvestmentOptions, RunOptions, read_sampling
 from pypsa_srpm.dispatch.assess import marginal_unserved_energy
 from pypsa_srpm.dispatch.engine import Engine
 from pypsa_srpm.dispatch.workers import Cluster, Threads
 from pypsa_srpm.formulation.outcome import Cleared, Effort
 from pypsa_srpm.notices import notify
 from pypsa_srpm.outages.sampling import Sampling
+from pypsa_srpm.results.build import build_result
 from pypsa_srpm.results.result import Result
-from pypsa_srpm.results.tables import build_result
 from pypsa_srpm.studies.fresh import on_fresh_draws
-from pypsa_srpm.system.geography import read_geography
 from pypsa_srpm.system.read.network import Capacity
 from pypsa_srpm.system.system import NEGLIGIBLE
 
 _LONG_HORIZON = 200  # snapshots. With fewer, the slow path is not worth a notice.
 
 
-def start(n: pypsa.Network, options: RunOptions, capacity: Capacity) -> Engine:
+def start_engine(n: pypsa.Network, options: RunOptions, capacity: Capacity) -> Engine:
     """Read the network, and ready the workers."""
-    sampling = sample(n, options.most_samples, options.seed, options.voll, capacity)
+    sampling = read_sampling(n, options.most_samples, options.seed, options.voll, capacity)
     if options.client is not None and not options.client.nthreads():
         notify("The cluster has no workers yet. The run waits for them.")
     workers = Threads(options.threads) if options.client is None else Cluster(options.client)
     return Engine.start(sampling, workers, options.progress)
 
 
-def finish(
-    n: pypsa.Network,
+def collect_result(
     engine: Engine,
     options: RunOptions,
     cleared: Cleared,
     call: str,
     method: str,
-    fitting: Fitting | None = None,
+    investment: InvestmentOptions | None = None,
 ) -> Result:
-    """Tabulate what was found. With a `fitting`, capacities were chosen."""
-    sampling, chosen = engine.sampling, None if fitting is None else cleared.chosen
+    """Tabulate what was found. With a `investment`, capacities were chosen."""
+    sampling, chosen = engine.sampling, None if investment is None else cleared.chosen
     result = build_result(
         sampling,
         cleared,
@@ -48,7 +46,6 @@ def finish(
         meue=marginal_unserved_energy(
             engine, cleared.outcome, chosen, options.penalty, cleared.at_voll
         ),
-        geography=read_geography(n),
         run={
             "call": call,
             "method": method,
@@ -61,11 +58,13 @@ def finish(
     )
     if sampling.system.reservoirs:
         result = _with_effort(result, sampling, cleared.outcome.effort)
-    if fitting is None:
+    if investment is None:
         return result
-    if fitting.eue_max is not None:
-        result = _with_standard(result, fitting.eue_max, cleared.adder, sampling.system.price_scale)
-    count = sampling.samples if fitting.fresh_samples is None else fitting.fresh_samples
+    if investment.eue_max is not None:
+        result = _with_standard(
+            result, investment.eue_max, cleared.adder, sampling.system.price_scale
+        )
+    count = sampling.samples if investment.fresh_samples is None else investment.fresh_samples
     if count and sampling.system.random and len(cleared.chosen):
         result = _with_fresh_draws(result, engine, cleared, count)
     return result

@@ -8,16 +8,16 @@ import pandas as pd
 import pypsa
 
 from pypsa_srpm.arrays import Ints
-from pypsa_srpm.calls.arguments import RunOptions, sample
-from pypsa_srpm.calls.prices import serve
-from pypsa_srpm.calls.running import start
+from pypsa_srpm.calls.arguments import RunOptions, read_sampling
+from pypsa_srpm.calls.running import start_engine
+from pypsa_srpm.calls.stored_prices import stored_lsrp, stored_rcp
+from pypsa_srpm.calls.write_back import serve
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.notices import silenced
 from pypsa_srpm.results.result import Result
-from pypsa_srpm.results.stored import stored_lsrp, stored_rcp
 from pypsa_srpm.studies import explanation
 from pypsa_srpm.studies.elcc import equivalents
-from pypsa_srpm.system.copying import copy_network
+from pypsa_srpm.system.read.copying import copy_network
 from pypsa_srpm.system.read.network import Capacity
 from pypsa_srpm.system.system import System
 from pypsa_srpm.validation import one_of
@@ -31,7 +31,7 @@ def elcc(
     """Compare the network with one in which firm generators take the resources' place."""
     one_of("metric", metric, ["lole", "eue"])
     one_of("capacity", capacity, ["auto", "p_nom"])
-    present = start(n, options, capacity)
+    present = start_engine(n, options, capacity)
     system = present.sampling.system
     assets = _find(system, resources)
     sizes = system.assets.capacity[:, assets].max(axis=0)
@@ -48,7 +48,7 @@ def elcc(
         firm.append(("Generator", f"firm capacity in place of {component} {name}"))
         without.add(*firm[-1], bus=system.buses[system.assets.bus[asset]], p_nom=0.0)
     with silenced():
-        absent = start(without, options, capacity)
+        absent = start_engine(without, options, capacity)
     # Either may be the one with nothing left to chance.
     samples = max(present.sampling.samples, absent.sampling.samples)
     places = absent.sampling.system.assets.names.get_indexer(firm)
@@ -83,7 +83,7 @@ def explain(n: pypsa.Network, result: Result, bus: str) -> explanation.Explanati
         raise InputError(f"bus = {bus!r}: the network has no such bus.")
     run = result.run
     with silenced():
-        sampling = sample(n, run["samples"], run["seed"], 1.0, run.get("capacity", "auto"))
+        sampling = read_sampling(n, run["samples"], run["seed"], 1.0, run.get("capacity", "auto"))
     return explanation.explain(sampling, result, bus)
 
 

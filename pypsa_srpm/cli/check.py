@@ -11,7 +11,7 @@ from pypsa_srpm.errors import InputError
 from pypsa_srpm.io.formats import recognise
 from pypsa_srpm.results.formatting import one_line
 from pypsa_srpm.system.check.network import check_network
-from pypsa_srpm.system.fleets import FAILS_AS_ONE
+from pypsa_srpm.system.large_units import FAILS_AS_ONE
 
 # The report has these notices among its defaults and warnings.
 REPEATED = ("Loads without a voll", FAILS_AS_ONE)
@@ -47,11 +47,11 @@ def check_inputs(
         "Read": sources + findings.contents,
         "Defaults taken": findings.defaults,
         "Notes": [note for note in dict.fromkeys(notices) if not note.startswith(REPEATED)],
-        "Warnings": findings.doubts,
+        "Warnings": findings.warnings,
         "Errors": errors,
     }
     verdict = "A run would be refused" if errors else "A run would accept these inputs"
-    tally = f"{_count(errors, 'error')}, {_count(findings.doubts, 'warning')}"
+    tally = f"{_count(errors, 'error')}, {_count(findings.warnings, 'warning')}"
     blocks = ["\n".join([title, *map(_item, items)]) for title, items in sections.items() if items]
     return "\n\n".join([one_line(n.name), *blocks, f"{verdict}: {tally}."]), not errors
 

@@ -6,7 +6,9 @@ from collections.abc import Callable, Iterator
 import pandas as pd
 
 from pypsa_srpm.cli.layout import GAP, WIDTH, table
-from pypsa_srpm.results.digest import (
+from pypsa_srpm.results.formatting import METRICS, column, counted, estimate, fixed, one_line
+from pypsa_srpm.results.result import Result
+from pypsa_srpm.results.summary import (
     accepted,
     basis,
     binding,
@@ -15,8 +17,6 @@ from pypsa_srpm.results.digest import (
     horizon,
     standard,
 )
-from pypsa_srpm.results.formatting import METRICS, column, counted, estimate, fixed, one_line
-from pypsa_srpm.results.result import Result
 
 # A longer table shows only its two ends.
 LONGEST_TABLE = 40

@@ -93,7 +93,7 @@ class Dispatcher:
         """The compiled part, which ends early once `stop` is set."""
         system = self._sampling.system
         problem = self._problem(request, task.scenario, stop)._replace(
-            valued=places(system.valued if request.detailed else system.offers.asset),
+            valued=places(system.priced_assets if request.detailed else system.offers.asset),
             negligible=request.negligible,
             detailed=request.detailed,
         )
@@ -110,7 +110,7 @@ class Dispatcher:
                 f"would take over {self._most_bytes / 1e9:.2g} GB, a third of the memory that is "
                 "free. Use fewer snapshots, buses or stores."
             )
-        valued = system.valued if request.detailed else system.offers.asset
+        valued = system.priced_assets if request.detailed else system.offers.asset
         ends = np.cumsum([len(valued), len(system.buses)])
         earnings, lsrp, x = np.split(rows[:, Field.EARNINGS :], ends, axis=1)
         lsrp[np.abs(lsrp) < 1e-10] = 0
@@ -143,7 +143,7 @@ class Dispatcher:
         capacity = system.capacity(chosen)[:, valued[storage]]
         for scenario in np.unique(outcome.states.scenario):
             unbuilt = storage[
-                (in_scenario(capacity, scenario) == 0) & ~system.endowed[valued[storage]]
+                (in_scenario(capacity, scenario) == 0) & ~system.has_fixed_energy[valued[storage]]
             ]
             if len(unbuilt):
                 own, scale = outcome.states.scenario == scenario, system.price_scale
@@ -196,6 +196,6 @@ class Dispatcher:
         outcome = solve_soft(sampling, states, request.chosen, request.penalty, request.detailed)
         if request.detailed:
             return outcome
-        earnings = outcome.earnings[:, np.searchsorted(system.valued, system.offers.asset)]
+        earnings = outcome.earnings[:, np.searchsorted(system.priced_assets, system.offers.asset)]
         lsrp = outcome.lsrp if system.reservoirs else outcome.lsrp[:, :0]
         return replace(outcome, earnings=earnings, lsrp=lsrp, x=outcome.x[:, :0])

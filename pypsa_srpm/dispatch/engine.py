@@ -98,7 +98,7 @@ class Engine:
 
     def price_unbuilt(self, outcome: Outcome, chosen: Floats | None) -> Outcome:
         """A sorted outcome with prices from elsewhere, and what unbuilt storage earns at them."""
-        return self.dispatcher.price_unbuilt(outcome, chosen, self.sampling.system.valued)
+        return self.dispatcher.price_unbuilt(outcome, chosen, self.sampling.system.priced_assets)
 
     def _portions(self, samples: Ints) -> list[Ints]:
         """They do not depend on the workers, so neither does any rounding."""

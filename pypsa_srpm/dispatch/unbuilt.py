@@ -18,7 +18,7 @@ def unbuilt_storage(system: System, chosen: Floats | None) -> Ints:
     """The reservoirs' assets that have neither capacity nor energy of their own."""
     asset = system.reservoirs.asset
     empty = system.capacity(chosen)[:, asset].max(axis=0) == 0
-    return asset.compress(empty & ~system.endowed[asset])
+    return asset.compress(empty & ~system.has_fixed_energy[asset])
 
 
 def first_mw_earnings(

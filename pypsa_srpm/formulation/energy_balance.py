@@ -64,7 +64,7 @@ def _most_gained(sampling: Sampling, whole: States, reservoir: int) -> tuple[Flo
     for variable in system.variables:
         if variable.kind == Kind.OUTPUT and (own := variable.owner == asset).any():
             profiles = (
-                variable.draw,
+                variable.level_gain,
                 variable.lower,
                 variable.upper,
                 variable.floor,

@@ -106,10 +106,10 @@ class Operation:
             if variable.component == component and variable.kind == Kind.START:
                 self._define_gap_limit(level, self.labels(variable.name), origin)
                 before = np.where(gaps.gap, self.labels(variable.name), origin)
-            elif variable.component == component and variable.draw.any():
+            elif variable.component == component and variable.level_gain.any():
                 at = pd.Index(variable.owner).get_indexer(level.owner)
                 labels = np.where(at < 0, -1, self.labels(variable.name)[:, at])
-                terms.append((-self.states.of(variable.draw)[:, at], labels))
+                terms.append((-self.states.of(variable.level_gain)[:, at], labels))
         terms.append((-self.states.of(reservoirs.decay)[:, own], before))
         factors, labels = (np.stack(parts, axis=-1) for parts in zip(*terms, strict=True))
         name = f"{component}-energy_balance"

@@ -89,7 +89,7 @@ class Reader:
             tied=np.ones(len(formulation.states), bool),
             cost=(cost * dispatch).sum(axis=1) + overload * (formulation.overload_price or 0),
             violation=dispatch[:, system.violation].sum(axis=1) + overload,
-            earnings=earnings[:, system.valued],
+            earnings=earnings[:, system.priced_assets],
             lsrp=duals[self._balance] / formulation.weight[:, None],
             x=dispatch,
             binding=binding,

@@ -132,7 +132,7 @@ def _price(
     kinked = engine.solve(request, kinks)
     upper = float(program.cost @ found.x) + short.expected_cost(sampling)
 
-    offered = np.searchsorted(system.valued, system.offers.asset)
+    offered = np.searchsorted(system.priced_assets, system.offers.asset)
     earned = sampling.weight(plain.states) @ plain.earnings[:, offered]
     capacities.add_cost(-earned, capacities.label[system.offers.asset])
     lower = plain.expected_cost(sampling) + float(earned @ chosen)
@@ -167,7 +167,7 @@ def _kinks(engine: Engine, found: Found, request: Request, short: Outcome) -> St
     # An exactly tight state sheds with a little less capacity, or a little more that must run. With
     # storage, any kink shows in a change of slope. The steps are uneven so that none runs along it.
     nudge = (1e-3 + 1e-6 * chosen) * (1 + np.arange(len(chosen)) * _GOLDEN_RATIO % 1)
-    offered = np.searchsorted(system.valued, system.offers.asset)
+    offered = np.searchsorted(system.priced_assets, system.offers.asset)
     upwards = system.reservoirs or (system.kind == Kind.SHORTFALL).any()
     for step in (-nudge * built, nudge) if upwards else (-nudge * built,):
         nearby = replace(request, chosen=(chosen + step).clip(min=0), detailed=False)

@@ -40,12 +40,12 @@ class Overlap:
         system, outcome = self._system, self._shortage.prices(self.at(chosen))[0]
         states, earned = (
             outcome.states,
-            np.zeros((len(system.horizon.discount), len(system.valued))),
+            np.zeros((len(system.horizon.discount), len(system.priced_assets))),
         )
         hours = system.probability[states.scenario] * system.horizon.hours[states.snapshot]
         np.add.at(earned, system.horizon.period[states.snapshot], hours[:, None] * outcome.earnings)
         by_asset = np.zeros((len(earned), len(system.assets.names)))
-        by_asset[:, system.valued] = earned
+        by_asset[:, system.priced_assets] = earned
         return by_asset
 
     def subtract(

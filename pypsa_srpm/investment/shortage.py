@@ -159,7 +159,7 @@ class Shortage:
         weight = self.sampling.weight(outcome.states)
         places = self.group_of(outcome.states.sample), np.arange(len(outcome))
         by_group = sparse.csr_array((weight, places), shape=(self._groups, len(outcome)))
-        offered = np.searchsorted(system.valued, system.offers.asset)
+        offered = np.searchsorted(system.priced_assets, system.offers.asset)
         return Cut(
             chosen,
             adder,

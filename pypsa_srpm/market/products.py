@@ -9,7 +9,7 @@ import pandas as pd
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.ordc.steps import DemandCurve
 from pypsa_srpm.ordc.tree import ZoneTree
-from pypsa_srpm.validation import amount, one_of, positive, whole
+from pypsa_srpm.validation import integer, non_negative, one_of, positive
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class LoadShare:
     share: float
 
     def __post_init__(self) -> None:
-        amount("share", self.share)
+        non_negative("share", self.share)
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class LargestUnits:
     count: int = 1
 
     def __post_init__(self) -> None:
-        whole("count", self.count, 1, 1000)
+        integer("count", self.count, 1, 1000)
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Variability:
     def __post_init__(self) -> None:
         positive("deviations", self.deviations)
         for name, beta in {"load": self.load, **self.generators}.items():
-            amount(name, beta)
+            non_negative(name, beta)
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ class LocationalDemand:
         if not set(inner) <= set(self.buses) <= every or set(self.limits) != set(inner):
             raise InputError(f"buses and limits must each have an entry for the zones {inner}.")
         for zone, limit in self.limits.items():
-            amount(f"limits[{zone!r}]", limit)
+            non_negative(f"limits[{zone!r}]", limit)
 
 
 Rule = LoadShare | LargestUnits | Variability | DemandCurve | LocationalDemand
@@ -121,9 +121,9 @@ class Reserve:
         if not isinstance(self.name, str) or not self.name:
             raise InputError(f"name = {self.name!r}: a reserve product needs a name.")
         one_of("direction", self.direction, ["up", "down", "both"])
-        amount("duration", self.duration)
+        non_negative("duration", self.duration)
         if not isinstance(self.requirement, pd.Series | Rule):
-            amount("requirement", self.requirement)
+            non_negative("requirement", self.requirement)
         if self.penalty is not None:
             positive("penalty", self.penalty)
         plain = self.direction == "up" and self.buses is None and self.penalty is None

@@ -6,7 +6,7 @@ from os import PathLike
 
 import pandas as pd
 
-from pypsa_srpm.results.files import spreadsheet
+from pypsa_srpm.results.files import csv_tables
 from pypsa_srpm.results.files.atomic import atomic_folder
 from pypsa_srpm.results.formatting import number
 from pypsa_srpm.results.frozen import FrozenTables
@@ -78,7 +78,7 @@ class MarketResult(FrozenTables):
                 tables[name] = pd.concat(dict(value), axis=1)
         with atomic_folder(folder) as draft:
             for name, table in tables.items():
-                spreadsheet.write_table(draft / f"{name}.csv", table)
+                csv_tables.write_table(draft / f"{name}.csv", table)
 
     def __repr__(self) -> str:
         prices = self.bus_price.to_numpy()

@@ -9,8 +9,8 @@ import pypsa
 from pypsa_srpm.arrays import Bools, Floats, Ints, Profile, in_states, side_by_side
 from pypsa_srpm.system.attributes import NOMINAL
 from pypsa_srpm.system.grid import Grid
-from pypsa_srpm.system.horizon import read_horizon, read_scenarios
 from pypsa_srpm.system.read.branches import Branches, read_grid, read_lines, read_transformers
+from pypsa_srpm.system.read.horizon import read_horizon, read_scenarios
 from pypsa_srpm.system.read.outages import unit_counts
 from pypsa_srpm.system.read.table import Table, active
 

@@ -13,7 +13,7 @@ from pypsa_srpm.errors import InputError
 from pypsa_srpm.ordc import plots
 from pypsa_srpm.ordc.changes import as_change
 from pypsa_srpm.ordc.steps import DemandCurve
-from pypsa_srpm.validation import amount, positive, whole
+from pypsa_srpm.validation import integer, non_negative, positive
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,7 +41,7 @@ class Curve:
 
     def demand_curve(self, steps: int = 100) -> DemandCurve:
         """Return the curve for `Reserve`, as equal steps that each have its mean price."""
-        width = self._length / whole("steps", steps, 1, 10_000)
+        width = self._length / integer("steps", steps, 1, 10_000)
         prices = (
             self._falling((np.arange(steps * 32) + 0.5) * width / 32)
             .reshape(steps, -1)
@@ -76,7 +76,7 @@ def loss_of_load_curve(net_load_change: Any, voll: float, minimum: float = 0.0) 
 
     positions = lattice.positions
     end = positions[np.argmax(lattice.exceeds(positions) <= _END * lattice.exceeds(np.zeros(1)))]
-    return Curve(amount("minimum", minimum), voll, falling, max(end + 1, 1) * step)
+    return Curve(non_negative("minimum", minimum), voll, falling, max(end + 1, 1) * step)
 
 
 def exponential_curve(
@@ -105,4 +105,6 @@ def composite_curve(security: float, adequacy: Curve, voll: float) -> Curve:
     """Baldick's composite curve: `voll` up to `security` MW, and then the `adequacy` curve."""
     if positive("voll", voll) < adequacy(0):
         raise InputError(f"voll = {voll}: the adequacy curve starts above it, at {adequacy(0):g}.")
-    return Curve(amount("security", security), voll, adequacy, adequacy.minimum + adequacy._length)
+    return Curve(
+        non_negative("security", security), voll, adequacy, adequacy.minimum + adequacy._length
+    )

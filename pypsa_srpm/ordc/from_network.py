@@ -11,12 +11,12 @@ from pypsa_srpm.arrays import Floats, in_states
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.ordc.changes import Change, Continuous, Points, Sum
 from pypsa_srpm.ordc.lattice import Lattice
-from pypsa_srpm.system.horizon import read_scenarios
 from pypsa_srpm.system.read.capacities import installed, is_optimised
 from pypsa_srpm.system.read.generators import stands_for_shedding
+from pypsa_srpm.system.read.horizon import read_scenarios
 from pypsa_srpm.system.read.outages import unit_counts
 from pypsa_srpm.system.read.table import Table, active
-from pypsa_srpm.validation import amount, one_of, positive
+from pypsa_srpm.validation import non_negative, one_of, positive
 
 _STEPS = 1000  # of the lattice, in the largest unit
 
@@ -82,7 +82,7 @@ def net_load_change(
     frequency = rate[failing] / (mttr * (1 - rate))[failing]
     odds = -np.expm1(-positive("lead_time", lead_time) * frequency)
     parts: list[Change] = [_outages((size_now / count)[failing], count[failing], odds)]
-    if deviation := amount("forecast_error", forecast_error) * abs(demand[at[1]]):
+    if deviation := non_negative("forecast_error", forecast_error) * abs(demand[at[1]]):
         parts.append(Continuous(stats.norm(0, deviation)))
     return Sum(tuple(parts))
 

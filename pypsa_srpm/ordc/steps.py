@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pypsa_srpm.errors import InputError
-from pypsa_srpm.validation import amount, positive
+from pypsa_srpm.validation import non_negative, positive
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class DemandCurve:
         object.__setattr__(
             self, "quantities", tuple(positive("quantity", q) for q in self.quantities)
         )
-        object.__setattr__(self, "prices", tuple(amount("price", p) for p in self.prices))
+        object.__setattr__(self, "prices", tuple(non_negative("price", p) for p in self.prices))
         if not 0 < len(self.quantities) == len(self.prices):
             raise InputError("A demand curve needs one price for each quantity, and at least one.")
         if (np.diff(self.quantities) <= 0).any() or (np.diff(self.prices) > 0).any():

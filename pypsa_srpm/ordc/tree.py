@@ -12,7 +12,7 @@ from pypsa_srpm.errors import InputError
 from pypsa_srpm.ordc import plots
 from pypsa_srpm.ordc.changes import as_change
 from pypsa_srpm.ordc.covers import Covers
-from pypsa_srpm.validation import amount, positive, whole
+from pypsa_srpm.validation import integer, non_negative, positive
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,7 +54,7 @@ class ZoneTree:
         changes = [_named(zone, as_change, zone.net_load_change) for zone in self.zones]
         volls, resolution = (
             [zone.voll for zone in self.zones],
-            whole("resolution", resolution, 10, 5000),
+            integer("resolution", resolution, 10, 5000),
         )
         self._covers = Covers(self._names, parent, inward, volls, changes, resolution)
 
@@ -112,7 +112,7 @@ class ZoneTree:
 
 def _arrange(zones: tuple[Zone, ...], names: pd.Index) -> tuple[Any, list[int]]:
     """Each zone's parent or -1, and the zones in an order that has parents first."""
-    whole("the number of zones", len(zones), 1, MAX_ZONES)
+    integer("the number of zones", len(zones), 1, MAX_ZONES)
     for name in names[names.duplicated()]:
         raise InputError(f"There is more than one zone {name!r}.")
     parent = np.array([names.get_loc(z.parent) if z.parent in names else -1 for z in zones])
@@ -149,5 +149,5 @@ def _by_zone(what: str, given: Mapping[str, float], names: pd.Index) -> Floats:
     if set(given) != set(names):
         raise InputError(f"{what} must give MW for the zones {list(names)}; it has {list(given)}.")
     return np.array(
-        [amount(f"{what}[{n!r}]", 1e15 if given[n] == np.inf else given[n]) for n in names]
+        [non_negative(f"{what}[{n!r}]", 1e15 if given[n] == np.inf else given[n]) for n in names]
     )

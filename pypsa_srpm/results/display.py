@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from pypsa_srpm.results.digest import basis
 from pypsa_srpm.results.formatting import METRICS, counted, estimate, number, one_line
+from pypsa_srpm.results.summary import basis
 
 if TYPE_CHECKING:
     from pypsa_srpm.results.result import Result

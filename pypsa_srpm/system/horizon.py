@@ -4,11 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-import pypsa
 
 from pypsa_srpm.arrays import Bools, Floats, Ints
-from pypsa_srpm.errors import InputError
-from pypsa_srpm.system.attributes import AMOUNT, POSITIVE, Rule
 
 HOURS_A_YEAR = 8760
 YEAR = (8736, 8784)  # hours, from 52 weeks to a leap year
@@ -25,7 +22,7 @@ class Horizon:
     snapshots: pd.Index
     hours: Floats  # that each snapshot stands for
     elapsed: Floats  # that each snapshot lasts, which is 0 only if it is not counted
-    stored: Floats  # over which storage charges and discharges, which may be 0
+    storage_hours: Floats  # over which storage charges and discharges, which may be 0
     counted: Bools
     periods: pd.Index
     period: Ints  # of each snapshot
@@ -49,55 +46,3 @@ class Horizon:
     def weight(self) -> Floats:
         """Each snapshot's weight in the objective."""
         return self.hours * self.discount[self.period]
-
-
-def read_horizon(n: pypsa.Network) -> Horizon:
-    """Read the snapshots, and the periods if there are any."""
-    if not len(n.snapshots):
-        raise InputError("The network has no snapshots.")
-    for snapshot in n.snapshots[n.snapshots.duplicated()]:
-        raise InputError(f"Snapshot {snapshot} appears more than once.")
-    given, stored = snapshot_weights(n, "objective"), snapshot_weights(n, "stores")
-    if not (counted := given > 0).any():
-        raise InputError("Every snapshot has snapshot_weightings.objective = 0, so none counts.")
-    elapsed = np.where(stored > 0, stored, given)
-    hours = np.select([counted, elapsed > 0], [given, elapsed], given[counted].min())
-    times = n.snapshots, hours, elapsed, stored, counted
-    if not n.has_investment_periods:
-        return Horizon(*times, pd.Index([]), np.zeros(len(hours), np.int64), np.ones(1))
-    period, periods = pd.factorize(n.snapshots.get_level_values(0))
-    if (np.diff(period) < 0).any():
-        raise InputError("The snapshots of each investment period must follow one another.")
-    weights = n.investment_period_weightings["objective"].reindex(periods)
-    discount = _checked(weights, "Period", "investment_period_weightings.objective")
-    return Horizon(*times, periods.rename("period"), period, discount)
-
-
-def snapshot_weights(n: pypsa.Network, column: str) -> Floats:
-    """One of the snapshot weightings."""
-    return _checked(
-        n.snapshot_weightings[column], "Snapshot", f"snapshot_weightings.{column}", AMOUNT
-    )
-
-
-def read_scenarios(n: pypsa.Network) -> tuple[pd.Index, Floats]:
-    """The scenarios and their probabilities."""
-    if not n.has_scenarios:
-        return pd.Index(["base"], name="scenario"), np.ones(1)
-    weights = n.scenario_weightings["weight"]
-    probability = _checked(weights, "Scenario", "weight")
-    if abs(probability.sum() - 1) > 1e-5:
-        raise InputError(f"The scenario weights add up to {probability.sum():.10g}, not to 1.")
-    return weights.index.rename("scenario"), probability
-
-
-def _checked(given: pd.Series, what: str, attribute: str, rule: Rule = POSITIVE) -> Floats:
-    weights = np.array(pd.to_numeric(given, errors="coerce"), dtype=float)
-    for i in np.flatnonzero(~rule.holds(weights)):
-        label = given.index[i]
-        remedy = f" Leave out a {what.lower()} that counts for nothing." * int(weights[i] == 0)
-        raise InputError(
-            f"{what} {repr(label) if isinstance(label, str) else label} has "
-            f"{attribute} = {given.iloc[i]}: it must be {rule.wording}.{remedy}"
-        )
-    return weights

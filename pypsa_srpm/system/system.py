@@ -112,6 +112,14 @@ class Outages:
     unit_size: Profile = field(default_factory=lambda: constant([np.nan]))
 
 
+@dataclass(frozen=True)
+class Geography:
+    """`x` and `y` by bus, and `bus0` and `bus1` by (component, name)."""
+
+    buses: pd.DataFrame
+    branches: pd.DataFrame
+
+
 def count_units(capacity: Profile, unit_size: Profile, otherwise: Profile) -> Profile:
     """How many units make up a capacity, up to MAX_UNITS; `otherwise` where the size is NaN."""
     counts = np.round(np.where(np.isinf(capacity), 0, capacity) / unit_size).clip(1, MAX_UNITS)
@@ -135,6 +143,7 @@ class System:
     grid: Grid
     flowgates: Flowgates
     outages: Outages
+    geography: Geography
     at_p_nom: bool = False  # whether the caller chose to pass over optimised capacities
     cautions: tuple[str, ...] = ()  # what was assumed in reading it, and may matter much
 
@@ -150,7 +159,7 @@ class System:
         return slice(self.assets.first_branch, self.assets.first_branch + len(self.grid.bus0))
 
     @cached_property
-    def valued(self) -> Ints:
+    def priced_assets(self) -> Ints:
         """The assets whose earnings are recorded: all but the branches that are not on offer."""
         return np.union1d(np.arange(self.assets.first_branch), self.offers.asset)
 
@@ -206,7 +215,7 @@ class System:
         return side_by_side([v.cost for v in self.variables])
 
     @cached_property
-    def endowed(self) -> Bools:
+    def has_fixed_energy(self) -> Bools:
         """The assets with energy or output that does not grow with their capacity."""
         endowed = np.zeros(len(self.assets.names), bool)
         endowed[self.reservoirs.asset] = anywhere(self.reservoirs.supply)
@@ -227,7 +236,7 @@ class System:
         if chosen is not None:
             capacity[:, self.offers.asset] = chosen
         # A solver's dust of storage would tie snapshots together, and hold next to nothing.
-        storage = self.reservoirs.asset[~self.endowed[self.reservoirs.asset]]
+        storage = self.reservoirs.asset[~self.has_fixed_energy[self.reservoirs.asset]]
         capacity[:, storage] *= capacity[:, storage] > NEGLIGIBLE
         return capacity
 

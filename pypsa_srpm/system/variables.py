@@ -66,7 +66,7 @@ class Variable:
     floor: Profile
     ceiling: Profile
     cost: Profile
-    draw: Profile
+    level_gain: Profile
     direction: int = 1  # -1 if it counts against the owner's output
 
     @property
@@ -89,7 +89,7 @@ class Variable:
         )
 
 
-_PROFILES = ("lower", "upper", "floor", "ceiling", "cost", "draw")
+_PROFILES = ("lower", "upper", "floor", "ceiling", "cost", "level_gain")
 
 
 def new_variable(
@@ -124,7 +124,7 @@ def shortfalls(owed: Variable) -> list[Variable]:
             replace(owed.ports, gain=-sign * owed.ports.gain),
             upper=upper,
             ceiling=ceiling,
-            draw=-sign * owed.draw,
+            level_gain=-sign * owed.level_gain,
         )
         undoing = replace(undoing, direction=-sign)
         found.append(undoing.only(anywhere(upper) | anywhere(ceiling)))

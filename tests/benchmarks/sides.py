@@ -174,7 +174,7 @@ def floor(stopwatch, samples=10_000):
     """A bare compiled loop that samples unit outages and compares capacity with load."""
     import numba
 
-    from pypsa_srpm.calls.arguments import sample
+    from pypsa_srpm.calls.arguments import read_sampling
     from pypsa_srpm.outages.chains import draw_events
 
     @numba.njit(nogil=True)
@@ -192,7 +192,11 @@ def floor(stopwatch, samples=10_000):
 
     n = cases.rts_79(grid=False)
     demand = np.array(n.loads_t["p_set"].sum(axis=1).round(4))
-    inputs = sample(n, samples, 0, 1e4, "p_nom").chains(0), np.array(n.generators["p_nom"]), demand
+    inputs = (
+        read_sampling(n, samples, 0, 1e4, "p_nom").chains(0),
+        np.array(n.generators["p_nom"]),
+        demand,
+    )
     short_hours(*inputs, np.arange(1))
     with stopwatch, ThreadPoolExecutor(os.cpu_count()) as pool:
         total = sum(

@@ -86,8 +86,8 @@ def test_each_slip_gives_one_warning(n, table, attribute, value, words):
 
     findings = check_network(n, 10_000)
 
-    assert (len(findings.doubts), findings.errors) == (1, [])
-    assert words in findings.doubts[0]
+    assert (len(findings.warnings), findings.errors) == (1, [])
+    assert words in findings.warnings[0]
 
 
 def test_links_split_units_and_scenarios_raise_no_doubt(n):
@@ -99,7 +99,7 @@ def test_links_split_units_and_scenarios_raise_no_doubt(n):
 
     findings = check_network(n, 10_000)
 
-    assert (findings.doubts, findings.errors) == ([], [])
+    assert (findings.warnings, findings.errors) == ([], [])
     assert "Scenarios: 2" in findings.contents
 
 
@@ -112,7 +112,7 @@ def test_a_plant_that_is_a_link_is_sized_by_its_output(n, inputs, warnings):
     n.add("Generator", "mine", bus="fuel", p_nom=np.inf)
     n.add("Link", "plant", bus0="fuel", bus1="a", efficiency=0.33, forced_outage_rate=0.1, **inputs)
 
-    doubts = check_network(n, 10_000).doubts
+    doubts = check_network(n, 10_000).warnings
 
     assert ["Link 'plant': a single unit" in doubt for doubt in doubts] == [True] * warnings
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pypsa
 import pytest
 
-from pypsa_srpm.calls.arguments import sample
+from pypsa_srpm.calls.arguments import read_sampling
 from pypsa_srpm.dispatch.dispatcher import Dispatcher, Request, Task
 from pypsa_srpm.dispatch.kernel.records import SOLVED, Field
 from pypsa_srpm.errors import InputError
@@ -124,7 +124,7 @@ def test_the_whole_system_comes_in(rts):
 def test_a_tie_with_dependent_rows_is_settled_without_a_model_of_the_whole_year(rts):
     n = rts.copy()
     n.loads_t["p_set"] *= 1.2
-    dispatcher = Dispatcher(sample(n, 144, 0, 10_000, "auto"))
+    dispatcher = Dispatcher(read_sampling(n, 144, 0, 10_000, "auto"))
     task = Task(0, np.array([143]), np.zeros((0, 3), np.int64))
 
     rows = dispatcher.dispatch(Request(144, 1e8), task, np.zeros(1, bool)).states

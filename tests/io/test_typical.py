@@ -213,7 +213,7 @@ def test_users_networks_are_known_in_full(path):
     assert (table.loc[table["carrier"] == "nuclear", "status"] == "none").all()
     findings = check_network(n, VOLL)
     assert findings.errors == []
-    assert "unit_size" not in "".join([*findings.doubts, *read_system(n, VOLL, "auto").cautions])
+    assert "unit_size" not in "".join([*findings.warnings, *read_system(n, VOLL, "auto").cautions])
 
 
 class TestSaidByLaterRuns:

@@ -10,7 +10,7 @@ import pypsa
 import pytest
 
 from pypsa_srpm.errors import InputError
-from pypsa_srpm.results.files import netcdf_tables, spreadsheet
+from pypsa_srpm.results.files import csv_tables, netcdf_tables
 from pypsa_srpm.results.files.reading import read_result
 from pypsa_srpm.results.files.writing import FORMAT_VERSION
 from tests.networks import random_grid
@@ -126,7 +126,7 @@ def test_a_missing_file_is_called_missing(path):
 
 @pytest.mark.parametrize("exists", [False, True])
 @pytest.mark.parametrize(
-    ("method", "writer"), [("to_netcdf", netcdf_tables), ("to_csv", spreadsheet)]
+    ("method", "writer"), [("to_netcdf", netcdf_tables), ("to_csv", csv_tables)]
 )
 def test_an_interrupted_save_changes_nothing(method, writer, exists, path, monkeypatch):
     def contents():

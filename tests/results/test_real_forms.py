@@ -7,7 +7,7 @@ from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 
 from pypsa_srpm.cli.summary import summarise
-from pypsa_srpm.results.digest import binding
+from pypsa_srpm.results.summary import binding
 from tests.networks import empty
 
 TOWNS = [f"town {i}" for i in range(30)]

@@ -5,15 +5,15 @@ import pandas as pd
 import pypsa
 import pytest
 
-from pypsa_srpm.errors import StalePricesError
-from pypsa_srpm.results import stored
-from pypsa_srpm.results.stored import (
+from pypsa_srpm.calls import stored_prices as stored
+from pypsa_srpm.calls.stored_prices import (
     store_prices,
     stored_lcp,
     stored_lsrp,
     stored_rcp,
     stored_stamp,
 )
+from pypsa_srpm.errors import StalePricesError
 from tests.results.made_up import HOURS, made_up_result
 
 PRICED = [("Generator", "wind"), ("StorageUnit", "gas"), ("Generator", "gas")]

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from pypsa_srpm.errors import InputError
-from pypsa_srpm.results.files import workbook
+from pypsa_srpm.results.files import xlsx_tables
 from tests.results.made_up import HOURS, made_up_result
 
 
@@ -31,7 +31,7 @@ def test_names_stay_text(tmp_path):
 
 @pytest.mark.parametrize(("limit", "size"), [("MAX_ROWS", 30), ("MAX_CELLS", 60)])
 def test_a_table_past_the_limits_is_left_out_by_name(tmp_path, monkeypatch, caplog, limit, size):
-    monkeypatch.setattr(workbook, limit, size)
+    monkeypatch.setattr(xlsx_tables, limit, size)
     made_up_result(pd.RangeIndex(30, name="snapshot")).to_excel(tmp_path / "r.xlsx")
     book = openpyxl.load_workbook(tmp_path / "r.xlsx")
     assert "lsrp" not in book.sheetnames

@@ -104,7 +104,7 @@ def test_check_takes_them_for_no_offers_and_no_slip():
     n = backed_up(hours=[8760.0])
     n.generators.loc["supply", "p_nom_mod"] = 10.0
     findings = check_network(n, VOLL)
-    assert (findings.doubts, findings.errors) == ([], [])
+    assert (findings.warnings, findings.errors) == ([], [])
     assert "Link: 2, of 210.0 MW, 1 unlimited" in findings.contents
 
 

@@ -11,8 +11,8 @@ from pypsa_srpm import InputError, StalePricesError
 from pypsa_srpm.market import LargestUnits, Reserve
 from pypsa_srpm.ordc import loss_of_load_curve, net_load_change
 from pypsa_srpm.system.attributes import MAX_UNITS
+from pypsa_srpm.system.read.input_hash import input_hash
 from pypsa_srpm.system.read.network import read_system
-from pypsa_srpm.system.stamp import stamp
 from tests.checks import close_to
 from tests.networks import VOLL, add_offer, one_bus
 from tests.public import public
@@ -126,9 +126,9 @@ class TestCounts:
 class TestStamp:
     def test_a_network_without_the_new_inputs_keeps_its_released_stamp(self):
         n = fuelled(50, p_nom=100, **FAILS)
-        assert stamp(n) == "1aaaf7f017f9592af7e59ed94a7e5933"
+        assert input_hash(n) == "1aaaf7f017f9592af7e59ed94a7e5933"
         n.generators["num_units"] = n.links["num_units"] = 1
-        assert stamp(n) == "1aaaf7f017f9592af7e59ed94a7e5933"
+        assert input_hash(n) == "1aaaf7f017f9592af7e59ed94a7e5933"
 
     @pytest.mark.parametrize("change", [{"unit_size": 50}, {"num_units": 1}])
     def test_prices_go_stale_when_the_count_changes(self, change):

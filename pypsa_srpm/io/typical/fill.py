@@ -10,7 +10,7 @@ from pypsa_srpm.notices import notify
 from pypsa_srpm.system.attributes import NOMINAL
 from pypsa_srpm.system.read.electricity import electric_buses
 from pypsa_srpm.system.read.table import Table, active, asset_names
-from pypsa_srpm.system.typical import (
+from pypsa_srpm.system.read.typical import (
     COMPONENTS,
     DERATED,
     FILLED,

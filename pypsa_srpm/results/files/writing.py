@@ -15,7 +15,7 @@ import pandas as pd
 
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.notices import notify
-from pypsa_srpm.results.files import netcdf_tables, spreadsheet, workbook
+from pypsa_srpm.results.files import csv_tables, netcdf_tables, xlsx_tables
 from pypsa_srpm.results.files.atomic import atomic_file, atomic_folder
 from pypsa_srpm.results.files.netcdf_arrays import open_netcdf
 
@@ -45,7 +45,7 @@ def write_csv(result: Result, folder: str | PathLike[str]) -> None:
     """Write each table to `<name>.csv`, and the objective and the run to `run.csv`."""
     with atomic_folder(folder) as draft:
         for name, table in {**_tables(result), "run": _run(result)}.items():
-            spreadsheet.write_table(draft / f"{name}.csv", table)
+            csv_tables.write_table(draft / f"{name}.csv", table)
 
 
 def write_excel(result: Result, path: str | PathLike[str]) -> None:
@@ -53,11 +53,11 @@ def write_excel(result: Result, path: str | PathLike[str]) -> None:
     if Path(path).suffix.lower() != ".xlsx":
         raise InputError(f"{path}: the name must end in .xlsx, or Excel will not open the file.")
     tables = _tables(result)
-    left_out = workbook.too_large(tables)
+    left_out = xlsx_tables.too_large(tables)
     sheets = {name: table for name, table in tables.items() if name not in left_out}
     notes = {"left_out": ", ".join(left_out)} if left_out else {}
     with atomic_file(path) as draft:
-        workbook.write_sheets(draft, {**sheets, "run": _run(result, **notes)})
+        xlsx_tables.write_sheets(draft, {**sheets, "run": _run(result, **notes)})
     if left_out:
         notify(
             f"{path} leaves out what is too large for a sheet: {', '.join(left_out)}. "

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
-from pypsa_srpm.results.digest import offered, unserved_energy
 from pypsa_srpm.results.formatting import amount, label, number
 from pypsa_srpm.results.report.style import BLUE, GREY, ORANGE, grouped, say, tidy
+from pypsa_srpm.results.summary import offered, unserved_energy
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from pypsa_srpm.results.digest import (
+from pypsa_srpm.results.estimates import too_few_short
+from pypsa_srpm.results.formatting import amount, counted, estimate
+from pypsa_srpm.results.summary import (
     accepted,
     binding,
     electric_buses,
@@ -14,8 +16,6 @@ from pypsa_srpm.results.digest import (
     standard,
     unserved_energy,
 )
-from pypsa_srpm.results.estimates import too_few_short
-from pypsa_srpm.results.formatting import amount, counted, estimate
 from pypsa_srpm.system.system import NEGLIGIBLE
 
 if TYPE_CHECKING:

@@ -12,9 +12,9 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.lines import Line2D
 
 from pypsa_srpm.notices import listing
-from pypsa_srpm.results.digest import binding, electric_buses
 from pypsa_srpm.results.formatting import label
 from pypsa_srpm.results.report.style import GREY, grouped
+from pypsa_srpm.results.summary import binding, electric_buses
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

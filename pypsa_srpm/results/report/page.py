@@ -14,12 +14,12 @@ from typing import TYPE_CHECKING, Any
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
-from pypsa_srpm.results.digest import basis, is_sampled, offered
 from pypsa_srpm.results.files.atomic import atomic_file
 from pypsa_srpm.results.report import tables
 from pypsa_srpm.results.report.charts import MOST_OFFERS
 from pypsa_srpm.results.report.findings import cautions, findings
 from pypsa_srpm.results.report.plots import Plots
+from pypsa_srpm.results.summary import basis, is_sampled, offered
 
 if TYPE_CHECKING:
     from pypsa_srpm.results.result import Result

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from pypsa_srpm.results.digest import binding, by_period
 from pypsa_srpm.results.formatting import METRICS, column, counted, estimate
+from pypsa_srpm.results.summary import binding, by_period
 
 if TYPE_CHECKING:
     from pypsa_srpm.results.result import Result

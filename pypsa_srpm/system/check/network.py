@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import pypsa
 
 from pypsa_srpm.errors import InputError
-from pypsa_srpm.system.check.doubts import DOUBTS
-from pypsa_srpm.system.check.refusals import refusals
-from pypsa_srpm.system.check.survey import Survey, contents, defaults
+from pypsa_srpm.system.check.errors import refusals
+from pypsa_srpm.system.check.inventory import Survey, contents, defaults
+from pypsa_srpm.system.check.suspicious import DOUBTS
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class Findings:
 
     contents: list[str]
     defaults: list[str]
-    doubts: list[str]
+    warnings: list[str]
     errors: list[str]
 
 

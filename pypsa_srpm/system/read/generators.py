@@ -35,7 +35,7 @@ def generator_variables(
     draw = -hours[None, :, None] * limited if limited.any() else np.zeros((1, 1, 1))
     bounds = _bounds(table, capacity, counted)
     output = new_variable(
-        "Generator-p", Kind.OUTPUT, table.names, owner, ports, draw=draw, **bounds
+        "Generator-p", Kind.OUTPUT, table.names, owner, ports, level_gain=draw, **bounds
     )
     return [output, *shortfalls(output)]
 

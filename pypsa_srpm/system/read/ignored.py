@@ -44,7 +44,7 @@ def notify_weightings(horizon: Horizon, *, has_storage: bool) -> None:
             "Snapshots with an objective weighting of 0 count for nothing, so their demand may go "
             f"unserved at no cost: {listing(map(str, horizon.snapshots[~horizon.counted]), 3)}."
         )
-    if has_storage and (timeless := horizon.counted & (horizon.stored == 0)).any():
+    if has_storage and (timeless := horizon.counted & (horizon.storage_hours == 0)).any():
         caution(
             "As in PyPSA, storage spends no energy on its output in snapshots with a stores "
             f"weighting of 0: {listing(map(str, horizon.snapshots[timeless]), 3)}."

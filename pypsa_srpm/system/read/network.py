@@ -11,8 +11,7 @@ from pypsa_srpm.arrays import Profile, constant, side_by_side
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.notices import caution, gathered_cautions, listing, notify
 from pypsa_srpm.system.attributes import NOMINAL
-from pypsa_srpm.system.fleets import existing_fleets
-from pypsa_srpm.system.horizon import read_horizon, read_scenarios, snapshot_weights
+from pypsa_srpm.system.large_units import existing_fleets
 from pypsa_srpm.system.read.branches import (
     caution_without_circuits,
     read_grid,
@@ -34,6 +33,7 @@ from pypsa_srpm.system.read.generators import (
     link_variables,
     stands_for_shedding,
 )
+from pypsa_srpm.system.read.horizon import read_horizon, read_scenarios, snapshot_weights
 from pypsa_srpm.system.read.ignored import notify_ignored, notify_weightings
 from pypsa_srpm.system.read.loads import caution_other_carriers, load_variables, read_loads
 from pypsa_srpm.system.read.outages import read_outages
@@ -45,8 +45,8 @@ from pypsa_srpm.system.read.storage import (
     unlimited_room,
 )
 from pypsa_srpm.system.read.table import Table, active, asset_names, first_scenario
-from pypsa_srpm.system.system import UNLIMITED, Assets, System
-from pypsa_srpm.system.typical import caution_typical
+from pypsa_srpm.system.read.typical import caution_typical
+from pypsa_srpm.system.system import UNLIMITED, Assets, Geography, System
 
 Capacity = Literal["auto", "p_nom", "offered"]
 
@@ -116,7 +116,7 @@ def _read(n: pypsa.Network, voll: float, capacity: Capacity) -> System:
         read_storage_units(units, owner[units], buses.names, known_size(units), horizon),
         read_stores(stores, owner[stores], buses.names, known_size(stores), horizon, room),
     ]
-    hours = snapshot_weights(n, "generators") if storage[0].reservoirs else horizon.stored
+    hours = snapshot_weights(n, "generators") if storage[0].reservoirs else horizon.storage_hours
     variables = [
         *generator_variables(
             generators,
@@ -160,8 +160,17 @@ def _read(n: pypsa.Network, voll: float, capacity: Capacity) -> System:
         grid=grid,
         flowgates=read_flowgates([lines, transformers], branches, grid, links, first_branch),
         outages=read_outages(tables, [starting_size(table) for table in tables]),
+        geography=_geography(n),
         at_p_nom=capacity == "p_nom",
     )
+
+
+def _geography(n: pypsa.Network) -> Geography:
+    """Of the active lines, transformers and links."""
+    tables = [active(n, component) for component in ("Line", "Transformer", "Link")]
+    ends = {end: [bus for table in tables for bus in table.text(end)] for end in ("bus0", "bus1")}
+    places = first_scenario(n.buses)[["x", "y"]].apply(pd.to_numeric, errors="coerce")
+    return Geography(places.astype(float), pd.DataFrame(ends, asset_names(tables), dtype=object))
 
 
 def _refuse_processes(n: pypsa.Network) -> None:

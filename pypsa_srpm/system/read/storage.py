@@ -28,7 +28,7 @@ def read_storage_units(
     """Storage units dispatch, store and spill, and hold `max_hours` of their capacity."""
     _refuse_fixed_power(table, "p_set", "p_dispatch_set", "p_store_set")
     table.require(table["p_min_pu"] <= 0, "it must not be positive", "p_min_pu")
-    present, hours = table.present(), horizon.stored[None, :, None]
+    present, hours = table.present(), horizon.storage_hours[None, :, None]
     bus, inflow = table.lookup("bus", buses, "bus"), table["inflow"] * present
     dispatch = new_variable(
         "StorageUnit-p_dispatch",
@@ -37,7 +37,7 @@ def read_storage_units(
         owner,
         at_bus(bus, table["sign"]),
         upper=table["p_max_pu"] * present,
-        draw=-hours / table["efficiency_dispatch"],
+        level_gain=-hours / table["efficiency_dispatch"],
     )
     store = new_variable(
         "StorageUnit-p_store",
@@ -46,11 +46,17 @@ def read_storage_units(
         owner,
         at_bus(bus, -table["sign"]),
         upper=-table["p_min_pu"] * present,
-        draw=hours * table["efficiency_store"],
+        level_gain=hours * table["efficiency_store"],
     )
     spillable = inflow.clip(min=0)
     spill = new_variable(
-        "StorageUnit-spill", Kind.SPILL, table.names, owner, None, ceiling=spillable, draw=-hours
+        "StorageUnit-spill",
+        Kind.SPILL,
+        table.names,
+        owner,
+        None,
+        ceiling=spillable,
+        level_gain=-hours,
     )
     full = table["max_hours"]
     level = _level(table, "state_of_charge", owner, 0 * full, full, capacity)
@@ -81,7 +87,7 @@ def read_stores(
     )
     level = _level(table, "e", owner, lower * room, upper * room, capacity)
     # Bounds on power that no level can reach, or else of UNLIMITED: the solver wants finite ones.
-    hours, present = horizon.stored[None, :, None], table.present()
+    hours, present = horizon.storage_hours[None, :, None], table.present()
     per_hour = present / np.where(hours > 0, hours, np.inf)
     per_unit = 2 * np.maximum(-lower, upper).max(axis=1, keepdims=True) * per_hour
     per_unit = per_unit * np.minimum(room, hours.clip(min=1))
@@ -97,7 +103,7 @@ def read_stores(
         upper=per_unit,
         floor=-fixed,
         ceiling=fixed,
-        draw=-hours,
+        level_gain=-hours,
     )
     return _storage(_reservoirs(table, owner, horizon, "e_cyclic", "e_initial"), level, [power])
 
@@ -107,7 +113,7 @@ def unlimited_room(table: Table, capacity: Profile, demand: Profile, horizon: Ho
 
     A continent's fuel or emissions pass UNLIMITED within a year. Ten times all demand does not.
     """
-    energy = (np.abs(demand).sum(axis=2) * horizon.stored).sum(axis=1).max()
+    energy = (np.abs(demand).sum(axis=2) * horizon.storage_hours).sum(axis=1).max()
     needed = (10 * energy + np.abs(table["e_initial"])) / UNLIMITED
     return np.where(np.isinf(capacity), needed.clip(min=1), 1.0)
 
@@ -202,7 +208,7 @@ def _storage(reservoirs: Reservoirs, level: Variable, flows: list[Variable]) -> 
             level.owner,
             None,
             ceiling=constant([UNLIMITED]),
-            draw=constant([sign]),
+            level_gain=constant([sign]),
         ).only(demanding | anywhere(level.upper < 0))
         for attribute, sign in (("refill", 1), ("dump", -1))
     ]
@@ -232,7 +238,7 @@ def _reservoirs(
     opening: Bools = (previous < 0) & present[0]
     return Reservoirs(
         asset=owner,
-        decay=compact((1 - table["standing_loss"]) ** horizon.stored[None, :, None]),
+        decay=compact((1 - table["standing_loss"]) ** horizon.storage_hours[None, :, None]),
         supply=compact(inflow + table[initial] * opening),
         previous=previous,
     )

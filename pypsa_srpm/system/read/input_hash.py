@@ -9,16 +9,16 @@ import pypsa
 
 from pypsa_srpm.arrays import Floats, compact
 from pypsa_srpm.system.attributes import ATTRIBUTES, NOMINAL
-from pypsa_srpm.system.horizon import read_scenarios
 from pypsa_srpm.system.read.branches import standard_types
 from pypsa_srpm.system.read.flowgates import named_flowgates
+from pypsa_srpm.system.read.horizon import read_scenarios
 from pypsa_srpm.system.read.outages import unit_sizes
 from pypsa_srpm.system.read.table import Table, first_scenario
 
 _TEXTS = ("bus", "bus0", "bus1", "carrier", "type", "demand_group", "branches")
 
 
-def stamp(n: pypsa.Network) -> str:
+def input_hash(n: pypsa.Network) -> str:
     """Digest the inputs in a way that survives saving, reordering and later releases.
 
     Inputs at their default leave no trace, so a release that reads more of them still gives

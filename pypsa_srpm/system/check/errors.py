@@ -12,12 +12,13 @@ from pypsa_srpm.arrays import Bools, Profile, anywhere
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.notices import silenced
 from pypsa_srpm.system.attributes import ATTRIBUTES, NOMINAL
-from pypsa_srpm.system.check.survey import Survey
+from pypsa_srpm.system.check.inventory import Survey
 from pypsa_srpm.system.grid import PowerFlow
-from pypsa_srpm.system.horizon import Horizon, read_horizon, read_scenarios
+from pypsa_srpm.system.horizon import Horizon
 from pypsa_srpm.system.read.branches import read_lines, read_transformers
 from pypsa_srpm.system.read.capacities import read_offers
 from pypsa_srpm.system.read.generators import generator_variables, link_variables
+from pypsa_srpm.system.read.horizon import read_horizon, read_scenarios
 from pypsa_srpm.system.read.network import Capacity, read_system
 from pypsa_srpm.system.read.storage import read_storage_units, read_stores
 from pypsa_srpm.system.read.table import Table
@@ -119,7 +120,9 @@ def _read_component(table: Table, buses: Table, horizon: Horizon) -> None:
     size = table[nominal].clip(max=UNLIMITED)
     match table.component:
         case "Generator":
-            generator_variables(table, owner, buses.names, size, horizon.stored, horizon.counted)
+            generator_variables(
+                table, owner, buses.names, size, horizon.storage_hours, horizon.counted
+            )
         case "Link":
             link_variables(table, owner, buses.names, size, horizon.counted)
         case "StorageUnit":

@@ -10,7 +10,7 @@ from scipy import sparse
 from pypsa_srpm.arrays import Floats, Ints
 from pypsa_srpm.formulation.outcome import Outcome
 from pypsa_srpm.outages.sampling import Sampling
-from pypsa_srpm.results.credit import capacity_credits
+from pypsa_srpm.results.capacity_credit import capacity_credits
 from pypsa_srpm.results.estimates import Estimator
 from pypsa_srpm.system.system import NEGLIGIBLE
 from pypsa_srpm.system.variables import UNSERVED, Kind
@@ -54,7 +54,7 @@ class Ledger:
         """Generators and storage, and the links and branches that are on offer."""
         system, offers = self.system, self.system.offers
         paid = np.union1d(np.arange(system.assets.first_link), offers.asset)
-        at = np.searchsorted(system.valued, paid)
+        at = np.searchsorted(system.priced_assets, paid)
         rcp, stderr = self.estimate(self.outcome.earnings)
         sizes = system.assets.capacity[:, paid]
         capacity = sizes[0].copy() if len(sizes) == 1 else system.probability @ sizes
@@ -146,7 +146,7 @@ class Ledger:
 
     def _by_asset(self, columns: Ints, amounts: Floats) -> Floats:
         system = self.system
-        return np.bincount(system.owner[columns], amounts, len(system.valued)).astype(float)
+        return np.bincount(system.owner[columns], amounts, len(system.priced_assets)).astype(float)
 
     @cached_property
     def _fines(self) -> Floats:
@@ -159,12 +159,12 @@ class Ledger:
     def _receipts(self) -> tuple[Floats, Floats]:
         """By valued asset: capacity x RCP, and the rest of what its output is worth."""
         system, outcome, ports = self.system, self.outcome, self.system.ports
-        sizes = system.capacity(self._chosen)[:, system.valued]
+        sizes = system.capacity(self._chosen)[:, system.priced_assets]
         held = sizes[outcome.states.scenario.clip(max=len(sizes) - 1)] if len(sizes) > 1 else sizes
         for_capacity = self.weight @ (outcome.earnings * held)
 
         # Energy that is carried from one period to the next takes its value along.
-        endowed = system.endowed.copy()
+        endowed = system.has_fixed_energy.copy()
         endowed[system.reservoirs.asset] |= len(system.horizon.periods) > 1
         of_asset = system.kind[ports.of] < Kind.SHED
         own = np.flatnonzero(of_asset & endowed[system.owner[ports.of] * of_asset])
@@ -180,4 +180,6 @@ class Ledger:
         state, column = binding.state[on_links.row], on_links.col
         toll = self.weight[state] * binding.price[on_links.row] * on_links.data
         worth -= self._by_asset(column, toll * outcome.x[state, column])
-        return for_capacity, np.where(endowed[system.valued], worth - self._fines - for_capacity, 0)
+        return for_capacity, np.where(
+            endowed[system.priced_assets], worth - self._fines - for_capacity, 0
+        )

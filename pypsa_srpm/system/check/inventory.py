@@ -10,12 +10,12 @@ import pypsa
 from pypsa_srpm.arrays import Bools, Floats, Profile, anywhere
 from pypsa_srpm.notices import listing, silenced
 from pypsa_srpm.system.attributes import ATTRIBUTES, NOMINAL
-from pypsa_srpm.system.horizon import snapshot_weights
 from pypsa_srpm.system.read.branches import standard_types
 from pypsa_srpm.system.read.capacities import installed, is_optimised
 from pypsa_srpm.system.read.costless import is_costless
 from pypsa_srpm.system.read.electricity import electric_buses, positions
 from pypsa_srpm.system.read.generators import stands_for_shedding
+from pypsa_srpm.system.read.horizon import snapshot_weights
 from pypsa_srpm.system.read.table import Table
 
 CAN_FAIL = [component for component in NOMINAL if "forced_outage_rate" in ATTRIBUTES[component]]

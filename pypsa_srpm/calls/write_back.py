@@ -7,17 +7,17 @@ import numpy as np
 import pandas as pd
 import pypsa
 
+from pypsa_srpm.calls.stored_prices import REMEDY, store_prices, stored_stamp
 from pypsa_srpm.errors import InputError, StalePricesError
 from pypsa_srpm.results.result import Result
-from pypsa_srpm.results.stored import REMEDY, store_prices, stored_stamp
 from pypsa_srpm.system.attributes import NOMINAL
 from pypsa_srpm.system.read.capacities import AUCTIONED
-from pypsa_srpm.system.stamp import stamp
+from pypsa_srpm.system.read.input_hash import input_hash
 
 Prices = TypeVar("Prices")
 
 
-def keep(n: pypsa.Network, result: Result, chosen: pd.Series | None = None) -> None:
+def store_result(n: pypsa.Network, result: Result, chosen: pd.Series | None = None) -> None:
     """Store the prices and any capacities chosen: all of them or, on failure, nothing."""
     meta, before = n.meta, []
     try:
@@ -27,7 +27,7 @@ def keep(n: pypsa.Network, result: Result, chosen: pd.Series | None = None) -> N
                 static, column = n.components[component].static, f"{nominal}_opt"
                 before.append((static, column, static[column].copy()))
                 static[column] = _optimal(static, component, chosen)
-        store_prices(n, result, stamp(n))
+        store_prices(n, result, input_hash(n))
     except BaseException:  # Ctrl-C too
         n.meta = meta
         for static, column, values in before:
@@ -53,7 +53,7 @@ def serve(n: pypsa.Network, read: Callable[[pypsa.Network], Prices]) -> Prices:
     """Read stored prices. Raises StalePricesError if there are none, or the inputs have changed."""
     stored = stored_stamp(n)
     try:
-        stale = stored is not None and stored != stamp(n)
+        stale = stored is not None and stored != input_hash(n)
     except InputError:
         stale = True
     if stale:

@@ -10,11 +10,10 @@ from pypsa_srpm.arrays import Bools, Floats
 from pypsa_srpm.formulation.outcome import Cleared
 from pypsa_srpm.notices import notify
 from pypsa_srpm.outages.sampling import Sampling
-from pypsa_srpm.results.ledger import Ledger
 from pypsa_srpm.results.metrics import adequacy_metrics
 from pypsa_srpm.results.result import Result, States, no_periods
-from pypsa_srpm.system.fleets import accepted_fleets
-from pypsa_srpm.system.geography import Geography
+from pypsa_srpm.results.settlement import Ledger
+from pypsa_srpm.system.large_units import accepted_fleets
 from pypsa_srpm.system.system import NEGLIGIBLE, System
 from pypsa_srpm.system.variables import VIOLATED, Kind
 
@@ -25,7 +24,6 @@ def build_result(
     *,
     chosen: Floats | None,
     meue: Floats,
-    geography: Geography,
     run: dict[str, Any],
 ) -> Result:
     """Tabulate an outcome, whose states are sorted."""
@@ -50,8 +48,8 @@ def build_result(
         metrics=adequacy_metrics(sampling, outcome.states, whole.shed),
         resources=resources,
         loads=loads,
-        buses=_buses(whole, meue).join(geography.buses),
-        branches=geography.branches,
+        buses=_buses(whole, meue).join(sampling.system.geography.buses),
+        branches=sampling.system.geography.branches,
         flowgates=whole.flowgates,
         settlement=whole.settlement(),
         periods=periods,

@@ -17,7 +17,7 @@ def capacity_credits(
     For `credit` that MW is spread like the loads' peaks, and for `local_credit` it stands at the
     asset's own bus.
     """
-    loads, own = system.loads, np.searchsorted(system.valued, assets)
+    loads, own = system.loads, np.searchsorted(system.priced_assets, assets)
     peak = loads.peak[periods].max(axis=0).clip(min=0) * loads.electric
     shares = np.bincount(loads.bus, peak / (peak.sum() or 1), len(system.buses))
     firm = estimate.totals(outcome.lsrp.clip(min=0))

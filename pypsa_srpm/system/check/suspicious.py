@@ -9,9 +9,9 @@ from scipy.sparse.csgraph import connected_components
 from pypsa_srpm.arrays import Bools, Floats, Ints, Profile, anywhere
 from pypsa_srpm.notices import listing
 from pypsa_srpm.system.attributes import NOMINAL
-from pypsa_srpm.system.check.survey import CAN_FAIL, Survey
-from pypsa_srpm.system.fleets import LARGEST_UNIT
+from pypsa_srpm.system.check.inventory import CAN_FAIL, Survey
 from pypsa_srpm.system.horizon import YEAR
+from pypsa_srpm.system.large_units import LARGEST_UNIT
 from pypsa_srpm.system.read.electricity import link_ends, positions
 from pypsa_srpm.system.read.outages import unit_sizes
 from pypsa_srpm.system.read.table import Table
