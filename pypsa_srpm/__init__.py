@@ -14,8 +14,7 @@ from pypsa_srpm.errors import (
 from pypsa_srpm.io.matpower import from_matpower
 from pypsa_srpm.io.pandapower import from_pandapower
 from pypsa_srpm.io.rts_gmlc import from_rts_gmlc
-from pypsa_srpm.results.files.reading import read_result
-from pypsa_srpm.results.result import Result
+from pypsa_srpm.results.result import Result, read_result
 
 __all__ = [
     "InfeasibleError",

@@ -9,7 +9,7 @@ import numpy as np
 from pypsa_srpm.dispatch.engine import Engine
 from pypsa_srpm.formulation.outcome import Outcome
 from pypsa_srpm.notices import notify
-from pypsa_srpm.results.estimates import FEWEST_SHORT_SAMPLES, Estimator, too_few_short
+from pypsa_srpm.results.estimates import FEWEST_SHORT_SAMPLES, Estimator, few_short_samples_warning
 from pypsa_srpm.system.system import NEGLIGIBLE
 
 Answer = TypeVar("Answer")
@@ -50,7 +50,7 @@ def sample_until(
 
 def notify_if_few_are_short(engine: Engine, outcome: Outcome) -> bool:
     """Warn if a sampled result rests on too little, and return whether it does."""
-    warning = too_few_short(_precision(engine, outcome)[1], engine.sampling.samples)
+    warning = few_short_samples_warning(_precision(engine, outcome)[1], engine.sampling.samples)
     if few := bool(engine.sampling.system.random and warning):
         notify(warning)
     return few

@@ -9,13 +9,13 @@ from pypsa_srpm.cli.layout import GAP, WIDTH, table
 from pypsa_srpm.results.formatting import METRICS, column, counted, estimate, fixed, one_line
 from pypsa_srpm.results.result import Result
 from pypsa_srpm.results.summary import (
-    accepted,
-    basis,
-    binding,
+    binding_limits,
     by_period,
+    describe_accepted,
+    describe_horizon,
+    describe_run,
+    describe_standard,
     electric_buses,
-    horizon,
-    standard,
 )
 
 # A longer table shows only its two ends.
@@ -28,7 +28,7 @@ def summarise(result: Result, title: str) -> str:
     """Metrics, offers, prices and settlement, in a few screens however large the network."""
     auctioned = result.run["call"] == "auction"
     sections = [
-        [one_line(title), basis(result)],
+        [one_line(title), describe_run(result)],
         _adequacy(result),
         _fresh(result),
         _standard(result),
@@ -69,7 +69,7 @@ def _adequacy(result: Result) -> list[str]:
     metrics = result.metrics.loc[list(METRICS)]
     labels = [f"{short:<4}{GAP}{meaning}" for short, meaning in METRICS.values()]
     width = max(map(len, labels))
-    return [f"Adequacy over {horizon(result)}"] + [
+    return [f"Adequacy over {describe_horizon(result)}"] + [
         f"{GAP}{label:<{width}}{GAP}{estimate(row.value, row.stderr, row.unit)}"
         for label, row in zip(labels, metrics.itertuples(), strict=True)
     ]
@@ -92,7 +92,7 @@ def _fresh(result: Result) -> list[str]:
 
 
 def _standard(result: Result) -> list[str]:
-    return [sentence] if (sentence := standard(result)) else []
+    return [sentence] if (sentence := describe_standard(result)) else []
 
 
 def _violations(result: Result) -> list[str]:
@@ -117,7 +117,7 @@ def _offers(resources: pd.DataFrame) -> list[str]:
         "RCP": column(shown["rcp"]),
     }
     return [
-        *textwrap.wrap(f"{accepted(offers)} Prices are per MW.", WIDTH),
+        *textwrap.wrap(f"{describe_accepted(offers)} Prices are per MW.", WIDTH),
         *table(names, figures),
         *note,
     ]
@@ -162,7 +162,7 @@ def _loads(loads: pd.DataFrame) -> list[str]:
 
 
 def _flowgates(result: Result) -> list[str]:
-    flowgates = binding(result)
+    flowgates = binding_limits(result)
     if flowgates.empty:
         return []
     shown = flowgates.head(FLOWGATES_SHOWN)

@@ -1,1 +1,1 @@
-"""Prices, settlement and metrics, and their files."""
+"""Prices, settlement and metrics as tables. `files` saves them, and `report` draws them."""

@@ -1,4 +1,4 @@
-"""Turns the priced states into the tables of a Result (eq. 41 to 62)."""
+"""Builds a Result from the priced states."""
 
 from typing import Any
 
@@ -11,9 +11,10 @@ from pypsa_srpm.formulation.outcome import Cleared
 from pypsa_srpm.notices import notify
 from pypsa_srpm.outages.sampling import Sampling
 from pypsa_srpm.results.metrics import adequacy_metrics
-from pypsa_srpm.results.result import Result, States, no_periods
-from pypsa_srpm.results.settlement import Ledger
-from pypsa_srpm.system.large_units import accepted_fleets
+from pypsa_srpm.results.result import Result
+from pypsa_srpm.results.settlement import PRICE_TOLERANCE, Settlement
+from pypsa_srpm.results.tables import States, no_periods
+from pypsa_srpm.system.large_units import large_offers_warning
 from pypsa_srpm.system.system import NEGLIGIBLE, System
 from pypsa_srpm.system.variables import VIOLATED, Kind
 
@@ -26,60 +27,67 @@ def build_result(
     meue: Floats,
     run: dict[str, Any],
 ) -> Result:
-    """Tabulate an outcome, whose states are sorted."""
-    horizon, outcome = sampling.system.horizon, cleared.outcome
-    whole = Ledger(sampling, outcome, chosen, run["penalty"])
-    periods = no_periods()
-    resources, loads = _resources(whole, cleared, 0), whole.loads
+    """Build the result of a run, whose states are sorted.
+
+    `chosen` has the MW accepted of each offer, or is None where no capacity was chosen. `meue` is
+    by bus, and `run` has the entries of `Result.run` that the caller knows.
+    """
+    system = sampling.system
+    horizon = system.horizon
+    settlement = Settlement(sampling, cleared.outcome, chosen, run["penalty"])
     if len(horizon.periods):
-        ledgers = [whole.of_period(period) for period in range(len(horizon.periods))]
-        resources = _by_period(
-            [_resources(ledger, cleared, i) for i, ledger in enumerate(ledgers)], horizon.periods
-        )
-        loads = _by_period([ledger.loads for ledger in ledgers], horizon.periods)
-        periods = pd.DataFrame([_summary(ledger) for ledger in ledgers], horizon.periods).fillna(
-            {"penalties": 0.0}
-        )
+        parts = [settlement.of_period(period) for period in range(len(horizon.periods))]
+        by_period = [_resources(part, cleared, period) for period, part in enumerate(parts)]
+        resources = _join_periods(by_period, horizon.periods)
+        loads = _join_periods([part.loads for part in parts], horizon.periods)
+        periods = pd.DataFrame([_period_row(part) for part in parts], horizon.periods)
+        periods = periods.fillna({"penalties": 0.0})
         periods.insert(0, "weight", horizon.discount)
+    else:
+        resources = _resources(settlement, cleared, 0)
+        loads = settlement.loads
+        periods = no_periods()
     return Result(
-        lsrp=_expected_lsrp(whole),
+        lsrp=_expected_lsrp(settlement),
         objective=float(cleared.objective),
         costs=_costs(sampling, cleared),
-        metrics=adequacy_metrics(sampling, outcome.states, whole.shed),
+        metrics=adequacy_metrics(sampling, cleared.outcome.states, settlement.shed),
         resources=resources,
         loads=loads,
-        buses=_buses(whole, meue).join(sampling.system.geography.buses),
-        branches=sampling.system.geography.branches,
-        flowgates=whole.flowgates,
-        settlement=whole.settlement(),
+        buses=_buses(settlement, meue).join(system.geography.buses),
+        branches=system.geography.branches,
+        flowgates=settlement.flowgates,
+        settlement=settlement.totals(),
         periods=periods,
-        states=_states(whole),
-        violations=_violations(whole),
-        run=run
-        | {"hours": float(horizon.counted_hours.sum())}
-        | _assumptions(sampling.system, chosen),
+        states=_states(settlement),
+        violations=_violations(settlement),
+        run={**run, "hours": float(horizon.counted_hours.sum()), **_assumptions(system, chosen)},
     )
 
 
 def _assumptions(system: System, chosen: Floats | None) -> dict[str, str]:
-    """What `run` holds only where it applies. The cautions are one text, with a line for each."""
+    """The entries `capacity` and `cautions` of `Result.run`, where they apply."""
     cautions = list(system.cautions)
-    if chosen is not None and (warning := accepted_fleets(system, chosen)):
+    if chosen is not None and (warning := large_offers_warning(system, chosen)):
         notify(warning)
         cautions.append(warning)
-    facts = {"capacity": "p_nom" * system.at_p_nom, "cautions": "\n".join(cautions)}
-    return {name: text for name, text in facts.items() if text}
+    entries = {}
+    if system.at_p_nom:
+        entries["capacity"] = "p_nom"
+    if cautions:
+        entries["cautions"] = "\n".join(cautions)
+    return entries
 
 
-def _resources(ledger: Ledger, cleared: Cleared, period: int) -> pd.DataFrame:
+def _resources(settlement: Settlement, cleared: Cleared, period: int) -> pd.DataFrame:
     if cleared.energy_margins is None:
-        return ledger.resources
-    margins = pd.Series(cleared.energy_margins[period], ledger.system.assets.names)
-    return ledger.resources.assign(energy_margin=margins)
+        return settlement.resources
+    margins = pd.Series(cleared.energy_margins[period], settlement.system.assets.names)
+    return settlement.resources.assign(energy_margin=margins)
 
 
 def _costs(sampling: Sampling, cleared: Cleared) -> pd.Series:
-    """The objective in parts."""
+    """Eq. 17: the objective as the cost of capacity plus that of shortage, and of any operation."""
     if cleared.operating_cost is None:
         shortage = cleared.outcome.expected_cost(sampling)
         costs = {"capacity": cleared.objective - shortage, "shortage": shortage}
@@ -90,8 +98,8 @@ def _costs(sampling: Sampling, cleared: Cleared) -> pd.Series:
     return pd.Series(costs, dtype=float, name="costs")
 
 
-def _by_period(tables: list[pd.DataFrame], periods: pd.Index) -> pd.DataFrame:
-    """Each column once for each period, as in `n.statistics`."""
+def _join_periods(tables: list[pd.DataFrame], periods: pd.Index) -> pd.DataFrame:
+    """Join the periods' tables, with each column once for each period, as in `n.statistics`."""
     columns = {
         (column, period): table[column]
         for column in tables[0]
@@ -100,31 +108,36 @@ def _by_period(tables: list[pd.DataFrame], periods: pd.Index) -> pd.DataFrame:
     return pd.DataFrame(columns).rename_axis(columns=[None, "period"])
 
 
-def _summary(ledger: Ledger) -> dict[str, float]:
-    metrics = adequacy_metrics(ledger.sampling, ledger.outcome.states, ledger.shed)
+def _period_row(settlement: Settlement) -> dict[str, float]:
+    metrics = adequacy_metrics(settlement.sampling, settlement.outcome.states, settlement.shed)
     figures = {}
     for name in ("lole", "lole_days", "lolf", "eue", "vue"):
         figures[name], figures[f"{name}_stderr"] = metrics.loc[name, ["value", "stderr"]]
-    return {**figures, **ledger.settlement()}
+    return {**figures, **settlement.totals()}
 
 
-def _expected_lsrp(ledger: Ledger) -> pd.DataFrame:
-    states, system = ledger.outcome.states, ledger.system
-    expect = sparse.csr_array(
-        (ledger.sampling.probability(states), (states.snapshot, np.arange(len(states)))),
+def _expected_lsrp(settlement: Settlement) -> pd.DataFrame:
+    """Snapshots x buses: the LSRP of eq. 38, averaged over scenarios and samples."""
+    system = settlement.system
+    states = settlement.outcome.states
+    probability = sparse.csr_array(
+        (settlement.sampling.probability(states), (states.snapshot, np.arange(len(states)))),
         shape=(len(system.horizon), len(states)),
     )
     buses = system.buses.rename("name")
-    return pd.DataFrame(expect @ ledger.outcome.lsrp, system.horizon.snapshots, buses, copy=False)
+    expected = probability @ settlement.outcome.lsrp
+    return pd.DataFrame(expected, system.horizon.snapshots, buses, copy=False)
 
 
-def _buses(ledger: Ledger, meue: Floats) -> pd.DataFrame:
-    system, loads = ledger.system, ledger.loads
+def _buses(settlement: Settlement, meue: Floats) -> pd.DataFrame:
+    system = settlement.system
     at_bus = sparse.eye_array(len(system.buses), format="csr")[system.loads.bus]
-    mean_lsrp, stderr = ledger.estimate(ledger.outcome.lsrp)
-    peak, payments = loads["peak"].to_numpy() @ at_bus, loads["payments"].to_numpy() @ at_bus
-    shed = ledger.shed @ at_bus
-    (lole, lole_stderr), (eue, eue_stderr) = map(ledger.estimate, (shed >= NEGLIGIBLE, shed))
+    mean_lsrp, stderr = settlement.estimate(settlement.outcome.lsrp)
+    peak = settlement.loads["peak"].to_numpy() @ at_bus
+    payments = settlement.loads["payments"].to_numpy() @ at_bus
+    shed = settlement.shed @ at_bus
+    lole, lole_stderr = settlement.estimate(shed >= NEGLIGIBLE)
+    eue, eue_stderr = settlement.estimate(shed)
     table = {
         "mean_lsrp": mean_lsrp,
         "mean_lsrp_stderr": stderr,
@@ -140,41 +153,49 @@ def _buses(ledger: Ledger, meue: Floats) -> pd.DataFrame:
     return pd.DataFrame(table, system.buses.rename("name"))
 
 
-def _violations(ledger: Ledger) -> pd.DataFrame:
+def _violations(settlement: Settlement) -> pd.DataFrame:
+    weight = settlement.weight
     rows = []
-    for variable, columns in ledger.system.columns():
-        if variable.kind in VIOLATED:
-            for name, amount in zip(variable.names, ledger.outcome.x[:, columns].T, strict=True):
-                if (broken := amount >= NEGLIGIBLE).any():
-                    counts = broken.sum(), ledger.weight @ broken, ledger.weight @ amount
-                    rows.append((variable.component, name, VIOLATED[variable.kind], *counts))
+    for variable, columns in settlement.system.columns():
+        if variable.kind not in VIOLATED:
+            continue
+        for name, mw in zip(variable.names, settlement.outcome.x[:, columns].T, strict=True):
+            if (violated := mw >= NEGLIGIBLE).any():
+                figures = violated.sum(), weight @ violated, weight @ mw
+                rows.append((variable.component, name, VIOLATED[variable.kind], *figures))
     names = ["component", "name", "limit", "states", "hours", "energy"]
     table = pd.DataFrame(rows, columns=names).set_index(["component", "name"])
     return table.astype({"states": int, "hours": float, "energy": float})
 
 
-def _states(ledger: Ledger) -> States:
-    system, outcome = ledger.system, ledger.outcome
-    shown = outcome.lsrp.any(axis=1) | (outcome.violation + ledger.shed.sum(axis=1) >= NEGLIGIBLE)
-    rows = slice(None) if shown.all() else shown
-    index = ledger.sampling.index(outcome.states[rows])
+def _states(settlement: Settlement) -> States:
+    """The tables of the states that have a price, shedding or a violation."""
+    system = settlement.system
+    outcome = settlement.outcome
+    short = outcome.violation + settlement.shed.sum(axis=1) >= NEGLIGIBLE
+    shown = outcome.lsrp.any(axis=1) | short
+    rows = slice(None) if shown.all() else shown  # a slice copies nothing
+    index = settlement.sampling.index(outcome.states[rows])
     output = np.zeros((len(index), system.assets.first_branch))
     for variable, columns in system.columns():
         if variable.kind in (Kind.OUTPUT, Kind.FLOW, Kind.SHORTFALL):
             output[:, variable.owner] += variable.direction * outcome.x[rows, columns]
     resources = system.assets.names[: system.assets.first_branch].remove_unused_levels()
+    loads = system.loads.names.rename("name")
     return States(
         lsrp=pd.DataFrame(outcome.lsrp[rows], index, system.buses.rename("name"), copy=False),
-        shed=pd.DataFrame(ledger.shed[rows], index, system.loads.names.rename("name"), copy=False),
+        shed=pd.DataFrame(settlement.shed[rows], index, loads, copy=False),
         dispatch=pd.DataFrame(output, index, resources, copy=False),
-        weight=pd.Series(ledger.weight[rows], index, name="weight"),
-        flowgate_price=_flowgate_prices(ledger, shown).set_axis(index),
+        weight=pd.Series(settlement.weight[rows], index, name="weight"),
+        flowgate_price=_flowgate_prices(settlement, shown).set_axis(index),
     )
 
 
-def _flowgate_prices(ledger: Ledger, shown: Bools) -> pd.DataFrame:
-    binding, system = ledger.outcome.binding, ledger.system
-    priced = shown[binding.state] & (np.abs(binding.price) > 1e-9 * system.price_scale)
+def _flowgate_prices(settlement: Settlement, shown: Bools) -> pd.DataFrame:
+    """The `shown` states x the flowgates that have a price in any of them."""
+    system = settlement.system
+    binding = settlement.outcome.binding
+    priced = shown[binding.state] & (np.abs(binding.price) > PRICE_TOLERANCE * system.price_scale)
     flowgates, column = np.unique(binding.flowgate[priced], return_inverse=True)
     prices = np.zeros((shown.sum(), len(flowgates)))
     np.add.at(prices, (np.cumsum(shown)[binding.state[priced]] - 1, column), binding.price[priced])

@@ -1,4 +1,4 @@
-"""Marginal capacity credits, read from the prices, beside unforced capacity."""
+"""Accreditation from the prices: marginal capacity credits, and unforced capacity (UCAP)."""
 
 import numpy as np
 
@@ -12,25 +12,29 @@ from pypsa_srpm.system.variables import Kind
 def capacity_credits(
     system: System, outcome: Outcome, estimate: Estimator, assets: Ints, periods: slice
 ) -> dict[str, Floats]:
-    """Columns for some valued assets. A credit is an RCP over that of a MW that never fails.
+    """Return the columns `ucap`, `credit`, `credit_stderr` and `local_credit` of some assets.
 
-    For `credit` that MW is spread like the loads' peaks, and for `local_credit` it stands at the
+    A marginal capacity credit is the asset's RCP over the RCP of a firm MW, one that never fails.
+    For `credit` the firm MW is spread like the loads' peaks. For `local_credit` it stands at the
     asset's own bus.
     """
-    loads, own = system.loads, np.searchsorted(system.priced_assets, assets)
+    loads = system.loads
     peak = loads.peak[periods].max(axis=0).clip(min=0) * loads.electric
-    shares = np.bincount(loads.bus, peak / (peak.sum() or 1), len(system.buses))
-    firm = estimate.totals(outcome.lsrp.clip(min=0))
-    earned, spread = estimate.totals(outcome.earnings)[:, own], firm @ shares
-    credit = _ratio(earned.sum(axis=0), spread.sum())
-    # The delta method, as both prices come from the same samples.
-    error = estimate.stderr(earned - spread[:, None] * credit)
-    local = _ratio(earned.sum(axis=0), firm.sum(axis=0)[system.assets.bus[assets]])
+    bus_shares = np.bincount(loads.bus, peak / (peak.sum() or 1), len(system.buses))
+    # Each of these has a row for each sample.
+    earned = estimate.totals(outcome.earnings)[:, np.searchsorted(system.priced_assets, assets)]
+    firm_at_bus = estimate.totals(outcome.lsrp.clip(min=0))
+    firm = firm_at_bus @ bus_shares
+
+    credit = _ratio(earned.sum(axis=0), firm.sum())
+    # The delta method for a ratio, as both prices come from the same samples.
+    error = estimate.stderr(earned - firm[:, None] * credit)
+    local = _ratio(earned.sum(axis=0), firm_at_bus.sum(axis=0)[system.assets.bus[assets]])
     within = np.isin(system.horizon.period, np.arange(len(system.horizon.discount))[periods])
     return {
-        "ucap": _unforced(system, within)[assets],
+        "ucap": _unforced_capacity(system, within)[assets],
         "credit": credit,
-        "credit_stderr": _ratio(error, spread.sum() / estimate.samples),
+        "credit_stderr": _ratio(error, firm.sum() / estimate.samples),
         "local_credit": np.where(assets < system.assets.first_link, local, np.nan),
     }
 
@@ -39,9 +43,13 @@ def _ratio(values: Floats, reference: Floats) -> Floats:
     return values / np.where(reference > 0, reference, np.nan)
 
 
-def _unforced(system: System, within: Bools) -> Floats:
-    """By asset: the mean of p_max_pu x (1 - forced_outage_rate), where it has a power rating."""
-    ucap, outages = np.full(len(system.assets.names), np.nan), system.outages
+def _unforced_capacity(system: System, within: Bools) -> Floats:
+    """By asset: the mean of p_max_pu x (1 - forced_outage_rate) over the snapshots `within`.
+
+    It is NaN but for generators and storage units.
+    """
+    outages = system.outages
+    ucap = np.full(len(system.assets.names), np.nan)
     hours = _ratio(system.horizon.counted_hours * within, system.horizon.counted_hours @ within)
     for v in system.variables:
         if v.kind == Kind.OUTPUT and v.direction > 0 and v.component != "Store":

@@ -1,4 +1,4 @@
-"""Expected values over the horizon, with their sampling error."""
+"""Monte Carlo estimates of expected sums over the horizon, with their standard errors."""
 
 import numpy as np
 from scipy import sparse
@@ -7,27 +7,30 @@ from pypsa_srpm.arrays import Floats
 from pypsa_srpm.outages.sampling import Sampling, States
 from pypsa_srpm.results.formatting import counted
 
-# With fewer samples that shed, a standard error is itself too unsure to go by.
+# With fewer samples that shed, a standard error is itself unreliable.
 FEWEST_SHORT_SAMPLES = 20
 
 
-def too_few_short(short: int, samples: int) -> str:
-    """The warning for so many samples that shed load, or nothing if they are enough."""
-    return (short < FEWEST_SHORT_SAMPLES) * (
+def few_short_samples_warning(short: int, samples: int) -> str:
+    """The warning that only `short` of the samples shed load, or "" if they are enough."""
+    if short >= FEWEST_SHORT_SAMPLES:
+        return ""
+    return (
         f"Load is shed in {short} of {counted(samples, 'sample')}. Under {FEWEST_SHORT_SAMPLES} is "
         "too few short states to trust the prices, the metrics or their errors; use more samples."
     )
 
 
 class Estimator:
-    """Sums values over some states; all other states count as zero.
+    """Estimates expected sums from the values in some states. All other states count as zero.
 
     The scenarios of one sample share their draws, so a sample with all its scenarios is the
     independent observation.
     """
 
     def __init__(self, sampling: Sampling, states: States) -> None:
-        self.samples, self._exact = sampling.samples, not sampling.system.random
+        self.samples = sampling.samples
+        self._exact = not sampling.system.random
         self.weight = sampling.probability(states) * sampling.system.horizon.hours[states.snapshot]
         seen, sample = np.unique(states.sample, return_inverse=True)
         self._by_sample = sparse.csr_array(
@@ -36,7 +39,7 @@ class Estimator:
         )
 
     def __call__(self, values: Floats) -> tuple[Floats, Floats]:
-        """The expected sum of hours x values (states first), and its standard error."""
+        """Return the expected sum of hours x `values` (a row per state), and its standard error."""
         totals = self.totals(values)
         return totals.sum(axis=0) / self.samples, self.stderr(totals)
 
@@ -46,7 +49,8 @@ class Estimator:
 
     def stderr(self, totals: Floats) -> Floats:
         """The standard error of the mean over samples. Samples that are not listed total zero."""
-        count, mean = self.samples, totals.sum(axis=0) / self.samples
+        count = self.samples
+        mean = totals.sum(axis=0) / count
         if self._exact or count == 1:
             return np.full(mean.shape, 0.0 if self._exact else np.nan)
         squares = ((totals - mean) ** 2).sum(axis=0) + (count - len(totals)) * mean**2

@@ -23,8 +23,13 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def capacity_unit(component: str) -> str:
+    """The unit of a component's capacity."""
+    return "MWh" if component == "Store" else "MW"
+
+
 def number(value: float) -> str:
-    """Write a value to six significant digits, but never round away its whole part."""
+    """Write a value to six significant digits, but keep all digits before the point."""
     if not math.isfinite(value):
         return str(value)
     if value == 0:
@@ -34,17 +39,17 @@ def number(value: float) -> str:
 
 
 def amount(value: float) -> str:
-    """Write a sum of money or energy whole, or to three digits if it is small."""
+    """Write a sum of money or energy without decimals, or to three digits if it is small."""
     return number(round(value, _decimals(value, 3))) if math.isfinite(value) else str(value)
 
 
 def one_line(name: object) -> str:
-    """A name without line breaks or terminal control codes."""
+    """Write a name without line breaks or terminal control codes."""
     return "".join(letter if letter.isprintable() else " " for letter in str(name))
 
 
 def shorten(name: str, width: int) -> str:
-    """Cut from the middle, since names in large networks tend to differ at their ends."""
+    """Cut a name to `width` from the middle, since names tend to differ at their ends."""
     if len(name) <= width:
         return name
     tail = (width - 2) // 2
@@ -52,7 +57,7 @@ def shorten(name: str, width: int) -> str:
 
 
 def label(name: object, width: int = 28) -> str:
-    """A user's name in a picture, where a dollar sign would start a formula."""
+    """Write a name for matplotlib, where a dollar sign would start a formula."""
     return shorten(one_line(name), width).replace("$", r"\$")
 
 

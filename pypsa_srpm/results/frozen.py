@@ -10,7 +10,7 @@ import pandas as pd
 ALWAYS_COPIES_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
 
 
-def detached(table: Any) -> Any:
+def _editable_copy(table: Any) -> Any:
     """Return a DataFrame or Series that can be edited without changing `table`.
 
     From pandas 3 on, that copies no data until the edit.
@@ -19,7 +19,7 @@ def detached(table: Any) -> Any:
 
 
 class FrozenTables:
-    """Base of frozen dataclasses that hand out their tables detached, their mappings read-only.
+    """Base of frozen dataclasses that hand out copies of their tables, and read-only mappings.
 
     `frozen=True` alone stops `result.lsrp = 0`, but not `result.lsrp.iloc[0] = 0`. Code of this
     package that only reads a large table takes it from `vars()`, which copies nothing.
@@ -39,7 +39,7 @@ class FrozenTables:
             if name.startswith("_"):
                 return value
             if isinstance(value, pd.DataFrame | pd.Series):
-                return detached(value)
+                return _editable_copy(value)
             if isinstance(value, dict):
                 return MappingProxyType(deepcopy(value))
             return value

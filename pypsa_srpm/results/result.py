@@ -1,57 +1,25 @@
-"""What a sampled run returns."""
+"""What a sampled run returns: its tables, with the methods that show and save them."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from pypsa_srpm.results import display
-from pypsa_srpm.results.files import writing
-from pypsa_srpm.results.formatting import counted
-from pypsa_srpm.results.frozen import FrozenTables
+from pypsa_srpm.results.files import reading, writing
+from pypsa_srpm.results.tables import ResultTables, States
 
 if TYPE_CHECKING:
     from pypsa_srpm.results.report.plots import Plots
 
-
-def no_periods() -> pd.DataFrame:
-    """The `periods` of a network without investment periods."""
-    return pd.DataFrame(index=pd.Index([], dtype=int, name="period"))
+__all__ = ["Result", "States", "read_result"]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class States(FrozenTables):
-    """The states with shedding or a price, by (scenario, sample, snapshot).
-
-    Every other state sheds nothing and has an LSRP of 0. On pandas 2 each access copies the
-    table, so name a large one before looping over it.
-
-    Attributes:
-        lsrp: Price at each bus, currency/MWh.
-        shed: Unserved demand of each load, MW.
-        dispatch: Output of each resource, by (component, name), MW.
-        weight: The state's probability times its hours.
-        flowgate_price: Price of each limit that ever has one, currency/MWh; negative where it
-            binds against the branch's direction.
-    """
-
-    lsrp: pd.DataFrame
-    shed: pd.DataFrame
-    dispatch: pd.DataFrame
-    weight: pd.Series
-    flowgate_price: pd.DataFrame = field(default_factory=pd.DataFrame)
-
-    def __repr__(self) -> str:
-        count = counted(len(self.weight), "state")
-        return f"States({count} with shedding or a price: {', '.join(vars(self))})"
-
-
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Result(FrozenTables):
+class Result(ResultTables):
     """Prices, adequacy metrics and settlement of one run, all over the network's horizon.
 
     A result is immutable: a table taken from it is yours to edit, and the result stays as it was.
@@ -80,35 +48,20 @@ class Result(FrozenTables):
             one program of all snapshots.
     """
 
-    lsrp: pd.DataFrame
-    objective: float
-    costs: pd.Series = field(default_factory=lambda: pd.Series(dtype=float))
-    metrics: pd.DataFrame
-    resources: pd.DataFrame
-    loads: pd.DataFrame
-    buses: pd.DataFrame
-    branches: pd.DataFrame = field(default_factory=pd.DataFrame)
-    flowgates: pd.DataFrame
-    settlement: pd.Series
-    periods: pd.DataFrame = field(default_factory=no_periods)
-    states: States
-    violations: pd.DataFrame
-    run: Mapping[str, Any]
-
     @property
     def rcp(self) -> pd.Series | pd.DataFrame:
-        """Resource capacity price by (component, name), currency/MW."""
+        """Resource capacity price (eq. 41) by (component, name), currency/MW."""
         return self.resources["rcp"].copy()
 
     @property
     def lcp(self) -> pd.Series | pd.DataFrame:
-        """Load capacity price by load, currency/MW of peak demand."""
+        """Load capacity price (eq. 54) by load, currency/MW of peak demand."""
         return self.loads["lcp"].copy()
 
     @property
     def plot(self) -> Plots:
         """Pictures: `map`, `risk`, `offers`, `settlement` and `convergence`."""
-        from pypsa_srpm.results.report.plots import Plots
+        from pypsa_srpm.results.report.plots import Plots  # matplotlib is slow to import
 
         return Plots(self)
 
@@ -149,3 +102,13 @@ class Result(FrozenTables):
 
     def _repr_html_(self) -> str:
         return display.as_html(self)
+
+
+def read_result(path: str | PathLike[str]) -> Result:
+    """Read a result that `Result.to_netcdf` saved.
+
+    Raises:
+        OSError: The file is missing or cannot be opened.
+        InputError: It is not a result, is damaged, or is in a newer format.
+    """
+    return Result(**vars(reading.read_netcdf(path)))

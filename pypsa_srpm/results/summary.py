@@ -1,17 +1,13 @@
-"""What the summaries of a result share: on the command line, in a notebook and in the report."""
-
-from __future__ import annotations
+"""Selections and sentences that the command line, a notebook and the report all show."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from pypsa_srpm.results.formatting import CALLS, amount, counted, number
+from pypsa_srpm.results.tables import ResultTables
 from pypsa_srpm.system.system import NEGLIGIBLE
-
-if TYPE_CHECKING:
-    from pypsa_srpm.results.result import Result
 
 _PRICES = ["offer", "rcp", "energy_margin"]
 _CAPACITIES = {
@@ -21,13 +17,13 @@ _CAPACITIES = {
 }
 
 
-def is_sampled(result: Result) -> bool:
-    """Whether anything was left to chance."""
+def is_sampled(result: ResultTables) -> bool:
+    """Whether the result is a Monte Carlo estimate, and not exact."""
     return bool(result.run["samples"] > 1 or result.metrics["stderr"].isna().any())
 
 
-def basis(result: Result) -> str:
-    """The call, and what it rests on."""
+def describe_run(result: ResultTables) -> str:
+    """Name the call, and the samples and seed that it used."""
     run = result.run
     call = CALLS[run["call"]] + (f" ({run['method']})" if run["call"] == "auction" else "")
     if not is_sampled(result):
@@ -36,26 +32,32 @@ def basis(result: Result) -> str:
     return f"{call} over {samples}, seed {run['seed']}. ± is one standard error."
 
 
-def horizon(result: Result) -> str:
-    """With its length, since a week's LOLE is easily read as a year's. Older files have none."""
-    hours = result.run.get("hours")
+def describe_horizon(result: ResultTables) -> str:
+    """Name the horizon with its length, since a week's LOLE is easily read as a year's."""
+    hours = result.run.get("hours")  # older files do not have it
     return "the horizon" if hours is None else f"the horizon of {hours:,.10g} h"
 
 
-def unserved_energy(result: Result, *, electric: bool = True) -> pd.Series:
-    """Each state's part of EUE, or of the same for the loads of other carriers."""
-    states, kinds = result.states, pd.DataFrame(result.loads["electric"]).iloc[:, 0]
-    return states.shed.loc[:, kinds.astype(bool) == electric].sum(axis=1) * states.weight
+def first_period(column: pd.Series | pd.DataFrame) -> pd.Series:
+    """A column of `resources` or `loads`; with investment periods, that of the first."""
+    return pd.DataFrame(column).iloc[:, 0]
 
 
-def electric_buses(result: Result) -> pd.DataFrame:
+def unserved_energy(result: ResultTables, *, electric: bool = True) -> pd.Series:
+    """By state: its part of the expected MWh unserved, of electricity or of other carriers."""
+    states = result.states
+    counted_loads = first_period(result.loads["electric"]).astype(bool) == electric
+    return states.shed.loc[:, counted_loads].sum(axis=1) * states.weight
+
+
+def electric_buses(result: ResultTables) -> pd.DataFrame:
     """The buses of electricity. All of them, if none is, or if an older file does not say."""
     buses = result.buses
     return buses[buses["electric"]] if "electric" in buses and buses["electric"].any() else buses
 
 
-def by_period(result: Result, table: pd.DataFrame) -> Iterator[tuple[Any, pd.DataFrame]]:
-    """Each period with its resources or loads. Without periods, None with all of them."""
+def by_period(result: ResultTables, table: pd.DataFrame) -> Iterator[tuple[Any, pd.DataFrame]]:
+    """Split `resources` or `loads` into (period, rows). Without periods, yield (None, table)."""
     if not len(result.periods):
         yield None, table
     for period in result.periods.index:
@@ -65,8 +67,11 @@ def by_period(result: Result, table: pd.DataFrame) -> Iterator[tuple[Any, pd.Dat
         yield period, rows
 
 
-def offered(result: Result) -> pd.DataFrame:
-    """The offers, with prices over all periods at their weights, and their `worth`."""
+def offer_table(result: ResultTables) -> pd.DataFrame:
+    """The offers among `resources`, with their `worth`: RCP plus any energy margin.
+
+    With investment periods, prices are sums over the periods at their weights.
+    """
     table = result.resources
     if len(result.periods):
         first = table.xs(result.periods.index[0], axis=1, level="period")
@@ -76,8 +81,8 @@ def offered(result: Result) -> pd.DataFrame:
     return table.assign(worth=table["rcp"] + table.get("energy_margin", 0.0))
 
 
-def accepted(offers: pd.DataFrame) -> str:
-    """How many offers are taken, and their whole capacity, with any minimum."""
+def describe_accepted(offers: pd.DataFrame) -> str:
+    """Say how many offers are accepted, and their total capacity, including any minimum."""
     taken = offers["capacity"][offers["status"].isin(["accepted", "marginal"])]
     sizes = [
         f"{number(round(size, 1))} {unit}"
@@ -87,13 +92,13 @@ def accepted(offers: pd.DataFrame) -> str:
     sentence = f"Offers accepted in full or in part: {len(taken):,} of {len(offers):,}."
     if sizes:
         sentence += f" That brings them to {', '.join(sizes)}."
-    if standing := (offers["status"] == "at minimum").sum():
-        sentence += f" Offers that stay at their minimum: {standing:,}."
+    if at_minimum := (offers["status"] == "at minimum").sum():
+        sentence += f" Offers that stay at their minimum: {at_minimum:,}."
     return sentence
 
 
-def standard(result: Result) -> str:
-    """What a cap on EUE implies, or nothing if there is none."""
+def describe_standard(result: ResultTables) -> str:
+    """Say what VOLL a cap on EUE implies. Without a cap, return ""."""
     run = result.run
     if "eue_max" not in run:
         return ""
@@ -103,7 +108,7 @@ def standard(result: Result) -> str:
     return f"{subject} implies a value of lost load of {amount(run['implied_voll'])} per MWh."
 
 
-def binding(result: Result) -> pd.DataFrame:
+def binding_limits(result: ResultTables) -> pd.DataFrame:
     """The limits that ever have a price, the most valuable first.
 
     The idle links of a store without capacity are left out. Their duals are the worth of the
@@ -115,13 +120,15 @@ def binding(result: Result) -> pd.DataFrame:
     )
 
 
-def _links_of_unbuilt_stores(result: Result) -> list[tuple[str, str]]:
-    resources, branches, flows = result.resources, result.branches, result.states.dispatch
+def _links_of_unbuilt_stores(result: ResultTables) -> list[tuple[str, str]]:
+    resources = result.resources
+    branches = result.branches
+    flows = result.states.dispatch
     stores = resources[resources.index.get_level_values(0) == "Store"]
     if stores.empty or branches.empty:
         return []
     size = pd.DataFrame(stores["capacity"]).max(axis=1)  # over any periods
-    at_bus = size.groupby(pd.DataFrame(stores["bus"]).iloc[:, 0]).sum()
+    at_bus = size.groupby(first_period(stores["bus"])).sum()
     touching = branches[["bus0", "bus1"]].isin(list(at_bus.index[at_bus < NEGLIGIBLE])).any(axis=1)
     return [
         link

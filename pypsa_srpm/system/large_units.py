@@ -13,14 +13,14 @@ FAILS_AS_ONE = f"These fail in single units of more than {LARGEST_UNIT:,} MW"
 _REMEDY = "If they stand for several plants, that overstates the risk: give unit_size or num_units."
 
 
-def existing_fleets(system: System) -> str:
+def large_units_warning(system: System) -> str:
     """The warning for the assets that are not on offer, or nothing."""
     large = _unit_output(system, system.assets.capacity, sized=False) > LARGEST_UNIT
     large[system.offers.asset] = False
     return _warning(FAILS_AS_ONE, system.assets.names[large])
 
 
-def accepted_fleets(system: System, chosen: Floats) -> str:
+def large_offers_warning(system: System, chosen: Floats) -> str:
     """The warning for the offers, or nothing.
 
     One that is taken in part is no particular plant, so it need only outgrow the existing units.

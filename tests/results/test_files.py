@@ -11,8 +11,8 @@ import pytest
 
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.results.files import csv_tables, netcdf_tables
-from pypsa_srpm.results.files.reading import read_result
 from pypsa_srpm.results.files.writing import FORMAT_VERSION
+from pypsa_srpm.results.result import read_result
 from tests.networks import random_grid
 from tests.results.made_up import HOURS, assert_identical, made_up_result
 

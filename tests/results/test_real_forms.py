@@ -7,7 +7,7 @@ from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 
 from pypsa_srpm.cli.summary import summarise
-from pypsa_srpm.results.summary import binding
+from pypsa_srpm.results.summary import binding_limits
 from tests.networks import empty
 
 TOWNS = [f"town {i}" for i in range(30)]
@@ -60,7 +60,7 @@ def test_a_discharger_is_shown_as_a_limit_only_if_more_of_it_would_save_somethin
     n.links.loc[link, "p_nom"] = 1.0
     saved = before.objective - n.srpm.assess().objective
     assert saved == pytest.approx(30_000 if energy else 0)
-    assert binding(before)["value"].get(("Link", link), 0) == pytest.approx(saved)
+    assert binding_limits(before)["value"].get(("Link", link), 0) == pytest.approx(saved)
 
 
 def test_chosen_capacities_need_no_caution():

@@ -1,4 +1,4 @@
-"""Writing files so that a failure or an interruption never leaves half of one behind."""
+"""Writes files so that a failure or an interruption never leaves half of one behind."""
 
 import errno
 import shutil
@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 
 @contextmanager
 def atomic_file(path: str | PathLike[str]) -> Iterator[Path]:
-    """Yield a draft to write, which takes the place of `path` if the block ends well."""
+    """Yield a draft to write, which takes the place of `path` unless the block raises."""
     target = Path(path).expanduser().resolve()
     _check_replaceable(target)
     with _scratch(target.parent) as scratch:
@@ -22,9 +22,9 @@ def atomic_file(path: str | PathLike[str]) -> Iterator[Path]:
 
 @contextmanager
 def atomic_folder(path: str | PathLike[str]) -> Iterator[Path]:
-    """Yield a draft folder, whose files move to `path` if the block ends well.
+    """Yield a draft folder, whose files move to `path` unless the block raises.
 
-    A new folder appears whole. An existing one keeps the files that the draft does not have.
+    A new folder appears all at once. An existing one keeps the files that the draft does not have.
     """
     target = Path(path).expanduser().resolve()
     if target.exists() and not target.is_dir():

@@ -18,10 +18,10 @@ _NUMBER_OR_DATE = re.compile(
 _SHOWN_AS_WRITTEN = re.compile(r"0|[1-9][0-9]{0,10}")
 
 
-def as_text(label: Any) -> Any:
+def escape(label: Any) -> Any:
     """Put an apostrophe before text that a spreadsheet would take for something else.
 
-    Whole numbers such as bus `101` read the same either way, and stay as they are for the sake of
+    Integers such as bus `101` read the same either way, and stay as they are for the sake of
     programs. Text that begins with an apostrophe gets another, so removing one always undoes this.
     """
     if not isinstance(label, str) or _SHOWN_AS_WRITTEN.fullmatch(label):
@@ -30,18 +30,19 @@ def as_text(label: Any) -> Any:
 
 
 def write_table(path: Path, table: pd.DataFrame | pd.Series) -> None:
-    """Write a table with all its text quoted and passed through `as_text`."""
-    safe = table.to_frame(table.name or "value") if isinstance(table, pd.Series) else table
-    safe = safe.copy(deep=False)
-    for position, dtype in enumerate(safe.dtypes):
+    """Write a table with all its text quoted and passed through `escape`."""
+    escaped = table.to_frame(table.name or "value") if isinstance(table, pd.Series) else table
+    escaped = escaped.copy(deep=False)
+    for position, dtype in enumerate(escaped.dtypes):
         if dtype.kind == "O":
-            safe.isetitem(position, safe.iloc[:, position].astype(object).map(as_text).array)
-    safe.index, safe.columns = _as_text_labels(safe.index), _as_text_labels(safe.columns)
+            escaped.isetitem(position, escaped.iloc[:, position].astype(object).map(escape).array)
+    escaped.index = _escape_labels(escaped.index)
+    escaped.columns = _escape_labels(escaped.columns)
     # Without the byte-order mark, Excel reads UTF-8 in the local code page.
-    safe.to_csv(path, encoding="utf-8-sig", quoting=csv.QUOTE_NONNUMERIC)
+    escaped.to_csv(path, encoding="utf-8-sig", quoting=csv.QUOTE_NONNUMERIC)
 
 
-def _as_text_labels(labels: pd.Index) -> pd.Index:
+def _escape_labels(labels: pd.Index) -> pd.Index:
     if isinstance(labels, pd.MultiIndex):
-        return labels.set_levels([_as_text_labels(level) for level in labels.levels])
-    return labels.map(as_text) if labels.dtype.kind == "O" else labels
+        return labels.set_levels([_escape_labels(level) for level in labels.levels])
+    return labels.map(escape) if labels.dtype.kind == "O" else labels

@@ -23,7 +23,8 @@ def write_array(group: Group, name: str, dimension: str, array: pd.Index | pd.Se
     if isinstance(labels, pd.CategoricalIndex):
         group.createDimension(f"{name}_category", len(labels.categories))
         write_array(group, f"{name}_categories", f"{name}_category", labels.categories)
-        stored_as, values = "ranks" if labels.ordered else "codes", labels.codes
+        stored_as = "ranks" if labels.ordered else "codes"
+        values = labels.codes
     elif isinstance(labels, pd.DatetimeIndex | pd.TimedeltaIndex | pd.PeriodIndex):
         labels = _with_named_zone(labels)
         stored_as, values = "ticks", np.asarray(labels.array.view("int64"))
@@ -41,7 +42,8 @@ def write_array(group: Group, name: str, dimension: str, array: pd.Index | pd.Se
 def read_array(group: Group, name: str) -> pd.Index:
     """Read what `write_array` stored."""
     variable = group.variables[name]
-    stored_as, values = variable.stored_as, read_values(group, name)
+    stored_as = variable.stored_as
+    values = read_values(group, name)
     if stored_as in ("codes", "ranks"):
         categories = pd.CategoricalDtype(
             read_array(group, f"{name}_categories"), ordered=stored_as == "ranks"
@@ -123,7 +125,7 @@ def _from_json(value: Any) -> Any:
 
 
 def open_netcdf(path: Path, mode: Any) -> Group:
-    """Open a file."""
+    """Open a netCDF file for reading (`"r"`) or writing (`"w"`)."""
     import netCDF4  # slow to import, and most runs never touch a file
 
     return netCDF4.Dataset(path, mode)

@@ -75,7 +75,7 @@ def _read_axis(group: Group, axis: str) -> pd.Index:
         )
     labels = read_array(group, axis).rename(names[0])
     if f"{axis}_freq" in group.ncattrs():
-        # Not every frequency can be rebuilt from its name, and the labels are whole without it.
+        # Not every frequency can be rebuilt from its name, and the labels are complete without it.
         with suppress(ValueError):
             return pd.DatetimeIndex(labels, freq=group.getncattr(f"{axis}_freq"))
     return labels

@@ -9,22 +9,17 @@ from pypsa_srpm.errors import InputError
 from pypsa_srpm.results.files import netcdf_tables
 from pypsa_srpm.results.files.netcdf_arrays import Group, open_netcdf
 from pypsa_srpm.results.files.writing import FORMAT, FORMAT_VERSION
-from pypsa_srpm.results.result import Result, States
+from pypsa_srpm.results.tables import ResultTables, States
 
 
-def read_result(path: str | PathLike[str]) -> Result:
-    """Read a result that `Result.to_netcdf` saved.
-
-    Raises:
-        OSError: The file is missing or cannot be opened.
-        InputError: It is not a result, is damaged, or is in a newer format.
-    """
+def read_netcdf(path: str | PathLike[str]) -> ResultTables:
+    """Read what `write_netcdf` saved. Raises InputError if the file is anything else."""
     source = Path(path).expanduser().resolve()
     source.open("rb").close()  # so that a missing file is not reported as a damaged one
     try:
         with open_netcdf(source, "r") as file:
             _check_format(file, path)
-            return _read(file)
+            return _read_tables(file)
     except InputError:
         raise
     except (OSError, RuntimeError, LookupError, AttributeError, TypeError, ValueError) as error:
@@ -44,13 +39,13 @@ def _check_format(file: Group, path: str | PathLike[str]) -> None:
         )
 
 
-def _read(file: Group) -> Result:
+def _read_tables(file: Group) -> ResultTables:
     tables: dict[str, Any] = {
         name: netcdf_tables.read_table(group) for name, group in file.groups.items()
     }
     of_states = [name for name in tables if name.startswith("states_")]
     states = States(**{name.removeprefix("states_"): tables.pop(name) for name in of_states})
-    return Result(
+    return ResultTables(
         **tables,
         states=states,
         objective=float(file.getncattr("objective")),

@@ -1,15 +1,12 @@
-"""Saves results.
+"""Saves a result as netCDF, as CSV files or as an xlsx workbook.
 
 A result file is netCDF-4 with one group for each table. Its attributes give the format and its
 version, the objective, and the run as JSON.
 """
 
-from __future__ import annotations
-
 import json
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -18,15 +15,13 @@ from pypsa_srpm.notices import notify
 from pypsa_srpm.results.files import csv_tables, netcdf_tables, xlsx_tables
 from pypsa_srpm.results.files.atomic import atomic_file, atomic_folder
 from pypsa_srpm.results.files.netcdf_arrays import open_netcdf
-
-if TYPE_CHECKING:
-    from pypsa_srpm.results.result import Result
+from pypsa_srpm.results.tables import ResultTables
 
 FORMAT = "pypsa_srpm result"
 FORMAT_VERSION = 1
 
 
-def write_netcdf(result: Result, path: str | PathLike[str]) -> None:
+def write_netcdf(result: ResultTables, path: str | PathLike[str]) -> None:
     """Save all of `result`, replacing `path` only once the new file is complete."""
     with atomic_file(path) as draft, open_netcdf(draft, "w") as file:
         file.setncatts(
@@ -37,27 +32,27 @@ def write_netcdf(result: Result, path: str | PathLike[str]) -> None:
                 "run": json.dumps(dict(result.run)),
             }
         )
-        for name, table in _tables(result).items():
+        for name, table in _named_tables(result).items():
             netcdf_tables.write_table(file.createGroup(name), table)
 
 
-def write_csv(result: Result, folder: str | PathLike[str]) -> None:
+def write_csv(result: ResultTables, folder: str | PathLike[str]) -> None:
     """Write each table to `<name>.csv`, and the objective and the run to `run.csv`."""
     with atomic_folder(folder) as draft:
-        for name, table in {**_tables(result), "run": _run(result)}.items():
+        for name, table in {**_named_tables(result), "run": _run_table(result)}.items():
             csv_tables.write_table(draft / f"{name}.csv", table)
 
 
-def write_excel(result: Result, path: str | PathLike[str]) -> None:
+def write_excel(result: ResultTables, path: str | PathLike[str]) -> None:
     """Write each table to a sheet, and the objective and the run to the sheet `run`."""
     if Path(path).suffix.lower() != ".xlsx":
         raise InputError(f"{path}: the name must end in .xlsx, or Excel will not open the file.")
-    tables = _tables(result)
+    tables = _named_tables(result)
     left_out = xlsx_tables.too_large(tables)
     sheets = {name: table for name, table in tables.items() if name not in left_out}
     notes = {"left_out": ", ".join(left_out)} if left_out else {}
     with atomic_file(path) as draft:
-        xlsx_tables.write_sheets(draft, {**sheets, "run": _run(result, **notes)})
+        xlsx_tables.write_sheets(draft, {**sheets, "run": _run_table(result, **notes)})
     if left_out:
         notify(
             f"{path} leaves out what is too large for a sheet: {', '.join(left_out)}. "
@@ -65,12 +60,13 @@ def write_excel(result: Result, path: str | PathLike[str]) -> None:
         )
 
 
-def _run(result: Result, **notes: str) -> pd.Series:
+def _run_table(result: ResultTables, **notes: str) -> pd.Series:
     facts = {"objective": result.objective, **result.run, **notes}
     return pd.Series(facts, dtype=object).rename_axis("name")
 
 
-def _tables(result: Result) -> dict[str, pd.DataFrame | pd.Series]:
+def _named_tables(result: ResultTables) -> dict[str, pd.DataFrame | pd.Series]:
+    """Every table by its name in a file. Those of `states` get the prefix `states_`."""
     states = {f"states_{name}": table for name, table in vars(result.states).items()}
     return {
         name: value

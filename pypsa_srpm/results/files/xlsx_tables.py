@@ -36,7 +36,8 @@ def write_sheets(path: Path, tables: Mapping[str, pd.DataFrame | pd.Series]) -> 
     book = openpyxl.Workbook(write_only=True)
     try:
         for name, table in tables.items():
-            frame, sheet = _frame(table), book.create_sheet(name)
+            frame = _frame(table)
+            sheet = book.create_sheet(name)
             corner = openpyxl.utils.get_column_letter(frame.index.nlevels + 1)
             sheet.freeze_panes = f"{corner}{frame.columns.nlevels + 1}"
             for row in _rows(frame):
@@ -66,6 +67,7 @@ def _rows(frame: pd.DataFrame) -> Iterator[list[Any]]:
 
 
 def _cell(sheet: Any, value: Any, new_cell: Any) -> Any:
+    """The value itself if Excel holds it exactly, and otherwise a cell of text."""
     if isinstance(value, np.number | np.bool_):
         value = value.item()
     if isinstance(value, float) and math.isfinite(value):

@@ -1,41 +1,35 @@
 """What a result says, in a few sentences of plain text."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
-from pypsa_srpm.results.estimates import too_few_short
+from pypsa_srpm.results.estimates import few_short_samples_warning
 from pypsa_srpm.results.formatting import amount, counted, estimate
 from pypsa_srpm.results.summary import (
-    accepted,
-    binding,
+    binding_limits,
+    describe_accepted,
+    describe_horizon,
+    describe_standard,
     electric_buses,
-    horizon,
     is_sampled,
-    offered,
-    standard,
+    offer_table,
     unserved_energy,
 )
+from pypsa_srpm.results.tables import ResultTables
 from pypsa_srpm.system.system import NEGLIGIBLE
 
-if TYPE_CHECKING:
-    from pypsa_srpm.results.result import Result
 
-
-def findings(result: Result) -> list[str]:
-    """The most important first."""
-    adequacy = (_adequacy, _fresh, _other_carriers, standard)
+def findings(result: ResultTables) -> list[str]:
+    """Return the report's findings as sentences, the most important first."""
+    adequacy = (_adequacy, _fresh, _other_carriers, describe_standard)
     money = (_accepted, _costs, _prices, _congestion, _payments, _periods)
     return [sentence for part in adequacy + money if (sentence := part(result))]
 
 
-def cautions(result: Result) -> list[str]:
-    """Reasons to doubt the findings."""
+def cautions(result: ResultTables) -> list[str]:
+    """Return the warnings that head the report."""
     found: list[str] = result.run.get("cautions", "").splitlines()
     unserved = unserved_energy(result)
     shed = unserved[unserved >= NEGLIGIBLE * result.states.weight]
     short = shed.index.get_level_values("sample").nunique()
-    if is_sampled(result) and (warning := too_few_short(short, result.run["samples"])):
+    if is_sampled(result) and (warning := few_short_samples_warning(short, result.run["samples"])):
         found.append(warning)
     if len(result.violations):
         found.append(
@@ -45,20 +39,21 @@ def cautions(result: Result) -> list[str]:
     return found
 
 
-def _metric(result: Result, name: str, value: str = "value", error: str = "stderr") -> str:
+def _metric(result: ResultTables, name: str, value: str = "value", error: str = "stderr") -> str:
     return estimate(*result.metrics.loc[name, [value, error, "unit"]])
 
 
-def _adequacy(result: Result) -> str:
+def _adequacy(result: ResultTables) -> str:
     if not result.metrics.loc["eue", "value"]:
-        return f"No electric load is shed{' in these samples' * is_sampled(result)}."
+        where = " in these samples" if is_sampled(result) else ""
+        return f"No electric load is shed{where}."
     return (
-        f"Over {horizon(result)}, load is expected to be shed for {_metric(result, 'lole')}, "
-        f"and {_metric(result, 'eue')} to go unserved."
+        f"Over {describe_horizon(result)}, load is expected to be shed for "
+        f"{_metric(result, 'lole')}, and {_metric(result, 'eue')} to go unserved."
     )
 
 
-def _fresh(result: Result) -> str:
+def _fresh(result: ResultTables) -> str:
     if "fresh" not in result.metrics:
         return ""
     lole, eue = (_metric(result, name, "fresh", "fresh_stderr") for name in ("lole", "eue"))
@@ -68,7 +63,7 @@ def _fresh(result: Result) -> str:
     )
 
 
-def _other_carriers(result: Result) -> str:
+def _other_carriers(result: ResultTables) -> str:
     if (unserved := unserved_energy(result, electric=False).sum()) < NEGLIGIBLE:
         return ""
     return (
@@ -77,11 +72,11 @@ def _other_carriers(result: Result) -> str:
     )
 
 
-def _accepted(result: Result) -> str:
-    return "" if (offers := offered(result)).empty else accepted(offers)
+def _accepted(result: ResultTables) -> str:
+    return "" if (offers := offer_table(result)).empty else describe_accepted(offers)
 
 
-def _costs(result: Result) -> str:
+def _costs(result: ResultTables) -> str:
     if result.run["call"] == "assess":
         return ""
     parts = ", ".join(f"{amount(cost)} for {name}" for name, cost in result.costs.items())
@@ -90,7 +85,7 @@ def _costs(result: Result) -> str:
     return f"The expected cost is {amount(result.objective)}: {parts}.{again}"
 
 
-def _prices(result: Result) -> str:
+def _prices(result: ResultTables) -> str:
     buses = electric_buses(result)
     prices = buses["mean_lsrp"]
     if not prices.any():
@@ -99,12 +94,13 @@ def _prices(result: Result) -> str:
     least, most = (estimate(prices[b], buses.loc[b, "mean_lsrp_stderr"]) for b in (low, high))
     if (spread := (prices[high] - prices[low]) / prices.abs().max()) <= 0.01:
         where = "every bus" if len(buses) == len(result.buses) else "every bus of electricity"
-        return f"A firm MW is worth {most} at {where}{', to within 1 %' * bool(spread > 1e-6)}."
+        nearly = ", to within 1 %" if spread > 1e-6 else ""
+        return f"A firm MW is worth {most} at {where}{nearly}."
     return f"A firm MW is worth from {least} at bus {low} to {most} at bus {high}."
 
 
-def _congestion(result: Result) -> str:
-    flowgates = binding(result)
+def _congestion(result: ResultTables) -> str:
+    flowgates = binding_limits(result)
     if flowgates.empty:
         return ""
     flowgate = flowgates.iloc[0]
@@ -115,16 +111,18 @@ def _congestion(result: Result) -> str:
     )
 
 
-def _payments(result: Result) -> str:
+def _payments(result: ResultTables) -> str:
     if not result.settlement.any():
         return ""
-    paid, received, rent, *fines = map(amount, result.settlement)
-    rest = f" The other {fines[0]} are penalties that resources pay." if fines else ""
+    paid, received, rent, *penalties = map(amount, result.settlement)
+    rest = f" The other {penalties[0]} are penalties that resources pay." if penalties else ""
     return f"Loads pay {paid}. Resources receive {received}, and {rent} is congestion rent.{rest}"
 
 
-def _periods(result: Result) -> str:
-    return bool(len(result.periods)) * (
+def _periods(result: ResultTables) -> str:
+    if not len(result.periods):
+        return ""
+    return (
         "These figures are plain sums over the investment periods. Only the cost and the chart of "
         "offers are at the periods' weights."
     )

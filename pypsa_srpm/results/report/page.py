@@ -1,7 +1,5 @@
 """The report: one HTML file that loads nothing and runs no script."""
 
-from __future__ import annotations
-
 import base64
 import io
 import warnings
@@ -9,20 +7,18 @@ from collections.abc import Callable
 from html import escape
 from importlib import resources
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
 from pypsa_srpm.results.files.atomic import atomic_file
-from pypsa_srpm.results.report import tables
+from pypsa_srpm.results.report import html_tables
 from pypsa_srpm.results.report.charts import MOST_OFFERS
 from pypsa_srpm.results.report.findings import cautions, findings
 from pypsa_srpm.results.report.plots import Plots
-from pypsa_srpm.results.summary import basis, is_sampled, offered
-
-if TYPE_CHECKING:
-    from pypsa_srpm.results.result import Result
+from pypsa_srpm.results.summary import describe_run, is_sampled, offer_table
+from pypsa_srpm.results.tables import ResultTables
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _PRICES = (
@@ -44,7 +40,7 @@ _METHOD = (
 )
 
 
-def write_page(result: Result, path: str | PathLike[str], title: str) -> None:
+def write_page(result: ResultTables, path: str | PathLike[str], title: str) -> None:
     """Write the report, replacing `path` only once it is complete."""
     heading = escape(f"Reliability prices: {title}" if title else "Reliability prices")
     style = resources.files("pypsa_srpm.results.report").joinpath("page.css").read_text("utf-8")
@@ -58,44 +54,46 @@ def write_page(result: Result, path: str | PathLike[str], title: str) -> None:
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
         f"<title>{heading}</title><style>{style}</style></head>\n"
-        f"<body><h1>{heading}</h1>{_note(_basis(result))}\n{body}</body></html>\n"
+        f"<body><h1>{heading}</h1>{_note(_subtitle(result))}\n{body}</body></html>\n"
     )
     with atomic_file(path) as draft:
         draft.write_text(page, "utf-8", errors="replace")
 
 
-def _sections(result: Result) -> dict[str, str]:
-    plot, offers = Plots(result), min(len(offered(result)), MOST_OFFERS)
+def _sections(result: ResultTables) -> dict[str, str]:
+    """The HTML of each section, by heading. It is empty where the section does not apply."""
+    plot = Plots(result)
+    offers = min(len(offer_table(result)), MOST_OFFERS)
     warned = "".join(f"<p class=caution>{escape(text)}</p>" for text in cautions(result))
     found = "".join(f"<li>{escape(text)}</li>" for text in findings(result))
-    shed, paid = result.metrics.loc["eue", "value"] > 0, result.settlement.any()
+    shed = result.metrics.loc["eue", "value"] > 0
+    paid = result.settlement.any()
     risk = _picture(plot.risk, "When energy goes unserved", 3.2) if shed else ""
     price_map = _picture(plot.map, "Map of mean LSRP", 5) if len(result.buses) > 1 else ""
     bars = _picture(plot.offers, "Offers against RCP", 1.3 + 0.25 * offers) if offers else ""
     varies = shed and result.run["samples"] > 1
     return {
         "Findings": f"{warned}<ul>{found}</ul>",
-        "Adequacy": tables.metrics(result) + risk,
-        "Investment periods": tables.periods(result),
-        "Limits that gave way": tables.violations(result),
-        "Prices by bus": _note(_PRICES) + price_map + tables.buses(result),
-        "Binding limits": tables.flowgates(result),
-        "Resources": _note(_RESOURCES) + bars + tables.resources(result),
-        "Loads": _note(_LOADS) + tables.loads(result),
+        "Adequacy": html_tables.metrics(result.metrics) + risk,
+        "Investment periods": html_tables.periods(result.periods),
+        "Limits that gave way": html_tables.violations(result.violations),
+        "Prices by bus": _note(_PRICES) + price_map + html_tables.buses(result.buses),
+        "Binding limits": html_tables.flowgates(result),
+        "Resources": _note(_RESOURCES) + bars + html_tables.resources(result),
+        "Loads": _note(_LOADS) + html_tables.loads(result),
         "Settlement": _picture(plot.settlement, "The settlement", 2.2) if paid else "",
         "Convergence": _picture(plot.convergence, "EUE by samples taken", 3) if varies else "",
         "Method": f"<p>{escape(_METHOD)}</p>",
     }
 
 
-def _basis(result: Result) -> str:
-    errors = " Figures without one are estimates too." * is_sampled(result)
-    gap = (
-        f" Optimality gap {round(result.run['gap'], 9):.1g}."
-        if result.run["call"] != "assess"
-        else ""
-    )
-    return basis(result) + errors + gap
+def _subtitle(result: ResultTables) -> str:
+    text = describe_run(result)
+    if is_sampled(result):
+        text += " Figures without one are estimates too."
+    if result.run["call"] != "assess":
+        text += f" Optimality gap {round(result.run['gap'], 9):.1g}."
+    return text
 
 
 def _note(text: str) -> str:
@@ -103,7 +101,7 @@ def _note(text: str) -> str:
 
 
 def _picture(draw: Callable[[Any], Any], description: str, height: float) -> str:
-    """As an image, in which no name can become markup."""
+    """Draw a plot as an embedded SVG image, in which no name can become markup."""
     svg = io.BytesIO()
     settings = {"svg.fonttype": "none", "svg.hashsalt": "srpm", "text.usetex": False}
     with mpl.rc_context(settings), warnings.catch_warnings():

@@ -1,16 +1,12 @@
-"""`result.plot`."""
+"""`result.plot`: the methods that draw a result."""
 
-from __future__ import annotations
+from typing import Any
 
-from typing import TYPE_CHECKING, Any
+from matplotlib.axes import Axes
 
 from pypsa_srpm.results.report import charts, maps
 from pypsa_srpm.results.report.style import axes
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from pypsa_srpm.results.result import Result
+from pypsa_srpm.results.tables import ResultTables
 
 
 class Plots:
@@ -19,11 +15,11 @@ class Plots:
     Each draws on `ax`, or on a new figure, and returns the axes.
     """
 
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: ResultTables) -> None:
         self._result = result
 
     def __call__(self, ax: Axes | None = None, **options: Any) -> Axes:
-        """The same as `map`."""
+        """Draw the `map`."""
         return self.map(ax, **options)
 
     def map(
@@ -63,7 +59,7 @@ class Plots:
 
     def settlement(self, ax: Axes | None = None) -> Axes:
         """What loads pay, and who receives it."""
-        return charts.settlement(self._result, axes(ax))
+        return charts.settlement(self._result.settlement, axes(ax))
 
     def convergence(self, ax: Axes | None = None) -> Axes:
         """The estimate of EUE as samples are added, with its 95 % interval."""

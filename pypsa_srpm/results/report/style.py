@@ -1,4 +1,4 @@
-"""What the pictures have in common."""
+"""The colours and axis styles that the plots share."""
 
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
@@ -17,19 +17,19 @@ def axes(ax: Axes | None) -> Axes:
     return plt.subplots(layout="constrained")[1]
 
 
-def grouped() -> FuncFormatter:
-    """Ticks with their thousands grouped, and no offset or exponent."""
+def thousands_formatter() -> FuncFormatter:
+    """Ticks with their thousands thousands_formatter, and no offset or exponent."""
     return FuncFormatter(lambda value, _: number(round(value, 9)))
 
 
-def say(ax: Axes, message: str) -> Axes:
+def show_message(ax: Axes, message: str) -> Axes:
     """Write why there is nothing to draw."""
     ax.text(0.5, 0.5, message, ha="center", va="center", transform=ax.transAxes)
     ax.set_axis_off()
     return ax
 
 
-def tidy(ax: Axes) -> Axes:
-    """Leave out the frame's top and right."""
+def despine(ax: Axes) -> Axes:
+    """Hide the top and right of the frame."""
     ax.spines[["top", "right"]].set_visible(False)
     return ax

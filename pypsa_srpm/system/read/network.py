@@ -11,7 +11,7 @@ from pypsa_srpm.arrays import Profile, constant, side_by_side
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.notices import caution, gathered_cautions, listing, notify
 from pypsa_srpm.system.attributes import NOMINAL
-from pypsa_srpm.system.large_units import existing_fleets
+from pypsa_srpm.system.large_units import large_units_warning
 from pypsa_srpm.system.read.branches import (
     caution_without_circuits,
     read_grid,
@@ -61,7 +61,7 @@ def read_system(n: pypsa.Network, voll: float, capacity: Capacity) -> System:
     with gathered_cautions() as cautions:
         system = _read(n, voll, capacity)
         caution_typical(n)
-        if warning := existing_fleets(system):
+        if warning := large_units_warning(system):
             caution(warning)
         caution_without_circuits(n)
         notify_weightings(system.horizon, has_storage=bool(system.reservoirs))

@@ -1,17 +1,12 @@
 """The report's tables, as HTML with every name escaped."""
 
-from __future__ import annotations
-
 from html import escape
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from pypsa_srpm.results.formatting import METRICS, column, counted, estimate
-from pypsa_srpm.results.summary import binding, by_period
-
-if TYPE_CHECKING:
-    from pypsa_srpm.results.result import Result
+from pypsa_srpm.results.summary import binding_limits, by_period
+from pypsa_srpm.results.tables import ResultTables
 
 MOST_ROWS = 200
 _OPEN_ROWS = 12
@@ -30,9 +25,9 @@ _HEADINGS = {
 }
 
 
-def metrics(result: Result) -> str:
-    """With the figures on fresh draws beside them, if there are any."""
-    table = result.metrics.loc[list(METRICS)]
+def metrics(table: pd.DataFrame) -> str:
+    """The adequacy metrics, beside those on fresh draws if there are any."""
+    table = table.loc[list(METRICS)]
     cells = {"Metric": [f"{short}: {meaning}" for short, meaning in METRICS.values()]}
     figures = {"Sampled" if "fresh" in table else "Value": ["value", "stderr", "unit"]}
     if "fresh" in table:
@@ -42,64 +37,69 @@ def metrics(result: Result) -> str:
     return _html(cells, texts=1)
 
 
-def buses(result: Result) -> str:
-    """The dearest first."""
-    return _ranked(result.buses, "Bus", [], ["mean_lsrp", "lole", "eue", "lcp"], "mean_lsrp")
+def buses(table: pd.DataFrame) -> str:
+    """The buses, from the highest mean LSRP down."""
+    return _ranked(table, "Bus", [], ["mean_lsrp", "lole", "eue", "lcp"], "mean_lsrp")
 
 
-def resources(result: Result) -> str:
-    """Those that receive most first."""
+def resources(result: ResultTables) -> str:
+    """The resources, from the highest receipts down."""
     figures = ["capacity", "offer", "energy_margin", "rcp", "credit", "ucap", "receipts"]
     return _each_period(result, result.resources, "Resource", ["bus", "status"], figures)
 
 
-def loads(result: Result) -> str:
-    """Those that pay most first."""
+def loads(result: ResultTables) -> str:
+    """The loads, from the highest payments down."""
     return _each_period(result, result.loads, "Load", ["bus"], ["peak", "eue", "lcp", "payments"])
 
 
-def flowgates(result: Result) -> str:
-    """Those that bind."""
-    return _ranked(binding(result), "Limit", [], ["binding_hours", "value", "rent"], "value")
+def flowgates(result: ResultTables) -> str:
+    """The limits that bind, from the highest value down."""
+    return _ranked(binding_limits(result), "Limit", [], ["binding_hours", "value", "rent"], "value")
 
 
-def periods(result: Result) -> str:
-    """In their order."""
-    return _ranked(result.periods, "Period", [], ["weight", "lole", "eue", "load_payments"])
+def periods(table: pd.DataFrame) -> str:
+    """The investment periods, in their order."""
+    return _ranked(table, "Period", [], ["weight", "lole", "eue", "load_payments"])
 
 
-def violations(result: Result) -> str:
-    """The largest first."""
-    return _ranked(result.violations, "Component", ["limit"], ["hours", "energy"], "energy")
+def violations(table: pd.DataFrame) -> str:
+    """The violated limits, from the most energy down."""
+    return _ranked(table, "Component", ["limit"], ["hours", "energy"], "energy")
 
 
 def _each_period(
-    result: Result, table: pd.DataFrame, noun: str, texts: list[str], figures: list[str]
+    result: ResultTables, table: pd.DataFrame, noun: str, texts: list[str], figures: list[str]
 ) -> str:
-    return "".join(
-        f"<h3>{escape(str(period))}</h3>" * (period is not None)
-        + _ranked(rows, noun, texts, figures, figures[-1])
-        for period, rows in by_period(result, table)
-    )
+    """A table for each investment period, ranked by the last of the `figures`."""
+    html = ""
+    for period, rows in by_period(result, table):
+        if period is not None:
+            html += f"<h3>{escape(str(period))}</h3>"
+        html += _ranked(rows, noun, texts, figures, figures[-1])
+    return html
 
 
 def _ranked(
     table: pd.DataFrame, noun: str, texts: list[str], figures: list[str], by: str | None = None
 ) -> str:
+    """The top rows by the column `by`: their names under `noun`, then `texts` and `figures`."""
     if table.empty:
         return ""
     shown = table if by is None else table.sort_values(by, ascending=False, kind="stable")
     shown = shown.head(MOST_ROWS)
-    kinds = shown.index.nlevels > 1 and set(shown.index.get_level_values(0)) != {"Generator"}
-    names = shown.index.map(" ".join) if kinds else shown.index.get_level_values(-1)
+    mixed = shown.index.nlevels > 1 and set(shown.index.get_level_values(0)) != {"Generator"}
+    names = shown.index.map(" ".join) if mixed else shown.index.get_level_values(-1)
     cells = {noun: list(map(str, names))}
     cells |= {name.capitalize(): list(map(str, shown[name])) for name in texts}
     for name in figures:
         if name in shown and shown[name].notna().any():
             heading = _HEADINGS.get(name, name.replace("_", " ").capitalize())
             cells[heading] = _with_errors(shown[name], shown.get(f"{name}_stderr"))
-    rest = f"<p class=note>The first {MOST_ROWS} of {counted(len(table), 'row')}.</p>"
-    return _html(cells, texts=1 + len(texts)) + rest * (len(table) > MOST_ROWS)
+    html = _html(cells, texts=1 + len(texts))
+    if len(table) > MOST_ROWS:
+        html += f"<p class=note>The first {MOST_ROWS} of {counted(len(table), 'row')}.</p>"
+    return html
 
 
 def _with_errors(values: pd.Series, errors: pd.Series | None) -> list[str]:
@@ -112,7 +112,7 @@ def _with_errors(values: pd.Series, errors: pd.Series | None) -> list[str]:
 
 
 def _html(cells: dict[str, list[str]], texts: int) -> str:
-    """The first so many columns are text, and the rest figures."""
+    """Write columns by heading as HTML. The first `texts` are flush left; long tables fold."""
 
     def row(tag: str, entries: list[str]) -> str:
         kinds = [" class=text" if i < texts else "" for i in range(len(entries))]
@@ -120,7 +120,8 @@ def _html(cells: dict[str, list[str]], texts: int) -> str:
         return "<tr>" + "".join(f"<{tag}{k}>{escape(e)}</{tag}>" for k, e in pairs) + "</tr>\n"
 
     def table(rows: list[str]) -> str:
-        head, body = row("th", list(cells)), "".join(rows)
+        head = row("th", list(cells))
+        body = "".join(rows)
         return f"<div class=wide><table><thead>{head}</thead><tbody>{body}</tbody></table></div>"
 
     rows = [row("td", list(entries)) for entries in zip(*cells.values(), strict=True)]

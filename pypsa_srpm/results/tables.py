@@ -1,0 +1,62 @@
+"""The tables of a result, without behaviour: what the report and the writers take."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from pypsa_srpm.results.formatting import counted
+from pypsa_srpm.results.frozen import FrozenTables
+
+
+def no_periods() -> pd.DataFrame:
+    """The `periods` table of a network without investment periods."""
+    return pd.DataFrame(index=pd.Index([], dtype=int, name="period"))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class States(FrozenTables):
+    """The states with shedding or a price, by (scenario, sample, snapshot).
+
+    Every other state sheds nothing and has an LSRP of 0. On pandas 2 each access copies the
+    table, so name a large one before looping over it.
+
+    Attributes:
+        lsrp: Price at each bus, currency/MWh.
+        shed: Unserved demand of each load, MW.
+        dispatch: Output of each resource, by (component, name), MW.
+        weight: The state's probability times its hours.
+        flowgate_price: Price of each limit that ever has one, currency/MWh; negative where it
+            binds against the branch's direction.
+    """
+
+    lsrp: pd.DataFrame
+    shed: pd.DataFrame
+    dispatch: pd.DataFrame
+    weight: pd.Series
+    flowgate_price: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    def __repr__(self) -> str:
+        count = counted(len(self.weight), "state")
+        return f"States({count} with shedding or a price: {', '.join(vars(self))})"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class ResultTables(FrozenTables):
+    """The fields of a `Result`, whose docstring describes each of them."""
+
+    lsrp: pd.DataFrame
+    objective: float
+    costs: pd.Series = field(default_factory=lambda: pd.Series(dtype=float))
+    metrics: pd.DataFrame
+    resources: pd.DataFrame
+    loads: pd.DataFrame
+    buses: pd.DataFrame
+    branches: pd.DataFrame = field(default_factory=pd.DataFrame)
+    flowgates: pd.DataFrame
+    settlement: pd.Series
+    periods: pd.DataFrame = field(default_factory=no_periods)
+    states: States
+    violations: pd.DataFrame
+    run: Mapping[str, Any]
