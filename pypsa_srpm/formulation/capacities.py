@@ -4,38 +4,30 @@ import linopy
 import numpy as np
 
 from pypsa_srpm.arrays import Floats, Ints
-from pypsa_srpm.lp.expressions import labelled, weighted_sum
-from pypsa_srpm.system.attributes import NOMINAL
+from pypsa_srpm.formulation import equations
+from pypsa_srpm.lp.expressions import add_to_objective
 from pypsa_srpm.system.system import System
 
 
 class Capacities:
-    """A model with the offers (eq. 24) and their cost, or with given capacities in their place."""
+    """A new model with a variable for each offer, or with none if the capacities are `chosen`.
+
+    Attributes:
+        model: The linopy model.
+        fixed: Scenarios x assets: the capacities that are given, and zero for the variable ones.
+        label: By asset: linopy's label for its capacity, or -1 if that is given.
+    """
 
     def __init__(self, system: System, chosen: Floats | None = None) -> None:
         self.model = linopy.Model()
         self.fixed = system.capacity(chosen)
         self.label = np.full(len(system.assets.names), -1)
-        offers = system.offers
-        if chosen is not None or not len(offers.asset):
-            return
-        names = system.assets.names[offers.asset]
-        for component in names.unique("component"):
-            own = names.get_level_values("component") == component
-            coords = [names[own].droplevel("component")]
-            variable = self.model.add_variables(
-                labelled(offers.minimum[own], coords),
-                labelled(offers.maximum[own], coords),
-                name=f"{component}-{NOMINAL[component]}",
-            )
-            self.label[offers.asset[own]] = variable.labels.to_numpy()
-        self.fixed[:, offers.asset] = 0
-        self.add_cost(offers.price, self.label[offers.asset])
+        offered = system.offers.asset
+        if chosen is None and len(offered):
+            self.fixed[:, offered] = 0
+            self.label[offered] = equations.define_offer_limits(self.model, system)
+            equations.define_capacity_cost(self.model, system, self.label)
 
     def add_cost(self, cost: Floats, labels: Ints) -> None:
-        """Add terms to the objective. Those at no cost stay, as linopy wants an objective."""
-        terms = weighted_sum(self.model, np.ones(1), labels.ravel(), [])
-        terms.coeffs = terms.coeffs.copy(data=cost.ravel())
-        before = self.model.objective.expression
-        total = before + terms if before.nterm else terms
-        self.model.add_objective(total, overwrite=True, sense=self.model.objective.sense)
+        """Add cost x variable to the objective."""
+        add_to_objective(self.model, cost, labels)

@@ -14,12 +14,12 @@ from pypsa_srpm.system.variables import UNSERVED, Kind
 
 @dataclass(frozen=True)
 class Binding:
-    """Flowgates at a limit. A price is positive at the upper limit; rent is per hour."""
+    """The flowgates at a limit: one entry for each pair of a state and such a flowgate."""
 
-    state: Ints
+    state: Ints  # the row of the Outcome
     flowgate: Ints
-    price: Floats
-    rent: Floats
+    price: Floats  # μ of eq. 21, positive at the upper limit and negative at the lower
+    rent: Floats  # eq. 59, per hour
 
 
 class Effort(NamedTuple):
@@ -31,15 +31,15 @@ class Effort(NamedTuple):
 
 @dataclass(frozen=True)
 class Outcome:
-    """One row for each state. Money is per hour of that state."""
+    """The reliability dispatch (eq. 37) of some states, one row each. Money is per hour."""
 
     states: States
     tied: Bools  # other optimal prices would pay an offer differently
-    cost: Floats
-    violation: Floats  # MW
-    earnings: Floats  # states x valued assets, per MW of capacity
-    lsrp: Floats
-    x: Floats  # states x columns
+    cost: Floats  # of unserved energy and penalties
+    violation: Floats  # MW by which soft limits are broken
+    earnings: Floats  # states x priced assets, per MW of capacity: the integrand of eq. 41
+    lsrp: Floats  # states x buses
+    x: Floats  # states x the system's columns: the dispatch
     binding: Binding
     effort: Effort = field(default_factory=Effort)
 
@@ -68,7 +68,7 @@ class Outcome:
         return self.earnings.size + self.lsrp.size + self.x.size + 6 * len(self)
 
     def expected_cost(self, sampling: Sampling) -> float:
-        """Of unserved energy and penalties."""
+        """The expected value of unserved energy (eq. 18), with any penalties."""
         return float(sampling.weight(self.states) @ self.cost)
 
     def of_loads(self, system: System, *kinds: Kind) -> Floats:
@@ -84,7 +84,7 @@ class Outcome:
         return self.of_loads(system, *UNSERVED) @ system.loads.electric
 
     def in_order(self, sampling: Sampling) -> "Outcome":
-        """Sorted by scenario, sample and snapshot."""
+        """The same states, sorted by scenario, sample and snapshot."""
         return self[np.argsort(sampling.numbers(self.states), kind="stable")]
 
 
@@ -106,13 +106,14 @@ _ARRAYS = [f.name for f in fields(Outcome) if f.name not in ("states", "binding"
 
 
 def concatenate(parts: Sequence[Outcome]) -> Outcome:
-    """The states of all parts, one part after another."""
+    """Join the states of all parts, one part after another."""
 
     def joined(holders: Sequence[Any], name: str) -> Any:
         return np.concatenate([getattr(holder, name) for holder in holders])
 
     offsets = np.cumsum([0, *map(len, parts)])
-    bindings, states = [p.binding for p in parts], [p.states for p in parts]
+    bindings = [part.binding for part in parts]
+    states = [part.states for part in parts]
     return Outcome(
         states=States(*(joined(states, f.name) for f in fields(States))),
         binding=Binding(

@@ -3,134 +3,159 @@
 import numpy as np
 
 from pypsa_srpm.arrays import Bools, Floats, Ints
+from pypsa_srpm.formulation.energy_balance import ENERGY_BALANCE, START_LIMIT
 from pypsa_srpm.formulation.model import Formulation
 from pypsa_srpm.formulation.outcome import Binding, Outcome
+from pypsa_srpm.lp.expressions import labels_of
 from pypsa_srpm.lp.flattened import Flattened
+from pypsa_srpm.lp.program import values_at
 from pypsa_srpm.system.system import NEGLIGIBLE
 from pypsa_srpm.system.variables import Kind
 
 
 class Reader:
-    """Finds a formulation's parts in its flattened program. What it lacks is at position -1."""
+    """Flattens a formulation, and finds its variables and constraints in the program.
+
+    Attributes:
+        offers: The program's column for each offer, if the capacities are variables.
+        columns: States x the system's columns: the program's column, or -1.
+        has_cost: Which of the system's columns are shedding, or break a limit at a penalty.
+    """
 
     def __init__(self, formulation: Formulation) -> None:
-        self.formulation, self.system = formulation, formulation.system
-        self.flat = Flattened(formulation.model)
-        self.program = self.flat.program
-        self.scale = self.system.price_scale
-        self.unit = formulation.weight.min() * self.scale
+        self.formulation = formulation
+        self.parameters = formulation.parameters
+        self.system = self.parameters.system
+        self.flat = flat = Flattened(formulation.model)
+        self.program = flat.program
         labels = formulation.capacities.label
-        self.offers = self.flat.columns(labels[labels >= 0])
-        self.columns = self.flat.columns(formulation.column_labels())
-        self.costly = (self.system.kind >= Kind.SHORTFALL) & (self.columns[0] >= 0)
-        self.operating = self.system.kind <= Kind.FLOW
-        self._balance = self.flat.rows("Bus-nodal_balance")
+        self.offers = flat.columns(labels[labels >= 0])
+        self.columns = flat.columns(self.parameters.column_labels(formulation.model))
+        self.has_cost = (self.system.kind >= Kind.SHORTFALL) & (self.columns[0] >= 0)
+        self._balance_rows = flat.rows("Bus-nodal_balance")
 
-        def joined(parts: list[Ints]) -> Ints:
-            return np.concatenate([np.zeros(0, np.int64), *parts])
-
-        limits = formulation.limits
-        self._state, self._flowgate = (
-            joined([p.state for p in limits]),
-            joined([p.flowgate for p in limits]),
-        )
-        self._below = joined([self.flat.rows(p.lower) for p in limits])
-        self._above = joined([self.flat.rows(p.upper) for p in limits])
-        self._overload = self.flat.columns(joined([p.overload for p in limits]))
+        # One entry for each flow limit in the model.
+        batches = formulation.flow_limits
+        self._state = _join([batch.state for batch in batches])
+        self._flowgate = _join([batch.flowgate for batch in batches])
+        self._lower_rows = _join([flat.rows(f"Flowgate-lower{batch.suffix}") for batch in batches])
+        self._upper_rows = _join([flat.rows(f"Flowgate-upper{batch.suffix}") for batch in batches])
+        self._overload = flat.columns(_join([batch.overload for batch in batches]))
 
     def capacity(self, x: Floats) -> Floats:
-        """States x assets."""
-        capacity = np.array(self.formulation.assets.capacity)
+        """States x assets: the capacities, with the offers as `x` accepts them."""
+        capacity = np.array(self.parameters.capacity)
         capacity[:, self.formulation.capacities.label >= 0] = x[self.offers]
         return capacity
 
-    def sizes(self, x: Floats) -> Floats:
-        """States x columns: the largest bound of each, against which ties are shared."""
-        formulation, capacity, sizes = self.formulation, self.capacity(x), []
+    def largest_bounds(self, x: Floats) -> Floats:
+        """States x the system's columns: the larger of each one's two bounds, without its sign."""
+        capacity = self.capacity(x)
+        largest = []
         for variable in self.system.variables:
             if variable.kind >= Kind.SHED:
-                sizes.append(formulation.shedding_limit(variable))
+                largest.append(self.parameters.shedding_limit(variable))
             else:
-                lower, upper, floor, ceiling = formulation.assets.bounds(variable)
+                lower, upper, floor, ceiling = self.parameters.bounds(variable)
                 own = capacity[:, variable.owner]
-                sizes.append(np.maximum(-lower * own - floor, upper * own + ceiling))
-        return np.hstack(sizes)
+                largest.append(np.maximum(-lower * own - floor, upper * own + ceiling))
+        return np.hstack(largest)
 
     def excess_flows(self, x: Floats) -> Floats:
         """States x flowgates: the MW by which each flow lies beyond its limits."""
-        formulation = self.formulation
-        flows = formulation.grid.flows(x[self.flat.columns(formulation.labels("Bus-injection"))])
-        flows += _take(x, self.columns) @ self.system.flowgates_on_columns.T
+        injection = x[self.flat.columns(labels_of(self.formulation.model, "Bus-injection"))]
+        flows = self.parameters.grid.flows(injection)
+        flows += values_at(x, self.columns) @ self.system.flowgates_on_columns.T
         capacity = self.capacity(x)[:, self.system.flowgates.asset]
-        lower, upper = formulation.flow_bounds()
+        lower, upper = self.parameters.flow_bounds()
         return np.maximum(lower * capacity - flows, flows - upper * capacity)
 
     def row_weights(self) -> Floats:
         """The state's weight for each row whose dual is a price, and zero for the others."""
-        weight = np.zeros(len(self.program.row_lower) + 1)
-        weight[self._balance] = self.formulation.weight[:, None]
-        weight[self._below] = weight[self._above] = self.formulation.weight[self._state]
-        return weight[:-1]
+        weight = self.parameters.weight
+        by_row = np.zeros(len(self.program.row_lower) + 1)  # the last takes the absent rows, at -1
+        by_row[self._balance_rows] = weight[:, None]
+        by_row[self._lower_rows] = by_row[self._upper_rows] = weight[self._state]
+        return by_row[:-1]
 
-    def priced(self, x: Floats, duals: Floats) -> Bools:
-        """The states with shedding or a price."""
-        short = x[self.columns[:, self.costly]].sum(axis=1) >= NEGLIGIBLE
-        return short | duals[self._balance].any(axis=1)  # type: ignore[no-any-return]
+    def is_priced(self, x: Floats, duals: Floats) -> Bools:
+        """Which states have shedding or a price."""
+        is_short = x[self.columns[:, self.has_cost]].sum(axis=1) >= NEGLIGIBLE
+        return is_short | duals[self._balance_rows].any(axis=1)  # type: ignore[no-any-return]
+
+    def lsrp(self, duals: Floats) -> Floats:
+        """Eq. 38, states x buses: λ - Ψ (μ_max - μ_min), which is the dual of a bus's balance."""
+        return duals[self._balance_rows] / self.parameters.weight[:, None]
 
     def outcome(self, x: Floats, duals: Floats) -> Outcome:
-        """All states of the formulation."""
-        formulation, system = self.formulation, self.system
-        dispatch, earnings = _take(x, self.columns), self._earnings(duals)
-        cost = np.hstack([formulation.cost(variable) for variable in system.variables])
-        overload = np.bincount(self._state, _take(x, self._overload), len(formulation.states))
-        binding = self._binding(x, duals, earnings)
+        """The dispatch and prices of all of the formulation's states."""
+        parameters, system = self.parameters, self.system
+        dispatch = values_at(x, self.columns)
+        cost = np.hstack([parameters.cost(variable) for variable in system.variables])
+        overload = np.bincount(self._state, values_at(x, self._overload), len(parameters.states))
+        earnings = self._earnings(duals)
+        binding = self._binding_flowgates(x, duals, earnings)
         return Outcome(
-            states=formulation.states,
-            tied=np.ones(len(formulation.states), bool),
-            cost=(cost * dispatch).sum(axis=1) + overload * (formulation.overload_price or 0),
+            states=parameters.states,
+            tied=np.ones(len(parameters.states), bool),
+            cost=(cost * dispatch).sum(axis=1) + overload * (self.formulation.overload_price or 0),
             violation=dispatch[:, system.violation].sum(axis=1) + overload,
             earnings=earnings[:, system.priced_assets],
-            lsrp=duals[self._balance] / formulation.weight[:, None],
+            lsrp=self.lsrp(duals),
             x=dispatch,
             binding=binding,
         )
 
     def _earnings(self, duals: Floats) -> Floats:
-        """States x assets: the option to run, less the obligation to (eq. 41)."""
-        formulation, assets = self.formulation, self.formulation.assets
-        weight, earnings = formulation.weight[:, None], np.zeros(assets.capacity.shape)
-        energy = [self.flat.rows(name).ravel() for name in (*assets.balances, *assets.gap_limits)]
-        own = np.zeros(len(duals) + 1, bool)
-        own[np.concatenate([self._balance.ravel(), self._below, self._above, *energy])] = True
-        margins = _take(self.program.matrix.T @ (duals * own[:-1]), self.columns) / weight
+        """States x assets: S_max max(LSRP, 0) - S_min max(-LSRP, 0), the integrand of eq. 41.
+
+        For any asset, the LSRP is in general a variable's margin: its coefficients in the balances
+        and flow limits times their duals, less its cost.
+        """
+        parameters, flat = self.parameters, self.flat
+        weight = parameters.weight[:, None]
+        start_limits = {
+            component: flat.rows(START_LIMIT.format(component))
+            for component, before in parameters.predecessors.items()
+            if before.is_skipped.any()
+        }
+        rows = [self._balance_rows, self._lower_rows, self._upper_rows, *start_limits.values()]
+        rows += [flat.rows(ENERGY_BALANCE.format(component)) for component in parameters.levels]
+        counts = np.zeros(len(duals) + 1, bool)
+        counts[np.concatenate(rows, axis=None)] = True
+        revenue = values_at(self.program.matrix.T @ (duals * counts[:-1]), self.columns) / weight
+
+        earnings = np.zeros(parameters.capacity.shape)
         for variable, columns in self.system.columns():
             if variable.kind < Kind.SHED and self.columns[0, columns.start] >= 0:
-                margin = margins[:, columns] - formulation.cost(variable)
-                lower, upper, *_ = assets.bounds(variable)
-                earnings[:, variable.owner] += margin * np.where(margin > 0, upper, lower)
-        for name, component in assets.gap_limits.items():
-            price = -_take(duals, self.flat.rows(name)) / weight
-            earnings[:, assets.level(component).owner] += price * assets.gaps[component].per_unit
+                margin = revenue[:, columns] - parameters.cost(variable)
+                bounds = parameters.bounds(variable)
+                per_unit = np.where(margin > 0, bounds.upper, bounds.lower)
+                earnings[:, variable.owner] += margin * per_unit
+        for component, own_rows in start_limits.items():
+            price = -values_at(duals, own_rows) / weight
+            per_unit = parameters.predecessors[component].gain_per_unit
+            earnings[:, parameters.levels[component].owner] += price * per_unit
         return earnings
 
-    def _binding(self, x: Floats, duals: Floats, earnings: Floats) -> Binding:
-        """The flowgates at a limit. Adds what they earn to their assets' `earnings`."""
-        formulation, state, flowgate = self.formulation, self._state, self._flowgate
+    def _binding_flowgates(self, x: Floats, duals: Floats, earnings: Floats) -> Binding:
+        """Find the flowgates at a limit, and add what they earn to their assets' `earnings`."""
+        parameters = self.parameters
         # linopy drops a row without terms, such as the limit of a branch that is out.
-        price = -(_take(duals, self._below) + _take(duals, self._above)) / formulation.weight[state]
-        binds = (price != 0) | (self.excess_flows(x)[state, flowgate] >= -NEGLIGIBLE)
-        state, flowgate, price = state[binds], flowgate[binds], price[binds]
-        lower, upper = formulation.flow_bounds()
+        dual = values_at(duals, self._lower_rows) + values_at(duals, self._upper_rows)
+        price = -dual / parameters.weight[self._state]
+        binds = (price != 0) | (self.excess_flows(x)[self._state, self._flowgate] >= -NEGLIGIBLE)
+        state, flowgate, price = self._state[binds], self._flowgate[binds], price[binds]
+        lower, upper = parameters.flow_bounds()
         per_unit = np.where(price > 0, upper[state, flowgate], lower[state, flowgate])
         asset = self.system.flowgates.asset[flowgate]
         np.add.at(earnings, (state, asset), price * per_unit)
         # What an offered branch's limit earns is its receipts, not rent.
-        limit = per_unit * formulation.assets.capacity[state, asset]
+        limit = per_unit * parameters.capacity[state, asset]
         limit[np.isin(asset, self.system.offers.asset)] = 0
-        rent = price * (limit - formulation.grid.shifted[state, flowgate])  # eq. 8 and 59
+        rent = price * (limit - parameters.grid.shift_flows[state, flowgate])  # eq. 8 and 59
         return Binding(state, flowgate, price, rent)
 
 
-def _take(values: Floats, positions: Ints) -> Floats:
-    """Zero at position -1."""
-    return np.append(values, 0.0)[positions]
+def _join(parts: list[Ints]) -> Ints:
+    return np.concatenate([np.zeros(0, np.int64), *parts])

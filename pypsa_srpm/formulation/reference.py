@@ -1,4 +1,4 @@
-"""Solves the linopy formulation, and breaks its ties by the model's rules."""
+"""Solves the linopy formulation, and breaks its ties by the rules in docs/formulation.md."""
 
 from dataclasses import dataclass, replace
 
@@ -12,10 +12,11 @@ from pypsa_srpm.formulation.outcome import Outcome
 from pypsa_srpm.formulation.reading import Reader
 from pypsa_srpm.lp.highs import Highs
 from pypsa_srpm.lp.least_norm import least_norm_point
-from pypsa_srpm.lp.program import Program, Solver
+from pypsa_srpm.lp.program import Solution, Solver
 from pypsa_srpm.lp.ties import least_norm_duals, optimal_face
 from pypsa_srpm.outages.sampling import Sampling, States
 from pypsa_srpm.system.system import NEGLIGIBLE
+from pypsa_srpm.system.variables import Kind
 
 # A model that would have more is stated in voltage angles.
 _MOST_PTDF_ENTRIES = 500_000
@@ -26,7 +27,7 @@ class Solved:
     """The optimum of a formulation. `outcome` covers all of its states."""
 
     objective: float
-    chosen: Floats
+    chosen: Floats  # the capacity accepted of each offer
     outcome: Outcome
     adder: float = 0.0  # the dual of a cap on EUE
 
@@ -38,18 +39,21 @@ def formulate(
     penalty: float | None,
     overload_price: float | None = None,
 ) -> Formulation:
-    """A model with the base case's flow limits. Those after a contingency wait until they bind."""
+    """Build a model with the base case's flow limits. `solve` adds those after contingencies."""
     system = sampling.system
-    base = system.flowgates.outage < 0
-    dense = len(states) * base.sum() * len(system.buses) <= _MOST_PTDF_ENTRIES
-    formulation = Formulation(capacities, sampling, states, penalty, angles=not dense)
+    base_case = system.flowgates.outage < 0
+    angles = len(states) * base_case.sum() * len(system.buses) > _MOST_PTDF_ENTRIES
+    formulation = Formulation(capacities, sampling, states, penalty, angles=angles)
     formulation.overload_price = overload_price
-    formulation.define_flow_limits(*np.nonzero(formulation.limited() & base))
+    formulation.define_flow_limits(*np.nonzero(formulation.limited() & base_case))
     return formulation
 
 
 def solve(formulation: Formulation, solver: Solver, *, detailed: bool = True) -> Solved:
-    """Solve, adding flow limits until all hold. Raises NoSolutionError if infeasible."""
+    """Solve by constraint generation: add the flow limits that are broken, until all hold.
+
+    Ties are broken only if `detailed`. Raises NoSolutionError if the model is infeasible.
+    """
     while True:
         reader = Reader(formulation)
         solution = reader.flat.solve(solver)
@@ -58,16 +62,16 @@ def solve(formulation: Formulation, solver: Solver, *, detailed: bool = True) ->
             continue
         if not detailed:
             break
-        face = optimal_face(reader.program, solution, reader.unit)
-        duals = least_norm_duals(reader.program, solution, reader.row_weights(), reader.scale)
-        x = _share_fairly(reader, face, x, duals)
-        # A limit that binds in a priced state has a part in its prices.
-        margin = np.where(reader.priced(x, duals), -NEGLIGIBLE / 2, NEGLIGIBLE / 10)[:, None]
+        duals = _break_price_ties(reader, solution)
+        x = _break_dispatch_ties(reader, solution, duals)
+        # A limit that binds in a priced state has a part in its prices, even if it is not broken.
+        margin = np.where(reader.is_priced(x, duals), -NEGLIGIBLE / 2, NEGLIGIBLE / 10)[:, None]
         if not _add_broken_limits(reader, x, margin):
             break
+    adder = 0.0
+    if EUE_LIMIT in formulation.model.constraints:
+        adder -= float(duals[reader.flat.rows(EUE_LIMIT)])
     objective = float(reader.program.cost @ solution.x)
-    capped = EUE_LIMIT in formulation.model.constraints
-    adder = -float(duals[reader.flat.rows(EUE_LIMIT)]) + 0.0 if capped else 0.0
     return Solved(objective, x[reader.offers], reader.outcome(x, duals), adder)
 
 
@@ -75,46 +79,62 @@ def solve_prices(formulation: Formulation, solver: Solver) -> Solved:
     """Solve with only the flow limits given, and break ties among the prices alone."""
     reader = Reader(formulation)
     solution = reader.flat.solve(solver)
-    duals = least_norm_duals(reader.program, solution, reader.row_weights(), reader.scale)
+    duals = _break_price_ties(reader, solution)
     objective = float(reader.program.cost @ solution.x)
     return Solved(objective, solution.x[reader.offers], reader.outcome(solution.x, duals))
 
 
 def _add_broken_limits(reader: Reader, x: Floats, margin: float | Floats) -> bool:
-    formulation, excess = reader.formulation, reader.excess_flows(x)
-    for limits in formulation.limits:
+    """Add flow limits that `x` breaks by more than `margin`, and say whether there were any."""
+    excess = reader.excess_flows(x)
+    for limits in reader.formulation.flow_limits:
         excess[limits.state, limits.flowgate] = -np.inf
-    broken = excess > margin
     # Of a branch's overloads after contingencies, mending the worst mostly mends the rest.
-    flowgates = formulation.system.flowgates
-    worst = np.zeros((flowgates.limit.max(initial=0) + 1, len(excess)))
-    np.maximum.at(worst, flowgates.limit, excess.T)
-    broken &= excess >= worst[flowgates.limit].T - NEGLIGIBLE
-    formulation.define_flow_limits(*np.nonzero(broken))
+    branch = reader.system.flowgates.limit
+    worst = np.zeros((branch.max(initial=0) + 1, len(excess)))
+    np.maximum.at(worst, branch, excess.T)
+    broken = (excess > margin) & (excess >= worst[branch].T - NEGLIGIBLE)
+    reader.formulation.define_flow_limits(*np.nonzero(broken))
     return bool(broken.any())
 
 
-def _share_fairly(reader: Reader, face: Program, x: Floats, duals: Floats) -> Floats:
-    """Share out ties among offers, then in shedding, then in the dispatch of priced states."""
-    formulation, system = reader.formulation, reader.system
+def _break_price_ties(reader: Reader, solution: Solution) -> Floats:
+    """Return the optimal duals with the least expected sum of squared prices."""
+    weight = reader.row_weights()
+    return least_norm_duals(reader.program, solution, weight, reader.system.price_scale)
+
+
+def _break_dispatch_ties(reader: Reader, solution: Solution, duals: Floats) -> Floats:
+    """Pick one optimal point: by the offers, then the shedding, then the priced states' output."""
+    system, parameters = reader.system, reader.parameters
+    cost_scale = parameters.weight.min() * system.price_scale
+    face = optimal_face(reader.program, solution, cost_scale)
+    x = solution.x
     if len(reader.offers):
         x = share_offers(system, face, reader.offers, x)
         face = face.with_fixed(reader.offers, x)
-    if system.reservoirs and reader.priced(x, duals).any():
-        early = len(system.horizon) - formulation.states.snapshot
-        columns, cost = reader.columns[:, reader.costly], np.zeros(len(x))
-        cost[columns] = face.cost[columns] * early[:, None]
+
+    # Where storage can move shedding in time, shed as late as possible.
+    if system.reservoirs and reader.is_priced(x, duals).any():
+        snapshots_left = len(system.horizon) - parameters.states.snapshot
+        shedding = reader.columns[:, reader.has_cost]
+        cost = np.zeros(len(x))
+        cost[shedding] = face.cost[shedding] * snapshots_left[:, None]
         face = replace(face, cost=cost)
         latest = Highs(face).solve()
-        x, face = latest.x, optimal_face(face, latest, reader.unit)
+        x = latest.x
+        face = optimal_face(face, latest, cost_scale)
 
-    weights = formulation.weight[:, None] / reader.sizes(x).clip(min=NEGLIGIBLE)
-    for stage in (reader.costly, reader.operating):
-        priced = reader.priced(x, duals)
-        counted = np.ix_(priced if stage is reader.operating else np.ones_like(priced), stage)
-        weight, wanted = np.zeros(len(x)), np.zeros(len(x), bool)
-        weight[reader.columns[counted]] = weights[counted]
-        wanted[reader.columns[np.ix_(priced, stage)]] = True
+    # The least sum of x² / bound shares pro rata, wherever the grid allows.
+    pro_rata = parameters.weight[:, None] / reader.largest_bounds(x).clip(min=NEGLIGIBLE)
+    is_output = system.kind <= Kind.FLOW
+    for stage, in_all_states in ((reader.has_cost, True), (is_output, False)):
+        is_priced = reader.is_priced(x, duals)
+        counted = np.ix_(is_priced | in_all_states, stage)
+        weight = np.zeros(len(x))
+        weight[reader.columns[counted]] = pro_rata[counted]
+        wanted = np.zeros(len(x), bool)
+        wanted[reader.columns[np.ix_(is_priced, stage)]] = True
         x = least_norm_point(face, weight, x, wanted)
         face = face.with_fixed(weight > 0, x)
     return x

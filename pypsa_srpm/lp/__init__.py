@@ -1,1 +1,1 @@
-"""Sparse programs, HiGHS and least-norm points. It knows nothing of power."""
+"""Linear, quadratic and mixed-integer programs as sparse arrays. It knows nothing of power."""

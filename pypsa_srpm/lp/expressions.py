@@ -10,7 +10,7 @@ from pypsa_srpm.arrays import Bools, Floats, Ints
 
 
 def labelled(values: Floats | Bools, coords: list[pd.Index]) -> xr.DataArray:
-    """Values on the given axes."""
+    """Broadcast values to a DataArray on the given axes."""
     shape = [len(index) for index in coords]
     return xr.DataArray(np.broadcast_to(values, shape), coords=coords)
 
@@ -18,7 +18,11 @@ def labelled(values: Floats | Bools, coords: list[pd.Index]) -> xr.DataArray:
 def weighted_sum(
     model: linopy.Model, coefficients: Floats, labels: Ints, coords: list[pd.Index]
 ) -> linopy.LinearExpression:
-    """Sum coefficient x variable over the last axis. A label of -1 stands for no term."""
+    """Build the sum of coefficient x variable over the last axis.
+
+    `labels` are linopy's numbers for the variables, and -1 stands for no term. `coords` name the
+    other axes.
+    """
     coefficients, labels = np.broadcast_arrays(coefficients, labels)
     dims = [*(index.name for index in coords), "_term"]
     terms = {
@@ -28,8 +32,22 @@ def weighted_sum(
     return linopy.LinearExpression(xr.Dataset(terms, {i.name: i for i in coords}), model)
 
 
+def add_to_objective(model: linopy.Model, cost: Floats, labels: Ints) -> None:
+    """Add cost x variable to the objective. Terms of no cost stay, as linopy needs an objective."""
+    terms = weighted_sum(model, np.ones(1), labels.ravel(), [])
+    terms.coeffs = terms.coeffs.copy(data=cost.ravel())
+    before = model.objective.expression
+    total = before + terms if before.nterm else terms
+    model.add_objective(total, overwrite=True, sense=model.objective.sense)
+
+
+def labels_of(model: linopy.Model, variable: str) -> Ints:
+    """linopy's numbers for a variable, in the variable's shape."""
+    return np.asarray(model.variables[variable].labels)
+
+
 def members(group: Ints, groups: int) -> Ints:
-    """Groups x places: the positions that belong to each group, padded with -1."""
+    """List the positions at which `group` has each value: one row a group, padded with -1."""
     rows = sparse.csr_array(
         (np.ones(len(group)), (group, np.arange(len(group)))), shape=(groups, len(group))
     )
@@ -40,5 +58,5 @@ def members(group: Ints, groups: int) -> Ints:
 
 
 def pick(labels: Ints, positions: Ints) -> Ints:
-    """The labels at some positions of the last axis, or -1 for a position of -1."""
+    """Take the labels at some positions of the last axis. A position of -1 gives -1."""
     return np.where(positions < 0, -1, labels[..., positions])

@@ -13,7 +13,10 @@ from pypsa_srpm.lp.program import NoSolutionError, Program, Solution, Solver
 
 
 class Flattened:
-    """A linopy model as a Program, with the way back to its labels."""
+    """A linopy model as a `Program`, with the columns and rows at which its labels stand.
+
+    With `linear=False` the model may have integers and a quadratic cost, which `read_mixed` reads.
+    """
 
     def __init__(self, model: linopy.Model, *, linear: bool = True) -> None:
         if (linear and model.type != "LP") or model.objective.sense != "min":
@@ -23,7 +26,8 @@ class Flattened:
             )
         self.model = model
         arrays = model.matrices
-        self._columns, self._rows = _positions(arrays.vlabels), _positions(arrays.clabels)
+        self._columns = _positions(arrays.vlabels)
+        self._rows = _positions(arrays.clabels)
         width = len(arrays.vlabels)
         self.program = Program(
             cost=np.array(arrays.c, dtype=float),
@@ -35,11 +39,11 @@ class Flattened:
         )
 
     def columns(self, labels: Ints) -> Ints:
-        """Where the variables with these labels stand in the program."""
+        """The columns of the variables with these labels. A label of -1 gives -1."""
         return self._columns[labels]
 
     def rows(self, constraint: str) -> Ints:
-        """Where a constraint's entries stand in the program, or -1 for those that are absent."""
+        """The rows of a constraint, in its shape, with -1 for entries that are absent."""
         labels = self.model.constraints[constraint].labels.to_numpy()
         return self._rows[np.minimum(labels, len(self._rows) - 1)]  # type: ignore[no-any-return]
 
@@ -59,7 +63,7 @@ class Flattened:
         self.model.assign_result(linopy.constants.Result(status, solution))
 
     def solve(self, solver: Solver) -> Solution:
-        """Raises NoSolutionError if the program is infeasible, SolverError on any other failure."""
+        """Solve. Raises NoSolutionError if infeasible, and SolverError on any other failure."""
         if solver.name == "highs":
             return Highs(self.program, solver.options).solve()
         _, condition = self.model.solve(
@@ -74,7 +78,7 @@ class Flattened:
 
 
 def _positions(labels: Ints) -> Ints:
-    """The inverse of `labels`. Its last entry is -1, which is where a label of -1 lands."""
+    """The position of each label. The last entry is -1, so that a label of -1 gives -1."""
     positions = np.full(labels.max(initial=-1) + 2, -1)
     positions[labels] = np.arange(len(labels))
     return positions

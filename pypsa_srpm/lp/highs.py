@@ -58,8 +58,9 @@ class Highs:
             self._highs.changeRowBounds(row, -np.inf, np.inf)
 
     def solve(self) -> Solution:
-        """Raises NoSolutionError if the program is infeasible, SolverError on any other failure."""
-        statuses, status = highspy.HighsModelStatus, self._run()
+        """Solve. Raises NoSolutionError if infeasible, and SolverError on any other failure."""
+        statuses = highspy.HighsModelStatus
+        status = self._run()
         # Rounding can defeat the dual simplex method, most often from an old basis.
         for strategy in (_DUAL_SIMPLEX, _PRIMAL_SIMPLEX):
             if status in (statuses.kNotset, statuses.kSolveError, statuses.kUnknown):

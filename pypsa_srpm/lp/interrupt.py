@@ -11,7 +11,7 @@ Answer = TypeVar("Answer")
 def interruptibly(
     solve: Callable[[], Answer], cancel: Callable[[], object] | None = None
 ) -> Answer:
-    """Run `solve` in a thread. On Ctrl-C it is cancelled if it can be, and left to itself."""
+    """Run `solve` in a thread. On Ctrl-C, call any `cancel` and raise without waiting."""
     answer: Future[Answer] = Future()
 
     def work() -> None:

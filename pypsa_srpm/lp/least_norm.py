@@ -1,6 +1,11 @@
-"""The point of least weighted squares in a large sparse polyhedron."""
+"""Finds the point of least weighted norm in a large sparse polyhedron.
+
+A presolve shrinks the problem, PIQP's interior point method solves it, and polishing on the
+active set makes the answer exact.
+"""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import piqp
@@ -12,83 +17,92 @@ from pypsa_srpm.lp.interrupt import interruptibly
 from pypsa_srpm.lp.program import Program
 from pypsa_srpm.notices import notify
 
+_ZERO = 1e-11  # a smaller coefficient, or distance between two bounds, is rounding
+_MAX_POLISHING_STEPS = 10
+
 
 def least_norm_point(
     region: Program, weight: Floats, start: Floats, wanted: Bools | None = None
 ) -> Floats:
-    """Minimise the sum of weight x² over a program's feasible region, whatever its cost.
+    """Minimise the sum of weight x² over a program's feasible region. Its cost is ignored.
 
-    `start` is feasible within a solver's tolerance. Parts of the region that hold no `wanted`
-    variable (by default, one with a weight) stay there.
+    `start` must be feasible within a solver's tolerance. Only the `wanted` columns (by default,
+    those with a weight) and those that rows connect to them may move away from it.
     """
     x = start.clip(region.lower, region.upper)
-    moves = _as_moves(region, x)
-    free = _entangled(moves, weight > 0 if wanted is None else wanted)
+    steps = _presolve(_shift_origin(region, x))
+    free = _connected_columns(steps, weight > 0 if wanted is None else wanted)
     if not (weight[free] > 0).any():
         return x
 
-    matrix = sparse.csr_array(moves.matrix[:, free])
+    # Scale each row to a largest coefficient of one, and give each inequality a slack column.
+    matrix = sparse.csr_array(steps.matrix[:, free])
     size = abs(matrix).max(axis=1).toarray().ravel() if matrix.nnz else np.zeros(matrix.shape[0])
-    used = (size > 0) & (np.isfinite(moves.row_lower) | np.isfinite(moves.row_upper))
+    used = (size > 0) & (np.isfinite(steps.row_lower) | np.isfinite(steps.row_upper))
     matrix = sparse.diags_array(1 / size[used]) @ matrix[used]
-    low, high = moves.row_lower[used] / size[used], moves.row_upper[used] / size[used]
-    ranged = np.flatnonzero(low < high)
-    slacks = sparse.eye_array(len(low), format="csc")[:, ranged]
-    padding = np.zeros(len(ranged))
-    quadratic_cost = np.r_[weight[free] / np.median(weight[free][weight[free] > 0]), padding]
-    x[free] += _minimise(
+    row_lower, row_upper = steps.row_lower[used] / size[used], steps.row_upper[used] / size[used]
+    inequalities = np.flatnonzero(row_lower < row_upper)
+    slacks = sparse.eye_array(len(row_lower), format="csc")[:, inequalities]
+    for_slacks = np.zeros(len(inequalities))
+
+    quadratic_cost = np.r_[weight[free] / np.median(weight[free][weight[free] > 0]), for_slacks]
+    step = _minimise(
         quadratic_cost,
-        quadratic_cost * np.r_[x[free], padding],
+        quadratic_cost * np.r_[x[free], for_slacks],
         sparse.hstack([matrix, -slacks], format="csc"),
-        np.r_[moves.lower[free], low[ranged]],
-        np.r_[moves.upper[free], high[ranged]],
-    )[: free.sum()]
+        np.r_[steps.lower[free], row_lower[inequalities]],
+        np.r_[steps.upper[free], row_upper[inequalities]],
+    )
+    x[free] += step[: free.sum()]
     return x.clip(region.lower, region.upper)
 
 
-def _as_moves(region: Program, start: Floats) -> Program:
-    """The region as moves from `start`, which it holds exactly. Rows on one variable are bounds."""
-    matrix = region.matrix.copy()
-    matrix.data[np.abs(matrix.data) < 1e-11] = 0
-    matrix.eliminate_zeros()
-    activity, equal = region.matrix @ start, region.row_lower == region.row_upper
-    row_lower = np.where(equal, 0, (region.row_lower - activity).clip(max=0))
-    row_upper = np.where(equal, 0, (region.row_upper - activity).clip(min=0))
-    lower, upper = region.lower - start, region.upper - start
+def _shift_origin(region: Program, start: Floats) -> Program:
+    """Restate a region in steps from `start`, widened so that a step of zero is feasible."""
+    activity = region.matrix @ start
+    equality = region.row_lower == region.row_upper
+    return replace(
+        region,
+        row_lower=np.where(equality, 0, (region.row_lower - activity).clip(max=0)),
+        row_upper=np.where(equality, 0, (region.row_upper - activity).clip(min=0)),
+        lower=region.lower - start,
+        upper=region.upper - start,
+    )
+
+
+def _presolve(steps: Program) -> Program:
+    """Take fixed columns, all at zero, out of the rows, and turn singleton rows into bounds."""
+    matrix = steps.matrix.copy()
+    matrix.data[np.abs(matrix.data) < _ZERO] = 0
+    lower, upper = steps.lower.copy(), steps.upper.copy()
     while True:
-        narrow = upper - lower < 1e-11
-        lower[narrow] = upper[narrow] = 0
-        matrix.data[narrow[matrix.indices]] = 0
+        fixed = upper - lower < _ZERO
+        lower[fixed] = upper[fixed] = 0
+        matrix.data[fixed[matrix.indices]] = 0
         matrix.eliminate_zeros()
-        single = np.flatnonzero(np.diff(matrix.indptr) == 1)
-        if not len(single):
-            return replace(
-                region,
-                matrix=matrix,
-                row_lower=row_lower,
-                row_upper=row_upper,
-                lower=lower,
-                upper=upper,
-            )
-        entry = matrix.indptr[single]
-        ends = np.array([row_lower[single], row_upper[single]]) / matrix.data[entry]
-        np.maximum.at(lower, matrix.indices[entry], ends.min(axis=0))
-        np.minimum.at(upper, matrix.indices[entry], ends.max(axis=0))
+        singletons = np.flatnonzero(np.diff(matrix.indptr) == 1)
+        if not len(singletons):
+            return replace(steps, matrix=matrix, lower=lower, upper=upper)
+        entry = matrix.indptr[singletons]
+        row_bounds = np.array([steps.row_lower[singletons], steps.row_upper[singletons]])
+        bounds = row_bounds / matrix.data[entry]
+        np.maximum.at(lower, matrix.indices[entry], bounds.min(axis=0))
+        np.minimum.at(upper, matrix.indices[entry], bounds.max(axis=0))
         matrix.data[entry] = 0
 
 
-def _entangled(moves: Program, wanted: Bools) -> Bools:
-    """The variables that can move, and that rows tie to a wanted one."""
-    graph = sparse.block_array([[None, moves.matrix.T], [moves.matrix, None]], format="csr")
-    part = connected_components(graph, directed=False)[1][: len(wanted)]
-    free = moves.lower < moves.upper
-    return free & np.isin(part, part[free & wanted])
+def _connected_columns(steps: Program, wanted: Bools) -> Bools:
+    """Find the columns that are not fixed, and that a chain of rows connects to a wanted one."""
+    graph = sparse.block_array([[None, steps.matrix.T], [steps.matrix, None]], format="csr")
+    component = connected_components(graph, directed=False)[1][: len(wanted)]
+    free = steps.lower < steps.upper
+    return free & np.isin(component, component[free & wanted])
 
 
 def _minimise(
-    quadratic_cost: Floats, slope: Floats, rows: sparse.csc_array, lower: Floats, upper: Floats
+    quadratic_cost: Floats, cost: Floats, matrix: sparse.csc_array, lower: Floats, upper: Floats
 ) -> Floats:
-    """Minimise quadratic_cost x²/2 + slope x, with rows x = 0 and x within its bounds."""
+    """Minimise cost x + quadratic_cost x² / 2, with matrix x = 0 and x within its bounds."""
     solver = piqp.SparseSolver()
     settings = solver.settings
     settings.eps_abs = settings.eps_duality_gap_abs = 1e-9
@@ -96,59 +110,78 @@ def _minimise(
     settings.max_iter = 250
     solver.setup(
         sparse.csc_matrix(sparse.diags_array(quadratic_cost)),
-        slope,
-        sparse.csc_matrix(rows),
-        np.zeros(rows.shape[0]),
+        cost,
+        sparse.csc_matrix(matrix),
+        np.zeros(matrix.shape[0]),
         x_l=lower,
         x_u=upper,
     )
     status = interruptibly(solver.solve)
-    found = solver.result
-    x = np.array(found.x)
-    at_lower, at_upper = found.z_bl > x - lower, found.z_bu > upper - x
+    polished = _polish(quadratic_cost, cost, matrix, lower, upper, solver.result)
+    if polished is not None:
+        return polished
+    info = solver.result.info
+    nearly_solved = info.primal_res < 1e-7 and info.dual_res < 1e-6 and info.mu < 1e-7
+    if status == piqp.PIQP_SOLVED or nearly_solved:
+        return np.array(solver.result.x)
+    notify(
+        f"A tie could not be shared out ({status.name}). The result is optimal, but which of "
+        "the optima it shows may depend on the order of the components."
+    )
+    return np.zeros(len(cost))
 
-    # An interior point ends a little short of the bounds. Put it on them, and solve exactly.
-    def cost(point: Floats) -> float:
-        return float(point @ (quadratic_cost * point / 2 + slope))
 
-    allowed = cost(x) + 1e-8 * (1 + abs(cost(x))) + 10 * abs(found.info.duality_gap)
-    for _ in range(10):
-        held = np.where(at_lower, lower, np.where(at_upper, upper, x))
-        exact = _stationary(quadratic_cost, slope, rows, held, ~(at_lower | at_upper))
+def _polish(
+    quadratic_cost: Floats,
+    cost: Floats,
+    matrix: sparse.csc_array,
+    lower: Floats,
+    upper: Floats,
+    interior: Any,
+) -> Floats | None:
+    """Make PIQP's result, which ends a little short of the bounds, exact; None if that fails.
+
+    Fixes the columns whose bounds look active, and solves for the others. Any of those that then
+    breaks a bound is fixed too.
+    """
+
+    def objective(point: Floats) -> float:
+        return float(point @ (quadratic_cost * point / 2 + cost))
+
+    x = np.array(interior.x)
+    at_lower, at_upper = interior.z_bl > x - lower, interior.z_bu > upper - x
+    allowed = objective(x) + 1e-8 * (1 + abs(objective(x))) + 10 * abs(interior.info.duality_gap)
+    for _ in range(_MAX_POLISHING_STEPS):
+        start = np.where(at_lower, lower, np.where(at_upper, upper, x))
+        exact = _minimise_unbounded(quadratic_cost, cost, matrix, start, ~(at_lower | at_upper))
         below, above = exact < lower - 1e-10, exact > upper + 1e-10
         if not (below | above).any():
-            if np.abs(rows @ exact).max(initial=0) < 1e-9 and cost(exact) <= allowed:
-                return exact
-            break
-        at_lower, at_upper = at_lower | below, at_upper | above
-    if status != piqp.PIQP_SOLVED and not (
-        found.info.primal_res < 1e-7 and found.info.dual_res < 1e-6 and found.info.mu < 1e-7
-    ):
-        notify(
-            f"A tie could not be shared out ({status.name}). The result is optimal, but which of "
-            "the optima it shows may depend on the order of the components."
-        )
-        return np.zeros(len(x))
-    return x
+            is_feasible = np.abs(matrix @ exact).max(initial=0) < 1e-9
+            return exact if is_feasible and objective(exact) <= allowed else None
+        at_lower |= below
+        at_upper |= above
+    return None
 
 
-def _stationary(
-    quadratic_cost: Floats, slope: Floats, rows: sparse.csc_array, start: Floats, free: Bools
+def _minimise_unbounded(
+    quadratic_cost: Floats, cost: Floats, matrix: sparse.csc_array, start: Floats, free: Bools
 ) -> Floats:
-    """The minimum over the free variables, ignoring their bounds; flat ones move little."""
+    """Minimise over the `free` columns, without bounds. Those without a cost stay near `start`."""
     x = start.copy()
     if not free.any():
         return x
     # With no bounds, PIQP only repeats a regularised Newton step from the start.
     solver = piqp.SparseSolver()
     settings = solver.settings
-    settings.eps_abs, settings.eps_rel, settings.check_duality_gap = 1e-12, 1e-15, False
+    settings.eps_abs = 1e-12
+    settings.eps_rel = 1e-15
+    settings.check_duality_gap = False
     settings.max_iter = 15
     solver.setup(
         sparse.csc_matrix(sparse.diags_array(quadratic_cost[free])),
-        (quadratic_cost * x + slope)[free],
-        sparse.csc_matrix(rows[:, free]),
-        -(rows @ x),
+        (quadratic_cost * x + cost)[free],
+        sparse.csc_matrix(matrix[:, free]),
+        -(matrix @ x),
     )
     interruptibly(solver.solve)
     x[free] += solver.result.x

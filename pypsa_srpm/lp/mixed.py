@@ -11,10 +11,17 @@ from pypsa_srpm.errors import InputError
 from pypsa_srpm.lp.flattened import Flattened
 from pypsa_srpm.lp.program import Program
 
+# Pairs of coefficients and their columns, where -1 is no column. The two of a pair broadcast to one
+# entry for each row, or to rows x any number of entries.
+Terms = list[tuple[Any, Ints]]
+
 
 @dataclass
 class MixedProgram:
-    """Minimise cost x + quadratic_cost x² / 2, subject to the rows and bounds of `linear`."""
+    """Minimise cost x + quadratic_cost x² / 2, subject to the rows and bounds of `linear`.
+
+    Growing replaces the arrays, so a shallow copy made by `replace` grows on its own.
+    """
 
     linear: Program
     quadratic_cost: Floats
@@ -39,7 +46,8 @@ class MixedProgram:
     def add_columns(self, lower: Any, upper: Any, cost: Any) -> Ints:
         """Append columns, and return their positions in the shape of the arguments."""
         lower, upper, cost = np.broadcast_arrays(lower, upper, cost)
-        old, count = self.linear, cost.size
+        old = self.linear
+        count = cost.size
         shape = (old.matrix.shape[0], len(old.cost) + count)
         self.linear = replace(
             old,
@@ -52,23 +60,20 @@ class MixedProgram:
         )
         self.quadratic_cost = np.r_[self.quadratic_cost, np.zeros(count)]
         self.is_integer = np.r_[self.is_integer, np.zeros(count, bool)]
-        return np.arange(len(old.cost), len(old.cost) + count, dtype=np.int64).reshape(
-            tuple(cost.shape)
-        )
+        columns: Ints = len(old.cost) + np.arange(count, dtype=np.int64)
+        return columns.reshape(tuple(cost.shape))
 
-    def append_rows(
-        self, terms: list[tuple[Any, Ints]], *, lower: Any = -np.inf, upper: Any = np.inf
-    ) -> Ints:
-        """Append rows. Each term is factors and columns, as rows x any number; -1 is no column."""
+    def append_rows(self, terms: Terms, *, lower: Any = -np.inf, upper: Any = np.inf) -> Ints:
+        """Append the rows lower <= sum of `terms` <= upper, and return their positions."""
         old = self.linear
         pairs = [np.broadcast_arrays(*term) for term in terms]
         count = len(pairs[0][0])
-        factors, columns = (
+        coefficients, columns = (
             np.hstack([part.reshape(count, part.size // max(count, 1)) for part in side])
             for side in zip(*pairs, strict=True)
         )
-        row, place = np.nonzero((columns >= 0) & (factors != 0))
-        entries = factors[row, place].astype(float), (row, columns[row, place])
+        row, place = np.nonzero((columns >= 0) & (coefficients != 0))
+        entries = coefficients[row, place].astype(float), (row, columns[row, place])
         added = sparse.csr_array(entries, shape=(count, len(old.cost)))
         self.linear = replace(
             old,
@@ -80,11 +85,12 @@ class MixedProgram:
 
 
 def read_mixed(flat: Flattened) -> MixedProgram:
-    """A linopy model's program, with its squares and whole numbers."""
-    model, quadratic_cost = flat.model, np.zeros(len(flat.program.cost))
+    """Read a linopy model's program with its quadratic cost and its integer columns."""
+    model = flat.model
+    quadratic_cost = np.zeros(len(flat.program.cost))
     if model.is_quadratic:
-        squares = sparse.csr_array(model.matrices.Q)
-        quadratic_cost = squares.diagonal()
-        if (quadratic_cost < 0).any() or abs(squares).sum() > quadratic_cost.sum() * (1 + 1e-12):
+        hessian = sparse.csr_array(model.matrices.Q)
+        quadratic_cost = hessian.diagonal()
+        if (quadratic_cost < 0).any() or abs(hessian).sum() > quadratic_cost.sum() * (1 + 1e-12):
             raise InputError("A quadratic cost must be a positive multiple of one square.")
     return MixedProgram(flat.program, quadratic_cost, model.matrices.vtypes != "C")

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 from scipy import sparse
 
 from pypsa_srpm.arrays import Bools, Floats, Ints
@@ -33,7 +34,7 @@ class Program:
 
 @dataclass(frozen=True)
 class Solution:
-    """An optimal point, and the change in cost per unit of each row's bound."""
+    """An optimal point, and each row's dual: the change in cost per unit of its bound."""
 
     x: Floats
     duals: Floats
@@ -45,3 +46,8 @@ class Solver:
 
     name: str = "highs"
     options: dict[str, Any] = field(default_factory=dict)
+
+
+def values_at(values: Floats, positions: Ints, otherwise: Any = 0.0) -> Floats:
+    """Take the values of some columns or rows, and `otherwise` for a position of -1."""
+    return np.where(positions < 0, otherwise, values[positions])

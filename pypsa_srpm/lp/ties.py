@@ -1,4 +1,4 @@
-"""The sets of optimal points and of optimal duals of a solved program."""
+"""Tools for breaking ties: the set of optimal points, and the least of the optimal duals."""
 
 from dataclasses import replace
 
@@ -9,41 +9,54 @@ from pypsa_srpm.arrays import Floats
 from pypsa_srpm.lp.least_norm import least_norm_point
 from pypsa_srpm.lp.program import Program, Solution
 
-_TIGHT = 5e-7  # MW within which a bound counts as binding
+# A bound counts as active within this distance.
+_ACTIVE = 5e-7
 
 
-def optimal_face(program: Program, solution: Solution, unit: float) -> Program:
-    """Narrow a program to its optimal points. `unit` is a cost per MW that surely matters."""
+def optimal_face(program: Program, solution: Solution, cost_scale: float) -> Program:
+    """Restrict a program to its optimal points.
+
+    By complementary slackness, those are the feasible points that keep each column with a reduced
+    cost, and each row with a dual, where `solution` has it. Reduced costs and duals under a
+    billionth of `cost_scale` count as zero.
+    """
     x, duals = solution.x, solution.duals
-    reduced = program.cost - program.matrix.T @ duals
+    reduced_cost = program.cost - program.matrix.T @ duals
     rounding = 1e-11 * (abs(program.matrix).T @ np.abs(duals))
-    stays, binds = np.abs(reduced) > 1e-9 * unit + rounding, np.abs(duals) > 1e-9 * unit
+    fixed_columns = np.abs(reduced_cost) > 1e-9 * cost_scale + rounding
+    fixed_rows = np.abs(duals) > 1e-9 * cost_scale
     activity = program.matrix @ x
     return replace(
-        program.with_fixed(stays, x),
-        row_lower=np.where(binds, activity, program.row_lower),
-        row_upper=np.where(binds, activity, program.row_upper),
+        program.with_fixed(fixed_columns, x),
+        row_lower=np.where(fixed_rows, activity, program.row_lower),
+        row_upper=np.where(fixed_rows, activity, program.row_upper),
     )
 
 
 def least_norm_duals(program: Program, solution: Solution, weight: Floats, scale: float) -> Floats:
-    """The optimal duals with the least sum of dual² / weight over the rows that have a weight.
+    """Return the optimal duals with the least sum of dual² / weight.
 
-    Such a row's dual is its weight times a price of the order of `scale`.
+    Rows of weight zero do not count in the sum. For the others, `scale` is the order of magnitude
+    of dual / weight.
     """
-    x, activity = solution.x, program.matrix @ solution.x
+    x = solution.x
+    activity = program.matrix @ x
+    equality = program.row_lower == program.row_upper
+    at_row_lower = equality | (activity - program.row_lower <= _ACTIVE)
+    at_row_upper = equality | (program.row_upper - activity <= _ACTIVE)
+
+    # The optimal duals are those that are dual feasible, and complementary to x. The columns of
+    # this program are the duals, each in a unit that makes it of the order of one.
     unit = scale * np.where(weight > 0, weight, weight[weight > 0].mean())
     start = solution.duals / unit
-    equal = program.row_lower == program.row_upper
-    region = Program(
+    cost = program.cost / unit.mean()
+    optimal_duals = Program(
         cost=np.zeros(len(unit)),
         matrix=sparse.csr_array(program.matrix.T @ sparse.diags_array(unit / unit.mean())),
-        row_lower=np.where(x - program.lower <= _TIGHT, -np.inf, program.cost / unit.mean()),
-        row_upper=np.where(program.upper - x <= _TIGHT, np.inf, program.cost / unit.mean()),
-        lower=np.where(
-            equal | (program.row_upper - activity <= _TIGHT), -np.inf, start.clip(max=0)
-        ),
-        upper=np.where(equal | (activity - program.row_lower <= _TIGHT), np.inf, start.clip(min=0)),
+        row_lower=np.where(x - program.lower <= _ACTIVE, -np.inf, cost),
+        row_upper=np.where(program.upper - x <= _ACTIVE, np.inf, cost),
+        lower=np.where(at_row_upper, -np.inf, start.clip(max=0)),
+        upper=np.where(at_row_lower, np.inf, start.clip(min=0)),
     )
-    least = least_norm_point(region, weight, start)
+    least = least_norm_point(optimal_duals, weight, start)
     return np.where(np.abs(least) < 1e-9, 0, least) * unit

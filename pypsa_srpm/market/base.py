@@ -9,8 +9,9 @@ import pypsa
 
 from pypsa_srpm.arrays import Floats, Ints
 from pypsa_srpm.lp.flattened import Flattened
+from pypsa_srpm.lp.program import values_at
 from pypsa_srpm.market.model import ANGLE, BALANCE, LOOPS, build_model
-from pypsa_srpm.market.program import Role, Rows, read_program, values_at
+from pypsa_srpm.market.program import Role, Rows, read_program
 from pypsa_srpm.system.attributes import NOMINAL
 from pypsa_srpm.system.read.copying import copy_network
 from pypsa_srpm.system.read.table import Table, asset_names

@@ -62,8 +62,3 @@ class MarketProgram(MixedProgram):
 def read_program(flat: Flattened, rows: tuple[Rows, ...]) -> MarketProgram:
     """A linopy model's program, with the roles of its `rows`."""
     return MarketProgram(**vars(read_mixed(flat)), rows=rows)
-
-
-def values_at(x: Floats, columns: Ints, otherwise: Any = 0.0) -> Floats:
-    """The values of some columns, and `otherwise` where there is none."""
-    return np.where(columns < 0, otherwise, x[columns])

@@ -7,10 +7,11 @@ import pandas as pd
 
 from pypsa_srpm.arrays import Bools, Floats, Ints
 from pypsa_srpm.errors import InputError
+from pypsa_srpm.lp.program import values_at
 from pypsa_srpm.market.base import Base
 from pypsa_srpm.market.offers import Offers
 from pypsa_srpm.market.products import LargestUnits, LoadShare, Reserve, Rule, Variability
-from pypsa_srpm.market.program import MarketProgram, Role, values_at
+from pypsa_srpm.market.program import MarketProgram, Role
 from pypsa_srpm.market.view import NetworkView
 from pypsa_srpm.ordc.steps import DemandCurve
 

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from pypsa_srpm.arrays import Floats, Ints, side_by_side
+from pypsa_srpm.lp.program import values_at
 from pypsa_srpm.market.base import Base
 from pypsa_srpm.market.contingencies import Change, Events
 from pypsa_srpm.market.generator_losses import GeneratorLosses
-from pypsa_srpm.market.program import MarketProgram, Role, values_at
+from pypsa_srpm.market.program import MarketProgram, Role
 from pypsa_srpm.system.grid import PowerFlow
 from pypsa_srpm.system.read.flowgates import flowgate_terms, named_flowgates
 from pypsa_srpm.system.read.table import asset_names

@@ -9,8 +9,9 @@ import pandas as pd
 from scipy import sparse
 
 from pypsa_srpm.arrays import Bools, Floats, Ints
+from pypsa_srpm.lp.program import values_at
 from pypsa_srpm.market.clearing import Clearing
-from pypsa_srpm.market.program import Role, values_at
+from pypsa_srpm.market.program import Role
 from pypsa_srpm.market.result import MarketResult
 from pypsa_srpm.market.security import CONTINGENCY, power_flows
 from pypsa_srpm.system.read.table import asset_names

@@ -8,7 +8,7 @@ import pytest
 from scipy.optimize import linprog
 
 import pypsa_srpm
-from pypsa_srpm.lp.solve import through_linopy
+from pypsa_srpm.lp.other_solvers import solve_through_linopy
 from pypsa_srpm.market import LargestUnits, LoadShare, Reserve, Variability
 from tests.checks import close_to
 from tests.public import public
@@ -125,7 +125,7 @@ def test_branch_contingencies_cost_what_pypsa_says(monkeypatch):
     n = ample(4).copy()
     n.lines["s_emergency_pu"] = np.nan
     free, secure = n.srpm.clear_market(), n.srpm.clear_market(branch_contingencies=n.lines.index)
-    monkeypatch.setattr("pypsa_srpm.market.clearing.solve", through_linopy)
+    monkeypatch.setattr("pypsa_srpm.market.clearing.solve", solve_through_linopy)
     by_linopy = n.srpm.clear_market(
         branch_contingencies=n.lines.index, solver_options={"output_flag": False}
     )
