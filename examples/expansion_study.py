@@ -24,7 +24,7 @@ def require_margin(n: pypsa.Network, snapshots: pd.Index, margin: float) -> None
     n.model.add_constraints(n.model["Generator-p_nom"].sum() >= needed, name="margin")
 
 
-def on_fresh_draws(n: pypsa.Network) -> dict[str, float]:
+def evaluate_out_of_sample(n: pypsa.Network) -> dict[str, float]:
     """A solved network's costs, on outages that no plan has seen."""
     units, fresh = n.generators, n.srpm.assess(samples=5 * SAMPLES, seed=1).metrics
     built = units["p_nom_opt"] - units["p_nom"]
@@ -42,11 +42,11 @@ plans = {}
 for margin in MARGINS:
     n = system.copy()
     n.srpm.optimize(extra_functionality=partial(require_margin, margin=margin))
-    plans[f"margin of {margin:.0%}"] = on_fresh_draws(n)
+    plans[f"margin of {margin:.0%}"] = evaluate_out_of_sample(n)
 
 n = system.copy()
 result = n.srpm.optimize(samples=SAMPLES, seed=0, fresh_samples=0)
-plans["against outages"] = on_fresh_draws(n)
+plans["against outages"] = evaluate_out_of_sample(n)
 
 costs = pd.DataFrame(plans).T
 costs["total"] = costs[["capacity", "operation", "shortage"]].sum(axis=1)

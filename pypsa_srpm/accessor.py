@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any, Literal
 
-from pypsa_srpm.calls import stored_prices as stored
-
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterable, Mapping, Sequence
     from os import PathLike
@@ -38,7 +36,7 @@ class SrpmAccessor:
         client: Any = None,
         capacity: Literal["auto", "p_nom"] = "auto",
     ) -> Result:
-        """Price the capacity that is there.
+        """Price the installed capacity.
 
         Args:
             samples: Outage histories of the whole horizon, in each scenario: 1,000 by default.
@@ -89,7 +87,7 @@ class SrpmAccessor:
 
         Args:
             method: `"extensive"` solves one linopy model of all states, and `"decomposed"` finds
-                the same answer by cutting planes. `"auto"` is decomposed, unless
+                the same answer by Benders decomposition. `"auto"` is decomposed, unless
                 `extra_functionality` needs the dispatch, or there is nothing to sample and the
                 network has storage or `extra_functionality`.
             extra_functionality: Called as `f(n, snapshots)` to add to `n.model`, as in PyPSA.
@@ -99,17 +97,15 @@ class SrpmAccessor:
             solver_options: Passed to that solver.
             eue_max: A reliability standard: the most MWh that may be expected to go unserved.
                 `result.run["implied_voll"]` is the VOLL that it implies.
-            fresh_samples: On how many draws of the next seed the chosen capacities are tried: as
-                many as `samples` by default, and 0 for none.
+            fresh_samples: On how many draws of the next seed the chosen capacities are tested out
+                of sample: as many as `samples` by default, and 0 for none.
         """
         from pypsa_srpm.calls.arguments import InvestmentOptions, RunOptions, choose_solver
         from pypsa_srpm.calls.auction import auction
 
         options = RunOptions(samples, seed, voll, workers, progress, penalty, tolerance, client)
-        investment, solver = (
-            InvestmentOptions(eue_max, fresh_samples),
-            choose_solver(solver_name, solver_options),
-        )
+        investment = InvestmentOptions(eue_max, fresh_samples)
+        solver = choose_solver(solver_name, solver_options)
         return auction(self._n, options, investment, method, extra_functionality, solver)
 
     def clear_market(
@@ -188,10 +184,8 @@ class SrpmAccessor:
         from pypsa_srpm.calls.optimize import optimize
 
         options = RunOptions(samples, seed, voll, workers, progress, penalty, None, client)
-        investment, solver = (
-            InvestmentOptions(eue_max, fresh_samples),
-            choose_solver(solver_name, solver_options),
-        )
+        investment = InvestmentOptions(eue_max, fresh_samples)
+        solver = choose_solver(solver_name, solver_options)
         return optimize(self._n, options, investment, extra_functionality, solver)
 
     def elcc(
@@ -386,20 +380,20 @@ class SrpmAccessor:
         Like `rcp` and `lcp`, it is saved with the network, and raises StalePricesError once the
         network's inputs have changed.
         """
-        from pypsa_srpm.calls.write_back import serve
+        from pypsa_srpm.calls.stored_prices import stored_lsrp
 
-        return serve(self._n, stored.stored_lsrp)
+        return stored_lsrp(self._n)
 
     @property
     def rcp(self) -> pd.Series | pd.DataFrame:
         """Resource capacity price by (component, name), currency/MW over the horizon."""
-        from pypsa_srpm.calls.write_back import serve
+        from pypsa_srpm.calls.stored_prices import stored_rcp
 
-        return serve(self._n, stored.stored_rcp)
+        return stored_rcp(self._n)
 
     @property
     def lcp(self) -> pd.Series | pd.DataFrame:
         """Load capacity price by load, currency/MW of peak demand over the horizon."""
-        from pypsa_srpm.calls.write_back import serve
+        from pypsa_srpm.calls.stored_prices import stored_lcp
 
-        return serve(self._n, stored.stored_lcp)
+        return stored_lcp(self._n)

@@ -9,7 +9,7 @@ _ASSUMED = 16 * 10**9  # bytes, where the system does not tell
 
 
 def available_bytes() -> int:
-    """What is left of the machine's memory, a container's, and a limit on the address space."""
+    """The bytes left under the machine's memory, a container's, and any address-space limit."""
     limits = []
     with suppress(AttributeError, OSError, ValueError):
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))

@@ -36,7 +36,7 @@ def gathered_cautions() -> Iterator[list[str]]:
 
 @contextmanager
 def silenced() -> Iterator[None]:
-    """Hold back notices, for a call whose answer they do not bear on."""
+    """Suppress notices within the block, where they do not bear on the answer."""
     token = _silent.set(True)
     try:
         yield
@@ -45,7 +45,7 @@ def silenced() -> Iterator[None]:
 
 
 def listing(names: Iterable[object], most: int = 5) -> str:
-    """The first few names, and how many more there are."""
+    """List the first few names for a message, and how many more there are."""
     shown = [repr(name) for name in names]
     rest = f" and {len(shown) - most} more" if len(shown) > most else ""
     return ", ".join(shown[:most]) + rest

@@ -1,4 +1,4 @@
-"""Checks the numbers and words that a call is given."""
+"""Checks the arguments of a call. Each function raises an InputError that names the argument."""
 
 import math
 from collections.abc import Collection
@@ -9,7 +9,7 @@ from pypsa_srpm.errors import InputError
 
 
 def integer(name: str, value: Any, lowest: int, highest: int) -> int:
-    """A whole number within a range."""
+    """Return `value` as an int from `lowest` to `highest`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < lowest:
         raise InputError(f"{name} = {value!r}: it must be a whole number, {lowest} or more.")
     if int(value) > highest:
@@ -18,20 +18,20 @@ def integer(name: str, value: Any, lowest: int, highest: int) -> int:
 
 
 def positive(name: str, value: Any) -> float:
-    """A positive, finite number."""
+    """Return `value` as a positive, finite float."""
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
         raise InputError(f"{name} = {value!r}: it must be a positive, finite number.")
     return float(value)
 
 
 def one_of(name: str, value: Any, choices: Collection[str]) -> None:
-    """One of some words."""
+    """Check that `value` is one of the `choices`."""
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} = {value!r}: it must be one of {', '.join(map(repr, choices))}.")
 
 
 def non_negative(name: str, value: Any) -> float:
-    """A finite number that is not negative."""
+    """Return `value` as a finite float that is not negative."""
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < math.inf:
         raise InputError(f"{name} = {value!r}: it must be a finite number, zero or more.")
     return float(value)

@@ -1,1 +1,5 @@
-"""What the methods of `n.srpm` do: check the arguments, run the engine, store the prices."""
+"""What the methods of `n.srpm` do.
+
+A sampled run checks its `arguments`, reads the network (`start`), dispatches, builds the result
+(`collect`) and stores the prices (`write_back`). Between reading and writing it works on arrays.
+"""

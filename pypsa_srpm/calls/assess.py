@@ -6,8 +6,9 @@ import numpy as np
 import pypsa
 
 from pypsa_srpm.calls.arguments import RunOptions
+from pypsa_srpm.calls.collect import collect_result
 from pypsa_srpm.calls.precision import sample_until
-from pypsa_srpm.calls.running import collect_result, start_engine
+from pypsa_srpm.calls.start import start_engine
 from pypsa_srpm.calls.write_back import store_result
 from pypsa_srpm.dispatch import assess as reliability
 from pypsa_srpm.dispatch.engine import Engine
@@ -17,19 +18,20 @@ from pypsa_srpm.validation import one_of
 
 
 def assess(n: pypsa.Network, options: RunOptions, capacity: Literal["auto", "p_nom"]) -> Result:
-    """Price the capacity that is there."""
+    """Read the network, dispatch its samples at the installed capacity, and store the prices."""
     one_of("capacity", capacity, ["auto", "p_nom"])
-    parts: list[Outcome] = []
-    done = 0
+    engine = start_engine(n, options, capacity)
+    so_far: Outcome | None = None
+    samples_done = 0
 
-    def run_on(engine: Engine) -> tuple[Outcome, Outcome]:
-        nonlocal parts, done
-        more = reliability.assess(engine, options.penalty, first_sample=done)
-        parts = [concatenate([*parts, more]).in_order(engine.sampling) if parts else more]
-        done = engine.sampling.samples
-        return parts[0], parts[0]
+    def dispatch_new_samples(engine: Engine) -> tuple[Outcome, Outcome]:
+        nonlocal so_far, samples_done
+        new = reliability.assess(engine, options.penalty, first_sample=samples_done)
+        so_far = new if so_far is None else concatenate([so_far, new]).in_order(engine.sampling)
+        samples_done = engine.sampling.samples
+        return so_far, so_far
 
-    engine, outcome = sample_until(start_engine(n, options, capacity), options.tolerance, run_on)
+    engine, outcome = sample_until(engine, options.tolerance, dispatch_new_samples)
     cleared = Cleared(np.zeros(0), outcome, outcome.expected_cost(engine.sampling), 0.0)
     result = collect_result(engine, options, cleared, "assess", "decomposed")
     store_result(n, result)

@@ -9,14 +9,10 @@ import pandas as pd
 import pypsa
 
 from pypsa_srpm.arrays import Floats
-from pypsa_srpm.calls.arguments import (
-    ExtraFunctionality,
-    InvestmentOptions,
-    RunOptions,
-    read_sampling,
-)
+from pypsa_srpm.calls.arguments import ExtraFunctionality, InvestmentOptions, RunOptions
+from pypsa_srpm.calls.collect import collect_result
 from pypsa_srpm.calls.precision import sample_until
-from pypsa_srpm.calls.running import collect_result, start_engine
+from pypsa_srpm.calls.start import read_sampling, start_engine
 from pypsa_srpm.calls.write_back import store_result
 from pypsa_srpm.dispatch.engine import Engine
 from pypsa_srpm.errors import InputError

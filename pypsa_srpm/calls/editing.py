@@ -11,8 +11,7 @@ import pypsa
 from pypsa_srpm.arrays import Floats, Profile, compact
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.system.attributes import AMOUNT, FINITE, LIMIT, SHARE, Rule
-from pypsa_srpm.system.read.flowgates import FLOWGATE
-from pypsa_srpm.system.read.table import Table
+from pypsa_srpm.system.read.table import FLOWGATE, Table
 from pypsa_srpm.validation import positive
 
 _BRANCHES = ("Line", "Transformer", "Link")

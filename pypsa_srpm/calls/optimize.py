@@ -3,8 +3,9 @@
 import pypsa
 
 from pypsa_srpm.calls.arguments import ExtraFunctionality, InvestmentOptions, RunOptions
+from pypsa_srpm.calls.collect import collect_result
 from pypsa_srpm.calls.precision import notify_if_few_are_short
-from pypsa_srpm.calls.running import collect_result, start_engine
+from pypsa_srpm.calls.start import start_engine
 from pypsa_srpm.calls.write_back import store_result
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.investment.expansion import expand

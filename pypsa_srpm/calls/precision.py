@@ -1,4 +1,4 @@
-"""How many samples a run takes, and whether they were enough."""
+"""The stopping rule of the Monte Carlo run: how many samples it takes, and whether they suffice."""
 
 import math
 from collections.abc import Callable
@@ -24,7 +24,8 @@ def sample_until(
 ) -> tuple[Engine, Answer]:
     """Run on all of the engine's samples, or on as few as bring EUE within the tolerance.
 
-    Returns the engine for the samples taken, and the last run's answer.
+    `run` returns its answer, and the outcome from which EUE is estimated. Returns the engine for
+    the samples taken, and the last answer.
     """
     most = engine.sampling.samples
     count = most if tolerance is None else min(most, FIRST_SAMPLES)
@@ -38,6 +39,7 @@ def sample_until(
         if met or count == most:
             break
         assert tolerance is not None
+        # The standard error falls with the square root of the number of samples.
         growth = max((error / tolerance) ** 2, FEWEST_SHORT_SAMPLES / max(short, 1))
         count = min(most, math.ceil(count * min(max(1.1 * growth, 1.25), 4)))
     if not notify_if_few_are_short(taken, outcome) and not met:
@@ -49,7 +51,7 @@ def sample_until(
 
 
 def notify_if_few_are_short(engine: Engine, outcome: Outcome) -> bool:
-    """Warn if a sampled result rests on too little, and return whether it does."""
+    """Warn if too few samples shed load to trust the result, and return whether that is so."""
     warning = few_short_samples_warning(_precision(engine, outcome)[1], engine.sampling.samples)
     if few := bool(engine.sampling.system.random and warning):
         notify(warning)

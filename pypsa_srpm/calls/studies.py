@@ -8,15 +8,14 @@ import pandas as pd
 import pypsa
 
 from pypsa_srpm.arrays import Ints
-from pypsa_srpm.calls.arguments import RunOptions, read_sampling
-from pypsa_srpm.calls.running import start_engine
+from pypsa_srpm.calls.arguments import RunOptions
+from pypsa_srpm.calls.start import read_sampling, start_engine
 from pypsa_srpm.calls.stored_prices import stored_lsrp, stored_rcp
-from pypsa_srpm.calls.write_back import serve
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.notices import silenced
 from pypsa_srpm.results.result import Result
 from pypsa_srpm.studies import explanation
-from pypsa_srpm.studies.elcc import equivalents
+from pypsa_srpm.studies.elcc import elcc_and_efc
 from pypsa_srpm.system.read.copying import copy_network
 from pypsa_srpm.system.read.network import Capacity
 from pypsa_srpm.system.system import System
@@ -31,9 +30,9 @@ def elcc(
     """Compare the network with one in which firm generators take the resources' place."""
     one_of("metric", metric, ["lole", "eue"])
     one_of("capacity", capacity, ["auto", "p_nom"])
-    present = start_engine(n, options, capacity)
-    system = present.sampling.system
-    assets = _find(system, resources)
+    with_resources = start_engine(n, options, capacity)
+    system = with_resources.sampling.system
+    assets = _find_resources(system, resources)
     sizes = system.assets.capacity[:, assets].max(axis=0)
     if not 0 < sizes.sum() < np.inf:
         raise InputError(f"resources = {resources!r}: their capacity must be positive and finite.")
@@ -41,24 +40,32 @@ def elcc(
     if not system.assets.present[:, assets].all():
         raise InputError(f"resources = {resources!r}: they must exist in every investment period.")
 
-    without, firm = copy_network(n), []
+    without = copy_network(n)
+    firm = []
     for asset, (component, name) in zip(assets, system.assets.names[assets], strict=True):
         static = without.components[component].static
         static.loc[static.index.get_level_values(-1) == name, "active"] = False
         firm.append(("Generator", f"firm capacity in place of {component} {name}"))
         without.add(*firm[-1], bus=system.buses[system.assets.bus[asset]], p_nom=0.0)
     with silenced():
-        absent = start_engine(without, options, capacity)
-    # Either may be the one with nothing left to chance.
-    samples = max(present.sampling.samples, absent.sampling.samples)
-    places = absent.sampling.system.assets.names.get_indexer(firm)
-    return equivalents(
-        present.first(samples), absent.first(samples), places, sizes, metric, options.penalty
+        with_firm = start_engine(without, options, capacity)
+    # Either network may have nothing to sample, and so only one sample.
+    samples = max(with_resources.sampling.samples, with_firm.sampling.samples)
+    firm_assets = with_firm.sampling.system.assets.names.get_indexer(firm)
+    return elcc_and_efc(
+        with_resources.first(samples),
+        with_firm.first(samples),
+        firm_assets,
+        sizes,
+        metric,
+        options.penalty,
     )
 
 
-def _find(system: System, resources: Any) -> Ints:
-    names, found = system.assets.names, set()
+def _find_resources(system: System, resources: Any) -> Ints:
+    """The positions among the assets of the resources that the user names."""
+    names = system.assets.names
+    found = set()
     single = isinstance(resources, str | tuple) or not isinstance(resources, Iterable)
     for given in [resources] if single else resources:
         pair = isinstance(given, tuple | list)
@@ -73,10 +80,10 @@ def _find(system: System, resources: Any) -> Ints:
 
 
 def explain(n: pypsa.Network, result: Result, bus: str) -> explanation.Explanation:
-    """Draw the result's outages again, to learn each state's grid."""
+    """Check that `result` is the network's last, and explain it with its outages drawn again."""
     if not isinstance(result, Result):
         raise InputError(f"result must be a Result, not {type(result).__name__}.")
-    lsrp, rcp = serve(n, stored_lsrp), serve(n, stored_rcp)
+    lsrp, rcp = stored_lsrp(n), stored_rcp(n)
     if not (_same(lsrp.T, result.lsrp.T) and _same(rcp, result.rcp)):
         raise InputError("The result is not that of the network's last run.")
     if not isinstance(bus, str) or bus not in result.buses.index:

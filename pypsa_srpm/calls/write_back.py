@@ -1,44 +1,58 @@
-"""Keeps a run's prices and capacities in the network, and serves the prices while they hold."""
+"""Writes a run's prices and chosen capacities into the network: all of them or, on failure, none.
 
-from collections.abc import Callable
-from typing import TypeVar
+`stored_prices` describes the format, and reads the prices again.
+"""
+
+from collections.abc import Callable, Iterator, MutableMapping
+from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 import pandas as pd
-import pypsa
+from pypsa import Network
 
-from pypsa_srpm.calls.stored_prices import REMEDY, store_prices, stored_stamp
-from pypsa_srpm.errors import InputError, StalePricesError
+from pypsa_srpm.calls.stored_prices import (
+    FORMAT_VERSION,
+    INPUT_HASH,
+    LCP,
+    LSRP,
+    PERIODS,
+    RCP,
+    RECORD,
+)
 from pypsa_srpm.results.result import Result
 from pypsa_srpm.system.attributes import NOMINAL
-from pypsa_srpm.system.read.capacities import AUCTIONED
 from pypsa_srpm.system.read.input_hash import input_hash
+from pypsa_srpm.system.read.network import AUCTIONED
 
-Prices = TypeVar("Prices")
+# A table or a mapping, a key in it, and the key's new value, or None to remove it.
+Edit = tuple[Any, str, Any]
 
 
-def store_result(n: pypsa.Network, result: Result, chosen: pd.Series | None = None) -> None:
-    """Store the prices and any capacities chosen: all of them or, on failure, nothing."""
-    meta, before = n.meta, []
-    try:
+def store_result(n: Network, result: Result, chosen: pd.Series | None = None) -> None:
+    """Store the prices and, after an auction, the capacities `chosen` by (component, name)."""
+    with _transaction(n) as apply:
         if chosen is not None:
-            n.meta = {**meta, AUCTIONED: True}
-            for component, nominal in NOMINAL.items():
-                static, column = n.components[component].static, f"{nominal}_opt"
-                before.append((static, column, static[column].copy()))
-                static[column] = _optimal(static, component, chosen)
-        store_prices(n, result, input_hash(n))
-    except BaseException:  # Ctrl-C too
-        n.meta = meta
-        for static, column, values in before:
-            static[column] = values
-        raise
+            apply(_capacity_edits(n, chosen))
+            n.meta[AUCTIONED] = True
+        # The hash covers the optimal capacities, so it is taken only once they are written.
+        n.meta[RECORD] = _record(result, input_hash(n))
+        apply(_price_edits(n, result))
 
 
-def _optimal(static: pd.DataFrame, component: str, chosen: pd.Series) -> pd.Series:
-    """As in PyPSA, what is not extendable has its nominal capacity, or its type's.
+def _capacity_edits(n: Network, chosen: pd.Series) -> list[Edit]:
+    edits = []
+    for component, nominal in NOMINAL.items():
+        static = n.c[component].static
+        edits.append((static, f"{nominal}_opt", _optimal_capacity(static, component, chosen)))
+    return edits
 
-    A costless asset without a limit is not sized by an auction, and keeps the size that it had.
+
+def _optimal_capacity(static: pd.DataFrame, component: str, chosen: pd.Series) -> pd.Series:
+    """The new column `p_nom_opt`, `e_nom_opt` or `s_nom_opt`.
+
+    As in PyPSA, what is not extendable has its nominal capacity, or its type's. A costless asset
+    without a limit is not sized by an auction, and keeps the size that it had.
     """
     nominal = NOMINAL[component]
     own = chosen[chosen.index.get_level_values(0) == component].droplevel(0)
@@ -49,13 +63,79 @@ def _optimal(static: pd.DataFrame, component: str, chosen: pd.Series) -> pd.Seri
     return sizes.mask(np.isinf(sizes), before).where(use, static[nominal]).astype(float)
 
 
-def serve(n: pypsa.Network, read: Callable[[pypsa.Network], Prices]) -> Prices:
-    """Read stored prices. Raises StalePricesError if there are none, or the inputs have changed."""
-    stored = stored_stamp(n)
+def _record(result: Result, inputs: str) -> dict[str, Any]:
+    """What `n.meta` holds about the prices. `inputs` is the hash of the inputs."""
+    rcp = result.rcp
+    record: dict[str, Any] = {
+        "version": FORMAT_VERSION,
+        INPUT_HASH: inputs,
+        LSRP: _describe(result.lsrp.columns),
+        RCP: _describe(rcp.index),
+        LCP: _describe(result.lcp.index),
+    }
+    if rcp.ndim > 1:
+        record[PERIODS] = rcp.columns.tolist()
+    return record
+
+
+def _price_edits(n: Network, result: Result) -> list[Edit]:
+    """Remove the prices of any earlier run, and add those of `result`."""
+    rcp = result.rcp
+    priced = set(rcp.index.get_level_values(0))
+    edits: list[Edit] = [(n.c["Bus"].dynamic, LSRP, _as_series_table(n, result.lsrp))]
+    for component in n.c.values():
+        static = component.static
+        edits += [(static, old, None) for old in static if str(old).startswith((RCP, LCP))]
+        if component.name in priced:
+            edits += _as_columns(static, RCP, rcp.xs(component.name))
+    return edits + _as_columns(n.c["Load"].static, LCP, result.lcp)
+
+
+def _as_series_table(n: Network, lsrp: pd.DataFrame) -> pd.DataFrame:
+    # PyPSA expects a series to have the scenario level, so each scenario repeats the prices.
+    buses = n.c["Bus"].static.index
+    buses = buses[buses.get_level_values("name").isin(lsrp.columns)]
+    values = lsrp.to_numpy(dtype=float)[:, lsrp.columns.get_indexer(buses.get_level_values("name"))]
+    return pd.DataFrame(values, index=n.snapshots, columns=buses, copy=False)
+
+
+def _as_columns(static: pd.DataFrame, price: str, prices: pd.Series | pd.DataFrame) -> list[Edit]:
+    table = prices.to_frame(price) if prices.ndim == 1 else prices.add_prefix(f"{price}_")
+    table = table.reindex(static.index.get_level_values("name"))
+    return [(static, name, table[name].to_numpy(dtype=float, copy=True)) for name in table]
+
+
+def _describe(labels: pd.Index) -> list[dict[str, Any]]:
+    levels = [labels.get_level_values(i) for i in range(labels.nlevels)]
+    return [
+        {"name": level.name, "dtype": str(level.dtype), "labels": level.tolist()}
+        for level in levels
+    ]
+
+
+@contextmanager
+def _transaction(n: Network) -> Iterator[Callable[[list[Edit]], None]]:
+    """Yield a function that applies edits. If the block raises, they and `n.meta` are restored."""
+    undo: list[Edit] = []
+
+    def apply(edits: list[Edit]) -> None:
+        undo.extend([(holder, key, holder.get(key)) for holder, key, _ in edits])
+        for edit in edits:
+            _set(*edit)
+
+    meta = n.meta
     try:
-        stale = stored is not None and stored != input_hash(n)
-    except InputError:
-        stale = True
-    if stale:
-        raise StalePricesError(f"The network's inputs have changed since it was priced. {REMEDY}")
-    return read(n)
+        n.meta = {**meta}  # a new dict: copies of a network may share the old
+        yield apply
+    except BaseException:  # Ctrl-C too
+        n.meta = meta
+        for edit in undo:
+            _set(*edit)
+        raise
+
+
+def _set(holder: pd.DataFrame | MutableMapping[str, Any], key: str, value: Any) -> None:
+    if value is not None:
+        holder[key] = value
+    elif key in holder:
+        del holder[key]

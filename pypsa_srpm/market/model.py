@@ -14,9 +14,8 @@ from pypsa_srpm.errors import InfeasibleError, InputError
 from pypsa_srpm.lp.expressions import labelled, members, pick, weighted_sum
 from pypsa_srpm.market.view import NetworkView
 from pypsa_srpm.notices import listing, notify
-from pypsa_srpm.system.read.branches import caution_without_circuits
 from pypsa_srpm.system.read.generators import stands_for_shedding
-from pypsa_srpm.system.read.ignored import notify_weightings
+from pypsa_srpm.system.read.ignored import caution_without_circuits, notify_weightings
 from pypsa_srpm.system.read.loads import read_voll
 from pypsa_srpm.system.read.table import Table, active
 

@@ -12,7 +12,7 @@ from pypsa_srpm.lp.program import Solver
 from pypsa_srpm.market.model import build_model, infeasible_dispatch
 from pypsa_srpm.market.view import NetworkView
 from pypsa_srpm.notices import notify
-from pypsa_srpm.system.read.flowgates import named_flowgates
+from pypsa_srpm.system.read.table import named_flowgates
 
 
 @contextmanager

@@ -13,8 +13,8 @@ from pypsa_srpm.market.contingencies import Change, Events
 from pypsa_srpm.market.generator_losses import GeneratorLosses
 from pypsa_srpm.market.program import MarketProgram, Role
 from pypsa_srpm.system.grid import PowerFlow
-from pypsa_srpm.system.read.flowgates import flowgate_terms, named_flowgates
-from pypsa_srpm.system.read.table import asset_names
+from pypsa_srpm.system.read.flowgates import flowgate_terms
+from pypsa_srpm.system.read.table import asset_names, named_flowgates
 from pypsa_srpm.system.system import NEGLIGIBLE, UNLIMITED
 
 CONTINGENCY = "contingency"

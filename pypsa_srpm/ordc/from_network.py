@@ -11,9 +11,10 @@ from pypsa_srpm.arrays import Floats, in_states
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.ordc.changes import Change, Continuous, Points, Sum
 from pypsa_srpm.ordc.lattice import Lattice
-from pypsa_srpm.system.read.capacities import installed, is_optimised
+from pypsa_srpm.system.read.capacities import installed
 from pypsa_srpm.system.read.generators import stands_for_shedding
 from pypsa_srpm.system.read.horizon import read_scenarios
+from pypsa_srpm.system.read.network import is_optimised
 from pypsa_srpm.system.read.outages import unit_counts
 from pypsa_srpm.system.read.table import Table, active
 from pypsa_srpm.validation import non_negative, one_of, positive

@@ -1,1 +1,1 @@
-"""What planners ask of the prices: expansion, a reliability standard, accreditation, and why."""
+"""Studies that build on a run: ELCC, out-of-sample tests, and the explanation of a price."""

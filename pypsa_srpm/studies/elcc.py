@@ -1,4 +1,7 @@
-"""Effective load carrying capability and equivalent firm capacity, on common draws."""
+"""Effective load carrying capability (ELCC) and equivalent firm capacity (EFC).
+
+ELCC follows Garver (1966). All runs use common random numbers, so their differences are precise.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -22,34 +25,44 @@ _PRECISION = 1e-5  # of the resource's size
 _MOST_DOUBLINGS = 4
 
 
-def equivalents(
-    present: Engine, absent: Engine, firm: Ints, sizes: Floats, metric: str, penalty: float | None
+def elcc_and_efc(
+    with_resources: Engine,
+    without: Engine,
+    firm: Ints,
+    sizes: Floats,
+    metric: str,
+    penalty: float | None,
 ) -> pd.DataFrame:
-    """ELCC and EFC of what one system has and the other lacks.
+    """Return the ELCC and the EFC of resources whose capacities are `sizes`.
 
-    The assets `firm` of the second stand where the resources did, whose capacities are `sizes`.
+    The system `without` lacks the resources, and has the generators `firm` in their places, at
+    0 MW. ELCC is the load to add to the first system, and EFC the firm capacity to add to the
+    second, at which the `metric` equals that of the other system.
     """
+    size = float(sizes.sum())
 
-    def measure(engine: Engine, system: System) -> Floats:
+    def metric_by_sample(engine: Engine, system: System) -> Floats:
         sampling = replace(engine.sampling, system=system)
         outcome = assess(Engine.start(sampling, engine.workers, engine.progress), penalty)
-        states, unserved = outcome.states, outcome.unserved(system)
+        states = outcome.states
+        unserved = outcome.unserved(system)
         hours = system.probability[states.scenario] * system.horizon.hours[states.snapshot]
         amounts = hours * (unserved if metric == "eue" else unserved >= NEGLIGIBLE)
         return np.bincount(states.sample, amounts, sampling.samples).astype(float)
 
     @cache
     def with_load(mw: float) -> Floats:
-        return measure(present, _add_load(present.sampling.system, mw))
+        return metric_by_sample(with_resources, _add_load(with_resources.sampling.system, mw))
 
     @cache
     def with_firm(mw: float) -> Floats:
-        system = absent.sampling.system
+        system = without.sampling.system
         capacity = system.assets.capacity.copy()
         capacity[:, firm] = max(mw, 0.0) * sizes / size
-        return measure(absent, replace(system, assets=replace(system.assets, capacity=capacity)))
+        return metric_by_sample(
+            without, replace(system, assets=replace(system.assets, capacity=capacity))
+        )
 
-    size = float(sizes.sum())
     if not with_firm(0.0).any():
         raise InputError(
             "No sample sheds load even without the resource, so there is nothing to measure it "
@@ -60,17 +73,17 @@ def equivalents(
             f"The resource leaves {metric.upper()} as it is in these samples, so its EFC is 0, and "
             "its ELCC says little. More samples, or metric='eue', tell more."
         )
-    random = present.sampling.system.random or absent.sampling.system.random
+    random = with_resources.sampling.system.random or without.sampling.system.random
     found = {
-        "elcc": _match(with_load, with_firm(0.0), 1, size, random),
-        "efc": _match(with_firm, with_load(0.0), -1, size, random),
+        "elcc": _find_root(with_load, with_firm(0.0), 1, size, random),
+        "efc": _find_root(with_firm, with_load(0.0), -1, size, random),
     }
     table = pd.DataFrame.from_dict(found, orient="index", columns=["value", "stderr"])
     return table.assign(unit="MW", credit=table["value"] / size).rename_axis("measure")
 
 
 def _add_load(system: System, mw: float) -> System:
-    """The same MW in every snapshot, shared among the loads by their peaks."""
+    """Add the same MW in every snapshot, shared among the loads by their peaks."""
     loads = system.loads
     peak = loads.peak.max(axis=0).clip(min=0) * loads.electric
     added = mw * peak / peak.sum() * system.horizon.counted[None, :, None]
@@ -78,15 +91,19 @@ def _add_load(system: System, mw: float) -> System:
     return replace(system, loads=replace(loads, demand=demand))
 
 
-def _match(
+def _find_root(
     curve: Curve, target: Floats, sense: int, size: float, random: bool
 ) -> tuple[float, float]:
-    """The MW at which a metric that rises (`sense` 1) or falls passes a target, and their error."""
-    # Where the metric is level at the target, this takes the most load and the least capacity.
-    level = target.mean() * (1 + 1e-12) + 1e-12
+    """Return the MW at which the mean of `curve` meets that of `target`, and their standard error.
+
+    The curve rises if `sense` is 1, and falls if it is -1. The root is bracketed by doubling, and
+    found by Brent's method.
+    """
+    # Where the metric is flat at the target, this takes the most load and the least capacity.
+    threshold = target.mean() * (1 + 1e-12) + 1e-12
 
     def excess(mw: float) -> float:
-        return float(sense * (curve(mw).mean() - level))
+        return float(sense * (curve(mw).mean() - threshold))
 
     if excess(0.0) > 0 and sense < 0:
         return 0.0, 0.0
@@ -105,6 +122,7 @@ def _match(
         return mw, np.nan if random else 0.0
     # The delta method: the error of the paired difference, over the slope of the metric.
     step = size / 10
-    slope = (excess(mw + step) - excess(mw - step)) / (step + min(step, mw if sense < 0 else step))
+    step_down = min(step, mw) if sense < 0 else step  # firm capacity stops at zero
+    slope = (excess(mw + step) - excess(mw - step)) / (step + step_down)
     error = (curve(mw) - target).std(ddof=1) / np.sqrt(len(target))
     return mw, error / slope if slope > 0 else np.nan

@@ -1,4 +1,4 @@
-"""What a bus's mean LSRP is made of."""
+"""Decomposes a bus's mean LSRP by state, by flowgate and by outage."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,7 @@ from pypsa_srpm.results.formatting import number
 from pypsa_srpm.results.result import Result
 
 # States x buses that are worked on at a time.
-_PORTION = 200_000
+_CHUNK = 200_000
 _SHOWN = 5
 
 
@@ -43,63 +43,76 @@ class Explanation:
         def lines(parts: pd.Series) -> list[str]:
             return [f"  {' '.join(key)}: {number(v)}" for key, v in parts.head(_SHOWN).items()]
 
+        outages = lines(self.outages)
+        if outages:
+            outages.insert(0, "Of that, while these are out")
         return "\n".join(
             [
                 f"Mean LSRP at {self.bus!r}: {number(self.mean_lsrp)} per MW, "
                 f"from {len(self.states):,} states",
                 f"  the price of its island: {number(self.system)}",
                 *lines(self.flowgates),
-                *["Of that, while these are out"] * bool(len(self.outages)),
-                *lines(self.outages),
+                *outages,
                 "Tables: flowgates, states, outages",
             ]
         )
 
 
 def explain(sampling: Sampling, result: Result, bus: str) -> Explanation:
-    """Explain a result of this sampling."""
-    system, found = sampling.system, result.states
-    lsrp, weight, prices = found.lsrp[system.buses], found.weight.to_numpy(), found.flowgate_price
-    states, at = _positions(sampling, lsrp.index), system.buses.get_loc(bus)
-    every = system.flowgate_names(np.arange(len(system.flowgates)))
-    flowgates = pd.Index(every, tupleize_cols=False).get_indexer(prices.columns.to_flat_index())
-    lsrp_values, price_values = lsrp.to_numpy(), prices.to_numpy()
-    contribution = weight * lsrp_values[:, at]
+    """Decompose the mean LSRP at `bus`, in a result that was computed from `sampling`.
 
-    common, by_flowgate, step = 0.0, np.zeros(len(flowgates)), max(_PORTION // len(system.buses), 1)
+    By eq. 38 a state's LSRP is a reference price plus, for each binding flowgate, its price times
+    a PTDF. The reference is the island's demand-weighted price, so no slack bus matters.
+    """
+    system = sampling.system
+    lsrp_table = result.states.lsrp[system.buses]
+    price_table = result.states.flowgate_price
+    lsrp, prices = lsrp_table.to_numpy(), price_table.to_numpy()
+    weight = result.states.weight.to_numpy()
+    states = _positions(sampling, lsrp_table.index)
+    at = system.buses.get_loc(bus)
+    names = pd.Index(system.flowgate_names(np.arange(len(system.flowgates))), tupleize_cols=False)
+    flowgates = names.get_indexer(price_table.columns.to_flat_index())
+    contribution = weight * lsrp[:, at]
     sizes = _sizes(sampling, result)
-    by_outage, out = np.zeros(len(sizes)), list[str]()
+
+    system_price = 0.0
+    by_flowgate = np.zeros(len(flowgates))
+    by_outage = np.zeros(len(sizes))
+    out: list[str] = []
+    step = max(_CHUNK // len(system.buses), 1)
     for start in range(0, len(states), step):
         rows = slice(start, start + step)
         available = sampling.availability(states[rows])
         grid = Sensitivities(system, states[rows], available)
         reference = _demand_shares(sampling, states[rows], grid, at)
-        common += float(weight[rows] @ (reference * lsrp_values[rows]).sum(axis=1))
-        state, column = np.nonzero(price_values[rows])
+        system_price += float(weight[rows] @ (reference * lsrp[rows]).sum(axis=1))
+
+        state, column = np.nonzero(prices[rows])
         ptdf = grid.ptdf(state, flowgates[column])
-        relief = (ptdf * reference[state]).sum(axis=1) - ptdf[:, at]
-        np.add.at(
-            by_flowgate, column, weight[rows][state] * price_values[rows][state, column] * relief
-        )
+        # The flow on each binding flowgate per MW sent from the reference to the bus.
+        flow = (ptdf * reference[state]).sum(axis=1) - ptdf[:, at]
+        np.add.at(by_flowgate, column, weight[rows][state] * prices[rows][state, column] * flow)
+
         lost = (1 - available) * _present(sampling, states[rows]) * (sizes > 0)
         by_outage += contribution[rows] @ lost
-        out += _named(lost * sizes, system.assets.names)
+        out += _largest_names(lost * sizes, system.assets.names)
 
     table = {
-        "lsrp": lsrp_values[:, at],
+        "lsrp": lsrp[:, at],
         "weight": weight,
         "contribution": contribution,
-        "shed": found.shed.sum(axis=1).to_numpy(),
+        "shed": result.states.shed.sum(axis=1).to_numpy(),
         "out": out,
-        "flowgates": _named(np.abs(price_values), prices.columns),
+        "flowgates": _largest_names(np.abs(prices), price_table.columns),
     }
     ranked = np.argsort(-np.abs(contribution), kind="stable")[: np.count_nonzero(contribution)]
     return Explanation(
         bus=bus,
         mean_lsrp=float(contribution.sum()),
-        system=common,
-        flowgates=_largest_first(pd.Series(by_flowgate, prices.columns), system.price_scale),
-        states=pd.DataFrame(table, lsrp.index).iloc[ranked],
+        system=system_price,
+        flowgates=_largest_first(pd.Series(by_flowgate, price_table.columns), system.price_scale),
+        states=pd.DataFrame(table, lsrp_table.index).iloc[ranked],
         outages=_largest_first(pd.Series(by_outage, system.assets.names), system.price_scale),
     )
 
@@ -114,13 +127,13 @@ def _positions(sampling: Sampling, index: pd.MultiIndex) -> States:
 
 
 def _sizes(sampling: Sampling, result: Result) -> Floats:
-    """By asset: the MW of a resource, and more than any of those for a part of the grid."""
+    """By asset: the size by which outages are ranked. Branches rank above every resource."""
     capacity = pd.DataFrame(result.resources["capacity"]).max(axis=1).clip(upper=1e9)
     return np.array(capacity.reindex(sampling.system.assets.names, fill_value=1e12), float)
 
 
 def _present(sampling: Sampling, states: States) -> Floats:
-    """States x assets. What is not yet built, or retired, is not out."""
+    """States x assets: 1 within an asset's lifetime, outside of which it is not listed as out."""
     system = sampling.system
     present = system.assets.present[system.horizon.period[states.snapshot]]
     return np.pad(present * 1.0, [(0, 0), (0, len(system.assets.names) - present.shape[1])])
@@ -129,17 +142,19 @@ def _present(sampling: Sampling, states: States) -> Floats:
 def _demand_shares(sampling: Sampling, states: States, grid: Sensitivities, at: int) -> Floats:
     """States x buses: each one's share of the demand in the island of bus `at`."""
     island = grid.islands()
-    inside, demand = island == island[:, [at]], np.zeros(island.shape)
+    inside = island == island[:, [at]]
+    demand = np.zeros(island.shape)
     np.add.at(demand.T, sampling.system.loads.bus, sampling.demand(states).clip(min=0).T)
     demand *= inside
     shares = np.where(demand.any(axis=1, keepdims=True), demand, inside)
     return shares / shares.sum(axis=1, keepdims=True)  # type: ignore[no-any-return]
 
 
-def _named(amounts: Floats, names: pd.MultiIndex) -> list[str]:
+def _largest_names(amounts: Floats, names: pd.MultiIndex) -> list[str]:
     """For each row, the names of its largest amounts."""
     labels = np.array([name for _, name in names], dtype=object)
-    order, counts = np.argsort(-amounts, axis=1, kind="stable"), (amounts > 0).sum(axis=1)
+    order = np.argsort(-amounts, axis=1, kind="stable")
+    counts = (amounts > 0).sum(axis=1)
     return [listing(labels[own[:count]]) for own, count in zip(order, counts, strict=True)]
 
 

@@ -1,1 +1,1 @@
-"""Reads and checks a network into frozen arrays."""
+"""The power system as frozen arrays. `read` fills them from a network, and `check` reviews one."""

@@ -13,7 +13,7 @@ MAX_UNITS = 10_000
 
 @dataclass(frozen=True)
 class Rule:
-    """Which values are valid, and how to say so."""
+    """Which values are valid, and how an error message says so."""
 
     wording: str
     holds: Callable[[Floats], Bools]
@@ -38,8 +38,8 @@ COUNT = Rule(
 class Attribute:
     """A numeric input. A default of NaN means "not set".
 
-    A gap takes the default, unless the attribute is `required`: there a gap is lost data, and
-    the default would change the answer without a word.
+    A missing value takes the default. In a `required` attribute it is refused instead, since the
+    default would silently stand in for lost data. A `varying` one may be a time series.
     """
 
     default: float
@@ -127,7 +127,7 @@ OWN = {
     "demand_std": Attribute(0, ANY),
 }
 
-# The assets, in the order in which a System holds them.
+# Each kind of asset with its capacity attribute, in the order in which a System holds them.
 NOMINAL = {
     "Generator": "p_nom",
     "StorageUnit": "p_nom",

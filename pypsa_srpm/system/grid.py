@@ -26,7 +26,7 @@ class Grid:
 
 
 class PowerFlow:
-    """The factorised grid of one scenario, with only the branches `in_service`."""
+    """The DC power flow of one scenario with the branches `in_service`, by sparse LU factors."""
 
     def __init__(self, grid: Grid, scenario: int, in_service: Bools | None = None) -> None:
         count = len(grid.bus0)
@@ -36,14 +36,14 @@ class PowerFlow:
         self._incidence = sparse.csr_array(
             (np.repeat([1.0, -1.0], count), ends), shape=(count, grid.size)
         )
-        ties = sparse.csr_array(
+        adjacency = sparse.csr_array(
             (np.ones(live.sum()), (grid.bus0[live], grid.bus1[live])), (grid.size, grid.size)
         )
-        self.islands, labels = connected_components(ties, directed=False)
+        self.islands, labels = connected_components(adjacency, directed=False)
         self.island: Ints = labels.astype(np.int64)
         self._flow_per_angle = sparse.diags_array(self.susceptance) @ self._incidence
 
-        # One bus of each island holds its angle at zero.
+        # Each island has a slack bus, whose angle is zero. `free` is 1 at all other buses.
         self.free = np.ones(grid.size)
         self.free[np.unique(self.island, return_index=True)[1]] = 0
         keep = sparse.diags_array(self.free)
@@ -66,9 +66,10 @@ class PowerFlow:
         return self.flows(forced @ self._incidence) - forced
 
     def outage_factors(self, lost: Ints) -> Floats:
-        """Lost x branches: the share of a lost branch's flow that each branch takes on.
+        """Line outage distribution factors (LODF), lost x branches.
 
-        NaN where the branch is out already, or where its loss would split the grid.
+        Each is the share of a lost branch's flow that a branch takes on. It is NaN where the lost
+        branch is out already, or where its loss would split the grid.
         """
         transfer = self.flows(self._incidence[lost].toarray())
         elsewhere = 1 - transfer[np.arange(len(lost)), lost]
@@ -76,7 +77,7 @@ class PowerFlow:
         return transfer / np.where(undefined, np.nan, elsewhere)[:, None]
 
     def ptdf(self, weights: sparse.csr_array) -> Floats:
-        """The flow on each weighted sum of branches per MW injected at each bus."""
+        """The PTDF (Ψ of eq. 21), rows of `weights` x buses, for a withdrawal at the slack bus."""
         per_angle = (weights @ self._flow_per_angle).toarray() * self.free
         rows = self.factors.solve(per_angle.T).T
         return np.where(np.abs(rows) < 1e-12, 0.0, rows)

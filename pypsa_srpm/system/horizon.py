@@ -1,4 +1,4 @@
-"""Reads the scenarios, snapshots and investment periods, with their weights."""
+"""The snapshots and investment periods, with their weightings."""
 
 from dataclasses import dataclass
 
@@ -20,9 +20,9 @@ class Horizon:
     """
 
     snapshots: pd.Index
-    hours: Floats  # that each snapshot stands for
-    elapsed: Floats  # that each snapshot lasts, which is 0 only if it is not counted
-    storage_hours: Floats  # over which storage charges and discharges, which may be 0
+    hours: Floats  # that each snapshot stands for: snapshot_weightings.objective
+    elapsed: Floats  # hours that each snapshot lasts, which are 0 only if it is not counted
+    storage_hours: Floats  # snapshot_weightings.stores, which may be 0
     counted: Bools
     periods: pd.Index
     period: Ints  # of each snapshot
@@ -34,7 +34,7 @@ class Horizon:
 
     @property
     def opens_period(self) -> Bools:
-        """The first snapshot of each period."""
+        """By snapshot: whether it is the first of its period."""
         return np.diff(self.period, prepend=-1).astype(bool)
 
     @property

@@ -1,4 +1,4 @@
-"""Warns of a fleet that fails as one unit, which overstates the risk many times."""
+"""Warns of a fleet that is modelled as one unit, which overstates the risk many times."""
 
 import numpy as np
 import pandas as pd
@@ -14,21 +14,24 @@ _REMEDY = "If they stand for several plants, that overstates the risk: give unit
 
 
 def large_units_warning(system: System) -> str:
-    """The warning for the assets that are not on offer, or nothing."""
-    large = _unit_output(system, system.assets.capacity, sized=False) > LARGEST_UNIT
+    """The warning of implausibly large units that are not on offer, or "" if there are none."""
+    large = _largest_outage(system, system.assets.capacity, with_unit_size=False) > LARGEST_UNIT
     large[system.offers.asset] = False
     return _warning(FAILS_AS_ONE, system.assets.names[large])
 
 
 def large_offers_warning(system: System, chosen: Floats) -> str:
-    """The warning for the offers, or nothing.
+    """The warning of accepted offers that fail as very large units, or "" if there are none.
 
-    One that is taken in part is no particular plant, so it need only outgrow the existing units.
+    An offer that is accepted in part is no particular plant, so it is named as soon as it is
+    larger than every existing unit.
     """
-    offers, capacity = system.offers, system.assets.capacity.copy()
+    offers = system.offers
+    capacity = system.assets.capacity.copy()
     capacity[:, offers.asset] = chosen
-    accepted = _unit_output(system, capacity, sized=False)[offers.asset]
-    existing = np.delete(_unit_output(system, capacity, sized=True), offers.asset).max(initial=0)
+    accepted = _largest_outage(system, capacity, with_unit_size=False)[offers.asset]
+    outages = _largest_outage(system, capacity, with_unit_size=True)
+    existing = np.delete(outages, offers.asset).max(initial=0)
     in_part = (chosen > offers.minimum + NEGLIGIBLE) & (chosen < offers.maximum - NEGLIGIBLE)
     large = (accepted > LARGEST_UNIT) | (in_part & (existing > 0) & (accepted > existing))
     subject = "The accepted MW of these offers fail together, as very large units"
@@ -36,13 +39,15 @@ def large_offers_warning(system: System, chosen: Floats) -> str:
 
 
 def _warning(subject: str, assets: pd.MultiIndex) -> str:
-    return f"{subject}: {listing(assets.get_level_values('name'))}. {_REMEDY}" * bool(len(assets))
+    if assets.empty:
+        return ""
+    return f"{subject}: {listing(assets.get_level_values('name'))}. {_REMEDY}"
 
 
-def _unit_output(system: System, capacity: Floats, *, sized: bool) -> Floats:
-    """By asset: the MW of electricity that one outage takes, if it is left to chance.
+def _largest_outage(system: System, capacity: Floats, *, with_unit_size: bool) -> Floats:
+    """By asset: the MW of electricity that one forced outage takes.
 
-    Assets with a `unit_size` count only if `sized`, as their author has said what a unit is.
+    Assets with a `unit_size` count only if `with_unit_size`, since the user has sized those.
     """
     ports, outages = system.ports, system.outages
     powered = np.isin(system.kind[ports.of], [Kind.OUTPUT, Kind.FLOW]) & system.electric[ports.bus]
@@ -51,7 +56,7 @@ def _unit_output(system: System, capacity: Floats, *, sized: bool) -> Floats:
         gain, system.owner[ports.of[powered]], np.abs(ports.gain).max(axis=(0, 1))[powered]
     )
     finite = np.where(np.isfinite(capacity), capacity, 0)[:, None, outages.asset]
-    per_unit = finite / outages.units * (sized | np.isnan(outages.unit_size))
+    per_unit = finite / outages.units * (with_unit_size | np.isnan(outages.unit_size))
     random = anywhere((outages.rate > 0) & (outages.rate < 1))
     output = np.zeros(len(gain))
     output[outages.asset] = per_unit.max(axis=(0, 1)) * random * gain[outages.asset]

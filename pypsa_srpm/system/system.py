@@ -36,28 +36,31 @@ class Loads:
     names: pd.Index
     bus: Ints
     demand: Profile
-    voll: Profile
-    peak: Floats  # periods x loads: what LCP is quoted on
-    electric: Bools
+    voll: Profile  # currency/MWh
+    peak: Floats  # periods x loads: the D of eq. 53, on which LCP is quoted
+    electric: Bools  # whether the adequacy metrics count it
     std: Floats  # scenarios x loads
     group: list[str]
 
 
 @dataclass(frozen=True)
 class Assets:
-    """Whatever has a capacity: generators, storage, links, branches, and named flowgates at 1."""
+    """Whatever has a capacity, in this order: generators, storage, links, branches, flowgates.
+
+    Only named flowgates are assets. Their capacity is 1, so their per-unit limits are in MW.
+    """
 
     names: pd.MultiIndex
     bus: Ints
     capacity: Floats  # scenarios x assets
-    present: Bools  # periods x assets
+    present: Bools  # periods x assets: within its lifetime
     first_link: int
-    first_branch: int
+    first_branch: int  # the first line or transformer
 
 
 @dataclass(frozen=True)
 class Offers:
-    """The assets whose capacity the auction chooses."""
+    """The assets whose capacity the auction chooses, at a price (eq. 19) within limits (eq. 24)."""
 
     asset: Ints
     price: Floats  # in the objective: over all periods, at their weights
@@ -68,12 +71,16 @@ class Offers:
 
 @dataclass(frozen=True)
 class Reservoirs:
-    """Level = decay x the level in the `previous` snapshot + supply + what variables draw."""
+    """The energy balances of storage units, stores, and generators with an `e_sum_max`.
+
+    Level = `decay` x the level in the `previous` snapshot + `supply` + the sum of each of the
+    asset's variables times its `level_gain`.
+    """
 
     asset: Ints
-    decay: Profile
-    supply: Profile  # MWh of inflow, and of the initial level where a chain of snapshots opens
-    previous: Ints  # snapshots x reservoirs, or -1 where a chain opens
+    decay: Profile  # the share of the level that standing losses leave
+    supply: Profile  # MWh of inflow, and of the initial level in a first snapshot
+    previous: Ints  # snapshots x reservoirs, or -1 where the initial level applies
 
     def __len__(self) -> int:
         """The number of reservoirs."""
@@ -82,14 +89,15 @@ class Reservoirs:
 
 @dataclass(frozen=True)
 class Flowgates:
-    """Limits on weighted sums of flows, as they are or after the loss of the branch `outage`.
+    """Limits on weighted sums of flows (eq. 21), also after the loss of the branch `outage`.
 
-    Each one's limits are its column `limit` of `lower` and `upper`, times the capacity of `asset`.
+    A flowgate's limits are the column `limit` of `lower` and `upper`, times the capacity of
+    `asset`.
     """
 
     weights: sparse.csr_array  # flowgates x branches
     on_links: sparse.csr_array  # flowgates x links
-    outage: Ints  # or -1
+    outage: Ints  # the contingency's branch, or -1 in the base case
     asset: Ints
     limit: Ints
     lower: Profile
@@ -105,16 +113,16 @@ class Outages:
     """The assets that can be out. A known outage is a rate of 1."""
 
     asset: Ints
-    rate: Profile
-    mttr: Profile
-    units: Profile
+    rate: Profile  # forced outage rate
+    mttr: Profile  # hours, or 0 if each snapshot is drawn on its own
+    units: Profile  # how many equal units fail independently
     # NaN where the count of units does not follow the capacity.
     unit_size: Profile = field(default_factory=lambda: constant([np.nan]))
 
 
 @dataclass(frozen=True)
 class Geography:
-    """`x` and `y` by bus, and `bus0` and `bus1` by (component, name)."""
+    """For maps: `x` and `y` by bus, and `bus0` and `bus1` by (component, name)."""
 
     buses: pd.DataFrame
     branches: pd.DataFrame
@@ -128,10 +136,13 @@ def count_units(capacity: Profile, unit_size: Profile, otherwise: Profile) -> Pr
 
 @dataclass(frozen=True)
 class System:
-    """A checked network. Its variables, one after another, are the *columns* of a state."""
+    """A network that has been read and checked.
+
+    Its `variables`, one after another, are the *columns* of each state's dispatch problem.
+    """
 
     scenarios: pd.Index
-    probability: Floats
+    probability: Floats  # by scenario
     horizon: Horizon
     buses: pd.Index
     electric: Bools  # by bus
@@ -144,12 +155,12 @@ class System:
     flowgates: Flowgates
     outages: Outages
     geography: Geography
-    at_p_nom: bool = False  # whether the caller chose to pass over optimised capacities
-    cautions: tuple[str, ...] = ()  # what was assumed in reading it, and may matter much
+    at_p_nom: bool = False  # whether the caller asked for capacity="p_nom"
+    cautions: tuple[str, ...] = ()  # assumptions made in reading that may change a result much
 
     @cached_property
     def random(self) -> bool:
-        """Whether anything is left to chance."""
+        """Whether there is anything to sample: a forced outage or an uncertain load."""
         rate = self.outages.rate
         return bool(((rate > 0) & (rate < 1)).any() or self.loads.std.any())
 
@@ -160,7 +171,7 @@ class System:
 
     @cached_property
     def priced_assets(self) -> Ints:
-        """The assets whose earnings are recorded: all but the branches that are not on offer."""
+        """The assets that get a capacity price: all but flowgates and branches not on offer."""
         return np.union1d(np.arange(self.assets.first_branch), self.offers.asset)
 
     @cached_property
@@ -206,7 +217,7 @@ class System:
 
     @cached_property
     def violation(self) -> Bools:
-        """The columns that break a limit, and so bear the penalty."""
+        """By column: whether it is the slack of a limit, and so costs the penalty."""
         return np.isin(self.kind, list(VIOLATED))
 
     @cached_property
@@ -216,26 +227,31 @@ class System:
 
     @cached_property
     def has_fixed_energy(self) -> Bools:
-        """The assets with energy or output that does not grow with their capacity."""
-        endowed = np.zeros(len(self.assets.names), bool)
-        endowed[self.reservoirs.asset] = anywhere(self.reservoirs.supply)
+        """By asset: whether it has energy that does not grow with its capacity.
+
+        That is an inflow, an initial or a set level, an `e_sum_max` or a fixed output.
+        """
+        fixed = np.zeros(len(self.assets.names), bool)
+        fixed[self.reservoirs.asset] = anywhere(self.reservoirs.supply)
         for v in self.variables:
             if v.kind < Kind.SHORTFALL:
-                endowed[v.owner] |= anywhere((v.floor == v.ceiling) & (v.floor != 0))
-        return endowed
+                fixed[v.owner] |= anywhere((v.floor == v.ceiling) & (v.floor != 0))
+        return fixed
 
     def columns(self) -> Iterator[tuple[Variable, slice]]:
-        """Each variable with its columns."""
+        """Yield each variable with its columns."""
         start = 0
         for variable in self.variables:
-            yield variable, slice(start, start := start + len(variable.names))
+            end = start + len(variable.names)
+            yield variable, slice(start, end)
+            start = end
 
     def capacity(self, chosen: Floats | None = None) -> Floats:
         """Finite capacities, scenarios x assets, with the offers at `chosen` if it is given."""
         capacity = np.where(np.isinf(self.assets.capacity), UNLIMITED, self.assets.capacity)
         if chosen is not None:
             capacity[:, self.offers.asset] = chosen
-        # A solver's dust of storage would tie snapshots together, and hold next to nothing.
+        # Round a solver's residual storage to zero: it would couple snapshots to no effect.
         storage = self.reservoirs.asset[~self.has_fixed_energy[self.reservoirs.asset]]
         capacity[:, storage] *= capacity[:, storage] > NEGLIGIBLE
         return capacity
@@ -252,7 +268,8 @@ class System:
 
     def flowgate_names(self, flowgates: Ints) -> list[tuple[str, str]]:
         """The (component, name) of some flowgates."""
-        names, outage = self.assets.names, self.flowgates.outage[flowgates]
+        names = self.assets.names
+        outage = self.flowgates.outage[flowgates]
         lost = names[self.assets.first_branch + outage.clip(min=0)]
         return [
             own if branch < 0 else ("Contingency", f"{' '.join(own)} without {' '.join(other)}")

@@ -1,4 +1,4 @@
-"""The decisions taken in every state."""
+"""The decision variables of a state, which the linopy model and the kernel both read."""
 
 from dataclasses import dataclass, replace
 from enum import IntEnum
@@ -18,11 +18,11 @@ class Kind(IntEnum):
     SPILL = 2
     LEVEL = 3  # of a reservoir, at the end of the snapshot
     START = 4  # the level before the snapshot, where the snapshot before is not in the program
-    SHORTFALL = 5  # output that is owed but not given
-    REFILL = 6  # energy put into or taken from a reservoir by force
+    SHORTFALL = 5  # slack on a minimum output or a fixed one
+    REFILL = 6  # slack on a reservoir's energy balance
     SHED = 7
     EXCESS = 8  # shedding beyond shed_max
-    CURTAIL = 9  # injection of a negative load that is turned away
+    CURTAIL = 9  # curtailment of a negative load
 
 
 # The kinds that only a penalty allows, and the limit that each one breaks.
@@ -50,16 +50,16 @@ class Ports:
 class Variable:
     """A decision for each of `names`.
 
-    An asset's lies between lower x capacity + floor and upper x capacity + ceiling. A load's is
-    bounded by its demand, with `ceiling` as its shedding limit. Each MW adds `draw` MWh to the
-    owner's reservoir.
+    An asset's lies between lower x capacity + floor and upper x capacity + ceiling (eq. 22). A
+    load's is bounded by its demand, with `ceiling` as its shedding limit (eq. 23). Each MW costs
+    `cost`, and adds `level_gain` MWh to the owner's reservoir.
     """
 
     component: str
     attribute: str
     kind: Kind
     names: pd.Index
-    owner: Ints
+    owner: Ints  # the position of each name among the assets, or among the loads
     ports: Ports
     lower: Profile
     upper: Profile
@@ -95,9 +95,10 @@ _PROFILES = ("lower", "upper", "floor", "ceiling", "cost", "level_gain")
 def new_variable(
     name: str, kind: Kind, names: pd.Index, owner: Ints, ports: Ports | None, **given: Profile
 ) -> Variable:
-    """A variable whose bounds, cost and draw are zero unless given."""
+    """Make a variable whose bounds, cost and level gain are zero unless given."""
     component, attribute = name.split("-")
-    zero, none = constant(np.zeros(len(names))), np.zeros(0, np.int64)
+    zero = constant(np.zeros(len(names)))
+    none = np.zeros(0, np.int64)
     profiles = {key: compact(zero + given[key]) if key in given else zero for key in _PROFILES}
     ports = ports or Ports(none, none, constant([]))
     return Variable(component, attribute, kind, names, owner, ports, direction=1, **profiles)
@@ -108,24 +109,24 @@ def at_bus(bus: Ints, gain: Profile | float) -> Ports:
     return Ports(np.arange(len(bus)), bus, constant(np.ones(len(bus))) * gain)
 
 
-def shortfalls(owed: Variable) -> list[Variable]:
-    """What undoes a variable where its bounds keep it above zero, and where below."""
-    found = []
+def shortfalls(variable: Variable) -> list[Variable]:
+    """The slack variables that offset a variable where its bounds keep it above or below zero."""
+    slacks = []
     for attribute, sign, per_unit, fixed in (
-        ("shortfall", 1, owed.lower, owed.floor),
-        ("surplus", -1, owed.upper, owed.ceiling),
+        ("shortfall", 1, variable.lower, variable.floor),
+        ("surplus", -1, variable.upper, variable.ceiling),
     ):
         upper, ceiling = (sign * per_unit).clip(min=0), (sign * fixed).clip(min=0)
-        undoing = new_variable(
-            f"{owed.component}-{owed.attribute}_{attribute}",
+        slack = new_variable(
+            f"{variable.component}-{variable.attribute}_{attribute}",
             Kind.SHORTFALL,
-            owed.names,
-            owed.owner,
-            replace(owed.ports, gain=-sign * owed.ports.gain),
+            variable.names,
+            variable.owner,
+            replace(variable.ports, gain=-sign * variable.ports.gain),
             upper=upper,
             ceiling=ceiling,
-            level_gain=-sign * owed.level_gain,
+            level_gain=-sign * variable.level_gain,
         )
-        undoing = replace(undoing, direction=-sign)
-        found.append(undoing.only(anywhere(upper) | anywhere(ceiling)))
-    return found
+        slack = replace(slack, direction=-sign)
+        slacks.append(slack.only(anywhere(upper) | anywhere(ceiling)))
+    return slacks

@@ -174,7 +174,7 @@ def floor(stopwatch, samples=10_000):
     """A bare compiled loop that samples unit outages and compares capacity with load."""
     import numba
 
-    from pypsa_srpm.calls.arguments import read_sampling
+    from pypsa_srpm.calls.start import read_sampling
     from pypsa_srpm.outages.chains import draw_events
 
     @numba.njit(nogil=True)

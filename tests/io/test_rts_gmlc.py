@@ -3,7 +3,7 @@ import pandas as pd
 import pypsa
 import pytest
 
-from pypsa_srpm.calls.arguments import read_sampling
+from pypsa_srpm.calls.start import read_sampling
 from pypsa_srpm.dispatch.dispatcher import Dispatcher, Request, Task
 from pypsa_srpm.dispatch.kernel.records import SOLVED, Field
 from pypsa_srpm.errors import InputError

@@ -1,1 +1,1 @@
-"""Surveys a network without solving it."""
+"""What `srpm check` reports of a network without solving it. `network` is the entry."""

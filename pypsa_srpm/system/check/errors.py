@@ -1,4 +1,4 @@
-"""Every reason for which a run would be refused. A run itself stops at the first."""
+"""Finds every input error for which a run would be refused. A run itself stops at the first."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -12,7 +12,7 @@ from pypsa_srpm.arrays import Bools, Profile, anywhere
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.notices import silenced
 from pypsa_srpm.system.attributes import ATTRIBUTES, NOMINAL
-from pypsa_srpm.system.check.inventory import Survey
+from pypsa_srpm.system.check.inventory import Inventory
 from pypsa_srpm.system.grid import PowerFlow
 from pypsa_srpm.system.horizon import Horizon
 from pypsa_srpm.system.read.branches import read_lines, read_transformers
@@ -31,15 +31,15 @@ class _ReportedError(InputError):
     """A bad value, which the pass over single attributes has found already."""
 
 
-class _Blaming(Table):
-    """Notes which components it refuses, so that the others can be read without them."""
+class _RecordingTable(Table):
+    """Records which components it refuses, so that the others can be read without them."""
 
-    def __init__(self, table: Table, names: pd.Index, blamed: set[str]) -> None:
-        self._blamed = blamed
+    def __init__(self, table: Table, names: pd.Index, refused: set[str]) -> None:
+        self._refused = refused
         super().__init__(table.n, table.component, names)
 
     def where(self, keep: Bools) -> Table:
-        return _Blaming(self, self.names[keep], self._blamed)
+        return _RecordingTable(self, self.names[keep], self._refused)
 
     def __getitem__(self, attribute: str) -> Profile:
         try:
@@ -48,30 +48,32 @@ class _Blaming(Table):
             raise _ReportedError(error) from None
 
     def _refuse(self, bad: Bools, reason: str, shown: dict[str, Any]) -> None:
-        self._blamed.update(self.names[np.broadcast_to(anywhere(bad), len(self))])
+        self._refused.update(self.names[np.broadcast_to(anywhere(bad), len(self))])
         super()._refuse(bad, reason, shown)
 
 
-def refusals(n: pypsa.Network, voll: float) -> list[str]:
-    """The messages, each once. The run's own reader decides whether there are any."""
+def input_errors(n: pypsa.Network, voll: float) -> list[str]:
+    """Return each error message once. The run's own reader decides whether there are any."""
     found: list[str] = []
-    with _noting(found):
+    with _collecting(found):
         _read_as_a_run(n, voll, "auto")
     in_auction: list[str] = []
-    with silenced(), _noting(in_auction):
+    with silenced(), _collecting(in_auction):
         _read_as_a_run(n, voll, "offered")
     if not found and not in_auction:
         return []
 
-    survey = Survey(n, voll)
+    inventory = Inventory(n, voll)
     with silenced():
         for read in (read_scenarios, read_horizon):
-            with _noting(found):
+            with _collecting(found):
                 read(n)
         for component in ("Load", *NOMINAL):
             # Where an assessment would run, whatever is found concerns the auction alone.
-            with _noting(found):
-                _search(survey, component, found if found else in_auction, in_auction)
+            with _collecting(found):
+                _collect_component_errors(
+                    inventory, component, found if found else in_auction, in_auction
+                )
     only_auction = [IN_AUCTION + message for message in in_auction if message not in found]
     return list(dict.fromkeys(found + only_auction))
 
@@ -82,42 +84,51 @@ def _read_as_a_run(n: pypsa.Network, voll: float, capacity: Capacity) -> None:
         PowerFlow(grid, scenario)
 
 
-def _search(survey: Survey, component: str, found: list[str], in_auction: list[str]) -> None:
+def _collect_component_errors(
+    inventory: Inventory, component: str, found: list[str], in_auction: list[str]
+) -> None:
     """Try each attribute on its own, then the rules that tie attributes together."""
-    n, every, blamed = survey.n, survey[component], set[str]()
-    table, buses = _Blaming(every, every.names, blamed), Table(n, "Bus")
+    n = inventory.n
+    every = inventory[component]
+    refused: set[str] = set()
+    table = _RecordingTable(every, every.names, refused)
+    buses = Table(n, "Bus")
     for attribute in ATTRIBUTES[table.component]:
-        with _noting(found):
+        with _collecting(found):
             table[attribute]
-    with _noting(found):
+    with _collecting(found):
         table.refuse_misplaced()
-    blamed.clear()
+    refused.clear()
     for end in ["bus0", "bus1"] if "bus0" in table.static else ["bus"]:
-        lost = ~pd.Index(table.text(end)).astype(str).isin(buses.names)
-        blamed.update(table.names[lost])
-        with _noting(found):
+        unknown = ~pd.Index(table.text(end)).astype(str).isin(buses.names)
+        refused.update(table.names[unknown])
+        with _collecting(found):
             table.lookup(end, buses.names, "bus")
-        if (others := int(lost.sum()) - 1) > 0:
+        if (others := int(unknown.sum()) - 1) > 0:
             found.append(f"{table.component}: {others:,} more have a {end} that does not exist.")
     if table.component not in NOMINAL:
         return
 
-    def exhaust(read: Callable[[Table], object], messages: list[str]) -> None:
+    def read_until_clean(read: Callable[[Table], object], messages: list[str]) -> None:
+        """Read again and again, each time without the components refused so far."""
         before = -1
-        while len(blamed) > before:
-            before = len(blamed)
-            with _noting(messages), suppress(_ReportedError):
-                read(table.where(~table.names.isin(blamed)))
+        while len(refused) > before:
+            before = len(refused)
+            with _collecting(messages), suppress(_ReportedError):
+                read(table.where(~table.names.isin(refused)))
 
-    horizon, (_, probability) = read_horizon(n), read_scenarios(n)
-    exhaust(lambda rest: _read_component(rest, buses, horizon), found)
-    blamed.update(every.names[survey.costless(component)])  # these are no offers
-    exhaust(lambda rest: read_offers(rest, np.arange(len(rest)), probability, horizon), in_auction)
+    horizon = read_horizon(n)
+    _, probability = read_scenarios(n)
+    read_until_clean(lambda rest: _read_component(rest, buses, horizon), found)
+    refused.update(every.names[inventory.costless(component)])  # these are no offers
+    read_until_clean(
+        lambda rest: read_offers(rest, np.arange(len(rest)), probability, horizon), in_auction
+    )
 
 
 def _read_component(table: Table, buses: Table, horizon: Horizon) -> None:
-    nominal, owner = NOMINAL[table.component], np.arange(len(table))
-    size = table[nominal].clip(max=UNLIMITED)
+    owner = np.arange(len(table))
+    size = table[NOMINAL[table.component]].clip(max=UNLIMITED)
     match table.component:
         case "Generator":
             generator_variables(
@@ -136,7 +147,8 @@ def _read_component(table: Table, buses: Table, horizon: Horizon) -> None:
 
 
 @contextmanager
-def _noting(messages: list[str]) -> Iterator[None]:
+def _collecting(messages: list[str]) -> Iterator[None]:
+    """Append the message of an InputError to `messages`, in place of raising it."""
     try:
         yield
     except InputError as error:

@@ -11,37 +11,41 @@ from pypsa_srpm.arrays import Bools, Floats, Profile, anywhere
 from pypsa_srpm.notices import listing, silenced
 from pypsa_srpm.system.attributes import ATTRIBUTES, NOMINAL
 from pypsa_srpm.system.read.branches import standard_types
-from pypsa_srpm.system.read.capacities import installed, is_optimised
+from pypsa_srpm.system.read.capacities import installed
 from pypsa_srpm.system.read.costless import is_costless
 from pypsa_srpm.system.read.electricity import electric_buses, positions
 from pypsa_srpm.system.read.generators import stands_for_shedding
 from pypsa_srpm.system.read.horizon import snapshot_weights
+from pypsa_srpm.system.read.network import is_optimised
 from pypsa_srpm.system.read.table import Table
 
 CAN_FAIL = [component for component in NOMINAL if "forced_outage_rate" in ATTRIBUTES[component]]
 
 
-class _Lenient(Table):
+class _LenientTable(Table):
+    """A table that raises no error for a bad value."""
+
     def _refuse(self, bad: Bools, reason: str, shown: dict[str, Any]) -> None:
         """Let bad values through, so that one does not hide the other findings."""
 
     def where(self, keep: Bools) -> Table:
-        return _Lenient(self.n, self.component, self.names[keep])
+        return _LenientTable(self.n, self.component, self.names[keep])
 
 
-class Survey:
+class Inventory:
     """The tables of the components that a run would count."""
 
     def __init__(self, n: pypsa.Network, voll: float) -> None:
-        self.n, self.voll = n, voll
+        self.n = n
+        self.voll = voll
         self._tables: dict[str, Table] = {}
 
     def __getitem__(self, component: str) -> Table:
-        """One kind of component."""
+        """The table of one kind of component."""
         if component not in self._tables:
-            table = _Lenient(self.n, component)
+            table = _LenientTable(self.n, component)
             if component != "Bus":
-                table = _Lenient(self.n, component, table.names[in_use(table)])
+                table = _LenientTable(self.n, component, table.names[_is_counted(table)])
             self._tables[component] = table
         return self._tables[component]
 
@@ -89,46 +93,46 @@ class Survey:
         return np.bincount(period, hours).astype(float)
 
 
-def in_use(table: Table) -> Bools:
+def _is_counted(table: Table) -> Bools:
     """Which components a run counts: the active ones that do not stand for shedding."""
     present = anywhere(table.present())
     return present & ~stands_for_shedding(table) if table.component == "Generator" else present
 
 
-def contents(survey: Survey) -> Iterator[str]:
-    """The numbers and totals to hold against the source."""
-    n = survey.n
-    yield f"Bus: {len(survey['Bus']):,}"
-    stated = survey["Load"]["electric"]
-    electric = anywhere(np.where(np.isnan(stated), survey.at_electric("Load"), stated))
-    peak = survey.demand()[..., electric].sum(axis=2).max(initial=0)
-    others = f", and {(~electric).sum():,} more of other carriers" * (not electric.all())
+def contents(inventory: Inventory) -> Iterator[str]:
+    """Yield the counts and totals that a user can compare with the source of the data."""
+    n = inventory.n
+    yield f"Bus: {len(inventory['Bus']):,}"
+    stated = inventory["Load"]["electric"]
+    electric = anywhere(np.where(np.isnan(stated), inventory.at_electric("Load"), stated))
+    peak = inventory.demand()[..., electric].sum(axis=2).max(initial=0)
+    others = "" if electric.all() else f", and {(~electric).sum():,} more of other carriers"
     yield f"Load: {electric.sum():,}, with a joint peak of {peak:,.1f} MW{others}"
     for component in NOMINAL:
         if len(n.components[component].static):
-            yield f"{component}: {', '.join(_totals(survey, component))}"
+            yield f"{component}: {', '.join(_totals(inventory, component))}"
     if n.has_scenarios:
         yield f"Scenarios: {len(n.scenarios):,}"
     if n.has_investment_periods:
         yield f"Investment periods: {listing(map(int, n.investment_periods))}"
-    yield f"Snapshots: {len(n.snapshots):,}, for {survey.hours().sum():,.10g} h"
+    yield f"Snapshots: {len(n.snapshots):,}, for {inventory.hours().sum():,.10g} h"
 
 
-def defaults(survey: Survey) -> Iterator[str]:
-    """The inputs that were not given, and what is assumed in their place."""
+def defaults(inventory: Inventory) -> Iterator[str]:
+    """Yield the inputs that were not given, and what is assumed in their place."""
 
     def taken(table: Table, unset: Bools, assumption: str) -> Iterator[str]:
         if unset.any():
             share = f"{unset.sum():,} of {len(table):,}"
             yield f"{table.component}, {share}: {assumption} ({listing(table.names[unset], 3)})."
 
-    loads = survey["Load"]
-    assumption = f"no voll, so {survey.voll:,.10g} per MWh"
+    loads = inventory["Load"]
+    assumption = f"no voll, so {inventory.voll:,.10g} per MWh"
     yield from taken(loads, anywhere(np.isnan(loads["voll"])), assumption)
     yield from taken(loads, ~_given(loads, "shed_max"), "no shed_max, so all of it may be shed")
     assumption = "no peak_demand, so LCP is quoted on the peak of p_set"
     yield from taken(loads, ~_given(loads, "peak_demand"), assumption)
-    for table in (survey[component] for component in CAN_FAIL):
+    for table in (inventory[component] for component in CAN_FAIL):
         unset = ~_given(table, "forced_outage_rate")
         yield from taken(table, unset, "no forced_outage_rate, so it never fails")
         fails = anywhere(table["forced_outage_rate"] > 0)
@@ -139,17 +143,18 @@ def defaults(survey: Survey) -> Iterator[str]:
             yield from taken(table, unset, "no unit_size or num_units, so it fails as a whole")
 
 
-def _totals(survey: Survey, component: str) -> Iterator[str]:
-    table, capacity = survey[component], survey.capacity(component)
+def _totals(inventory: Inventory, component: str) -> Iterator[str]:
+    table = inventory[component]
+    capacity = inventory.capacity(component)
     yield f"{len(table):,}"
     if component not in ("Line", "Transformer"):
         total = np.where(np.isfinite(capacity), capacity, 0).sum(axis=2).max()
         yield f"of {total:,.1f} {'MWh' if component == 'Store' else 'MW'}"
-    counts = {"unlimited": anywhere(np.isinf(capacity)), "on offer": survey.offered(component)}
+    counts = {"unlimited": anywhere(np.isinf(capacity)), "on offer": inventory.offered(component)}
     if component in CAN_FAIL:
         counts["can fail"] = anywhere(table["forced_outage_rate"] > 0)
     yield from (f"{which.sum():,} {what}" for what, which in counts.items() if which.any())
-    if left_out := len(_Lenient(survey.n, component)) - len(table):
+    if left_out := len(_LenientTable(inventory.n, component)) - len(table):
         yield f"and {left_out:,} more left out"
 
 

@@ -1,4 +1,4 @@
-"""All that can be said of a network without solving it."""
+"""The entry to checking: gathers all findings on a network."""
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import pypsa
 
 from pypsa_srpm.errors import InputError
-from pypsa_srpm.system.check.errors import refusals
-from pypsa_srpm.system.check.inventory import Survey, contents, defaults
-from pypsa_srpm.system.check.suspicious import DOUBTS
+from pypsa_srpm.system.check.errors import input_errors
+from pypsa_srpm.system.check.inventory import Inventory, contents, defaults
+from pypsa_srpm.system.check.suspicious import SUSPICIOUS_INPUT_CHECKS
 
 
 @dataclass(frozen=True)
@@ -23,14 +23,19 @@ class Findings:
 
 
 def check_network(n: pypsa.Network, voll: float) -> Findings:
-    """What the network holds, the defaults that it takes, and all that is or looks wrong."""
-    survey = Survey(n, voll)
+    """List what the network holds, the defaults that it takes, and all that is or looks wrong."""
+    inventory = Inventory(n, voll)
 
-    def gather(*checks: Callable[[Survey], Iterable[str]]) -> list[str]:
+    def gather(*checks: Callable[[Inventory], Iterable[str]]) -> list[str]:
         found: list[str] = []
         for check in checks:
             with suppress(InputError):  # what cannot be read at all is among the errors
-                found.extend(check(survey))
+                found.extend(check(inventory))
         return found
 
-    return Findings(gather(contents), gather(defaults), gather(*DOUBTS), refusals(n, voll))
+    return Findings(
+        contents=gather(contents),
+        defaults=gather(defaults),
+        warnings=gather(*SUSPICIOUS_INPUT_CHECKS),
+        errors=input_errors(n, voll),
+    )

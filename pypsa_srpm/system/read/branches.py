@@ -3,13 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
-import pypsa
 
-from pypsa_srpm.arrays import Bools, Floats, Ints, Profile, anywhere, constant, side_by_side
-from pypsa_srpm.notices import caution, listing
+from pypsa_srpm.arrays import Bools, Floats, Ints, Profile, constant, side_by_side
 from pypsa_srpm.system.grid import Grid
-from pypsa_srpm.system.read.table import Table, first_scenario
+from pypsa_srpm.system.read.table import Table
 
 _TYPE_FIGURES = {
     "Line": ["x_per_length", "r_per_length"],
@@ -19,12 +16,12 @@ _TYPE_FIGURES = {
 
 @dataclass(frozen=True)
 class Branches:
-    """Branches of one kind. A transformer's type overrides its rating."""
+    """The lines or the transformers, with any standard type applied."""
 
     bus0: Ints
     bus1: Ints
     impedance: Profile  # radians per MW
-    shift: Profile
+    shift: Profile  # radians
     s_nom: Profile
 
 
@@ -40,13 +37,13 @@ def read_grid(buses: Table, kinds: list[Branches]) -> Grid:
 
 
 def read_lines(lines: Table, buses: Table) -> Branches:
-    """Lines have their impedance in ohms, or take it from their type and length."""
-    bus0, bus1, direct = _ends(lines, buses)
+    """Read the lines, whose impedance is in ohms or follows from their type and length."""
+    bus0, bus1, is_dc = _ends(lines, buses)
     typed, standard = standard_types(lines)
     lines.require(~typed | (lines["length"] > 0), "a line with a type needs one", "length")
-    per_length = np.where(direct, standard["r_per_length"], standard["x_per_length"])
+    per_length = np.where(is_dc, standard["r_per_length"], standard["x_per_length"])
     from_type = per_length * lines["length"] / _circuits(lines)
-    ohms = np.where(typed, from_type, _given_impedance(lines, direct, typed))
+    ohms = np.where(typed, from_type, _given_impedance(lines, is_dc, typed))
     lines.require(np.isfinite(ohms) & (ohms != 0), "its type gives it no impedance")
     used = np.isin(np.arange(len(buses)), bus0)
     buses.require(~used | (buses["v_nom"] > 0), "it must be positive", "v_nom")
@@ -55,8 +52,8 @@ def read_lines(lines: Table, buses: Table) -> Branches:
 
 
 def read_transformers(table: Table, buses: Table) -> Branches:
-    """Transformers have their impedance per unit of their own rating."""
-    bus0, bus1, direct = _ends(table, buses)
+    """Read the transformers, whose impedance is per unit of their own rating."""
+    bus0, bus1, is_dc = _ends(table, buses)
     typed, standard = standard_types(table)
     table.require(
         table["phase_shift_min"] >= table["phase_shift_max"],
@@ -71,29 +68,19 @@ def read_transformers(table: Table, buses: Table) -> Branches:
         "s_nom",
     )
     reactive = np.sqrt(standard["vsc"] ** 2 - standard["vscr"] ** 2)
-    from_type = np.where(direct, standard["vscr"], reactive) / 100
+    from_type = np.where(is_dc, standard["vscr"], reactive) / 100
     from_type = from_type / _circuits(table)
-    per_unit = np.where(typed, from_type, _given_impedance(table, direct, typed))
+    per_unit = np.where(typed, from_type, _given_impedance(table, is_dc, typed))
     steps = table["tap_position"] - standard["tap_neutral"]
     tap = np.where(typed, 1 + steps * standard["tap_step"] / 100, table["tap_ratio"])
     impedance = per_unit * tap / s_nom
     table.require(np.isfinite(impedance) & (impedance != 0), "its type gives it no impedance")
     degrees = np.where(typed, standard["phase_shift"], table["phase_shift"])
-    return Branches(bus0, bus1, impedance, np.radians(degrees) * ~direct, s_nom)
-
-
-def caution_without_circuits(n: pypsa.Network) -> None:
-    """Name the branches that are left out for their `num_parallel` of 0."""
-    for table in (Table(n, "Line"), Table(n, "Transformer")):
-        if (absent := anywhere(table.without_circuits() & (table["active"] == 1))).any():
-            caution(
-                f"{table.component} {listing(table.names[absent])}: num_parallel is 0, so these "
-                "are left out, whatever their rating. Give a branch that is to count its circuits."
-            )
+    return Branches(bus0, bus1, impedance, np.radians(degrees) * ~is_dc, s_nom)
 
 
 def _circuits(table: Table) -> Profile:
-    """In a scenario where a branch has none it is out, and any impedance will do."""
+    """`num_parallel`, or 1 where it is 0: such a branch is out, so any impedance will do."""
     return np.where(table["num_parallel"] > 0, table["num_parallel"], 1)
 
 
@@ -101,23 +88,24 @@ def _ends(table: Table, buses: Table) -> tuple[Ints, Ints, Bools]:
     """Each branch's buses, and whether it lies in a DC grid."""
     bus0 = table.lookup("bus0", buses.names, "bus")
     bus1 = table.lookup("bus1", buses.names, "bus")
-    direct = buses.text("carrier") == "DC"
-    table.require(direct[bus0] == direct[bus1], "it joins a DC bus to an AC bus; use a Link")
-    return bus0, bus1, direct[bus0]
+    is_dc = buses.text("carrier") == "DC"
+    table.require(is_dc[bus0] == is_dc[bus1], "it joins a DC bus to an AC bus; use a Link")
+    return bus0, bus1, is_dc[bus0]
 
 
-def _given_impedance(table: Table, direct: Bools, typed: Bools) -> Profile:
-    table.require(typed | direct | (table["x"] != 0), "a branch needs a reactance", "x")
-    table.require(typed | ~direct | (table["r"] != 0), "a DC branch needs a resistance", "r")
-    return np.where(direct, table["r"], table["x"])
+def _given_impedance(table: Table, is_dc: Bools, typed: Bools) -> Profile:
+    table.require(typed | is_dc | (table["x"] != 0), "a branch needs a reactance", "x")
+    table.require(typed | ~is_dc | (table["r"] != 0), "a DC branch needs a resistance", "r")
+    return np.where(is_dc, table["r"], table["x"])
 
 
 def standard_types(table: Table) -> tuple[Bools, dict[str, Floats]]:
     """Which branches have a standard type, and that type's figures."""
-    typed, columns = table.text("type") != "", _TYPE_FIGURES[table.component]
+    typed = table.text("type") != ""
+    columns = _TYPE_FIGURES[table.component]
     figures = np.full((len(table), len(columns)), np.nan)
     if typed.any():
-        known: pd.DataFrame = first_scenario(table.n.components[f"{table.component}Type"].static)
+        known = table.types()
         rows = table.where(typed).lookup("type", known.index, "type")
         figures[typed] = known[columns].to_numpy(dtype=float)[rows]
     return typed, dict(zip(columns, figures.T, strict=True))

@@ -4,29 +4,16 @@ from collections.abc import Iterable
 from dataclasses import fields
 
 import numpy as np
-import pypsa
 from pypsa.costs import annuity
 
 from pypsa_srpm.arrays import Bools, Floats, Ints, Profile, anywhere
 from pypsa_srpm.notices import caution, listing, notify
 from pypsa_srpm.system.attributes import NOMINAL
 from pypsa_srpm.system.horizon import HOURS_A_YEAR, Horizon
-from pypsa_srpm.system.read.costless import most_capacity
-from pypsa_srpm.system.read.storage import least_capacity
+from pypsa_srpm.system.read.costless import maximum_capacity
+from pypsa_srpm.system.read.storage import capacity_for_set_levels
 from pypsa_srpm.system.read.table import Table
 from pypsa_srpm.system.system import Offers
-
-# Tells an auction that accepted nothing from a network that was never optimised.
-AUCTIONED = "srpm_auctioned"
-
-
-def is_optimised(n: pypsa.Network, tables: Iterable[Table]) -> bool:
-    """Whether PyPSA or an auction has set the optimal capacities."""
-    return bool(
-        n.is_solved
-        or n.meta.get(AUCTIONED)
-        or any(table[f"{NOMINAL[table.component]}_opt"].any() for table in tables)
-    )
 
 
 def caution_not_optimised(tables: Iterable[Table]) -> None:
@@ -46,11 +33,14 @@ def caution_not_optimised(tables: Iterable[Table]) -> None:
 def installed(
     table: Table, nominal: Profile, *, optimised: bool, costless: Bools | None = None
 ) -> Profile:
-    """The capacity that is there. Of the `costless` components, that is all that may be built."""
+    """The installed capacity: `nominal`, or if `optimised` the extendable components' optimum.
+
+    The `costless` components count at the most that they may have.
+    """
     attribute = NOMINAL[table.component]
     extendable = table[f"{attribute}_extendable"] == 1
     if costless is not None and costless.any():
-        nominal = np.where(costless, most_capacity(table), nominal)
+        nominal = np.where(costless, maximum_capacity(table), nominal)
         extendable = extendable & ~costless
     if not optimised:
         return nominal
@@ -68,7 +58,7 @@ def installed(
 
 
 def read_offers(table: Table, asset: Ints, probability: Floats, horizon: Horizon) -> Offers:
-    """The extendable components. One capacity serves all scenarios, at its expected cost."""
+    """Read the extendable components. One capacity serves all scenarios, at its expected cost."""
     nominal = NOMINAL[table.component]
     extendable = table.shared(f"{nominal}_extendable") == 1
     table = table.where(extendable)
@@ -84,13 +74,13 @@ def read_offers(table: Table, asset: Ints, probability: Floats, horizon: Horizon
             table["monitored"] == 1, "an offer needs a limit to be worth buying", "monitored"
         )
     minimum = np.fmax(table[lowest], table[fixed]).max(axis=(0, 1))
-    minimum = np.maximum(minimum, least_capacity(table).max(axis=(0, 1)))
-    maximum = most_capacity(table).min(axis=(0, 1))
-    shown = [lowest, highest] + ([] if np.isnan(table[fixed]).all() else [fixed])
+    minimum = np.maximum(minimum, capacity_for_set_levels(table).max(axis=(0, 1)))
+    maximum = maximum_capacity(table).min(axis=(0, 1))
+    shown = [lowest, highest] if np.isnan(table[fixed]).all() else [lowest, highest, fixed]
     table.require(minimum <= maximum, "no capacity lies within these limits", *shown)
     years = np.bincount(horizon.period, horizon.counted_hours)[None, :, None] / HOURS_A_YEAR
-    opening = np.flatnonzero(horizon.opens_period).clip(max=table.present().shape[1] - 1)
-    cost = _capital_cost(table, years) * table.present()[:, opening]
+    first_snapshot = np.flatnonzero(horizon.opens_period).clip(max=table.present().shape[1] - 1)
+    cost = _capital_cost(table, years) * table.present()[:, first_snapshot]
     period_price = (probability[:, None, None] * cost).sum(axis=0)
     price = horizon.discount @ period_price
     table.require(
@@ -103,7 +93,7 @@ def read_offers(table: Table, asset: Ints, probability: Floats, horizon: Horizon
 
 
 def join_offers(parts: list[Offers]) -> Offers:
-    """The offers of several kinds of component, or of none."""
+    """Join the offers of several kinds of component. `parts` may be empty."""
     none = np.zeros(0)
     parts = parts or [Offers(none.astype(np.int64), none, none[None], none, none)]
     return Offers(*(np.hstack([getattr(p, f.name) for p in parts]) for f in fields(Offers)))

@@ -4,7 +4,7 @@ import pypsa
 
 
 def copy_network(n: pypsa.Network) -> pypsa.Network:
-    """As `n.copy()`, also for a network that has been solved."""
+    """Copy a network as `n.copy()` does, also one that has been solved."""
     # PyPSA cannot copy a network that holds a solver.
     model, n._model = n._model, None
     try:

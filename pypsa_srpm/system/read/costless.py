@@ -1,4 +1,4 @@
-"""Finds the extendable assets that cost nothing, whose optimised size says little."""
+"""Finds the extendable assets that cost nothing, whose optimised size is no real limit."""
 
 import numpy as np
 import pandas as pd
@@ -6,7 +6,7 @@ import pandas as pd
 from pypsa_srpm.arrays import Bools, Profile, anywhere
 from pypsa_srpm.notices import caution, listing, notify
 from pypsa_srpm.system.attributes import NOMINAL
-from pypsa_srpm.system.read.electricity import holding, positions
+from pypsa_srpm.system.read.electricity import buses_with, positions
 from pypsa_srpm.system.read.table import Table
 
 
@@ -21,21 +21,21 @@ def is_free(table: Table) -> Bools:
 def is_costless(table: Table, buses: pd.Index, electric: Bools) -> Bools:
     """Which components are free and touch no electric bus: a gas supply, a pipe, the atmosphere.
 
-    They are no capacity resources, and count at `most_capacity`. One with a minimum per unit of
+    They are no capacity resources, and count at `maximum_capacity`. One with a minimum per unit of
     its capacity is not among them, since more of it can do harm.
     """
     if table.component in ("Line", "Transformer") or not (free := is_free(table)).any():
         return np.zeros(len(table), bool)
     ends = ["bus0", *(f"bus{p}" for p in table.ports())] if table.component == "Link" else ["bus"]
-    known = np.append(electric, False)  # the last is for a port that is not used
-    touches = np.any([known[positions(table, end, buses)] for end in ends], axis=0)
+    is_electric = np.append(electric, False)  # the last is for a port that is not used
+    touches = np.any([is_electric[positions(table, end, buses)] for end in ends], axis=0)
     prefix = "e" if table.component == "Store" else "p"
     forced = anywhere(table[f"{prefix}_min_pu"] > 0) | anywhere(table[f"{prefix}_max_pu"] < 0)
     return np.asarray(free & ~touches & ~forced)
 
 
-def most_capacity(table: Table) -> Profile:
-    """The most that an extendable component may have."""
+def maximum_capacity(table: Table) -> Profile:
+    """The most that an extendable component may have: its `_max`, or its `_set` if lower."""
     nominal = NOMINAL[table.component]
     return np.fmin(table[f"{nominal}_max"], table[f"{nominal}_set"])
 
@@ -52,7 +52,7 @@ def notify_costless(costless: dict[Table, Bools]) -> None:
 def caution_free_dischargers(links: Table, stores: Table, buses: pd.Index, electric: Bools) -> None:
     """Name the free links from a store's bus to an electric one, where another link charges it."""
     bus0, bus1 = positions(links, "bus0", buses), positions(links, "bus1", buses)
-    storing = holding(stores, buses) & ~electric
+    storing = buses_with(stores, buses) & ~electric
     charged = np.isin(bus0, bus1[electric[bus0]])
     if (free := is_free(links) & storing[bus0] & electric[bus1] & charged).any():
         caution(

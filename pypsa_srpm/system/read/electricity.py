@@ -21,15 +21,15 @@ _PLANT_EFFICIENCY = 0.65
 
 
 @dataclass(frozen=True)
-class Ends:
-    """The far ends of some links: `link` gives `bus` its flow times `efficiency`, on average."""
+class LinkEnds:
+    """Output ports of links: `link` gives `bus` its flow times `efficiency`, on average."""
 
     link: Ints
     bus: Ints
     efficiency: Floats
 
 
-def link_ends(links: Table, buses: pd.Index) -> Ends:
+def link_ends(links: Table, buses: pd.Index) -> LinkEnds:
     """Every port of the links but bus0."""
     parts = []
     for port in links.ports():
@@ -37,21 +37,21 @@ def link_ends(links: Table, buses: pd.Index) -> Ends:
         used = links.where(bus >= 0)
         efficiency = used["efficiency" if port == 1 else f"efficiency{port}"].mean(axis=(0, 1))
         parts.append((np.flatnonzero(bus >= 0), bus[bus >= 0], efficiency))
-    return Ends(*map(np.concatenate, zip(*parts, strict=True)))
+    return LinkEnds(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def positions(table: Table, attribute: str, buses: pd.Index) -> Ints:
-    """Where the bus that an attribute names stands among the buses, or -1."""
+    """By component: the position among `buses` of the bus that `attribute` names, or -1."""
     return np.asarray(buses.get_indexer([str(name) for name in table.text(attribute)]), np.int64)
 
 
-def holding(table: Table, buses: pd.Index, *attributes: str) -> Bools:
-    """The buses that any of the components stands at."""
+def buses_with(table: Table, buses: pd.Index, *attributes: str) -> Bools:
+    """By bus: whether any of the components is attached to it, by default through `bus`."""
     named = [str(name) for attribute in attributes or ["bus"] for name in table.text(attribute)]
     return np.asarray(buses.isin(named))
 
 
-def by_carrier(buses: Table, tables: dict[str, Table]) -> Bools:
+def electric_by_carrier(buses: Table, tables: dict[str, Table]) -> Bools:
     """The buses that have a carrier of electricity, a line or a transformer."""
     return np.isin(_carriers(buses), ELECTRIC_CARRIERS) | _in_grid(buses, tables)
 
@@ -60,27 +60,29 @@ def electric_buses(buses: Table, tables: dict[str, Table]) -> Bools:
     """Which buses carry electricity. `tables` has the loads and the assets, by component.
 
     A bus goes by its carrier. One that has PyPSA's default, and that only links join to others,
-    is not electric if what stands at it shows so.
+    is not electric if its loads, stores or links show that it carries something else.
     """
-    names, loads, links = buses.names, tables["Load"], tables["Link"]
-    electric, in_grid = by_carrier(buses, tables), _in_grid(buses, tables)
-    linked = holding(links, names, "bus0", *(f"bus{port}" for port in links.ports()))
-    stated = holding(loads.where(anywhere(loads["electric"] == 1)), names)
-    doubtful = np.isin(_carriers(buses), _DEFAULT_CARRIERS) & linked & ~in_grid & ~stated
-    if not doubtful.any():
+    names = buses.names
+    loads, links = tables["Load"], tables["Link"]
+    electric = electric_by_carrier(buses, tables)
+    in_grid = _in_grid(buses, tables)
+    linked = buses_with(links, names, "bus0", *(f"bus{port}" for port in links.ports()))
+    stated = buses_with(loads.where(anywhere(loads["electric"] == 1)), names)
+    ambiguous = np.isin(_carriers(buses), _DEFAULT_CARRIERS) & linked & ~in_grid & ~stated
+    if not ambiguous.any():
         return electric
 
-    loaded = holding(loads, names)
+    loaded = buses_with(loads, names)
     of_others = np.array([_names_other_carrier(carrier) for carrier in _carriers(loads)], bool)
-    other_demand = loaded & ~holding(loads.where(~of_others), names)
-    supplied = holding(tables["Generator"], names) | holding(tables["StorageUnit"], names)
-    only_stores = holding(tables["Store"], names) & ~supplied & ~loaded
-    heated, fuel = _converted(links, names, electric & (loaded | in_grid) & ~other_demand)
-    found = electric & ~(doubtful & (other_demand | only_stores | heated | (fuel & ~loaded)))
+    other_demand = loaded & ~buses_with(loads.where(~of_others), names)
+    supplied = buses_with(tables["Generator"], names) | buses_with(tables["StorageUnit"], names)
+    only_stores = buses_with(tables["Store"], names) & ~supplied & ~loaded
+    heated, fuel = _heat_and_fuel_buses(links, names, electric & (loaded | in_grid) & ~other_demand)
+    found = electric & ~(ambiguous & (other_demand | only_stores | heated | (fuel & ~loaded)))
     return found if (found & loaded).any() else electric
 
 
-def _converted(links: Table, buses: pd.Index, consuming: Bools) -> tuple[Bools, Bools]:
+def _heat_and_fuel_buses(links: Table, buses: pd.Index, consuming: Bools) -> tuple[Bools, Bools]:
     """The buses that a heat pump feeds, and those that feed power plants and no line."""
     bus0, bus1 = positions(links, "bus0", buses), positions(links, "bus1", buses)
     efficiency = links["efficiency"].mean(axis=(0, 1))
@@ -95,7 +97,7 @@ def _converted(links: Table, buses: pd.Index, consuming: Bools) -> tuple[Bools, 
 
 def _in_grid(buses: Table, tables: dict[str, Table]) -> Bools:
     lines, transformers = (
-        holding(tables[component], buses.names, "bus0", "bus1")
+        buses_with(tables[component], buses.names, "bus0", "bus1")
         for component in ("Line", "Transformer")
     )
     return lines | transformers
@@ -106,6 +108,6 @@ def _carriers(table: Table) -> list[str]:
 
 
 def _names_other_carrier(carrier: str) -> bool:
-    """The demand of a heat pump, or for electric heating, is one for electricity."""
+    """Whether a load's carrier names heat or a fuel. Heat pumps and electric heating do not."""
     is_electric = "elec" in carrier or "pump" in carrier
     return bool(_OTHER_CARRIER.search(carrier.replace("_", " "))) and not is_electric

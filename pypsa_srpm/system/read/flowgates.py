@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pypsa
 from scipy import sparse
 
 from pypsa_srpm.arrays import Bools, Floats, Ints, side_by_side
@@ -16,28 +15,26 @@ from pypsa_srpm.system.read.branches import Branches
 from pypsa_srpm.system.read.table import Table, asset_names
 from pypsa_srpm.system.system import UNLIMITED, Flowgates
 
-FLOWGATE = "flowgate"
+_TERMS = ("Line", "Transformer", "Link")
 MAX_CONTINGENCY_LIMITS = 20_000_000
 
 
-def named_flowgates(n: pypsa.Network) -> Table:
-    """The global constraints of our type."""
-    table = Table(n, "GlobalConstraint")
-    return table.where(table.text("type") == FLOWGATE)
-
-
 def read_flowgates(
-    tables: list[Table], branches: list[Branches], grid: Grid, links: Table, first_asset: int
+    branches: dict[Table, Branches], grid: Grid, links: Table, named: Table, first_asset: int
 ) -> Flowgates:
-    """The flowgates of the lines and transformers, whose assets start at `first_asset`."""
-    for table, kind in zip(tables, branches, strict=True):
+    """Read the ratings of monitored branches, the `named` flowgates, and then the N-1 limits.
+
+    `branches` are the lines and transformers, whose assets start at `first_asset`.
+    """
+    tables = list(branches)
+    for table, kind in branches.items():
         angle = np.abs(kind.impedance) * kind.s_nom.clip(max=UNLIMITED) * table["s_max_pu"]
         table.require(
             angle + np.abs(kind.shift) <= np.radians(table["v_ang_max"]),
             "an angle limit tighter than the rating is not supported",
             "v_ang_max",
         )
-    names, named = asset_names(tables), named_flowgates(links.n)
+    names = asset_names(tables)
     monitored = np.flatnonzero(np.concatenate([table.shared("monitored") for table in tables]))
     lost = _contingencies(tables, grid, names)
     if len(monitored) * len(lost) > MAX_CONTINGENCY_LIMITS:
@@ -45,32 +42,39 @@ def read_flowgates(
             f"{len(lost):,} contingencies on {len(monitored):,} monitored branches pass the limit "
             f"of {MAX_CONTINGENCY_LIMITS:,} pairs. Set contingency or monitored on fewer."
         )
+    # Pairs of a lost branch and a branch that is monitored after its loss.
     outage, after = (pairs.ravel() for pairs in np.meshgrid(lost, monitored, indexing="ij"))
     outage, after = outage[outage != after], after[outage != after]
 
     normal = side_by_side([table["s_max_pu"] for table in tables])
     emergency = side_by_side([table["s_emergency_pu"] for table in tables])
-    emergency = np.where(np.isnan(emergency), normal, emergency)[
-        ..., : len(names) * bool(len(lost))
-    ]
+    emergency = np.where(np.isnan(emergency), normal, emergency)
+    if not len(lost):
+        emergency = emergency[..., :0]
     upper = side_by_side([normal, named["flow_max"], emergency])
     lower = side_by_side([-normal, named["flow_min"], -emergency])
     weights, on_links = flowgate_terms(named, names, links)
-    own, extra = sparse.eye_array(len(names), format="csr"), len(names) + np.arange(len(named))
-    before, behind = (sparse.csr_array((len(rows), len(links))) for rows in (monitored, after))
+    single_branch = sparse.eye_array(len(names), format="csr")
+    named_assets = len(names) + np.arange(len(named))
+
+    def no_links(rows: Ints) -> sparse.csr_array:
+        return sparse.csr_array((len(rows), len(links)))
+
     return Flowgates(
-        weights=sparse.vstack([own[monitored], weights, own[after]], format="csr"),
-        on_links=sparse.vstack([before, on_links, behind], format="csr"),
+        weights=sparse.vstack(
+            [single_branch[monitored], weights, single_branch[after]], format="csr"
+        ),
+        on_links=sparse.vstack([no_links(monitored), on_links, no_links(after)], format="csr"),
         outage=np.r_[np.full(len(monitored) + len(named), -1), outage],
-        asset=first_asset + np.r_[monitored, extra, after],
-        limit=np.r_[monitored, extra, len(names) + len(named) + after],
+        asset=first_asset + np.r_[monitored, named_assets, after],
+        limit=np.r_[monitored, named_assets, len(names) + len(named) + after],
         lower=lower.clip(min=-UNLIMITED),
         upper=upper.clip(max=UNLIMITED),
     )
 
 
 def _contingencies(tables: list[Table], grid: Grid, names: pd.MultiIndex) -> Ints:
-    """The branches whose loss is guarded against. No flow limit can guard against a split."""
+    """The `contingency` branches, without those whose loss would split the grid."""
     lost = np.flatnonzero(np.concatenate([table.shared("contingency") for table in tables]))
     if not len(lost):
         return lost
@@ -94,7 +98,7 @@ def flowgate_terms(
         for component, branch, weight in _parse(name, text):
             if (component, branch) in position:
                 weights[row, position[component, branch]] += weight
-            elif not _exists(named.n, component, branch):
+            elif component not in _TERMS or not named.network_has(component, branch):
                 raise InputError(
                     f"Flowgate {name!r} lists {component} {branch!r}, but the network has no such "
                     "Line, Transformer or Link."
@@ -114,9 +118,3 @@ def _parse(name: str, text: Any) -> list[tuple[str, str, float]]:
             "[component, name, weight]. n.srpm.add_flowgate writes it."
         )
     return terms
-
-
-def _exists(n: pypsa.Network, component: str, name: str) -> bool:
-    if component not in ("Line", "Transformer", "Link"):
-        return False
-    return name in n.components[component].static.index.get_level_values(-1)

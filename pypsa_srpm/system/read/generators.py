@@ -1,4 +1,4 @@
-"""Reads what generators and links can and must carry."""
+"""Reads the variables of generators and links, with their bounds (eq. 22)."""
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ def stands_for_shedding(table: Table) -> Bools:
 def generator_variables(
     table: Table, owner: Ints, buses: pd.Index, capacity: Profile, hours: Floats, counted: Bools
 ) -> list[Variable]:
-    """Output, which draws on a reservoir where `e_sum_max` is set, and its shortfalls."""
+    """The generators' output and its slacks. With an `e_sum_max`, output drains a reservoir."""
     if (consuming := anywhere((table["e_sum_min"] > 0) & (table["sign"] < 0))).any():
         caution(
             "These generators must consume their e_sum_min, which reliability dispatch leaves "
@@ -32,10 +32,10 @@ def generator_variables(
         "p_min_pu",
     )
     ports = at_bus(table.lookup("bus", buses, "bus"), table["sign"])
-    draw = -hours[None, :, None] * limited if limited.any() else np.zeros((1, 1, 1))
+    gain = -hours[None, :, None] * limited if limited.any() else np.zeros((1, 1, 1))
     bounds = _bounds(table, capacity, counted)
     output = new_variable(
-        "Generator-p", Kind.OUTPUT, table.names, owner, ports, level_gain=draw, **bounds
+        "Generator-p", Kind.OUTPUT, table.names, owner, ports, level_gain=gain, **bounds
     )
     return [output, *shortfalls(output)]
 
@@ -43,7 +43,7 @@ def generator_variables(
 def link_variables(
     table: Table, owner: Ints, buses: pd.Index, capacity: Profile, counted: Bools
 ) -> list[Variable]:
-    """The flow taken from bus0, and its shortfalls. Each other bus gets it times an efficiency."""
+    """The flow taken from bus0, and its slacks. Each other bus gets it times an efficiency."""
     parts = [at_bus(table.lookup("bus0", buses, "bus"), -1)]
     for port in table.ports():
         suffix = "" if port == 1 else str(port)
@@ -65,14 +65,14 @@ def link_variables(
 
 
 def _bounds(table: Table, capacity: Profile, counted: Bools) -> dict[str, Profile]:
-    """`capacity` is NaN where the auction chooses it.
+    """The bounds of a `Variable`, by field. `capacity` is NaN where the auction chooses it.
 
     Nothing must run in a snapshot that is not `counted`, as it has no demand to take the output.
     """
     table.require(table["maintainable"] == 0, "this is not supported", "maintainable")
-    # A committable unit would be switched off rather than forced to run (footnote 5).
-    binding = compact(counted[None, :, None].astype(float)) == 1
-    optional = (table["committable"] == 1) | ~binding
+    # A committable unit would be switched off rather than forced to run (the paper's footnote 5).
+    counts = compact(counted[None, :, None].astype(float)) == 1
+    optional = (table["committable"] == 1) | ~counts
     lower = np.where(optional, table["p_min_pu"].clip(max=0), table["p_min_pu"])
     upper = np.where(optional, table["p_max_pu"].clip(min=0), table["p_max_pu"])
     table.require(lower <= upper, "the minimum exceeds the maximum", "p_min_pu", "p_max_pu")
@@ -86,5 +86,6 @@ def _bounds(table: Table, capacity: Profile, counted: Bools) -> dict[str, Profil
     within = (lower * capacity - 1e-6 <= p_set) & (p_set <= upper * capacity + 1e-6)
     table.require(~fixed | within, "it lies outside p_min_pu and p_max_pu", "p_set", "p_nom")
     free = present & ~fixed
-    floor, ceiling = (np.where(binding, p_set, end(p_set, 0)) for end in (np.minimum, np.maximum))
+    floor = np.where(counts, p_set, np.minimum(p_set, 0))
+    ceiling = np.where(counts, p_set, np.maximum(p_set, 0))
     return {"lower": lower * free, "upper": upper * free, "floor": floor, "ceiling": ceiling}

@@ -16,12 +16,13 @@ def read_horizon(n: pypsa.Network) -> Horizon:
         raise InputError("The network has no snapshots.")
     for snapshot in n.snapshots[n.snapshots.duplicated()]:
         raise InputError(f"Snapshot {snapshot} appears more than once.")
-    given, stored = snapshot_weights(n, "objective"), snapshot_weights(n, "stores")
-    if not (counted := given > 0).any():
+    objective = snapshot_weights(n, "objective")
+    stores = snapshot_weights(n, "stores")
+    if not (counted := objective > 0).any():
         raise InputError("Every snapshot has snapshot_weightings.objective = 0, so none counts.")
-    elapsed = np.where(stored > 0, stored, given)
-    hours = np.select([counted, elapsed > 0], [given, elapsed], given[counted].min())
-    times = n.snapshots, hours, elapsed, stored, counted
+    elapsed = np.where(stores > 0, stores, objective)
+    hours = np.select([counted, elapsed > 0], [objective, elapsed], objective[counted].min())
+    times = n.snapshots, hours, elapsed, stores, counted
     if not n.has_investment_periods:
         return Horizon(*times, pd.Index([]), np.zeros(len(hours), np.int64), np.ones(1))
     period, periods = pd.factorize(n.snapshots.get_level_values(0))
@@ -33,14 +34,14 @@ def read_horizon(n: pypsa.Network) -> Horizon:
 
 
 def snapshot_weights(n: pypsa.Network, column: str) -> Floats:
-    """One of the snapshot weightings."""
+    """Read and check one column of the snapshot weightings."""
     return _checked(
         n.snapshot_weightings[column], "Snapshot", f"snapshot_weightings.{column}", AMOUNT
     )
 
 
 def read_scenarios(n: pypsa.Network) -> tuple[pd.Index, Floats]:
-    """The scenarios and their probabilities."""
+    """Read the scenarios and their probabilities. A plain network has one, named `base`."""
     if not n.has_scenarios:
         return pd.Index(["base"], name="scenario"), np.ones(1)
     weights = n.scenario_weightings["weight"]
@@ -54,7 +55,7 @@ def _checked(given: pd.Series, what: str, attribute: str, rule: Rule = POSITIVE)
     weights = np.array(pd.to_numeric(given, errors="coerce"), dtype=float)
     for i in np.flatnonzero(~rule.holds(weights)):
         label = given.index[i]
-        remedy = f" Leave out a {what.lower()} that counts for nothing." * int(weights[i] == 0)
+        remedy = f" Leave out a {what.lower()} that counts for nothing." if weights[i] == 0 else ""
         raise InputError(
             f"{what} {repr(label) if isinstance(label, str) else label} has "
             f"{attribute} = {given.iloc[i]}: it must be {rule.wording}.{remedy}"

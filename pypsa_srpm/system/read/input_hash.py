@@ -1,4 +1,4 @@
-"""A fingerprint of a network's inputs, which tells whether stored prices still hold."""
+"""A hash of a network's inputs, which tells whether the prices stored in it are out of date."""
 
 import hashlib
 from collections.abc import Iterator
@@ -10,25 +10,24 @@ import pypsa
 from pypsa_srpm.arrays import Floats, compact
 from pypsa_srpm.system.attributes import ATTRIBUTES, NOMINAL
 from pypsa_srpm.system.read.branches import standard_types
-from pypsa_srpm.system.read.flowgates import named_flowgates
 from pypsa_srpm.system.read.horizon import read_scenarios
 from pypsa_srpm.system.read.outages import unit_sizes
-from pypsa_srpm.system.read.table import Table, first_scenario
+from pypsa_srpm.system.read.table import Table, first_scenario, named_flowgates
 
 _TEXTS = ("bus", "bus0", "bus1", "carrier", "type", "demand_group", "branches")
 
 
 def input_hash(n: pypsa.Network) -> str:
-    """Digest the inputs in a way that survives saving, reordering and later releases.
+    """Hash the inputs in a way that survives saving, reordering and later releases.
 
     Inputs at their default leave no trace, so a release that reads more of them still gives
-    a saved network the same stamp.
+    a saved network the same hash.
     """
-    digest = hashlib.sha256()
+    sha256 = hashlib.sha256()
     for part in _parts(n):
-        digest.update(part if isinstance(part, bytes) else part.encode(errors="replace"))
-        digest.update(b"\0")
-    return digest.hexdigest()[:32]
+        sha256.update(part if isinstance(part, bytes) else part.encode(errors="replace"))
+        sha256.update(b"\0")
+    return sha256.hexdigest()[:32]
 
 
 def _parts(n: pypsa.Network) -> Iterator[str | bytes]:
@@ -70,7 +69,8 @@ def _inputs(table: Table) -> Iterator[str | bytes]:
         yield from (_rounded(values[typed]) for values in figures.values())
     by_port = [f"{attribute}{port}" for port in further for attribute in ("efficiency", "delay")]
     for attribute in sorted([*ATTRIBUTES[table.component], *by_port]):
-        values, declared = table[attribute], table.declared(attribute)
+        values = table[attribute]
+        declared = table.declared(attribute)
         if attribute.endswith("_opt"):
             values = np.where(table[f"{NOMINAL[table.component]}_extendable"], values, 0)
         elif attribute == "unit_size":
@@ -88,6 +88,6 @@ def _set_by_type(component: str) -> tuple[str, ...]:
 
 
 def _rounded(values: Floats) -> bytes:
-    """Seven digits, as the last of sixteen do not survive a CSV file."""
+    """The values in single precision, since the last digits do not survive a CSV file."""
     with np.errstate(over="ignore"):
         return bytes(np.nan_to_num(values.astype("<f4") + np.float32(0), nan=-1e-30).tobytes())

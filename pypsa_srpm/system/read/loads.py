@@ -42,15 +42,17 @@ def read_voll(table: Table, default: float) -> Profile:
 
 
 def load_variables(table: Table, loads: Loads) -> list[Variable]:
-    """Shedding, and the violations that a penalty would allow."""
+    """Load shedding (eq. 23), and the slacks that a penalty would allow."""
 
     def variable(name: str, kind: Kind, gain: float, cost: Profile) -> Variable:
-        owner, ports = np.arange(len(table)), at_bus(loads.bus, gain)
+        owner = np.arange(len(table))
+        ports = at_bus(loads.bus, gain)
         return new_variable(
             name, kind, table.names, owner, ports, ceiling=table["shed_max"], cost=cost
         )
 
-    limited, injecting = anywhere(np.isfinite(table["shed_max"])), anywhere(loads.demand < 0)
+    limited = anywhere(np.isfinite(table["shed_max"]))
+    injecting = anywhere(loads.demand < 0)
     return [
         variable("Load-shed", Kind.SHED, 1, loads.voll),
         variable("Load-excess", Kind.EXCESS, 1, loads.voll).only(limited),
@@ -59,7 +61,7 @@ def load_variables(table: Table, loads: Loads) -> list[Variable]:
 
 
 def _label(group: object) -> str:
-    """A column of whole numbers with gaps holds floats, and a file may hold them as text."""
+    """A demand group as text. Integers in a column with missing values arrive as floats."""
     return str(group).removesuffix(".0")
 
 
@@ -80,9 +82,9 @@ def _electric(table: Table, by_bus: Bools) -> Bools:
     return electric
 
 
-def caution_other_carriers(table: Table, loads: Loads, by_carrier: Bools) -> None:
+def caution_other_carriers(table: Table, loads: Loads, electric_by_carrier: Bools) -> None:
     """Name the loads that are taken not to be electricity, though their bus's carrier is AC."""
-    inferred = by_carrier[loads.bus] & ~loads.electric & np.isnan(table.shared("electric"))
+    inferred = electric_by_carrier[loads.bus] & ~loads.electric & np.isnan(table.shared("electric"))
     if inferred.any():
         caution(
             "Their carriers, or the links that feed them, show that these loads are not "
@@ -92,6 +94,7 @@ def caution_other_carriers(table: Table, loads: Loads, by_carrier: Bools) -> Non
 
 
 def _peak(demand: Profile, table: Table, probability: Floats) -> Floats:
+    """Eq. 53: each load's `peak_demand`, or else the median of its peak over the scenarios."""
     # A load that only injects is billed on its largest injection.
     peaks = np.where(demand.max(axis=1) > 0, demand.max(axis=1), demand.min(axis=1))
     given = table["peak_demand"][:, 0]
@@ -100,7 +103,7 @@ def _peak(demand: Profile, table: Table, probability: Floats) -> Floats:
 
 
 def _median(values: Floats, probability: Floats) -> Floats:
-    """The median of each column; half-way between two values that split the probability."""
+    """The weighted median of each column; half-way between two values that tie for it."""
     order = np.argsort(values, axis=0)
     ranked = np.take_along_axis(values, order, axis=0)
     below = probability[order].cumsum(axis=0)

@@ -1,5 +1,6 @@
-"""Turns a network into a System."""
+"""The entry to reading: turns a network into a System."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Literal
 
@@ -7,34 +8,33 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_srpm.arrays import Profile, constant, side_by_side
+from pypsa_srpm.arrays import Bools, Floats, Ints, Profile, constant, side_by_side
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.notices import caution, gathered_cautions, listing, notify
 from pypsa_srpm.system.attributes import NOMINAL
+from pypsa_srpm.system.horizon import Horizon
 from pypsa_srpm.system.large_units import large_units_warning
-from pypsa_srpm.system.read.branches import (
-    caution_without_circuits,
-    read_grid,
-    read_lines,
-    read_transformers,
-)
+from pypsa_srpm.system.read.branches import read_grid, read_lines, read_transformers
 from pypsa_srpm.system.read.capacities import (
     caution_not_optimised,
     installed,
-    is_optimised,
     join_offers,
     read_offers,
 )
 from pypsa_srpm.system.read.costless import caution_free_dischargers, is_costless, notify_costless
-from pypsa_srpm.system.read.electricity import by_carrier, electric_buses
-from pypsa_srpm.system.read.flowgates import named_flowgates, read_flowgates
+from pypsa_srpm.system.read.electricity import electric_buses, electric_by_carrier
+from pypsa_srpm.system.read.flowgates import read_flowgates
 from pypsa_srpm.system.read.generators import (
     generator_variables,
     link_variables,
     stands_for_shedding,
 )
 from pypsa_srpm.system.read.horizon import read_horizon, read_scenarios, snapshot_weights
-from pypsa_srpm.system.read.ignored import notify_ignored, notify_weightings
+from pypsa_srpm.system.read.ignored import (
+    caution_without_circuits,
+    notify_ignored,
+    notify_weightings,
+)
 from pypsa_srpm.system.read.loads import caution_other_carriers, load_variables, read_loads
 from pypsa_srpm.system.read.outages import read_outages
 from pypsa_srpm.system.read.storage import (
@@ -42,13 +42,17 @@ from pypsa_srpm.system.read.storage import (
     read_energy_limits,
     read_storage_units,
     read_stores,
-    unlimited_room,
+    unlimited_store_scale,
 )
-from pypsa_srpm.system.read.table import Table, active, asset_names, first_scenario
+from pypsa_srpm.system.read.table import Table, active, asset_names, first_scenario, named_flowgates
 from pypsa_srpm.system.read.typical import caution_typical
-from pypsa_srpm.system.system import UNLIMITED, Assets, Geography, System
+from pypsa_srpm.system.system import UNLIMITED, Assets, Geography, Offers, Reservoirs, System
+from pypsa_srpm.system.variables import Variable
 
 Capacity = Literal["auto", "p_nom", "offered"]
+
+# A key of `n.meta`. It tells an auction that accepted nothing from a network never optimised.
+AUCTIONED = "srpm_auctioned"
 
 
 def read_system(n: pypsa.Network, voll: float, capacity: Capacity) -> System:
@@ -69,74 +73,80 @@ def read_system(n: pypsa.Network, voll: float, capacity: Capacity) -> System:
     return replace(system, cautions=tuple(cautions))
 
 
+def is_optimised(n: pypsa.Network, tables: Iterable[Table]) -> bool:
+    """Whether PyPSA or an auction has set the optimal capacities."""
+    return bool(
+        n.is_solved
+        or n.meta.get(AUCTIONED)
+        or any(table[f"{NOMINAL[table.component]}_opt"].any() for table in tables)
+    )
+
+
 def _read(n: pypsa.Network, voll: float, capacity: Capacity) -> System:
     _refuse_processes(n)
-    (scenarios, probability), horizon = read_scenarios(n), read_horizon(n)
-    buses, load_table = Table(n, "Bus"), active(n, "Load")
+    scenarios, probability = read_scenarios(n)
+    horizon = read_horizon(n)
+
+    # One table for each kind of component. Assets are numbered through these, in their order.
+    buses = Table(n, "Bus")
+    load_table = active(n, "Load")
     if not len(load_table):
         raise InputError("The network has no active Load, so there is nothing to price.")
-    tables = [_real_generators(n), *(active(n, c) for c in NOMINAL if c != "Generator")]
-    generators, units, stores, links, lines, transformers = tables
+    tables = [_generators(n), *(active(n, c) for c in NOMINAL if c != "Generator")]
+    generators, _, stores, links, lines, transformers = tables
     for table in (buses, load_table, *tables):
         table.refuse_misplaced()
-    ends = np.cumsum([len(table) for table in tables])
-    owner = dict(zip(tables, np.split(np.arange(ends[-1]), ends[:-1]), strict=True))
-    first_branch = int(ends[3])
-
-    branches = [read_lines(lines, buses), read_transformers(transformers, buses)]
-    grid = read_grid(buses, branches)
-    nominal = [*(t[NOMINAL[t.component]] for t in tables[:4]), *(kind.s_nom for kind in branches)]
-    optimised = capacity == "auto" and is_optimised(n, tables)
     by_component = {table.component: table for table in (load_table, *tables)}
+    ends = dict(zip(tables, np.cumsum([len(table) for table in tables]).tolist(), strict=True))
+    asset = {table: np.arange(end - len(table), end) for table, end in ends.items()}
+
+    branches = {
+        lines: read_lines(lines, buses),
+        transformers: read_transformers(transformers, buses),
+    }
+    grid = read_grid(buses, list(branches.values()))
+
+    # Capacities: installed, or on offer.
+    nominal = {t: branches[t].s_nom if t in branches else t[NOMINAL[t.component]] for t in tables}
+    optimised = capacity == "auto" and is_optimised(n, tables)
     electric = electric_buses(buses, by_component)
     costless = {t: is_costless(t, buses.names, electric) for t in tables}
-    size = {
-        t: installed(t, s, optimised=optimised, costless=costless[t])
-        for t, s in zip(tables, nominal, strict=True)
-    }
-    offers = join_offers(
-        [
-            read_offers(t.where(~costless[t]), owner[t][~costless[t]], probability, horizon)
-            for t in (tables if capacity == "offered" else [])
-        ]
-    )
-    least = np.full(ends[-1], np.nan)  # of the offers alone
-    least[offers.asset] = offers.minimum
-
-    def known_size(table: Table) -> Profile:
-        return np.where(np.isnan(least[owner[table]]), size[table].clip(max=UNLIMITED), np.nan)
-
-    def starting_size(table: Table) -> Profile:
-        return np.where(np.isnan(least[owner[table]]), size[table], least[owner[table]])
+    size = {t: installed(t, nominal[t], optimised=optimised, costless=costless[t]) for t in tables}
+    offers = join_offers([])
+    if capacity == "offered":
+        offers = _offers(asset, costless, probability, horizon)
+    minimum = np.full(ends[transformers], np.nan)  # by asset, and NaN unless it is on offer
+    minimum[offers.asset] = offers.minimum
+    exists = {t: np.isnan(minimum[asset[t]]) for t in tables}
+    known_size = {t: np.where(exists[t], size[t].clip(max=UNLIMITED), np.nan) for t in tables}
+    least_size = {t: np.where(exists[t], size[t], minimum[asset[t]]) for t in tables}
 
     loads = read_loads(load_table, buses, electric, horizon, probability, voll)
-    room = unlimited_room(stores, starting_size(stores), loads.demand, horizon)
-    storage = [
-        read_energy_limits(generators, owner[generators], horizon),
-        read_storage_units(units, owner[units], buses.names, known_size(units), horizon),
-        read_stores(stores, owner[stores], buses.names, known_size(stores), horizon, room),
-    ]
-    hours = snapshot_weights(n, "generators") if storage[0].reservoirs else horizon.storage_hours
-    variables = [
-        *generator_variables(
-            generators,
-            owner[generators],
-            buses.names,
-            known_size(generators),
-            hours,
-            horizon.counted,
-        ),
-        *link_variables(links, owner[links], buses.names, known_size(links), horizon.counted),
-        *(variable for part in storage for variable in part.variables),
-        *load_variables(load_table, loads),
-    ]
-    named = named_flowgates(n).names
-    labels = [*asset_names(tables), *(("Flowgate", name) for name in named)]
+    store_scale = unlimited_store_scale(stores, least_size[stores], loads.demand, horizon)
+    generator_hours = horizon.storage_hours
+    if np.isfinite(generators["e_sum_max"]).any():
+        generator_hours = snapshot_weights(n, "generators")
+    variables, reservoirs = _asset_variables(
+        asset, known_size, buses.names, horizon, generator_hours, store_scale
+    )
+    variables += load_variables(load_table, loads)
+
+    named = named_flowgates(n)
+    labels = [*asset_names(tables), *(("Flowgate", name) for name in named.names)]
     bus = [t.lookup("bus0" if "bus0" in t.static else "bus", buses.names, "bus") for t in tables]
+    assets = Assets(
+        names=pd.MultiIndex.from_tuples(labels, names=["component", "name"]),
+        bus=np.concatenate(bus),
+        capacity=side_by_side([*size.values(), constant(np.ones(len(named)))])[:, 0],
+        present=np.hstack([table.present_by_period(horizon) for table in tables]),
+        first_link=ends[stores],
+        first_branch=ends[links],
+    )
+
     notify_costless(costless)
     if capacity == "auto" and not optimised:
         caution_not_optimised([table.where(~costless[table]) for table in tables])
-    caution_other_carriers(load_table, loads, by_carrier(buses, by_component))
+    caution_other_carriers(load_table, loads, electric_by_carrier(buses, by_component))
     if capacity == "offered":
         caution_free_dischargers(links, stores, buses.names, electric)
     return System(
@@ -146,31 +156,16 @@ def _read(n: pypsa.Network, voll: float, capacity: Capacity) -> System:
         buses=buses.names,
         electric=electric,
         loads=loads,
-        assets=Assets(
-            names=pd.MultiIndex.from_tuples(labels, names=["component", "name"]),
-            bus=np.concatenate(bus),
-            capacity=side_by_side([*size.values(), constant(np.ones(len(named)))])[:, 0],
-            present=np.hstack([table.present_by_period(horizon) for table in tables]),
-            first_link=int(ends[2]),
-            first_branch=first_branch,
-        ),
+        assets=assets,
         offers=offers,
         variables=tuple(sorted((v for v in variables if len(v.names)), key=lambda v: v.kind)),
-        reservoirs=join_reservoirs([part.reservoirs for part in storage]),
+        reservoirs=reservoirs,
         grid=grid,
-        flowgates=read_flowgates([lines, transformers], branches, grid, links, first_branch),
-        outages=read_outages(tables, [starting_size(table) for table in tables]),
-        geography=_geography(n),
+        flowgates=read_flowgates(branches, grid, links, named, assets.first_branch),
+        outages=read_outages(tables, list(least_size.values())),
+        geography=_geography(buses, [lines, transformers, links]),
         at_p_nom=capacity == "p_nom",
     )
-
-
-def _geography(n: pypsa.Network) -> Geography:
-    """Of the active lines, transformers and links."""
-    tables = [active(n, component) for component in ("Line", "Transformer", "Link")]
-    ends = {end: [bus for table in tables for bus in table.text(end)] for end in ("bus0", "bus1")}
-    places = first_scenario(n.buses)[["x", "y"]].apply(pd.to_numeric, errors="coerce")
-    return Geography(places.astype(float), pd.DataFrame(ends, asset_names(tables), dtype=object))
 
 
 def _refuse_processes(n: pypsa.Network) -> None:
@@ -180,10 +175,53 @@ def _refuse_processes(n: pypsa.Network) -> None:
         raise InputError(f"Process components are not supported; model them as links: {names}.")
 
 
-def _real_generators(n: pypsa.Network) -> Table:
+def _generators(n: pypsa.Network) -> Table:
+    """The active generators, without those that stand for load shedding."""
     table = active(n, "Generator")
     shedding = stands_for_shedding(table)
     if shedding.any():
         names = listing(table.names[shedding])
         notify(f"Load-shedding generators are left out, as loads shed at their voll: {names}.")
     return table.where(~shedding)
+
+
+def _offers(
+    asset: dict[Table, Ints], costless: dict[Table, Bools], probability: Floats, horizon: Horizon
+) -> Offers:
+    """The extendable assets of all tables, but for the costless ones."""
+    parts = []
+    for table, numbers in asset.items():
+        priced = ~costless[table]
+        parts.append(read_offers(table.where(priced), numbers[priced], probability, horizon))
+    return join_offers(parts)
+
+
+def _asset_variables(
+    asset: dict[Table, Ints],
+    size: dict[Table, Profile],
+    buses: pd.Index,
+    horizon: Horizon,
+    generator_hours: Floats,
+    store_scale: Profile,
+) -> tuple[list[Variable], Reservoirs]:
+    """The variables of generators, links and storage. `size` is NaN for an offer."""
+    generators, units, stores, links, *_ = asset
+    storage = [
+        read_energy_limits(generators, asset[generators], horizon),
+        read_storage_units(units, asset[units], buses, size[units], horizon),
+        read_stores(stores, asset[stores], buses, size[stores], horizon, store_scale),
+    ]
+    variables = [
+        *generator_variables(
+            generators, asset[generators], buses, size[generators], generator_hours, horizon.counted
+        ),
+        *link_variables(links, asset[links], buses, size[links], horizon.counted),
+        *(variable for part in storage for variable in part.variables),
+    ]
+    return variables, join_reservoirs([part.reservoirs for part in storage])
+
+
+def _geography(buses: Table, branches: list[Table]) -> Geography:
+    ends = {end: [bus for table in branches for bus in table.text(end)] for end in ("bus0", "bus1")}
+    places = first_scenario(buses.static)[["x", "y"]].apply(pd.to_numeric, errors="coerce")
+    return Geography(places.astype(float), pd.DataFrame(ends, asset_names(branches), dtype=object))

@@ -1,4 +1,4 @@
-"""Reads what can be out, how often, and in how many units."""
+"""Reads forced outage rates, repair times and numbers of units."""
 
 from dataclasses import replace
 
@@ -12,7 +12,7 @@ from pypsa_srpm.system.system import Outages, count_units
 
 
 def read_outages(tables: list[Table], capacities: list[Profile]) -> Outages:
-    """The outages of the tables' components, whose units are counted in the given capacities."""
+    """Read the outages of the tables' components, counting their units in `capacities`."""
     rates = [_rate(table, size) for table, size in zip(tables, capacities, strict=True)]
     failing = [anywhere(rate) for rate in rates]
     for table, capacity, fails in zip(tables, capacities, failing, strict=True):
@@ -51,12 +51,13 @@ def unit_counts(table: Table, capacity: Profile) -> Profile:
 
 
 def _rate(table: Table, capacity: Profile) -> Profile:
+    """The forced outage rate, which is 1 for a branch that is absent or not `available`."""
     rate = _optional(table, "forced_outage_rate", 0)
     if "available" in ATTRIBUTES[table.component]:
         return np.where(table["available"] * table.present(), rate, 1.0)
-    # Of units without number, enough are always up, unless all are known to be out.
-    countless = np.isinf(capacity) & ~np.isnan(unit_sizes(table))
-    return np.where(countless, np.floor(rate), rate) if countless.any() else rate
+    # An infinite capacity has infinitely many units, so it is out only at a rate of 1.
+    infinite = np.isinf(capacity) & ~np.isnan(unit_sizes(table))
+    return np.where(infinite, np.floor(rate), rate) if infinite.any() else rate
 
 
 def _optional(table: Table, attribute: str, default: float) -> Profile:

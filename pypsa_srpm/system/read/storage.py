@@ -1,4 +1,4 @@
-"""Reads whatever ties snapshots together: storage units, stores and generators' energy limits."""
+"""Reads whatever couples snapshots: storage units, stores and generators' energy limits."""
 
 from dataclasses import dataclass, replace
 
@@ -25,11 +25,13 @@ class Storage:
 def read_storage_units(
     table: Table, owner: Ints, buses: pd.Index, capacity: Profile, horizon: Horizon
 ) -> Storage:
-    """Storage units dispatch, store and spill, and hold `max_hours` of their capacity."""
+    """Read the storage units, which dispatch, store and spill, and hold `max_hours` x `p_nom`."""
     _refuse_fixed_power(table, "p_set", "p_dispatch_set", "p_store_set")
     table.require(table["p_min_pu"] <= 0, "it must not be positive", "p_min_pu")
-    present, hours = table.present(), horizon.storage_hours[None, :, None]
-    bus, inflow = table.lookup("bus", buses, "bus"), table["inflow"] * present
+    present = table.present()
+    hours = horizon.storage_hours[None, :, None]
+    bus = table.lookup("bus", buses, "bus")
+    inflow = table["inflow"] * present
     dispatch = new_variable(
         "StorageUnit-p_dispatch",
         Kind.OUTPUT,
@@ -58,8 +60,8 @@ def read_storage_units(
         ceiling=spillable,
         level_gain=-hours,
     )
-    full = table["max_hours"]
-    level = _level(table, "state_of_charge", owner, 0 * full, full, capacity)
+    max_hours = table["max_hours"]
+    level = _level(table, "state_of_charge", owner, 0 * max_hours, max_hours, capacity)
     flags = ("cyclic_state_of_charge", "state_of_charge_initial")
     reservoirs = _reservoirs(table, owner, horizon, *flags, inflow=inflow * hours)
     return _storage(
@@ -73,9 +75,9 @@ def read_stores(
     buses: pd.Index,
     capacity: Profile,
     horizon: Horizon,
-    room: Profile | float = 1.0,
+    scale: Profile | float = 1.0,
 ) -> Storage:
-    """Stores have a limit on energy alone. `room` widens that of the unlimited ones."""
+    """Read the stores, which limit energy but not power. `scale` multiplies that limit."""
     _refuse_fixed_power(table, "p_set")
     lower, upper = table["e_min_pu"], table["e_max_pu"]
     table.require(lower <= upper, "the minimum exceeds the maximum", "e_min_pu", "e_max_pu")
@@ -85,12 +87,13 @@ def read_stores(
         "e_nom",
         "e_initial",
     )
-    level = _level(table, "e", owner, lower * room, upper * room, capacity)
-    # Bounds on power that no level can reach, or else of UNLIMITED: the solver wants finite ones.
-    hours, present = horizon.storage_hours[None, :, None], table.present()
+    level = _level(table, "e", owner, lower * scale, upper * scale, capacity)
+    # The solver needs finite bounds on power, so these are set too wide ever to bind.
+    hours = horizon.storage_hours[None, :, None]
+    present = table.present()
     per_hour = present / np.where(hours > 0, hours, np.inf)
     per_unit = 2 * np.maximum(-lower, upper).max(axis=1, keepdims=True) * per_hour
-    per_unit = per_unit * np.minimum(room, hours.clip(min=1))
+    per_unit = per_unit * np.minimum(scale, hours.clip(min=1))
     fixed = np.abs(level.floor).max(axis=1, keepdims=True) + np.abs(table["e_initial"])
     fixed = np.where(hours > 0, (2 * fixed + 1) * per_hour, UNLIMITED * present)
     power = new_variable(
@@ -108,7 +111,9 @@ def read_stores(
     return _storage(_reservoirs(table, owner, horizon, "e_cyclic", "e_initial"), level, [power])
 
 
-def unlimited_room(table: Table, capacity: Profile, demand: Profile, horizon: Horizon) -> Profile:
+def unlimited_store_scale(
+    table: Table, capacity: Profile, demand: Profile, horizon: Horizon
+) -> Profile:
     """How many times UNLIMITED each store holds, if its capacity is infinite; else 1.
 
     A continent's fuel or emissions pass UNLIMITED within a year. Ten times all demand does not.
@@ -119,7 +124,7 @@ def unlimited_room(table: Table, capacity: Profile, demand: Profile, horizon: Ho
 
 
 def read_energy_limits(table: Table, owner: Ints, horizon: Horizon) -> Storage:
-    """An energy limit is a reservoir that starts full and is never refilled."""
+    """Read each generator's `e_sum_max` as a reservoir that starts full and is never refilled."""
     limited = anywhere(np.isfinite(table["e_sum_max"]))
     table, owner = table.where(limited), owner[limited]
     energy = table["e_sum_max"].clip(max=100 * UNLIMITED)
@@ -144,8 +149,8 @@ def join_reservoirs(parts: list[Reservoirs]) -> Reservoirs:
     )
 
 
-def least_capacity(table: Table) -> Profile:
-    """The capacity that holds the levels that are set."""
+def capacity_for_set_levels(table: Table) -> Profile:
+    """The least capacity that holds the `state_of_charge_set` or `e_set`."""
     if table.component == "StorageUnit":
         fixed, per_unit = table["state_of_charge_set"], table["max_hours"]
     elif table.component == "Store":
@@ -166,8 +171,10 @@ def _refuse_fixed_power(table: Table, *attributes: str) -> None:
 def _level(
     table: Table, attribute: str, owner: Ints, lower: Profile, upper: Profile, capacity: Profile
 ) -> Variable:
-    """`capacity` is NaN where the auction chooses it."""
-    present, name, nominal = table.present(), f"{attribute}_set", NOMINAL[table.component]
+    """The variable for the energy level. `capacity` is NaN where the auction chooses it."""
+    present = table.present()
+    name = f"{attribute}_set"
+    nominal = NOMINAL[table.component]
     too_full = present & (table[name] > upper * capacity + 1e-6)
     fits = ~too_full | (table[f"{nominal}_extendable"] == 1)
     table.require(fits, "that is more than it can hold", name, nominal)
@@ -178,7 +185,8 @@ def _level(
             "where it needs more capacity than has been built so far."
         )
     given = np.where(too_full, np.nan, table[name])
-    free, fixed = present & np.isnan(given), np.nan_to_num(given) * present
+    free = present & np.isnan(given)
+    fixed = np.nan_to_num(given) * present
     return new_variable(
         f"{table.component}-{attribute}",
         Kind.LEVEL,
@@ -193,14 +201,15 @@ def _level(
 
 
 def _start(level: Variable) -> Variable:
+    """The variable for the level before a snapshot."""
     name = f"{level.component}-{level.attribute}_before"
     return new_variable(name, Kind.START, level.names, level.owner, None)
 
 
 def _storage(reservoirs: Reservoirs, level: Variable, flows: list[Variable]) -> Storage:
-    """Add what a penalty would allow, for the reservoirs whose level can be out of reach."""
-    demanding = anywhere(reservoirs.supply) | anywhere(level.floor) | anywhere(level.lower > 0)
-    forced = [
+    """Gather the variables, with slacks for the reservoirs whose level can be infeasible."""
+    constrained = anywhere(reservoirs.supply) | anywhere(level.floor) | anywhere(level.lower > 0)
+    slacks = [
         new_variable(
             f"{level.component}-{attribute}",
             Kind.REFILL,
@@ -209,10 +218,10 @@ def _storage(reservoirs: Reservoirs, level: Variable, flows: list[Variable]) -> 
             None,
             ceiling=constant([UNLIMITED]),
             level_gain=constant([sign]),
-        ).only(demanding | anywhere(level.upper < 0))
+        ).only(constrained | anywhere(level.upper < 0))
         for attribute, sign in (("refill", 1), ("dump", -1))
     ]
-    return Storage(reservoirs, [*flows, level, _start(level), *forced])
+    return Storage(reservoirs, [*flows, level, _start(level), *slacks])
 
 
 def _reservoirs(
@@ -223,22 +232,24 @@ def _reservoirs(
     initial: str,
     inflow: Profile | float = 0.0,
 ) -> Reservoirs:
-    """Chain each reservoir's snapshots as PyPSA does."""
+    """Link each snapshot to the one before, by PyPSA's rules for cyclic and initial levels."""
     present = np.broadcast_to(table.present(), (len(table.present()), len(horizon), len(table)))
     table.require(present == present[:1], "it must be the same in every scenario", "active")
-    cyclic_each = table.shared(f"{cyclic}_per_period") * len(horizon.periods) > 0
-    apart = cyclic_each | (table.shared(f"{initial}_per_period") * len(horizon.periods) > 0)
-    wraps = np.where(apart, cyclic_each, table.shared(cyclic) == 1)
+    cyclic_per_period = table.shared(f"{cyclic}_per_period") * len(horizon.periods) > 0
+    per_period = cyclic_per_period | (
+        table.shared(f"{initial}_per_period") * len(horizon.periods) > 0
+    )
+    is_cyclic = np.where(per_period, cyclic_per_period, table.shared(cyclic) == 1)
     previous = np.full(present.shape[1:], -1)
     for r in range(len(table)):
-        group = horizon.period if apart[r] else 0 * horizon.period
+        group = horizon.period if per_period[r] else 0 * horizon.period
         for number in np.unique(group[present[0, :, r]]):
             chain = np.flatnonzero(present[0, :, r] & (group == number))
-            previous[chain, r] = np.r_[chain[-1] if wraps[r] else -1, chain[:-1]]
-    opening: Bools = (previous < 0) & present[0]
+            previous[chain, r] = np.r_[chain[-1] if is_cyclic[r] else -1, chain[:-1]]
+    is_first: Bools = (previous < 0) & present[0]
     return Reservoirs(
         asset=owner,
         decay=compact((1 - table["standing_loss"]) ** horizon.storage_hours[None, :, None]),
-        supply=compact(inflow + table[initial] * opening),
+        supply=compact(inflow + table[initial] * is_first),
         previous=previous,
     )

@@ -12,11 +12,12 @@ from pypsa_srpm.errors import InputError
 from pypsa_srpm.system.attributes import ATTRIBUTES, OWN, Attribute
 from pypsa_srpm.system.horizon import Horizon
 
+FLOWGATE = "flowgate"  # the type of our global constraints
 _TRUTH = {"true": 1.0, "false": 0.0, "": np.nan}
 
 
 def first_scenario(static: pd.DataFrame) -> pd.DataFrame:
-    """A static table by name alone."""
+    """A static table indexed by name alone: with scenarios, each component's first row."""
     if static.index.nlevels == 1:
         return static
     static = static.droplevel(0)
@@ -24,7 +25,10 @@ def first_scenario(static: pd.DataFrame) -> pd.DataFrame:
 
 
 class Table:
-    """The inputs of some components of one kind. It never changes the network."""
+    """The inputs of some components of one kind, as in `table["p_nom"]`.
+
+    Values come as profiles, checked against `ATTRIBUTES`. It never changes the network.
+    """
 
     def __init__(self, n: pypsa.Network, component: str, names: pd.Index | None = None) -> None:
         self.n = n
@@ -34,12 +38,12 @@ class Table:
         if self.static.index.has_duplicates:
             name = self.static.index[self.static.index.duplicated()][0]
             raise InputError(f"{component} {name!r} appears more than once.")
-        self._every = first_scenario(self.static).index
-        self.names = self._every if names is None else names
+        self._all_names = first_scenario(self.static).index
+        self.names = self._all_names if names is None else names
         self._scenarios = list(n.scenarios) if n.has_scenarios else [None]
         self._rows = self._positions(self.static.index if len(self) else self.names)
         self.require(self._rows[:, None] >= 0, "it is missing from a scenario")
-        self._read: dict[str, Profile] = {}
+        self._cache: dict[str, Profile] = {}
 
     def __len__(self) -> int:
         """The number of components."""
@@ -47,9 +51,9 @@ class Table:
 
     def __getitem__(self, attribute: str) -> Profile:
         """An attribute's values, with defaults filled in. Raises InputError on a bad one."""
-        if attribute not in self._read:
-            self._read[attribute] = self.read(attribute, self.declared(attribute))
-        return self._read[attribute]
+        if attribute not in self._cache:
+            self._cache[attribute] = self.read(attribute, self.declared(attribute))
+        return self._cache[attribute]
 
     def where(self, keep: Bools) -> "Table":
         """The table of only some of the components."""
@@ -90,6 +94,14 @@ class Table:
         numbers = [name[3:] for name in self.static.columns if re.fullmatch(r"bus[1-9]\d*", name)]
         return sorted(map(int, numbers))
 
+    def types(self) -> pd.DataFrame:
+        """The network's standard types of these lines or transformers, by name."""
+        return first_scenario(self.n.components[f"{self.component}Type"].static)
+
+    def network_has(self, component: str, name: str) -> bool:
+        """Whether the network has a component of any kind, active or not."""
+        return name in self.n.components[component].static.index.get_level_values(-1)
+
     def piecewise(self, attribute: str) -> Bools:
         """Which components have the attribute as a curve."""
         curves = getattr(self.n.components[self.component], "piecewise", {}).get(attribute)
@@ -111,7 +123,7 @@ class Table:
         return values[0]  # type: ignore[no-any-return]
 
     def lookup(self, attribute: str, known: pd.Index, what: str) -> Ints:
-        """Where each component's `attribute` stands in `known`."""
+        """The position in `known` of each component's `attribute`, which must name a `what`."""
         values = self.text(attribute)
         positions = known.get_indexer([str(value) for value in values]).astype(np.int64)
         for i in np.flatnonzero(positions < 0):
@@ -122,7 +134,7 @@ class Table:
         return positions  # type: ignore[no-any-return]
 
     def require(self, holds: Bools, reason: str, *attributes: str) -> None:
-        """Raise an InputError that names the first place where `holds` is false."""
+        """Raise an InputError where `holds` is false, naming the place and the `attributes`."""
         if not holds.all():
             holds = holds.reshape((1,) * (3 - holds.ndim) + holds.shape)
             self._refuse(~holds, reason, {name: self[name] for name in attributes})
@@ -141,6 +153,7 @@ class Table:
         return ATTRIBUTES[self.component].get(attribute.rstrip("0123456789")) or OWN[attribute]
 
     def _refuse(self, bad: Bools, reason: str, shown: dict[str, Any]) -> None:
+        """Raise the error for the first `bad` value. `srpm check` overrides this to read on."""
         shape = np.broadcast_shapes(bad.shape, *(values.shape for values in shown.values()))
         place = tuple(np.argwhere(np.broadcast_to(bad, shape))[0])
         found = {name: np.broadcast_to(values, shape)[place] for name, values in shown.items()}
@@ -155,7 +168,7 @@ class Table:
         raise InputError(f"{text}: {reason}." + (f" So do {others} more." if others else ""))
 
     def _positions(self, index: pd.Index) -> Ints:
-        """Where each scenario x name stands in `index`, or -1."""
+        """Scenarios x names: the position of each in `index`, or -1."""
         if index.nlevels == 1:
             return index.get_indexer(self.names).reshape(1, -1)  # type: ignore[no-any-return]
         wanted = pd.MultiIndex.from_product([self._scenarios, self.names])
@@ -190,7 +203,7 @@ class Table:
         if not declared.varying:
             raise InputError(f"{subject} cannot be used: {attribute} may not vary in time.")
         names = series.columns.get_level_values(-1)
-        for name in names[~names.isin(self._every)]:
+        for name in names[~names.isin(self._all_names)]:
             raise InputError(f"{subject} has a column {name!r}, which names no {self.component}.")
         for name in names[series.columns.duplicated()]:
             raise InputError(f"{subject} has more than one column {name!r}.")
@@ -230,7 +243,7 @@ def asset_names(tables: list[Table]) -> pd.MultiIndex:
 
 
 def _number(value: Any) -> float | None:
-    """Columns of mixed origin hold numbers and flags as objects or text."""
+    """Parse a number or a flag that is held as an object or as text, or return None."""
     if isinstance(value, str) and value.strip().lower() in _TRUTH:
         return _TRUTH[value.strip().lower()]
     try:
@@ -241,3 +254,9 @@ def _number(value: Any) -> float | None:
 
 def _show(value: Any) -> str:
     return f"{value:.10g}" if isinstance(value, float) else repr(value)
+
+
+def named_flowgates(n: pypsa.Network) -> Table:
+    """The flowgates among the global constraints."""
+    table = Table(n, "GlobalConstraint")
+    return table.where(table.text("type") == FLOWGATE)

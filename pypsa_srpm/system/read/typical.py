@@ -1,7 +1,7 @@
-"""Remembers which outage data are typical figures, so that every later run can say so.
+"""Reads which outage data `use_typical_outages` filled in, so that every later run says so.
 
 The record is `n.meta["srpm_typical_outages"]`, which PyPSA copies and saves with the network. It
-is held against the network's present values, so what the user has since replaced is not named.
+is compared with the network's present values, so what the user has replaced is not named.
 """
 
 from collections.abc import Iterator
@@ -27,7 +27,7 @@ Record: TypeAlias = dict[str, dict[str, Any]]
 
 
 def recorded(n: pypsa.Network) -> Record:
-    """What earlier calls have set, or nothing."""
+    """The record of what earlier calls have set, which may be empty."""
     record = n.meta.get(RECORD)
     return record if isinstance(record, dict) else {}
 
@@ -45,12 +45,14 @@ def caution_typical(n: pypsa.Network) -> None:
 
 
 def assumptions(n: pypsa.Network, record: Record) -> Iterator[str]:
-    """A sentence for each part of the record that still holds."""
+    """Yield a sentence for each part of the record that still holds."""
     carriers: dict[str, list[object]] = {"filled": [], DERATED: [], UNKNOWN: []}
     unknown_names: list[str] = []
     for component in (name for name in COMPONENTS if name in record):
-        table, entry = active(n, component), record[component]
-        carrier, no_rate = table.text("carrier"), anywhere(unset(table, RATE))
+        table = active(n, component)
+        entry = record[component]
+        carrier = table.text("carrier")
+        no_rate = anywhere(unset(table, RATE))
         derated = table.names.isin(entry.get(DERATED, [])) & anywhere(table["p_max_pu"] < 1)
         unknown = table.names.isin(entry.get(UNKNOWN, [])) & no_rate
         carriers["filled"].extend(carrier[_still_typical(table, entry)])

@@ -1,4 +1,4 @@
-"""Tries the capacities that were fitted to some samples on others."""
+"""Tests chosen capacities out of sample, on fresh draws to which they were not fitted."""
 
 from dataclasses import dataclass, replace
 
@@ -17,17 +17,20 @@ from pypsa_srpm.system.variables import UNSERVED
 
 
 @dataclass(frozen=True)
-class Fresh:
+class OutOfSample:
     """The metrics and the expected cost of shortage on the draws of the next seed."""
 
     metrics: pd.DataFrame
     cost: float
 
 
-def on_fresh_draws(
+def evaluate_out_of_sample(
     engine: Engine, chosen: Floats, penalty: float | None, samples: int
-) -> Fresh | None:
-    """None, with a notice, if a fresh state has no dispatch at all."""
+) -> OutOfSample | None:
+    """Dispatch `samples` draws of the next seed at the capacities `chosen`.
+
+    Returns None, with a notice, if one of those states has no feasible dispatch.
+    """
     sampling = replace(engine.sampling, samples=samples, seed=engine.sampling.seed + 1)
     system = sampling.system
     softness = penalty or STEEP * system.price_scale
@@ -39,11 +42,13 @@ def on_fresh_draws(
         notify(f"The capacities chosen could not be tried on fresh draws. {error}")
         return None
     if not penalty:
-        if broken := int((outcome.violation >= NEGLIGIBLE).sum()):
+        if violated := int((outcome.violation >= NEGLIGIBLE).sum()):
             notify(
-                f"On fresh draws the capacities chosen break a hard limit in {broken:,} states. "
+                f"On fresh draws the capacities chosen break a hard limit in {violated:,} states. "
                 "The fresh figures count the load that is shed there, and no penalty."
             )
         outcome = replace(outcome, cost=outcome.cost - softness * outcome.violation)
     shed = outcome.of_loads(system, *UNSERVED)
-    return Fresh(adequacy_metrics(sampling, outcome.states, shed), outcome.expected_cost(sampling))
+    return OutOfSample(
+        adequacy_metrics(sampling, outcome.states, shed), outcome.expected_cost(sampling)
+    )

@@ -1,32 +1,19 @@
-"""The steps before and after the engine's work, which the sampled runs share."""
+"""The end of a sampled run: collects what the engine found into a Result."""
 
 from dataclasses import replace
 
-import pypsa
-
-from pypsa_srpm.calls.arguments import InvestmentOptions, RunOptions, read_sampling
+from pypsa_srpm.calls.arguments import InvestmentOptions, RunOptions
 from pypsa_srpm.dispatch.assess import marginal_unserved_energy
 from pypsa_srpm.dispatch.engine import Engine
-from pypsa_srpm.dispatch.workers import Cluster, Threads
 from pypsa_srpm.formulation.outcome import Cleared, Effort
 from pypsa_srpm.notices import notify
 from pypsa_srpm.outages.sampling import Sampling
 from pypsa_srpm.results.build import build_result
 from pypsa_srpm.results.result import Result
-from pypsa_srpm.studies.fresh import on_fresh_draws
-from pypsa_srpm.system.read.network import Capacity
+from pypsa_srpm.studies.out_of_sample import evaluate_out_of_sample
 from pypsa_srpm.system.system import NEGLIGIBLE
 
 _LONG_HORIZON = 200  # snapshots. With fewer, the slow path is not worth a notice.
-
-
-def start_engine(n: pypsa.Network, options: RunOptions, capacity: Capacity) -> Engine:
-    """Read the network, and ready the workers."""
-    sampling = read_sampling(n, options.most_samples, options.seed, options.voll, capacity)
-    if options.client is not None and not options.client.nthreads():
-        notify("The cluster has no workers yet. The run waits for them.")
-    workers = Threads(options.threads) if options.client is None else Cluster(options.client)
-    return Engine.start(sampling, workers, options.progress)
 
 
 def collect_result(
@@ -37,8 +24,9 @@ def collect_result(
     method: str,
     investment: InvestmentOptions | None = None,
 ) -> Result:
-    """Tabulate what was found. With a `investment`, capacities were chosen."""
-    sampling, chosen = engine.sampling, None if investment is None else cleared.chosen
+    """Build the result of the method `call`. `investment` is given if capacities were chosen."""
+    sampling = engine.sampling
+    chosen = None if investment is None else cleared.chosen
     result = build_result(
         sampling,
         cleared,
@@ -71,6 +59,7 @@ def collect_result(
 
 
 def _with_effort(result: Result, sampling: Sampling, effort: Effort) -> Result:
+    """Record, and give notice of, the samples in which storage was hard to dispatch."""
     scenarios, samples, snapshots = sampling.shape
     if effort.slow and snapshots > _LONG_HORIZON:
         notify(
@@ -86,17 +75,19 @@ def _with_effort(result: Result, sampling: Sampling, effort: Effort) -> Result:
     return replace(result, run={**result.run, "slow_samples": effort.slow})
 
 
-def _with_standard(result: Result, eue_max: float, adder: float, highest_voll: float) -> Result:
+def _with_standard(result: Result, eue_max: float, eue_dual: float, highest_voll: float) -> Result:
+    """Record the cap on EUE, its dual, and the VOLL that it implies."""
     if eue_max == 0:
         notify("At eue_max = 0 the dual is not unique. Take the implied VOLL from a small cap.")
     vue, eue = result.metrics.loc[["vue", "eue"], "value"]
     voll = vue / eue if eue > NEGLIGIBLE else highest_voll
-    standard = {"eue_max": eue_max, "eue_dual": adder, "implied_voll": float(voll + adder)}
+    standard = {"eue_max": eue_max, "eue_dual": eue_dual, "implied_voll": float(voll + eue_dual)}
     return replace(result, run={**result.run, **standard})
 
 
 def _with_fresh_draws(result: Result, engine: Engine, cleared: Cleared, samples: int) -> Result:
-    fresh = on_fresh_draws(engine, cleared.chosen, result.run["penalty"], samples)
+    """Add the metrics and the objective of the chosen capacities out of sample."""
+    fresh = evaluate_out_of_sample(engine, cleared.chosen, result.run["penalty"], samples)
     if fresh is None:
         return result
     change = fresh.cost - cleared.outcome.expected_cost(engine.sampling)

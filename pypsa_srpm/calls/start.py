@@ -1,0 +1,39 @@
+"""The start of a sampled run: reads the network once, and hands it to the engine."""
+
+import pypsa
+
+from pypsa_srpm.calls.arguments import MAX_SAMPLES, RunOptions
+from pypsa_srpm.dispatch.engine import Engine
+from pypsa_srpm.dispatch.workers import Cluster, Threads
+from pypsa_srpm.errors import InputError
+from pypsa_srpm.notices import notify
+from pypsa_srpm.outages.sampling import Sampling
+from pypsa_srpm.system.read.network import Capacity, read_system
+from pypsa_srpm.validation import integer, positive
+
+# Scenarios x snapshots x buses: the expected LSRP, as the network stores it, takes 8 GB.
+MAX_PRICES = 1_000_000_000
+
+
+def start_engine(n: pypsa.Network, options: RunOptions, capacity: Capacity) -> Engine:
+    """Read the network, and start an engine on threads or on the cluster."""
+    sampling = read_sampling(n, options.max_samples, options.seed, options.voll, capacity)
+    if options.client is not None and not options.client.nthreads():
+        notify("The cluster has no workers yet. The run waits for them.")
+    workers = Threads(options.threads) if options.client is None else Cluster(options.client)
+    return Engine.start(sampling, workers, options.progress)
+
+
+def read_sampling(
+    n: pypsa.Network, samples: int, seed: int, voll: float, capacity: Capacity
+) -> Sampling:
+    """Read the network for a run. If there is nothing to sample, it takes one exact sample."""
+    samples = integer("samples", samples, 1, MAX_SAMPLES)
+    seed = integer("seed", seed, 0, 2**128)
+    if (prices := len(n.snapshots) * len(n.buses)) > MAX_PRICES:
+        raise InputError(
+            f"The network has {prices:,} prices (scenarios x snapshots x buses), and the limit is "
+            f"{MAX_PRICES:,}."
+        )
+    system = read_system(n, positive("voll", voll), capacity)
+    return Sampling(system, samples if system.random else 1, seed)
