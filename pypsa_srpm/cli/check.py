@@ -9,7 +9,7 @@ from pypsa_srpm.cli.layout import GAP, WIDTH
 from pypsa_srpm.cli.networks import input_path, open_network
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.io.formats import recognise
-from pypsa_srpm.results.formatting import one_line
+from pypsa_srpm.results.formatting import counted, one_line
 from pypsa_srpm.system.check.network import check_network
 from pypsa_srpm.system.large_units import FAILS_AS_ONE
 
@@ -24,7 +24,7 @@ def check_inputs(
     ext_grid_capacity: float | None,
     voll: float,
 ) -> tuple[str, bool]:
-    """The report, and whether a run would accept the inputs."""
+    """Return the report, and whether a run would accept the inputs."""
     errors = []
     with collected_notices() as notices:
         n = open_network(network, for_auction=False, ext_grid_capacity=ext_grid_capacity)
@@ -51,7 +51,7 @@ def check_inputs(
         "Errors": errors,
     }
     verdict = "A run would be refused" if errors else "A run would accept these inputs"
-    tally = f"{_count(errors, 'error')}, {_count(findings.warnings, 'warning')}"
+    tally = f"{counted(len(errors), 'error')}, {counted(len(findings.warnings), 'warning')}"
     blocks = ["\n".join([title, *map(_item, items)]) for title, items in sections.items() if items]
     return "\n\n".join([one_line(n.name), *blocks, f"{verdict}: {tally}."]), not errors
 
@@ -65,7 +65,3 @@ def _item(text: str) -> str:
         break_long_words=False,
         break_on_hyphens=False,
     )
-
-
-def _count(items: list[str], noun: str) -> str:
-    return f"{len(items)} {noun}{'' if len(items) == 1 else 's'}"

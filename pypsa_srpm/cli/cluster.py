@@ -11,7 +11,7 @@ _TIMEOUT = 10  # seconds
 
 @contextmanager
 def connected(scheduler: str | None) -> Iterator[Any]:
-    """A client of the scheduler at an address, or None without one."""
+    """Yield a client of the scheduler at an address, or None if there is no address."""
     if scheduler is None:
         yield None
         return

@@ -1,4 +1,4 @@
-"""The commands."""
+"""The commands: `assess`, `auction`, `market` and `check`."""
 
 import sys
 from importlib import metadata
@@ -20,7 +20,7 @@ from pypsa_srpm.cli.destination import (
 )
 from pypsa_srpm.cli.market import parse_reserve, summarise_market
 from pypsa_srpm.cli.networks import input_path, open_network
-from pypsa_srpm.cli.options import FORMATS, INPUTS, SAMPLING, SOLVER, positive, taking
+from pypsa_srpm.cli.options import FORMATS, INPUTS, SAMPLING, SOLVER, positive, with_options
 from pypsa_srpm.cli.summary import summarise
 from pypsa_srpm.errors import InputError
 
@@ -42,7 +42,7 @@ def main() -> None:
 
 
 @main.command(epilog=FORMATS)
-@taking(*INPUTS, *SAMPLING)
+@with_options(*INPUTS, *SAMPLING)
 @click.option(
     "--capacity",
     type=click.Choice(["auto", "p_nom"]),
@@ -50,7 +50,7 @@ def main() -> None:
     help="With auto, extendable units count at p_nom_opt once the network has been optimised.",
 )
 def assess(**options: Any) -> None:
-    """Price the capacity that is there.
+    """Price the installed capacity.
 
     The example ieee-rts-79 is the published IEEE Reliability Test System.
     """
@@ -58,7 +58,7 @@ def assess(**options: Any) -> None:
 
 
 @main.command(epilog=FORMATS)
-@taking(*INPUTS, *SAMPLING)
+@with_options(*INPUTS, *SAMPLING)
 @click.option(
     "--method",
     type=click.Choice(["auto", "decomposed", "extensive"]),
@@ -90,7 +90,7 @@ def auction(**options: Any) -> None:
 
 
 @main.command(epilog=FORMATS)
-@taking(*INPUTS, SOLVER)
+@with_options(*INPUTS, SOLVER)
 @click.option(
     "--reserve",
     "reserves",
@@ -130,7 +130,9 @@ def market(
         destination = None if out is None else check_destination(out, input_path(network), tables)
         if destination is not None and destination.suffix.lower() in FILE_FORMATS:
             raise InputError(f"--out {out}: a market is written to a folder of CSV files.")
-        n = _open(network, tables, typical_outages, ext_grid_capacity, for_auction=False)
+        n = _open_with_inputs(
+            network, tables, typical_outages, ext_grid_capacity, for_auction=False
+        )
         if all_branch_contingencies:
             n.lines["contingency"] = n.transformers["contingency"] = True
         m = n.srpm.clear_market(products, generator_contingency, branch_contingency, **options)
@@ -143,7 +145,7 @@ def market(
 
 
 @main.command(epilog=FORMATS)
-@taking(*INPUTS)
+@with_options(*INPUTS)
 def check(debug: bool, **inputs: Any) -> None:
     """Report what is read and what looks wrong, without solving.
 
@@ -156,7 +158,7 @@ def check(debug: bool, **inputs: Any) -> None:
         raise SystemExit(1)
 
 
-def _open(
+def _open_with_inputs(
     network: str,
     tables: list[Path],
     typical_outages: bool,
@@ -187,7 +189,7 @@ def _run(
     with only_our_notices(debug), one_message_on_failure(debug):
         destination = None if out is None else check_destination(out, input_path(network), tables)
         page = None if report is None else check_report(report, input_path(network), tables)
-        n = _open(
+        n = _open_with_inputs(
             network, tables, typical_outages, ext_grid_capacity, for_auction=call == "auction"
         )
         with connected(scheduler) as client:

@@ -62,8 +62,10 @@ class _Collector(logging.Handler):
 @contextmanager
 def collected_notices() -> Iterator[list[str]]:
     """Gather this package's log in a list, in place of showing it."""
-    logger, collector = logging.getLogger("pypsa_srpm"), _Collector()
-    propagate, logger.propagate = logger.propagate, False
+    logger = logging.getLogger("pypsa_srpm")
+    collector = _Collector()
+    propagate = logger.propagate
+    logger.propagate = False
     logger.addHandler(collector)
     try:
         yield collector.messages

@@ -42,7 +42,7 @@ def check_destination(out: str, source: Path | None, tables: Sequence[Path] = ()
 
 
 def check_report(report: str, source: Path | None, tables: Sequence[Path]) -> Path:
-    """As `check_destination`, for the report."""
+    """Return `report` as a path that can be written, or raise `InputError`."""
     path = Path(report).expanduser()
     if path.suffix.lower() not in (".html", ".htm") or path.is_dir():
         raise InputError(f"--report {report}: give a file whose name ends in .html.")

@@ -6,26 +6,51 @@ from pypsa_srpm.results.formatting import one_line, shorten
 
 WIDTH = 80
 GAP = "  "
-SHORTEST_NAME = 12
+# A longer name would need a line to itself in every column, so it is shortened instead.
+LONGEST_NAME = 60
+_NARROWEST_FIRST_COLUMN = 8
+_NARROWEST_COLUMN = 12
 
 
 def table(names: Mapping[str, Iterable[object]], figures: Mapping[str, list[str]]) -> list[str]:
-    """Lines with `names` flush left and `figures` flush right, each under its heading.
+    """Return lines with `names` flush left and `figures` flush right, each under its heading.
 
-    Names are shortened to keep within `WIDTH`. Figures never are.
+    The columns of names are narrowed to keep within `WIDTH`. A name that then overflows its column
+    is written in full, and its row goes on in the next line.
     """
-    left = [[heading, *(one_line(name) for name in column)] for heading, column in names.items()]
-    right = [[heading, *column] for heading, column in figures.items()]
-    widths = [max(map(len, column)) for column in left]
-    room = WIDTH - sum(len(GAP) + max(map(len, column)) for column in right) - len(GAP) * len(left)
-    while sum(widths) > room and max(widths) > SHORTEST_NAME:
-        widths[widths.index(max(widths))] -= 1
+    left = [[heading, *map(one_line, column)] for heading, column in names.items()]
+    right = []
+    for heading, column in figures.items():
+        width = max(map(len, [heading, *column]))
+        right.append([cell.rjust(width) for cell in [heading, *column]])
+    room = WIDTH - sum(len(column[0]) for column in right) - len(GAP) * (len(left) + len(right))
+    widths = _narrowed([max(map(len, column)) for column in left], room)
+    widths += [len(column[0]) for column in right]
+    return [line for row in zip(*left, *right, strict=True) for line in _row_lines(row, widths)]
 
-    columns = [
-        [shorten(cell, width).ljust(width) for cell in column]
-        for column, width in zip(left, widths, strict=True)
-    ]
-    for column in right:
-        width = max(map(len, column))
-        columns.append([cell.rjust(width) for cell in column])
-    return [(GAP + GAP.join(row)).rstrip() for row in zip(*columns, strict=True)]
+
+def _narrowed(widths: list[int], room: int) -> list[int]:
+    """Take from the widest column until all fit into `room`, or none can give any more."""
+    widths = list(widths)
+    narrowest = [_NARROWEST_FIRST_COLUMN] + [_NARROWEST_COLUMN] * (len(widths) - 1)
+    while sum(widths) > room:
+        wide = [i for i, width in enumerate(widths) if width > narrowest[i]]
+        if not wide:
+            break
+        widths[max(wide, key=widths.__getitem__)] -= 1
+    return widths
+
+
+def _row_lines(cells: Iterable[str], widths: list[int]) -> list[str]:
+    lines = [""]
+    end = 0  # of the columns so far
+    for cell, width in zip(cells, widths, strict=True):
+        start = end + len(GAP)
+        text = shorten(cell, width) if len(cell) > LONGEST_NAME else cell
+        if len(text) > width:
+            start = min(start, WIDTH - len(text))
+        if len(lines[-1]) + len(GAP) > start:
+            lines.append("")
+        lines[-1] = lines[-1].ljust(start) + text
+        end += len(GAP) + width
+    return [line.rstrip() for line in lines]

@@ -29,7 +29,7 @@ def parse_reserve(text: str, penalty: float | None) -> Reserve:
 
 
 def summarise_market(m: MarketResult, title: str) -> str:
-    """Prices, participants and settlement, in a few screens however large the network."""
+    """Write prices, participants and settlement, in a few screens however large the network."""
     participants = m.participants.droplevel(0)
     money = pd.concat([m.settlement, m.uplift.add_prefix("uplift for ")])
     if m.lmp_shortfall:
@@ -48,7 +48,7 @@ def summarise_market(m: MarketResult, title: str) -> str:
 
 
 def _ranges(values: pd.DataFrame) -> pd.DataFrame:
-    """Over snapshots and scenarios."""
+    """The highest and the lowest of each column, over snapshots and scenarios."""
     ends = {"highest": values.max().groupby(level=-1, sort=False).max()}
     return pd.DataFrame(ends | {"lowest": values.min().groupby(level=-1, sort=False).min()})
 

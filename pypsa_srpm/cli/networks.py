@@ -1,4 +1,4 @@
-"""Open the network that a command names: an example, a file or a folder."""
+"""Opens the network that a command names: an example, a file or a folder."""
 
 import logging
 from pathlib import Path

@@ -13,7 +13,7 @@ Command = Callable[..., None]
 def positive(
     _context: click.Context, _option: click.Parameter, value: float | None
 ) -> float | None:
-    """Check an option. click.FloatRange would let "nan" through."""
+    """Check that an option is positive and finite. click.FloatRange would let "nan" through."""
     if value is not None and not 0 < value < math.inf:
         raise click.BadParameter(f"{value:g} is not a positive, finite number.")
     return value
@@ -138,8 +138,8 @@ SAMPLING = [
 ]
 
 
-def taking(*parameters: Callable[[Command], Command]) -> Callable[[Command], Command]:
-    """Give a command some parameters, in their order."""
+def with_options(*parameters: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    """Return a decorator that gives a command some click parameters, in their order."""
 
     def decorate(command: Command) -> Command:
         for parameter in reversed(parameters):

@@ -3,8 +3,10 @@
 import textwrap
 from collections.abc import Callable, Iterator
 
+import numpy as np
 import pandas as pd
 
+from pypsa_srpm.arrays import Bools
 from pypsa_srpm.cli.layout import GAP, WIDTH, table
 from pypsa_srpm.results.formatting import METRICS, column, counted, estimate, fixed, one_line
 from pypsa_srpm.results.result import Result
@@ -25,18 +27,21 @@ FLOWGATES_SHOWN = 10
 
 
 def summarise(result: Result, title: str) -> str:
-    """Metrics, offers, prices and settlement, in a few screens however large the network."""
-    auctioned = result.run["call"] == "auction"
+    """Write metrics, offers, prices and settlement, in a few screens however large the network."""
     sections = [
         [one_line(title), describe_run(result)],
         _adequacy(result),
-        _fresh(result),
+        _out_of_sample(result),
         _standard(result),
         _periods(result),
         _violations(result),
-        *_each_period(result, result.resources, _offers if auctioned else lambda _: []),
+    ]
+    if result.run["call"] == "auction":
+        sections += _each_period(result, result.resources, _offers)
+    sections += [
         _buses(result),
         *_each_period(result, result.resources, _resources),
+        *_each_period(result, result.resources, _stores),
         *_each_period(result, result.loads, _loads),
         _flowgates(result),
         _settlement(result),
@@ -58,7 +63,7 @@ def _periods(result: Result) -> list[str]:
         return []
     figures = {
         "weight": column(periods["weight"]),
-        **_price(periods, "lole", "LOLE h"),
+        **_with_error(periods, "lole", "LOLE h"),
         "EUE MWh": column(periods["eue"]),
         "load payments": column(periods["load_payments"]),
     }
@@ -75,10 +80,11 @@ def _adequacy(result: Result) -> list[str]:
     ]
 
 
-def _fresh(result: Result) -> list[str]:
+def _out_of_sample(result: Result) -> list[str]:
     if "fresh" not in result.metrics:
         return []
-    run, metrics = result.run, result.metrics.loc[["lole", "eue", "vue"]]
+    run = result.run
+    metrics = result.metrics.loc[["lole", "eue", "vue"]]
     columns = {
         heading: [estimate(*row) for row in metrics[[*names, "unit"]].itertuples(index=False)]
         + [fixed(objective)]
@@ -108,28 +114,38 @@ def _offers(resources: pd.DataFrame) -> list[str]:
     offers = resources[resources["status"] != "existing"]
     if offers.empty:
         return ["Offers: none, since nothing is extendable"]
+    is_store = _is_store(offers)
+    per = "MW, and for stores per MWh" if is_store.any() else "MW"
+    return [
+        *textwrap.wrap(f"{describe_accepted(offers)} Prices are per {per}.", WIDTH),
+        *_offer_table(offers[~is_store], "resource", "MW"),
+        *_offer_table(offers[is_store], "store", "MWh"),
+    ]
+
+
+def _offer_table(offers: pd.DataFrame, noun: str, unit: str) -> list[str]:
+    if offers.empty:
+        return []
     ranked = offers.assign(margin=offers["rcp"] - offers["offer"])
-    shown, note = _ends(ranked.sort_values("margin", ascending=False), "margin", "RCP less offer")
-    names = {"resource": _names(shown), "bus": shown["bus"], "status": shown["status"]}
+    shown, note = _highest_and_lowest(
+        ranked.sort_values("margin", ascending=False), "margin", "RCP less offer"
+    )
+    names = {noun: _names(shown), "bus": shown["bus"], "status": shown["status"]}
     figures = {
-        "MW": [fixed(capacity, 1) for capacity in shown["capacity"]],
+        unit: [fixed(capacity, 1) for capacity in shown["capacity"]],
         "offer": column(shown["offer"]),
         "RCP": column(shown["rcp"]),
     }
-    return [
-        *textwrap.wrap(f"{describe_accepted(offers)} Prices are per MW.", WIDTH),
-        *table(names, figures),
-        *note,
-    ]
+    return [*table(names, figures), *note]
 
 
 def _buses(result: Result) -> list[str]:
     buses = result.buses if len(result.buses) <= LONGEST_TABLE else electric_buses(result)
-    shown, note = _ends(buses, "mean_lsrp", "LSRP")
+    shown, note = _highest_and_lowest(buses, "mean_lsrp", "LSRP")
     if others := len(result.buses) - len(buses):
         note.append(f"{GAP}Buses of other carriers are left out: {others:,}.")
     figures = {
-        **_price(shown, "mean_lsrp", "LSRP"),
+        **_with_error(shown, "mean_lsrp", "LSRP"),
         "LOLE h": column(shown["lole"]),
         "EUE MWh": column(shown["eue"]),
         "LCP": column(shown["lcp"]),
@@ -139,22 +155,32 @@ def _buses(result: Result) -> list[str]:
 
 
 def _resources(resources: pd.DataFrame) -> list[str]:
-    shown, note = _ends(resources[resources["status"] != "rejected"], "rcp", "RCP")
+    return _rcp_table(resources[~_is_store(resources)], "resource", "MW")
+
+
+def _stores(resources: pd.DataFrame) -> list[str]:
+    return _rcp_table(resources[_is_store(resources)], "store", "MWh")
+
+
+def _rcp_table(resources: pd.DataFrame, noun: str, unit: str) -> list[str]:
+    shown, note = _highest_and_lowest(resources[resources["status"] != "rejected"], "rcp", "RCP")
+    if shown.empty:
+        return []
     figures = {
-        "MW": [fixed(capacity, 1) for capacity in shown["capacity"]],
-        **_price(shown, "rcp", "RCP"),
+        unit: [fixed(capacity, 1) for capacity in shown["capacity"]],
+        **_with_error(shown, "rcp", "RCP"),
         "credit": column(shown["credit"].astype(float)),
         "receipts": column(shown["receipts"]),
     }
-    names = {"resource": _names(shown), "bus": shown["bus"]}
-    return ["Resource capacity price (RCP), per MW", *table(names, figures), *note]
+    names = {noun: _names(shown), "bus": shown["bus"]}
+    return [f"Resource capacity price (RCP), per {unit}", *table(names, figures), *note]
 
 
 def _loads(loads: pd.DataFrame) -> list[str]:
-    shown, note = _ends(loads, "lcp", "LCP")
+    shown, note = _highest_and_lowest(loads, "lcp", "LCP")
     figures = {
         "peak MW": [fixed(peak, 1) for peak in shown["peak"]],
-        **_price(shown, "lcp", "LCP"),
+        **_with_error(shown, "lcp", "LCP"),
         "payments": column(shown["payments"]),
     }
     names = {"load": shown.index, "bus": shown["bus"]}
@@ -183,18 +209,25 @@ def _settlement(result: Result) -> list[str]:
     return ["Settlement", *rows]
 
 
-def _price(rows: pd.DataFrame, name: str, heading: str) -> dict[str, list[str]]:
-    """A column of prices and, where they were sampled, a column of their errors."""
+def _with_error(rows: pd.DataFrame, name: str, heading: str) -> dict[str, list[str]]:
+    """A column of estimates and, where they were sampled, a column of their errors."""
     errors = rows[f"{name}_stderr"]
     columns = {heading: column(rows[name])}
     return columns | {"±": column(errors, digits=2)} if (errors > 0).any() else columns
+
+
+def _is_store(resources: pd.DataFrame) -> Bools:
+    """Stores get tables of their own, since their capacity is in MWh."""
+    return np.asarray(resources.index.get_level_values("component") == "Store")
 
 
 def _names(resources: pd.DataFrame) -> pd.Index:
     return resources.index.get_level_values("name")
 
 
-def _ends(rows: pd.DataFrame, name: str, heading: str) -> tuple[pd.DataFrame, list[str]]:
+def _highest_and_lowest(
+    rows: pd.DataFrame, name: str, heading: str
+) -> tuple[pd.DataFrame, list[str]]:
     """All rows if they are few; else the highest and lowest by a column, and a line to say so."""
     if len(rows) <= LONGEST_TABLE:
         return rows, []

@@ -81,7 +81,7 @@ def test_it_reports_every_error_and_the_warnings_too(n, tmp_path):
         ("snapshot_weightings", "objective", 12.0, "24 h, not a year"),
     ],
 )
-def test_each_slip_gives_one_warning(n, table, attribute, value, words):
+def test_each_suspicious_input_gives_one_warning(n, table, attribute, value, words):
     getattr(n, table)[attribute] = value
 
     findings = check_network(n, 10_000)
@@ -90,7 +90,7 @@ def test_each_slip_gives_one_warning(n, table, attribute, value, words):
     assert words in findings.warnings[0]
 
 
-def test_links_split_units_and_scenarios_raise_no_doubt(n):
+def test_links_split_units_and_scenarios_give_no_warning(n):
     n.add("Bus", "isle")
     n.add("Load", "isle", bus="isle", p_set=5.0)
     n.add("Link", "cable", bus0="a", bus1="isle", p_nom=10)
@@ -112,9 +112,9 @@ def test_a_plant_that_is_a_link_is_sized_by_its_output(n, inputs, warnings):
     n.add("Generator", "mine", bus="fuel", p_nom=np.inf)
     n.add("Link", "plant", bus0="fuel", bus1="a", efficiency=0.33, forced_outage_rate=0.1, **inputs)
 
-    doubts = check_network(n, 10_000).warnings
+    found = check_network(n, 10_000).warnings
 
-    assert ["Link 'plant': a single unit" in doubt for doubt in doubts] == [True] * warnings
+    assert ["Link 'plant': a single unit" in doubt for doubt in found] == [True] * warnings
 
 
 def test_what_only_an_auction_refuses_is_marked(n):

@@ -151,6 +151,35 @@ def test_a_large_network_prints_a_few_screens(n, saved):
     assert sum("of 301" in line for line in lines) == 3
 
 
+@pytest.mark.parametrize("command", ["assess", "auction"])
+def test_names_too_long_for_their_column_are_printed_in_full(n, saved, command):
+    bus = "DE0 0 residential urban decentral heat"
+    names = [f"{bus} pump-{year}" for year in (2035, 2045)]
+    n.add("Bus", bus)
+    n.add("Load", "far", bus=bus, p_set=1e6)
+    n.add("Generator", names, bus=bus, p_nom=[1e5, 2e5])
+
+    lines = srpm(command, saved()).stdout.splitlines()
+
+    at = lines.index(f"  {names[1]}")
+    assert lines[at + 1].strip() == bus
+    assert lines[at + 2].split()[:2] == ["200,000.0", "170,000"]
+    assert not any(".." in line for line in lines)
+    assert max(map(len, lines)) <= 80
+
+
+def test_the_capacity_of_a_store_is_printed_in_mwh(n, saved):
+    offer = {"e_nom_extendable": True, "e_nom_min": 7.0, "capital_cost": 1e9}
+    n.add("Store", "cavern", bus="b", **offer)
+
+    run = srpm("auction", saved())
+
+    rows = [line.split() for line in run.stdout.splitlines()]
+    headings = [rows[i - 1] for i, cells in enumerate(rows) if cells[:1] == ["cavern"]]
+    assert [("MWh" in cells, "MW" in cells) for cells in headings] == [(True, False)] * 2
+    assert "MW" in row(run, "resource")
+
+
 def test_python_m_is_silent_on_stderr_when_it_is_no_terminal(n, saved):
     n.loads["voll"] = 10_000.0
     command = [sys.executable, "-m", "pypsa_srpm", "auction", saved("town")]

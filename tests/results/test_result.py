@@ -46,6 +46,13 @@ def test_a_result_can_be_pickled_and_copied(clone):
     assert_identical(clone(made_up_result()), made_up_result())
 
 
+def test_a_pickle_that_names_the_public_paths_opens():
+    saved = pickle.dumps(made_up_result())
+    assert b"pypsa_srpm.results.tables" in saved
+    public = saved.replace(b"pypsa_srpm.results.tables", b"pypsa_srpm.results.result")
+    assert_identical(pickle.loads(public), made_up_result())
+
+
 @pytest.mark.parametrize("phrase", ["8 samples", "9.4 ± 0.2 h", "1,176 ± 34 MWh", "3,000,000"])
 def test_both_summaries_give_estimates_with_their_errors(phrase):
     result = made_up_result()

@@ -89,7 +89,7 @@ def test_a_file_in_version_1_is_still_read():
 
 
 @pytest.mark.parametrize("samples", [1, 5])
-def test_the_result_of_an_auction_is_saved_whole(samples, path):
+def test_the_result_of_an_auction_is_saved_in_full(samples, path):
     result = random_grid(1, offers=True).srpm.auction(samples=samples, method="decomposed")
     result.to_netcdf(path)
     assert_identical(read_result(path), result)

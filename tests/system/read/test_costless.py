@@ -100,7 +100,7 @@ def test_an_expansion_leaves_their_size_to_pypsa():
     assert n.stores.loc["atmosphere", "e_nom_opt"] == close_to(32)
 
 
-def test_check_takes_them_for_no_offers_and_no_slip():
+def test_check_takes_them_for_no_offers_and_gives_no_warning():
     n = backed_up(hours=[8760.0])
     n.generators.loc["supply", "p_nom_mod"] = 10.0
     findings = check_network(n, VOLL)

@@ -6,14 +6,11 @@ import pypsa
 import pytest
 
 from pypsa_srpm.calls import stored_prices as stored
-from pypsa_srpm.calls.stored_prices import (
-    store_prices,
-    stored_lcp,
-    stored_lsrp,
-    stored_rcp,
-    stored_stamp,
-)
+from pypsa_srpm.calls import write_back
+from pypsa_srpm.calls.stored_prices import stored_lcp, stored_lsrp, stored_rcp
+from pypsa_srpm.calls.write_back import store_result
 from pypsa_srpm.errors import StalePricesError
+from pypsa_srpm.system.read.input_hash import input_hash
 from tests.results.made_up import HOURS, made_up_result
 
 PRICED = [("Generator", "wind"), ("StorageUnit", "gas"), ("Generator", "gas")]
@@ -38,12 +35,12 @@ def priced_network(kind="plain"):
     n = network(kind)
     result = made_up_result(n.snapshots, resources=PRICED)
     result = replace(result, lsrp=result.lsrp * [1, 0])  # PyPSA drops some series of zeros
-    store_prices(n, result, "stamp")
+    store_result(n, result)
     return n, result
 
 
-def assert_holds(n, result, stamp="stamp", exact=True):
-    assert stored_stamp(n) == stamp
+def assert_holds(n, result, exact=True):
+    assert n.meta[stored.RECORD]["stamp"] == input_hash(n)
     expected = result.lsrp.set_axis(n.snapshots)
     pd.testing.assert_frame_equal(stored_lsrp(n), expected, check_exact=exact)
     pd.testing.assert_series_equal(stored_rcp(n), result.rcp, check_exact=exact)
@@ -88,8 +85,8 @@ def test_new_prices_replace_all_the_old_and_keep_the_user_s_meta():
     n, _ = priced_network()
     n.meta["study"] = "mine"
     result = made_up_result(buses=["a"], loads=[], seed=1)
-    store_prices(n, result, "new")
-    assert_holds(n, result, "new")
+    store_result(n, result)
+    assert_holds(n, result)
     assert stored.RCP not in n.storage_units
     assert n.meta["study"] == "mine"
 
@@ -102,24 +99,26 @@ def test_editing_the_prices_handed_out_changes_nothing():
 
 
 @pytest.mark.parametrize("priced", [False, True])
-def test_an_interruption_leaves_the_network_as_it_was(priced, monkeypatch):
+@pytest.mark.parametrize("chosen", [None, pd.Series({("Generator", "gas"): 7.0})])
+def test_an_interruption_leaves_the_network_as_it_was(priced, chosen, monkeypatch):
     n = priced_network()[0] if priced else network()
     before = n.copy()
     interruptions = [KeyboardInterrupt]
 
-    def apply_and_stop(holder, key, value, apply=stored._apply):
+    def apply_and_stop(holder, key, value, apply=write_back._set):
         apply(holder, key, value)
         if key == stored.LCP and interruptions:
             raise interruptions.pop()
 
-    monkeypatch.setattr(stored, "_apply", apply_and_stop)
+    monkeypatch.setattr(write_back, "_set", apply_and_stop)
     with pytest.raises(KeyboardInterrupt):
-        store_prices(n, made_up_result(seed=1), "new")
+        store_result(n, made_up_result(seed=1), chosen)
     assert n.equals(before)
+    assert n.meta == before.meta
 
 
 def test_missing_prices_are_explained():
-    assert stored_stamp(network()) is None
+    assert stored.RECORD not in network().meta
     with pytest.raises(StalePricesError, match="no prices"):
         stored_lsrp(network())
     n, _ = priced_network()
