@@ -9,6 +9,9 @@ import numpy as np
 from pypsa_srpm.arrays import Bools, Floats
 
 MAX_UNITS = 10_000
+# How a flag may be written as text, in lower case. Excel translates TRUE and FALSE.
+TRUTH_WORDS = dict.fromkeys(["true", "yes", "y", "1", "1.0", "wahr", "vrai"], True)
+TRUTH_WORDS |= dict.fromkeys(["false", "no", "n", "0", "0.0", "falsch", "faux"], False)
 
 
 @dataclass(frozen=True)

@@ -16,10 +16,10 @@ from typing import Any
 import pypsa
 
 from pypsa_srpm.errors import InputError
-from pypsa_srpm.io.csv_text import read_text
+from pypsa_srpm.io.decoding import read_text
 from pypsa_srpm.io.pypsa_csv.snapshots import check_rows_match, clean_snapshots
-from pypsa_srpm.io.pypsa_csv.table import Table, read_table, refuse_repeats
-from pypsa_srpm.system.attributes import ATTRIBUTES, FLAG
+from pypsa_srpm.io.sheet import Sheet, read_csv
+from pypsa_srpm.system.attributes import ATTRIBUTES, FLAG, TRUTH_WORDS
 
 logger = logging.getLogger(__name__)
 
@@ -45,13 +45,13 @@ def write_clean_copy(folder: Path, copy: Path) -> dict[str, list[str]]:
             _copy_json(folder / name, copy)
     for name in PLAIN_TABLES:
         if path := files.pop(f"{name}.csv", None):
-            table = read_table(path)
-            table.header = [heading.lower() for heading in table.header]
-            table.write(copy / path.name)
+            sheet = read_csv(path)
+            sheet.header = [heading.lower() for heading in sheet.header]
+            sheet.write_csv(copy / path.name)
     snapshots = None
     if path := files.pop("snapshots.csv", None):
-        snapshots = clean_snapshots(read_table(path))
-        snapshots.write(copy / path.name)
+        snapshots = clean_snapshots(read_csv(path))
+        snapshots.write_csv(copy / path.name)
 
     blank = pypsa.Network()
     components = [blank.components[name] for name in sorted(blank.all_components)]
@@ -85,12 +85,12 @@ def _copy_json(path: Path, copy: Path) -> None:
 
 
 def _copy_component(
-    component: Any, files: dict[str, Path], snapshots: Table | None, copy: Path
+    component: Any, files: dict[str, Path], snapshots: Sheet | None, copy: Path
 ) -> list[str]:
     """Copy one component's table and time series, and take them out of `files`."""
-    static = read_table(files.pop(f"{component.list_name}.csv"))
+    static = read_csv(files.pop(f"{component.list_name}.csv"))
     _clean_static(static, component)
-    static.write(copy / static.path.name)
+    static.write_csv(copy / static.path.name)
     names = static.column(0)
 
     for file_name in list(files):
@@ -103,57 +103,66 @@ def _copy_component(
             target = copy / f"{component.list_name}-{attribute}.csv"
             if target.exists():
                 raise InputError(f"{path}: another file also holds {attribute}.")
-            series = read_table(path)
+            series = read_csv(path)
             _clean_series(series, attribute, component, names)
             check_rows_match(series, snapshots)
-            series.write(target)
+            series.write_csv(target)
     return names
 
 
-def _clean_static(table: Table, component: Any) -> None:
+def _clean_static(sheet: Sheet, component: Any) -> None:
     known = _attributes(component)
-    table.header = [_attribute(text, known, table.path, table.header) for text in table.header]
-    refuse_repeats(table, table.header, "column")
-    _put_names_first(table, component)
+    sheet.header = [_attribute(text, known, sheet.path, sheet.header) for text in sheet.header]
+    sheet.refuse_repeats(sheet.header, "column")
+    _put_names_first(sheet, component)
 
     defaults = component.defaults
-    for position, attribute in enumerate(table.header):
+    for position, attribute in enumerate(sheet.header):
         if _is_number(attribute, component):
-            table.clean_numbers(position)
+            sheet.clean_numbers(position)
         elif defaults["typ"].get(attribute) is bool:
-            table.clean_booleans(position, bool(defaults["default"][attribute]))
+            _clean_flags(sheet, position, bool(defaults["default"][attribute]))
 
 
-def _put_names_first(table: Table, component: Any) -> None:
+def _clean_flags(sheet: Sheet, position: int, default: bool) -> None:
+    """Write a column as True and False. PyPSA would take any other text, even "no", as true."""
+    for line, row in sheet.rows.items():
+        cell = row[position].casefold()
+        if cell and cell not in TRUTH_WORDS:
+            raise sheet.cell_error(line, position, "is neither True nor False")
+        row[position] = str(TRUTH_WORDS.get(cell, default))
+
+
+def _put_names_first(sheet: Sheet, component: Any) -> None:
     # Before version 1.0, PyPSA headed the names with the component's class.
-    if table.header[0].lower() != component.name.lower():
-        if "name" in table.header:
-            position = table.header.index("name")
-            others = [i for i, text in enumerate(table.header) if text not in ("name", "")]
-            table.select([position, *others])
-        elif table.header[0]:
-            raise table.error(
-                f"no column is headed 'name'; the first row starts with {table.header[0]!r}. "
+    if sheet.header[0].lower() != component.name.lower():
+        if "name" in sheet.header:
+            position = sheet.header.index("name")
+            others = [i for i, text in enumerate(sheet.header) if text not in ("name", "")]
+            sheet.select([position, *others])
+        elif sheet.header[0]:
+            raise sheet.error(
+                f"no column is headed 'name'; the first row starts with {sheet.header[0]!r}. "
                 "Cells must be separated by commas, semicolons or tabs."
             )
-    for line, row in table.rows.items():
+    for line, row in sheet.rows.items():
         if not row[0]:
-            raise table.error("the row has no name.", line)
-    refuse_repeats(table, table.column(0), "name")
+            raise sheet.error("the row has no name.", line)
+    sheet.refuse_repeats(sheet.column(0), "name")
 
 
-def _clean_series(table: Table, attribute: str, component: Any, names: list[str]) -> None:
+def _clean_series(sheet: Sheet, attribute: str, component: Any, names: list[str]) -> None:
     defaults = component.defaults
     if attribute in defaults.index and not defaults["varying"][attribute]:
-        raise table.error(f"{attribute} cannot vary in time.")
+        raise sheet.error(f"{attribute} cannot vary in time.")
     known = set(names)
-    for position, name in enumerate(table.header[1:], start=1):
+    for position, name in enumerate(sheet.header[1:], start=1):
         if name not in known:
-            raise table.error(f"the column {name!r} is no name in {component.list_name}.csv.")
+            raise sheet.error(f"the column {name!r} is no name in {component.list_name}.csv.")
         if _is_number(attribute, component):
-            table.clean_numbers(position)
-    if table.header[0] in known:
-        raise table.error(f"the first column must hold the snapshots, not {table.header[0]!r}.")
+            sheet.clean_numbers(position)
+    if sheet.header[0] in known:
+        raise sheet.error(f"the first column must hold the snapshots, not {sheet.header[0]!r}.")
 
 
 def _attributes(component: Any) -> list[str]:

@@ -3,7 +3,7 @@
 import re
 from datetime import datetime
 
-from pypsa_srpm.io.pypsa_csv.table import Table, refuse_repeats
+from pypsa_srpm.io.sheet import Sheet
 
 LABELS = ("snapshot", "timestep", "period")
 WEIGHTINGS = ("objective", "stores", "generators")
@@ -11,37 +11,37 @@ WEIGHTINGS = ("objective", "stores", "generators")
 UNCLEAR_DATE = re.compile(r"\d{1,2}[-./]\d{1,2}[-./]\d{2,4}\b|\d+[.,]\d+$")
 
 
-def clean_snapshots(table: Table) -> Table:
+def clean_snapshots(sheet: Sheet) -> Sheet:
     """Bring snapshots.csv into PyPSA's present layout: row keys, labels, then weightings."""
-    table.header = [heading.lower() for heading in table.header]
-    if not table.rows:
-        raise table.error("there are no snapshots.")
-    if table.header[0] in ("", "name") and not set(LABELS) & set(table.header):
-        table.header[0] = "snapshot"
-    if table.header[0]:  # older folders key their rows by the labels themselves
-        table.header.insert(0, "")
-        for key, row in enumerate(table.rows.values()):
+    sheet.header = [heading.lower() for heading in sheet.header]
+    if not sheet.rows:
+        raise sheet.error("there are no snapshots.")
+    if sheet.header[0] in ("", "name") and not set(LABELS) & set(sheet.header):
+        sheet.header[0] = "snapshot"
+    if sheet.header[0]:  # older folders key their rows by the labels themselves
+        sheet.header.insert(0, "")
+        for key, row in enumerate(sheet.rows.values()):
             row.insert(0, str(key))
-    refuse_repeats(table, table.header, "column")
+    sheet.refuse_repeats(sheet.header, "column")
 
-    for position, heading in enumerate(table.header[1:], start=1):
+    for position, heading in enumerate(sheet.header[1:], start=1):
         if heading in (*WEIGHTINGS, "weightings"):
-            table.clean_numbers(position)
+            sheet.clean_numbers(position)
         elif heading in LABELS:
-            _check_labels(table, position)
+            _check_labels(sheet, position)
         else:
             expected = ", ".join(LABELS + WEIGHTINGS)
-            raise table.error(f"the column {heading!r} is none of: {expected}.")
-    if not set(LABELS) & set(table.header):
-        raise table.error("no column is headed 'snapshot'.")
-    if "snapshot" in table.header:
-        refuse_repeats(table, table.column(table.header.index("snapshot")), "snapshot")
-    if "weightings" not in table.header:  # the old single column, which stands for all three
-        _fill_weightings(table)
-    return table
+            raise sheet.error(f"the column {heading!r} is none of: {expected}.")
+    if not set(LABELS) & set(sheet.header):
+        raise sheet.error("no column is headed 'snapshot'.")
+    if "snapshot" in sheet.header:
+        sheet.refuse_repeats(sheet.column(sheet.header.index("snapshot")), "snapshot")
+    if "weightings" not in sheet.header:  # the old single column, which stands for all three
+        _fill_weightings(sheet)
+    return sheet
 
 
-def check_rows_match(series: Table, snapshots: Table | None) -> None:
+def check_rows_match(series: Sheet, snapshots: Sheet | None) -> None:
     """Refuse a time series whose rows are not the snapshots, in their order."""
     if snapshots is None:
         if len(series.rows) != 1:
@@ -62,23 +62,23 @@ def check_rows_match(series: Table, snapshots: Table | None) -> None:
             )
 
 
-def _check_labels(table: Table, position: int) -> None:
-    for line, row in table.rows.items():
+def _check_labels(sheet: Sheet, position: int) -> None:
+    for line, row in sheet.rows.items():
         if not row[position]:
-            raise table.error(f"the {table.header[position]} is missing.", line)
+            raise sheet.error(f"the {sheet.header[position]} is missing.", line)
         if UNCLEAR_DATE.match(row[position]):
-            raise table.error(
+            raise sheet.error(
                 f"{row[position]!r} does not say which is the day and which the month. Write "
                 "dates as 2030-01-31 18:00.",
                 line,
             )
 
 
-def _fill_weightings(table: Table) -> None:
+def _fill_weightings(sheet: Sheet) -> None:
     """PyPSA wants all its weightings or none, so give those left out their default."""
-    absent = [name for name in WEIGHTINGS if name not in table.header]
-    table.header += absent
-    for row in table.rows.values():
+    absent = [name for name in WEIGHTINGS if name not in sheet.header]
+    sheet.header += absent
+    for row in sheet.rows.values():
         row.extend(["1.0"] * len(absent))
 
 

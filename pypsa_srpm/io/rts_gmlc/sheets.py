@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_srpm.errors import InputError
-from pypsa_srpm.io.pypsa_csv.table import read_table, refuse_repeats
+from pypsa_srpm.io.sheet import read_csv
 
 SOURCE_FOLDERS = (".", "SourceData", "RTS_Data/SourceData")
 
@@ -30,13 +30,13 @@ class Sheet:
     def __init__(self, path: Path, key: str | None = None) -> None:
         if not path.is_file():
             raise InputError(f"{path} is missing, and RTS-GMLC cannot be read without it.")
-        self.table = read_table(path)
+        self.table = read_csv(path)
         self._headings = [spelling(heading) for heading in self.table.header]
-        refuse_repeats(self.table, self._headings, "column")
+        self.table.refuse_repeats(self._headings, "column")
         self.index = pd.Index(list(self.table.rows))
         if key is not None:
             names = self.text(key).tolist()
-            refuse_repeats(self.table, names, key)
+            self.table.refuse_repeats(names, key)
             self.index = pd.Index(names)
 
     def __contains__(self, heading: str) -> bool:

@@ -1,8 +1,4 @@
-"""Outage, VOLL and offer tables as people keep them.
-
-A file becomes sheets of text, those become checked rows, and the rows become a plan. Only a
-complete plan touches the network.
-"""
+"""Reads outage, VOLL and offer tables, as people keep them. `read.py` lists the steps."""
 
 from pypsa_srpm.io.tables.read import read_table
 

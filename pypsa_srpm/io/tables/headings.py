@@ -1,25 +1,24 @@
-"""What each column can hold, and the headings that people give it."""
+"""What a column can give, and the headings that people use for it."""
 
 import re
 import unicodedata
-from dataclasses import dataclass
-from typing import Literal
+from typing import NamedTuple
 
-from pypsa_srpm.io.tables.units import Kind, Unit, parse_unit
+from pypsa_srpm.io.tables.units import Unit, parse_unit
 from pypsa_srpm.system.attributes import AMOUNT, COUNT, FINITE, LIMIT, POSITIVE, SHARE, Rule
 
 LONGEST_HEADING = 100
 
 
-@dataclass(frozen=True)
-class Quantity:
-    """Something that a column gives. `aliases` are its other headings, with commas between."""
+class Quantity(NamedTuple):
+    """An attribute, or a figure from which one follows."""
 
-    kind: Kind | Literal["flag", "text"]
+    dimension: str  # "count", "flag", "text", or one that `units.py` has
     rule: Rule = FINITE
-    aliases: str = ""
+    aliases: str = ""  # its other headings, with commas between
 
 
+# A heading that two quantities share means the first, unless its unit fits only the second.
 QUANTITIES = {
     "forced_outage_rate": Quantity(
         "share", SHARE, "for, efor, eford, outage rate, unavailability, forced outage probability"
@@ -59,63 +58,64 @@ QUANTITIES = {
         ["electric", "available", "monitored", "contingency", "redispatchable"], Quantity("flag")
     ),
 }
-# These headings say what kind of component the names under them belong to.
-NAMES_OF = {"generator": "Generator", "gen": "Generator", "storageunit": "StorageUnit"}
-NAMES_OF |= {"load": "Load", "line": "Line", "link": "Link", "transformer": "Transformer"}
-_NAMES = [base + end for base in [*NAMES_OF, "unit", "resource"] for end in ("", "name", "id")]
+
+# These headings of names also say what kind of component is named.
+_COMPONENTS = {"generator": "Generator", "gen": "Generator", "storageunit": "StorageUnit"}
+_COMPONENTS |= {"load": "Load", "line": "Line", "link": "Link", "transformer": "Transformer"}
+_NAMES = [word + end for word in [*_COMPONENTS, "unit", "resource"] for end in ("", "name", "id")]
+# The columns that say which components a row is for.
 _KEYS = {
     **dict.fromkeys(["name", "id", "uid", "genuid", "componentname", *_NAMES], "name"),
-    **dict.fromkeys(["carrier", "technology", "fuel", "fueltype"], "carrier"),
+    **dict.fromkeys(["carrier", "technology", "tech", "fuel", "fueltype"], "carrier"),
     **dict.fromkeys(["component", "componenttype"], "component"),
     **dict.fromkeys(["bus", "busname", "busid", "node"], "bus"),
 }
 
 
-@dataclass(frozen=True)
-class Heading:
-    """A heading that is understood: its text, its quantity or key, and its unit if it has one."""
+class Heading(NamedTuple):
+    """A known heading: its text, the quantity or key that it stands for, and its unit if any."""
 
     text: str
     quantity: str
     unit: Unit | None = None
 
     @property
-    def words(self) -> str:
-        return squeeze(self.text)
+    def component(self) -> str:
+        """The kind of component that a heading such as "Generator ID" names, if any."""
+        return _COMPONENTS.get(re.sub("(name|u?id)$", "", compact(self.text)), "")
 
 
-def squeeze(text: str) -> str:
-    """A heading without its case, spaces and punctuation."""
+def compact(text: str) -> str:
+    """Strip a heading of its case, spaces and punctuation."""
     return re.sub(r"[\s_.:?*'\u200b\ufeff-]", "", text.casefold())
 
 
-_SPELLINGS: dict[str, list[str]] = {}
+_MEANINGS: dict[str, list[str]] = {}
 for _name, _quantity in QUANTITIES.items():
     for _alias in filter(None, [_name, *_quantity.aliases.split(",")]):
-        _SPELLINGS.setdefault(squeeze(_alias), []).append(_name)
+        _MEANINGS.setdefault(compact(_alias), []).append(_name)
 
 
 def parse_heading(text: str) -> Heading | None:
-    """Read a heading such as "FOR (%)", "MTTR [h]" or "voll_eur_per_mwh". None if unknown."""
+    """Parse a heading such as "FOR (%)", "MTTR [h]" or "voll_eur_per_mwh". None if unknown."""
     if len(text) > LONGEST_HEADING:
         return None
-    if squeeze(text) in _KEYS:
-        return Heading(text, _KEYS[squeeze(text)])
-    if squeeze(text) in _SPELLINGS:
-        return Heading(text, _SPELLINGS[squeeze(text)][0])
+    if compact(text) in _KEYS:
+        return Heading(text, _KEYS[compact(text)])
+    if compact(text) in _MEANINGS:
+        return Heading(text, _MEANINGS[compact(text)][0])
     narrow = unicodedata.normalize("NFKC", text)  # East Asian keyboards type wide brackets
-    for gap in re.finditer(r"[\s_(\[/%,]", narrow):
-        rest = re.sub(r"[()\[\],]", " ", narrow[gap.start() :]).strip()
-        for name in _SPELLINGS.get(squeeze(narrow[: gap.start()]), []):
-            kind = QUANTITIES[name].kind
-            if name in _SPELLINGS.get(squeeze(rest), []) or rest == "-":  # "Repair time (MTTR)"
+    for split in re.finditer(r"[\s_(\[/%,]", narrow):
+        rest = re.sub(r"[()\[\],]", " ", narrow[split.start() :]).strip()
+        for name in _MEANINGS.get(compact(narrow[: split.start()]), []):
+            if name in _MEANINGS.get(compact(rest), []) or rest == "-":  # "Repair time (MTTR)"
                 return Heading(text, name)
-            if kind != "flag" and kind != "text" and (unit := parse_unit(rest, kind)):
+            if unit := parse_unit(rest, QUANTITIES[name].dimension):
                 return Heading(text, name, unit)
     return None
 
 
 def quantity_of(text: str) -> str | None:
-    """The quantity or key that a heading stands for."""
+    """Return the quantity or key that a heading stands for, or None if it is unknown."""
     heading = parse_heading(text)
     return heading.quantity if heading else None

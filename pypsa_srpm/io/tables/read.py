@@ -1,21 +1,32 @@
-"""From a file to the network, all or nothing."""
+"""Reads a table into a network. Only the last step touches the network.
 
+1. Read the cells: `io/sheet.py` for CSV, and `xlsx.py`.
+2. Find the header, and what each column gives: `header.py`, with `headings.py` and `units.py`.
+3. Parse the cells into values: `rows.py`, with `values.py`.
+4. Match the rows to components: `matching.py`.
+5. Work out the attributes that change: `changes.py`.
+6. Write them: `apply.py`.
+"""
+
+import re
 from os import PathLike
 from pathlib import Path
 
 import pypsa
 
 from pypsa_srpm.errors import InputError
-from pypsa_srpm.io.csv_text import SAVE_AS_UTF_8, possible_texts
+from pypsa_srpm.io.decoding import SAVE_AS_UTF_8, normalise, possible_texts
+from pypsa_srpm.io.sheet import SEPARATORS, Sheet, split_cells
 from pypsa_srpm.io.tables import limits
-from pypsa_srpm.io.tables.apply import apply_plan
-from pypsa_srpm.io.tables.catalogue import Catalogue
-from pypsa_srpm.io.tables.plan import Plan, make_plan
-from pypsa_srpm.io.tables.rows import Row, read_rows
-from pypsa_srpm.io.tables.sheet import NO_HEADER, Sheet, csv_sheet
-from pypsa_srpm.io.tables.xlsx import xlsx_sheets
-from pypsa_srpm.notices import notify
+from pypsa_srpm.io.tables.apply import apply_changes
+from pypsa_srpm.io.tables.changes import Changes, list_changes
+from pypsa_srpm.io.tables.header import NO_HEADER, find_header, read_header
+from pypsa_srpm.io.tables.matching import Index, match_rows
+from pypsa_srpm.io.tables.notices import Notices
+from pypsa_srpm.io.tables.rows import parse_rows
+from pypsa_srpm.io.tables.xlsx import read_workbook
 
+_WORD = re.compile(r'[^\s,;"]+')
 _ZIP = b"PK\x03\x04"
 _OLD_OR_ENCRYPTED_WORKBOOK = b"\xd0\xcf\x11\xe0"
 
@@ -28,49 +39,75 @@ def read_table(n: pypsa.Network, path: str | PathLike[str]) -> None:
         OSError: The file is missing or cannot be opened.
         ImportError: The file is a workbook, and the `xlsx` extra is not installed.
     """
-    source = Path(path).expanduser()
-    with source.open("rb") as file:
+    path = Path(path).expanduser()
+    with path.open("rb") as file:
         data = file.read(limits.MAX_BYTES + 1)
-    limits.require_at_most(source, len(data), limits.MAX_BYTES, "bytes")
+    limits.require_at_most(path, len(data), limits.MAX_BYTES, "bytes")
     if data.startswith(_OLD_OR_ENCRYPTED_WORKBOOK):
-        raise InputError(f"{source} is an xls file, or has a password. Save it as plain xlsx.")
+        raise InputError(f"{path} is an xls file, or has a password. Save it as plain xlsx.")
 
-    catalogue = Catalogue(n)
     if data.startswith(_ZIP):
-        notices: list[str] = []
-        plan = _plan(source, xlsx_sheets(source, data, notices), catalogue, notices)
+        notices = Notices()
+        changes = _interpret(n, path, read_workbook(path, data, notices), notices)
     else:
-        plan = _plan_from_csv(source, data, catalogue)
-    apply_plan(n, plan)
-    for notice in plan.notices:
-        notify(f"{source}: {notice}")
+        changes, notices = _interpret_csv(n, path, data)
+    apply_changes(n, changes, notices)
+    notices.give(path)
 
 
-def _plan(path: Path, sheets: list[Sheet], catalogue: Catalogue, notices: list[str]) -> Plan:
+def _interpret(n: pypsa.Network, path: Path, sheets: list[Sheet], notices: Notices) -> Changes:
+    """Work out what the sheets of one file change: steps 2 to 5."""
     if not sheets:
         raise InputError(f"{path}: {NO_HEADER}")
-    rows: list[Row] = [row for sheet in sheets for row in read_rows(sheet, notices)]
+    rows = []
+    for sheet in sheets:
+        rows += parse_rows(sheet, read_header(sheet, notices), notices)
     if not any(row.values for row in rows):
         raise InputError(f"{path}: there are no values under the header.")
-    return make_plan(rows, catalogue, notices)
+    return list_changes(n, match_rows(n, rows, notices), notices)
 
 
-def _plan_from_csv(path: Path, data: bytes, catalogue: Catalogue) -> Plan:
-    """A file does not say what its code page is, so the network's names have to."""
-    texts = possible_texts(path, data)
-    if len(texts) > 1:
-        matches = [catalogue.count_accented_names(text) for text in texts]
-        texts = [text for text, count in zip(texts, matches, strict=True) if count == max(matches)]
-    plan, errors = None, []
-    for text in texts:
+def _interpret_csv(n: pypsa.Network, path: Path, data: bytes) -> tuple[Changes, Notices]:
+    """Interpret a CSV file in each likely code page. All that can be read must agree."""
+    first = None
+    errors = []
+    for text in _likeliest_texts(n, possible_texts(path, data)):
+        notices = Notices()
         try:
-            reading = _plan(path, [csv_sheet(path, text)], catalogue, [])
+            changes = _interpret(n, path, _split_csv(path, text), notices)
         except InputError as error:
             errors.append(str(error))
             continue
-        plan = plan or reading
-        if reading != plan:
+        first = first or (changes, notices)
+        if changes != first[0]:
             raise InputError(f"{path}: its names depend on the code page. {SAVE_AS_UTF_8}")
-    if plan is None:
+    if first is None:
         raise InputError(errors[0])
-    return plan
+    return first
+
+
+def _likeliest_texts(n: pypsa.Network, texts: list[str]) -> list[str]:
+    """Keep the texts that share the most non-ASCII words with the network's names and carriers."""
+    if len(texts) == 1:
+        return texts
+    labels = " ".join(label for _, label in Index(n).entries)
+    known = {word for word in _WORD.findall(labels) if not word.isascii()}
+    counts = [len(known.intersection(_WORD.findall(normalise(text).casefold()))) for text in texts]
+    return [text for text, count in zip(texts, counts, strict=True) if count == max(counts)]
+
+
+def _split_csv(path: Path, text: str) -> list[Sheet]:
+    """Split the text by the separator that gives it a header. The list is empty if none does."""
+    limits.check_csv_text(path, text)
+    errors = []
+    for separator in sorted(SEPARATORS, key=text.count, reverse=True):
+        try:
+            cells = split_cells(path, text, separator)
+        except InputError as error:
+            errors.append(error)
+            continue
+        if header_row := find_header(cells):
+            return [Sheet.from_cells(path, cells, header_row, separator=separator, row_word="row")]
+    if errors:
+        raise errors[0]
+    return []

@@ -1,26 +1,24 @@
-"""Turns a sheet into rows of checked values. It knows nothing of the network."""
+"""Turns a sheet into rows of values, in the network's units. It knows nothing of the network."""
 
 import math
-import re
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
 from pypsa_srpm.errors import InputError
-from pypsa_srpm.io.tables.columns import Column
-from pypsa_srpm.io.tables.header import cells_of, read_header
-from pypsa_srpm.io.tables.headings import NAMES_OF, QUANTITIES, Heading
-from pypsa_srpm.io.tables.numbers import decimal_marks
-from pypsa_srpm.io.tables.sheet import Sheet
+from pypsa_srpm.io.sheet import Sheet
+from pypsa_srpm.io.tables.headings import QUANTITIES, Heading
+from pypsa_srpm.io.tables.notices import Notices
+from pypsa_srpm.io.tables.values import CellParser, decimal_marks
 from pypsa_srpm.notices import listing
 from pypsa_srpm.system.horizon import HOURS_A_YEAR
 
 NO_VALUE = ("-", "\u2013", "\u2014", "n/a", "na", "nan", "null", "none")
-_MENTIONS_UNIT = re.compile(r"%|\b(per ?cent|thousands?|millions?|days|[kg]wh?)\b", re.IGNORECASE)
 
 
 @dataclass
 class Row:
-    """Whom a row is for, and its values by quantity. An empty cell gives no value."""
+    """Which components a row is for, and its values by quantity. An empty cell gives no value."""
 
     sheet: Sheet
     number: int
@@ -28,91 +26,86 @@ class Row:
     carrier: str = ""
     component: str = ""
     bus: str = ""
-    new: bool = False
-    yearly_price: bool = False
+    is_new: bool = False
+    has_yearly_price: bool = False
     values: dict[str, Any] = field(default_factory=dict)
 
+    @property
+    def place(self) -> str:
+        """The file and the row, for a message."""
+        return self.sheet.place(self.number)
+
     def error(self, cause: str) -> InputError:
-        return InputError(f"{self.sheet.where(self.number)}: {cause}")
+        """Make an error that names the file and the row."""
+        return self.sheet.error(cause, self.number)
 
 
-def read_rows(sheet: Sheet, notices: list[str]) -> list[Row]:
-    """Raises InputError for the first cell that is invalid or has two readings."""
-    header = read_header(sheet, notices)
-    if _MENTIONS_UNIT.search(sheet.title):
-        notices.append(f"units are read from headings, not from the title {sheet.title[:100]!r}.")
+def parse_rows(sheet: Sheet, headings: dict[int, Heading], notices: Notices) -> list[Row]:
+    """Parse every cell. Raise an InputError for the first that is invalid or ambiguous."""
     rows = [Row(sheet, number) for number in sheet.rows]
-    cells = {quantity: cells_of(sheet, position) for quantity, (position, _) in header.items()}
-    values = [quantity for quantity in header if quantity in QUANTITIES]
-    marks = decimal_marks({cell for quantity in values for cell in cells[quantity]})
-
+    positions = [i for i, heading in headings.items() if heading.quantity in QUANTITIES]
+    marks = decimal_marks(cell for position in positions for cell in sheet.column(position))
     currencies: set[str] = set()
-    for quantity, (_, heading) in header.items():
-        if quantity in QUANTITIES:
-            column = Column(heading, cells[quantity], sheet.separator, marks)
-            _fill(rows, column, cells[quantity], notices)
-            currencies |= column.currencies - {""}
+    for position, heading in headings.items():
+        cells = sheet.column(position)
+        if heading.quantity in QUANTITIES:
+            parser = CellParser(heading, cells, sheet.separator, marks)
+            _fill(rows, cells, parser, notices)
+            currencies |= {unit.currency for unit in parser.units if unit.currency}
         else:
-            for row, cell in zip(rows, cells[quantity], strict=True):
-                setattr(row, quantity, str(cell))
+            for row, cell in zip(rows, cells, strict=True):
+                setattr(row, heading.quantity, str(cell))
     if len(currencies) > 1:
-        raise InputError(
-            f"{sheet.where(sheet.header_row)}: the table mixes the currencies "
-            f"{listing(sorted(currencies))}. Convert its prices to one."
-        )
+        cause = f"the table mixes the currencies {listing(sorted(currencies))}."
+        raise sheet.error(f"{cause} Convert its prices to one.", sheet.header_row)
 
-    implied = _implied_component(header["name"][1]) if "name" in header else ""
+    implied = "".join(heading.component for heading in headings.values())
     for row in rows:
         if not row.name and not row.carrier:
             raise row.error("the row has neither a name nor a carrier.")
         row.component = row.component or implied
-        row.new = row.values.pop("new", False)
+        row.is_new = row.values.pop("new", False)
         _derive_outage_rate(row)
     return rows
 
 
-def _fill(rows: list[Row], column: Column, cells: list[str], notices: list[str]) -> None:
-    heading, skipped = column.heading, []
+def _fill(rows: list[Row], cells: list[str], parser: CellParser, notices: Notices) -> None:
+    """Give each row its value from one column."""
+    text, quantity, _ = parser.heading
+    parse = cache(parser.parse)
     for row, cell in zip(rows, cells, strict=True):
         if cell.casefold() in NO_VALUE:
-            skipped.append(row.number)
+            notices.add(f"{text!r} is left as it was for rows", row.number)
         elif cell:
             try:
-                row.values[heading.quantity] = column.value(cell)
+                row.values[quantity] = parse(cell, getattr(cell, "unit", None))
             except InputError as error:
-                raise row.error(f"{cell[:100]!r} in column {heading.text!r} {error}.") from None
-            row.yearly_price |= column.yearly
-    if skipped:
-        notices.append(f"{heading.text!r} is left as it was for rows {listing(skipped)}.")
-    if heading.quantity == "forced_outage_rate" and "%" in heading.text:
-        highest = max((row.values.get(heading.quantity, 0) for row in rows), default=0)
+                raise row.error(f"{cell[:100]!r} in column {text!r} {error}.") from None
+            row.has_yearly_price |= any(unit.is_yearly for unit in parser.units)
+    if quantity == "forced_outage_rate" and "%" in text:
+        highest = max((row.values.get(quantity, 0) for row in rows), default=0)
         if 0 < highest < 0.005:
-            notices.append(
-                f"{heading.text!r} is read as percentages, so its highest rate is {highest:.3%}. "
-                "If it holds fractions, take the % out of the heading."
+            notices.add(
+                f"{text!r} is read as percentages, so its highest rate is {highest:.3%}. "
+                "If it holds fractions, take the % out of the heading"
             )
 
 
-def _implied_component(heading: Heading) -> str:
-    return NAMES_OF.get(re.sub("(name|u?id)$", "", heading.words), "")
-
-
 def _derive_outage_rate(row: Row) -> None:
-    """Replace MTTF and failures a year by the outage rate, which all that is given must fit."""
-    values = row.values
+    """Replace MTTF and failures a year by the outage rate. All that the row gives must agree."""
     for quantity in ("mttf", "failures_per_year"):
-        if (given := values.pop(quantity, None)) is None:
+        if (given := row.values.pop(quantity, None)) is None:
             continue
-        if (mttr := values.get("mttr")) is None:
+        if (mttr := row.values.get("mttr")) is None:
             raise row.error(f"{quantity} gives an outage rate only with an MTTR in the same row.")
+        # Published tables write zeros throughout for a unit that never fails.
+        if (given == 0 and quantity == "mttf" and mttr > 0) or (given > 0 and mttr == 0):
+            raise row.error(f"{quantity} is {given:g} and the MTTR is {mttr:g}: neither may be 0.")
         if quantity == "failures_per_year":
             rate = given * mttr / (HOURS_A_YEAR + given * mttr)
         else:
             rate = mttr / (given + mttr) if given else 0.0
-        # Published tables write zeros throughout for a unit that never fails.
-        if (given == 0 and quantity == "mttf" and mttr > 0) or (given > 0 and mttr == 0):
-            raise row.error(f"{quantity} is {given:g} and the MTTR is {mttr:g}: neither may be 0.")
-        stated = values.setdefault("forced_outage_rate", rate)
+        stated = row.values.setdefault("forced_outage_rate", rate)
         if not math.isclose(stated, rate, rel_tol=0.05, abs_tol=5e-5):  # allow for rounding
             raise row.error(
                 f"the outage rate is {stated:.4g}, but {quantity} and the MTTR give {rate:.4g}. "

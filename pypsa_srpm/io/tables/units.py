@@ -1,70 +1,58 @@
-"""The units that headings and cells may carry, and their size in the network's own."""
+"""The units that headings and cells may carry, with their sizes in MW, hours and per unit."""
 
 import re
-from dataclasses import dataclass
 from decimal import Decimal
 from functools import lru_cache
-from typing import Literal
-
-Kind = Literal["share", "hours", "frequency", "power", "energy price", "capacity price", "count"]
+from typing import NamedTuple
 
 _CURRENCY = re.compile(
     r"us\$|[$€£¥₹]|currency|euros?|eur|usd|gbp|chf|cad|aud|nzd|jpy|cny|inr|brl|zar|sek|nok|dkk|pln"
 )
 _SAME_CURRENCY = {"$": "usd", "us$": "usd", "€": "eur", "euro": "eur", "euros": "eur", "£": "gbp"}
+_SAME_CURRENCY["currency"] = ""
 _YEAR = ("a", "y", "yr", "year", "annum")
-_HOURS = {
-    **dict.fromkeys(["h", "hr", "hrs", "hour", "hours"], 1),
-    **dict.fromkeys(["d", "day", "days"], 24),
-    **dict.fromkeys(["week", "weeks"], 168),
-    **dict.fromkeys([*_YEAR, "years"], 8760),
-}
+_HOURS = dict.fromkeys(["h", "hr", "hrs", "hour", "hours"], Decimal(1))
+_HOURS |= dict.fromkeys(["d", "day", "days"], Decimal(24))
+_HOURS |= dict.fromkeys(["week", "weeks"], Decimal(168))
+_HOURS |= dict.fromkeys([*_YEAR, "years"], Decimal(8760))
+_SHARES = dict.fromkeys(["%", "percent", "pct"], Decimal("0.01"))
+_SHARES |= dict.fromkeys(["pu", "unit", "fraction", "share", "01"], Decimal(1))
 _MW = {"kw": Decimal("0.001"), "mw": Decimal(1), "gw": Decimal(1000), "mva": Decimal(1)}
+_EVENTS = ("1", "f", "occ", "failures", "outages", "events", "/")
 _TIMES_A_YEAR = {**dict.fromkeys(_YEAR, 1), "month": 12, "mo": 12, "day": 365, "d": 365}
-_SIZES: dict[Kind, dict[str, Decimal]] = {
-    "share": {
-        **dict.fromkeys(["%", "percent", "pct"], Decimal("0.01")),
-        **dict.fromkeys(["pu", "unit", "fraction", "share", "01"], Decimal(1)),
-    },
-    "hours": {name: Decimal(hours) for name, hours in _HOURS.items()},
-    "frequency": {
-        count + name: Decimal(8760) / hours
-        for name, hours in _HOURS.items()
-        for count in ("1", "f", "occ", "failures", "outages", "events", "/")
-    },
-    "power": _MW,
-    "energy price": {"": Decimal(1), **{f"{name}h": 1 / mw for name, mw in _MW.items()}},
-    "capacity price": {"": Decimal(1), **{name: 1 / mw for name, mw in _MW.items()}},
-    "count": {},
-}
 _YEARLY = {name + t: times / mw for name, mw in _MW.items() for t, times in _TIMES_A_YEAR.items()}
+# By dimension, then by spelling without spaces and punctuation. A currency alone has no size.
+_SIZES: dict[str, dict[str, Decimal | None]] = {
+    "share": {**_SHARES},
+    "hours": {**_HOURS},
+    "frequency": {event + t: 8760 / hours for t, hours in _HOURS.items() for event in _EVENTS},
+    "power": {**_MW},
+    "energy price": {"": None, **{f"{name}h": 1 / mw for name, mw in _MW.items()}},
+    "capacity price": {"": None, **{name: 1 / mw for name, mw in _MW.items()}, **_YEARLY},
+}
 
 
-@dataclass(frozen=True)
-class Unit:
-    """`size` is None where only a currency is given. `yearly` marks a price for each year."""
+class Unit(NamedTuple):
+    """A unit's size in the network's own, if it is known, and for a price its currency."""
 
-    size: Decimal | None
+    size: Decimal | None = None
+    is_yearly: bool = False
     currency: str = ""
-    yearly: bool = False
 
 
 @lru_cache(maxsize=1024)
-def parse_unit(text: str, kind: Kind) -> Unit | None:
-    """The unit that `text` spells, or None if it is no unit of this kind."""
+def parse_unit(text: str, dimension: str) -> Unit | None:
+    """Parse a unit such as "days" or "$/kW-yr". Return None if it is none of this dimension."""
     text = re.sub(r"\bper\b(?! cent)", "/", text.casefold().replace("_", " ")).strip()
     text = re.sub(r"^in\s+", "", text)
     currency = ""
-    if kind.endswith("price") and (found := _CURRENCY.match(text)):
-        currency, text = _SAME_CURRENCY.get(found[0], found[0]), text[found.end() :]
-    elif kind.endswith("price") and not text.startswith("/"):  # "MW" alone is no price
+    if dimension.endswith("price") and (found := _CURRENCY.match(text)):
+        currency = _SAME_CURRENCY.get(found[0], found[0])
+        text = text[found.end() :]
+    elif dimension.endswith("price") and not text.startswith("/"):  # "MW" alone is no price
         return None
-    currency = "" if currency == "currency" else currency
     spelling = re.sub(r"[\s/.·*()-]", "", text)
-    if kind == "frequency" and text.startswith(("/", "a ")):
+    if dimension == "frequency" and text.startswith(("/", "a ")):
         spelling = "/" + re.sub(r"^(/|a )|\s", "", text)
-    if kind == "capacity price" and spelling in _YEARLY:
-        return Unit(_YEARLY[spelling], currency, yearly=True)
-    if spelling not in _SIZES[kind]:
-        return None
-    return Unit(_SIZES[kind][spelling] if spelling else None, currency)
+    sizes = _SIZES.get(dimension, {})
+    return Unit(sizes[spelling], spelling in _YEARLY, currency) if spelling in sizes else None
