@@ -66,8 +66,9 @@ def _find_resources(system: System, resources: Any) -> Ints:
     """The positions among the assets of the resources that the user names."""
     names = system.assets.names
     found = set()
-    single = isinstance(resources, str | tuple) or not isinstance(resources, Iterable)
-    for given in [resources] if single else resources:
+    if isinstance(resources, str | tuple) or not isinstance(resources, Iterable):
+        resources = [resources]
+    for given in resources:
         pair = isinstance(given, tuple | list)
         wanted = [tuple(map(str, given))] if pair else [(c, str(given)) for c in _ACCREDITED]
         known = [key for key in wanted if len(key) == 2 and key[0] in _ACCREDITED and key in names]

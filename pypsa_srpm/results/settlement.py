@@ -69,7 +69,8 @@ class Settlement:
         Resources are generators and storage, and the links and branches that are on offer.
         """
         system = self.system
-        assets, offers = system.assets, system.offers
+        assets = system.assets
+        offers = system.offers
         resources = np.union1d(np.arange(assets.first_link), offers.asset)
         sizes = assets.capacity[:, resources]
         capacity = sizes[0].copy() if len(sizes) == 1 else system.probability @ sizes
@@ -182,7 +183,9 @@ class Settlement:
 
         By eq. 57 that is zero, unless the asset has energy that does not grow with its capacity.
         """
-        system, outcome, ports = self.system, self.outcome, self.system.ports
+        system = self.system
+        outcome = self.outcome
+        ports = system.ports
         has_energy = system.has_fixed_energy.copy()
         # Energy that is carried from one period to the next takes its value along.
         has_energy[system.reservoirs.asset] |= len(system.horizon.periods) > 1

@@ -107,7 +107,8 @@ def _find_root(
 
     if excess(0.0) > 0 and sense < 0:
         return 0.0, 0.0
-    near, far = 0.0, 1.01 * size * (-1 if excess(0.0) > 0 else 1)
+    direction = -1 if excess(0.0) > 0 else 1
+    near, far = 0.0, 1.01 * size * direction
     for _ in range(_MOST_DOUBLINGS):
         if excess(near) * excess(far) <= 0:
             break

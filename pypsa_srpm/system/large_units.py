@@ -49,7 +49,8 @@ def _largest_outage(system: System, capacity: Floats, *, with_unit_size: bool) -
 
     Assets with a `unit_size` count only if `with_unit_size`, since the user has sized those.
     """
-    ports, outages = system.ports, system.outages
+    ports = system.ports
+    outages = system.outages
     powered = np.isin(system.kind[ports.of], [Kind.OUTPUT, Kind.FLOW]) & system.electric[ports.bus]
     gain = np.zeros(capacity.shape[1])
     np.maximum.at(

@@ -99,7 +99,8 @@ def _collect_component_errors(
     with _collecting(found):
         table.refuse_misplaced()
     refused.clear()
-    for end in ["bus0", "bus1"] if "bus0" in table.static else ["bus"]:
+    ends = ["bus0", "bus1"] if "bus0" in table.static else ["bus"]
+    for end in ends:
         unknown = ~pd.Index(table.text(end)).astype(str).isin(buses.names)
         refused.update(table.names[unknown])
         with _collecting(found):
