@@ -6,11 +6,11 @@ from typing import Any
 import pypsa
 
 from pypsa_srpm.calls.arguments import choose_solver
-from pypsa_srpm.market.base import Base
 from pypsa_srpm.market.clearing import clear
+from pypsa_srpm.market.energy import EnergyMarket
 from pypsa_srpm.market.products import Deliverability, Reserve
 from pypsa_srpm.market.result import MarketResult
-from pypsa_srpm.market.settlement import settle
+from pypsa_srpm.market.tables import tabulate
 from pypsa_srpm.validation import positive
 
 
@@ -28,10 +28,20 @@ def clear_market(
 ) -> MarketResult:
     """Clear the market on a copy of the network."""
     solver = choose_solver(solver_name, solver_options)
-    base = Base(n, positive("voll", voll), extra_functionality)
-    generators, branches = _as_list(generator_contingencies), _as_list(branch_contingencies)
-    return settle(clear(base, _as_list(reserves), generators, branches, deliverability, solver))
+    energy = EnergyMarket(n, positive("voll", voll), extra_functionality)
+    cleared = clear(
+        energy,
+        _as_list(reserves),
+        _as_list(generator_contingencies),
+        _as_list(branch_contingencies),
+        deliverability,
+        solver,
+    )
+    return tabulate(cleared)
 
 
 def _as_list(given: Any) -> list[Any]:
-    return [given] if isinstance(given, str | Reserve) else list(() if given is None else given)
+    """Accept None, or one item, in place of a list."""
+    if given is None:
+        return []
+    return [given] if isinstance(given, str | Reserve) else list(given)

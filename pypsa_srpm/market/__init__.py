@@ -9,7 +9,7 @@ from pypsa_srpm.market.products import (
     Variability,
 )
 from pypsa_srpm.market.result import MarketResult
-from pypsa_srpm.ordc.steps import DemandCurve
+from pypsa_srpm.ordc.demand_curve import DemandCurve
 
 __all__ = [
     "Deliverability",

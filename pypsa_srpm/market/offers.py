@@ -1,128 +1,157 @@
-"""Offers of reserve, and the room that they take in each generator and storage unit."""
+"""Offers of reserve, and the headroom that they take in each generator and storage unit."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from pypsa_srpm.arrays import Floats, Ints, anywhere
+from pypsa_srpm.arrays import Bools, Floats, Ints, anywhere
 from pypsa_srpm.errors import InputError
-from pypsa_srpm.market.base import Base
+from pypsa_srpm.lp.mixed import Terms
+from pypsa_srpm.market.energy import EnergyMarket
 from pypsa_srpm.market.products import Reserve
 from pypsa_srpm.market.program import MarketProgram, Role
 from pypsa_srpm.notices import notify
 from pypsa_srpm.system.attributes import FINITE, LIMIT, Attribute
-from pypsa_srpm.system.read.table import Table
 from pypsa_srpm.system.system import UNLIMITED
 
-_MOST, _COST = Attribute(0, LIMIT, varying=True), Attribute(0, FINITE, varying=True)
+# The attributes <product>_max and <product>_cost.
+_MAXIMUM = Attribute(0, LIMIT, varying=True)
+_COST = Attribute(0, FINITE, varying=True)
 
 
-class Offers:
-    """Adds each product's columns to the book: states x (generators, then storage units)."""
+class ReserveOffers:
+    """Adds a column to the program for each product, state and provider, and limits them.
 
-    def __init__(self, base: Base, book: MarketProgram, reserves: Sequence[Reserve]) -> None:
-        self._base, self._book, view = base, book, base.view
-        self.products = _products(reserves)
+    The providers are the generators, then the storage units.
+
+    Attributes:
+        products: The first `Reserve` of each product, by name.
+        generators: The generators' place among the providers.
+        storage: The storage units' place among the providers.
+        bus: Of each provider.
+        maximum: By product, states x providers: the MW offered.
+        columns: By product, states x providers: the column of the MW held.
+    """
+
+    def __init__(
+        self, energy: EnergyMarket, program: MarketProgram, reserves: Sequence[Reserve]
+    ) -> None:
+        view = energy.view
+        self._energy = energy
+        self._program = program
+        self._tables = [view.generators, view.storage_units]
+        self.products = _check_products(reserves)
         self._accepts = {
-            n: {a for r in reserves if r.name == n for a in r.accepts} for n in self.products
+            name: {other for r in reserves if r.name == name for other in r.accepts}
+            for name in self.products
         }
-        self.tables = [view.generators, view.tables["StorageUnit"]]
-        self.bus = np.concatenate([view.bus_of(table) for table in self.tables])
-        self.most: dict[str, Floats] = {}
+        self.generators = slice(len(view.generators))
+        self.storage = slice(len(view.generators), None)
+        self.bus = np.concatenate([view.bus_of(table) for table in self._tables])
+        self.maximum: dict[str, Floats] = {}
         self.columns: dict[str, Ints] = {}
         for name in self.products:
-            for other in (view.tables["Store"], view.tables["Link"]):
-                reason = "only generators and storage units can offer reserve"
-                other.require(
-                    other.read(f"{name}_max", _MOST) == 0, f"it has {name}_max, but {reason}"
-                )
-            most, cost = (
-                self._read(f"{name}_{a}", rule) for a, rule in (("max", _MOST), ("cost", _COST))
-            )
-            self.most[name] = most.clip(max=UNLIMITED)
-            self.columns[name] = book.add_columns(
-                0, self.most[name], cost * view.cost_weight[:, None]
-            )
-            if not most.any():
-                notify(f"No generator or storage unit offers {name!r}: set {name}_max.")
+            self._add_product(name)
         if self.products:
             self._limit_generators()
             self._limit_storage()
 
-    def counted(self, product: str) -> list[str]:
-        """A product and all the better ones that it accepts."""
+    def counted_toward(self, product: str) -> list[str]:
+        """List a product and all the better ones that it accepts, directly or through others."""
         found = [product]
         for name in found:
             found += sorted(self._accepts[name].difference(found))
         return found
 
-    def _read(self, attribute: str, declared: Attribute) -> Floats:
-        view = self._base.view
-        return np.hstack([view.of(t.read(attribute, declared) * t.present()) for t in self.tables])
+    def _add_product(self, name: str) -> None:
+        view = self._energy.view
+        for table in (view.tables["Store"], view.tables["Link"]):
+            table.require(
+                table.read(f"{name}_max", _MAXIMUM) == 0,
+                f"it has {name}_max, but only generators and storage units can offer reserve",
+            )
+        self.maximum[name] = self._read(f"{name}_max", _MAXIMUM).clip(max=UNLIMITED)
+        cost = self._read(f"{name}_cost", _COST) * view.cost_weight[:, None]
+        self.columns[name] = self._program.add_columns(0, self.maximum[name], cost)
+        if not self.maximum[name].any():
+            notify(f"No generator or storage unit offers {name!r}: set {name}_max.")
 
-    def _taken(
-        self, table: Table, direction: str, *, spinning_only: bool = False
-    ) -> list[tuple[Reserve, Ints]]:
-        """The products that take room in one direction, with the columns of their offers."""
-        part = slice(0, len(table)) if table is self.tables[0] else slice(len(self.tables[0]), None)
+    def _read(self, attribute: str, declared: Attribute) -> Floats:
+        view = self._energy.view
+        return np.hstack([view.of(t.read(attribute, declared) * t.present()) for t in self._tables])
+
+    def _offers_any(self) -> Bools:
+        """States x providers: which offer some product."""
+        return np.asarray(np.any([maximum > 0 for maximum in self.maximum.values()], axis=0))
+
+    def _offered(self, providers: slice, direction: str) -> list[tuple[Reserve, Ints]]:
+        """List the products that go in a direction, with their columns; -1 where not offered."""
         return [
-            (product, np.where(self.most[name] > 0, self.columns[name], -1)[:, part])
+            (product, np.where(self.maximum[name] > 0, self.columns[name], -1)[:, providers])
             for name, product in self.products.items()
-            if product.direction in (direction, "both") and (product.spinning or not spinning_only)
+            if product.direction in (direction, "both")
         ]
 
-    def _limit(
-        self, taken: list[tuple[Any, Ints]], others: list[tuple[Any, Ints]], room: Floats
-    ) -> None:
-        """Where any is offered: reserve + the other terms <= room."""
-        offered = np.any([columns >= 0 for _, columns in taken], axis=0)
+    def _add_limit(self, reserve: Terms, others: Terms, upper: Floats) -> None:
+        """Add reserve + others <= upper, for each state and provider that offers that reserve."""
+        offered = np.any([columns >= 0 for _, columns in reserve], axis=0)
         if offered.any():
             terms = [
-                (np.broadcast_to(f, c.shape)[offered], c[offered]) for f, c in [*taken, *others]
+                (np.broadcast_to(coefficient, columns.shape)[offered], columns[offered])
+                for coefficient, columns in [*reserve, *others]
             ]
-            self._book.add_rows("room for reserve", Role.PRIVATE, terms, upper=room[offered])
+            self._program.add_rows("headroom", Role.PRIVATE, terms, upper=upper[offered])
 
     def _limit_generators(self) -> None:
-        base, view, table = self._base, self._base.view, self.tables[0]
-        (size, chosen), status = base.capacity(table), base.columns(table, "status")
-        offers = sum(self.most.values(), np.zeros(1))[:, : len(table)] > 0
-        modular = (chosen >= 0) | (view.of(table["p_nom_mod"]) > 0)
+        """Keep output, plus or minus reserve, within each generator's range."""
+        energy, view = self._energy, self._energy.view
+        table = view.generators
+        capacity, extendable = energy.capacity(table)
+        status = energy.columns(table, "status")
+        is_sized_by_model = (extendable >= 0) | (view.of(table["p_nom_mod"]) > 0)
+        refused = self._offers_any()[:, self.generators] & (status >= 0) & is_sized_by_model
         table.require(
-            ~anywhere((offers & (status >= 0) & modular)[None]),
+            ~anywhere(refused[None]),
             "a committable unit that is extendable or modular cannot offer reserve",
         )
         sign = view.of(table["sign"])
         ends = np.array([view.of(table["p_min_pu"]) * sign, view.of(table["p_max_pu"]) * sign])
         lowest, highest = ends.min(axis=0), ends.max(axis=0)
-        for direction, way, per_unit in (("up", 1, highest), ("down", -1, -lowest)):
-            used = [(way * sign, base.output), (-per_unit, chosen)]
-            taken = self._taken(table, direction, spinning_only=way > 0)
-            on = (-per_unit * size, status)
-            self._limit([(1, c) for _, c in taken], [*used, on], per_unit * size * (status < 0))
-            if way > 0 and len(taken) < len(everything := self._taken(table, direction)):
-                self._limit([(1, c) for _, c in everything], used, per_unit * size)
+        for direction, sense, per_unit in (("up", 1, highest), ("down", -1, -lowest)):
+            offered = self._offered(self.generators, direction)
+            output = [(sense * sign, energy.output), (-per_unit, extendable)]
+            limit = per_unit * capacity
+            # A unit that is off can give only upward reserve that is not spinning.
+            while_on = [(1, c) for product, c in offered if product.spinning or direction == "down"]
+            self._add_limit(while_on, [*output, (-limit, status)], limit * (status < 0))
+            if len(while_on) < len(offered):
+                self._add_limit([(1, columns) for _, columns in offered], output, limit)
 
     def _limit_storage(self) -> None:
-        base, view, table = self._base, self._base.view, self.tables[1]
-        size, chosen = base.capacity(table)
-        offers = sum(self.most.values(), np.zeros(1))[:, len(self.tables[0]) :].any(axis=0)
+        """Keep reserve within each storage unit's power, and within its energy for `duration`."""
+        energy, view = self._energy, self._energy.view
+        table = view.storage_units
+        offers = self._offers_any()[:, self.storage].any(axis=0)
         table.require(~offers | (table["sign"] == 1), "reserve needs a sign of 1", "sign")
-        given, stored, level = (
-            base.columns(table, a) for a in ("p_dispatch", "p_store", "state_of_charge")
-        )
-        for direction, way, bound in (("up", 1, "p_max_pu"), ("down", -1, "p_min_pu")):
-            taken, per_unit = self._taken(table, direction), way * view.of(table[bound])
-            used = [(way, given), (-way, stored), (-per_unit, chosen)]
-            self._limit([(1, c) for _, c in taken], used, per_unit * size)
-            drawn = 1 / table["efficiency_dispatch"] if way > 0 else table["efficiency_store"]
-            energy = [(product.duration * view.of(drawn), c) for product, c in taken]
-            full = view.of(table["max_hours"]) * (way < 0)
-            self._limit(energy, [(-way, level), (-full, chosen)], full * size)
+        capacity, extendable = energy.capacity(table)
+        dispatch = energy.columns(table, "p_dispatch")
+        store = energy.columns(table, "p_store")
+        level = energy.columns(table, "state_of_charge")
+        for direction, sense, bound in (("up", 1, "p_max_pu"), ("down", -1, "p_min_pu")):
+            offered = self._offered(self.storage, direction)
+            per_unit = sense * view.of(table[bound])
+            output = [(sense, dispatch), (-sense, store), (-per_unit, extendable)]
+            self._add_limit([(1, columns) for _, columns in offered], output, per_unit * capacity)
+
+            # Upward reserve must not empty the unit, and downward reserve must not overfill it.
+            per_mwh = 1 / table["efficiency_dispatch"] if sense > 0 else table["efficiency_store"]
+            deployed = [(product.duration * view.of(per_mwh), c) for product, c in offered]
+            hours = view.of(table["max_hours"]) * (sense < 0)
+            self._add_limit(deployed, [(-sense, level), (-hours, extendable)], hours * capacity)
 
 
-def _products(reserves: Sequence[Reserve]) -> dict[str, Reserve]:
-    """The first requirement of each product, after checking that the others agree with it."""
+def _check_products(reserves: Sequence[Reserve]) -> dict[str, Reserve]:
+    """Check that the requirements for each product agree, and return the first of each."""
     products: dict[str, Reserve] = {}
     for reserve in reserves:
         if not isinstance(reserve, Reserve):

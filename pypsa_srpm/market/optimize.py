@@ -9,7 +9,7 @@ import pypsa
 
 from pypsa_srpm.errors import SolverError
 from pypsa_srpm.lp.program import Solver
-from pypsa_srpm.market.model import build_model, infeasible_dispatch
+from pypsa_srpm.market.model import SHED, build_model, infeasible_dispatch
 from pypsa_srpm.market.view import NetworkView
 from pypsa_srpm.notices import notify
 from pypsa_srpm.system.read.table import named_flowgates
@@ -19,9 +19,13 @@ from pypsa_srpm.system.read.table import named_flowgates
 def operating_model(
     n: pypsa.Network, voll: float, extra_functionality: Callable[..., Any] | None
 ) -> Iterator[tuple[NetworkView, set[str]]]:
-    """Set `n.model`, for good if the block ends well. Yields the names of PyPSA's constraints."""
+    """Set `n.model`, and restore the network if the block raises.
+
+    Yields the view, and the names of the constraints from before `extra_functionality`.
+    """
     # PyPSA writes sub-networks, slack buses and dependent values as it builds its model.
-    before, tables = n._model, [(c, c.static.copy()) for c in n.components.values()]
+    before = n._model
+    tables = [(component, component.static.copy()) for component in n.components.values()]
     try:
         view = build_model(n, voll)
         _notify_left_out(view)
@@ -37,11 +41,11 @@ def operating_model(
 
 
 def solve_alone(model: linopy.Model, solver: Solver) -> tuple[str, str]:
-    """Solve through linopy, and return its status."""
+    """Solve the model through linopy, without sampled outages, and return its status."""
     status = _solve(model, solver)
-    if whole := [*model.binaries, *model.integers]:
+    if integers := [*model.binaries, *model.integers]:
         # An integer program has no duals, so prices are those at the fixed commitment.
-        for name in whole:
+        for name in integers:
             model.variables[name].fix()
             model.variables[name].relax()
         status = _solve(model, solver)
@@ -57,8 +61,8 @@ def write_back(view: NetworkView) -> None:
 
 
 def _solve(model: linopy.Model, solver: Solver) -> tuple[str, str]:
-    quick = {"io_api": "direct", "output_flag": False} if solver.name == "highs" else {}
-    status, condition = model.solve(solver.name, **(quick | solver.options))
+    defaults = {"io_api": "direct", "output_flag": False} if solver.name == "highs" else {}
+    status, condition = model.solve(solver.name, **(defaults | solver.options))
     if "infeasible" in condition:
         raise infeasible_dispatch()
     if status != "ok":
@@ -76,16 +80,14 @@ def _notify_left_out(view: NetworkView) -> None:
 
 
 def _account_for_shedding(view: NetworkView) -> None:
-    """Loads and buses show what was served, and prices are not scaled by probability."""
+    """Make loads and buses show what was served, and free the prices of probabilities."""
     n, loads = view.n, view.loads
-    shed = n.model.variables["Load-shed"].solution.to_numpy().reshape(len(view), -1)
-    unserved = view.frame(shed, loads.names)
-    n.loads_t["shed"] = unserved
+    shed = n.model.variables[SHED].solution.to_numpy().reshape(len(view), -1)
+    n.loads_t["shed"] = view.frame(shed, loads.names)
     n.loads_t["p"] = view.frame((view.demand - shed) / -view.of(loads["sign"]), loads.names)
-    at_bus = view.frame(
-        shed @ (view.bus_of(loads)[:, None] == range(len(view.buses))), view.buses.names
-    )
-    n.buses_t["p"] = n.buses_t["p"].add(at_bus, fill_value=0)[n.buses.index]
+    at_bus = view.bus_of(loads)[:, None] == range(len(view.buses))
+    shed_by_bus = view.frame(shed @ at_bus, view.buses.names)
+    n.buses_t["p"] = n.buses_t["p"].add(shed_by_bus, fill_value=0)[n.buses.index]
     if n.has_scenarios:
         probability = n.scenario_weightings["weight"]
         n.buses_t["marginal_price"] = n.buses_t["marginal_price"].div(probability, level="scenario")

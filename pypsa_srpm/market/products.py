@@ -1,4 +1,4 @@
-"""What the market buys besides energy, and how much of it."""
+"""Reserve products, and the rules for how much of each the market buys."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
@@ -7,7 +7,7 @@ from typing import Literal
 import pandas as pd
 
 from pypsa_srpm.errors import InputError
-from pypsa_srpm.ordc.steps import DemandCurve
+from pypsa_srpm.ordc.demand_curve import DemandCurve
 from pypsa_srpm.ordc.tree import ZoneTree
 from pypsa_srpm.validation import integer, non_negative, one_of, positive
 
@@ -79,8 +79,8 @@ class LocationalDemand:
             raise InputError(f"zones = {self.zones!r}: it must be a ZoneTree.")
         positive("tolerance", self.tolerance)
         inner = [zone.name for zone in self.zones.zones if zone.parent is not None]
-        every = {zone.name for zone in self.zones.zones}
-        if not set(inner) <= set(self.buses) <= every or set(self.limits) != set(inner):
+        names = {zone.name for zone in self.zones.zones}
+        if not set(inner) <= set(self.buses) <= names or set(self.limits) != set(inner):
             raise InputError(f"buses and limits must each have an entry for the zones {inner}.")
         for zone, limit in self.limits.items():
             non_negative(f"limits[{zone!r}]", limit)
@@ -126,8 +126,8 @@ class Reserve:
             non_negative("requirement", self.requirement)
         if self.penalty is not None:
             positive("penalty", self.penalty)
-        plain = self.direction == "up" and self.buses is None and self.penalty is None
-        if isinstance(self.requirement, LocationalDemand) and not plain:
+        is_plain = self.direction == "up" and self.buses is None and self.penalty is None
+        if isinstance(self.requirement, LocationalDemand) and not is_plain:
             raise InputError(
                 "A LocationalDemand is for upward reserve, without buses or a penalty."
             )

@@ -7,58 +7,52 @@ from typing import Any
 import numpy as np
 
 from pypsa_srpm.arrays import Bools, Floats, Ints
-from pypsa_srpm.lp.flattened import Flattened
-from pypsa_srpm.lp.mixed import MixedProgram, read_mixed
+from pypsa_srpm.lp.mixed import MixedProgram, Terms
 
 
 class Role(IntEnum):
-    """What a row is. All but private rows are system constraints, and so set prices."""
+    """What a row is. All but private rows are system constraints, whose duals set prices."""
 
-    PRIVATE = 0  # of one participant, or of the grid
-    BALANCE = 1
+    PRIVATE = 0  # a constraint of one participant, or of the grid
+    BALANCE = 1  # of a bus
     SECURITY = 2  # a limit on flows, whose surplus is congestion rent
     REQUIREMENT = 3  # any other, whose deficit is uplift
 
 
 @dataclass(frozen=True)
-class Rows:
-    """What is known of some rows besides their coefficients."""
+class RowGroup:
+    """The rows of one named constraint."""
 
-    positions: Ints
+    rows: Ints
     role: Role
     name: str
-    weight: Floats | float = 0.0  # of each row's state, where its dual is a price
+    weight: Floats | float = 0.0  # of each row's state, if its dual is a price
 
 
 @dataclass
 class MarketProgram(MixedProgram):
-    """A program that knows the role of each of its rows."""
+    """A program that knows the name and the role of each of its rows."""
 
-    rows: tuple[Rows, ...]
+    row_groups: tuple[RowGroup, ...]
 
     def add_rows(
         self,
         name: str,
         role: Role,
-        terms: list[tuple[Any, Ints]],
+        terms: Terms,
         *,
         lower: Any = -np.inf,
         upper: Any = np.inf,
         weight: Any = 0.0,
     ) -> Ints:
-        """As `append_rows`, and remember what the rows are."""
-        positions = self.append_rows(terms, lower=lower, upper=upper)
-        self.rows = (*self.rows, Rows(positions, role, name, weight))
-        return positions
+        """Append rows as `append_rows` does, and record them as a group."""
+        rows = self.append_rows(terms, lower=lower, upper=upper)
+        self.row_groups = (*self.row_groups, RowGroup(rows, role, name, weight))
+        return rows
 
-    def having(self, *roles: Role) -> Bools:
-        """Which rows have one of some roles."""
+    def has_role(self, role: Role) -> Bools:
+        """Which rows have a role."""
         found = np.zeros(len(self.linear.row_lower), bool)
-        for rows in self.rows:
-            found[rows.positions] = rows.role in roles
+        for group in self.row_groups:
+            found[group.rows] = group.role == role
         return found
-
-
-def read_program(flat: Flattened, rows: tuple[Rows, ...]) -> MarketProgram:
-    """A linopy model's program, with the roles of its `rows`."""
-    return MarketProgram(**vars(read_mixed(flat)), rows=rows)

@@ -83,12 +83,9 @@ class MarketResult(FrozenTables):
     def __repr__(self) -> str:
         prices = self.bus_price.to_numpy()
         money = {"objective": self.objective, **self.settlement}
-        lines = [f"Market over {len(prices):,} snapshots"]
-        lines.append(
-            f"  bus price = {number(round(prices.min(), 2))} to {number(round(prices.max(), 2))}"
-        )
-        lines += [
-            f"  {name.replace('_', ' ')} = {number(round(v, 2))}" for name, v in money.items()
-        ]
+        lowest, highest = number(round(prices.min(), 2)), number(round(prices.max(), 2))
+        lines = [f"Market over {len(prices):,} snapshots", f"  bus price = {lowest} to {highest}"]
+        for name, amount in money.items():
+            lines.append(f"  {name.replace('_', ' ')} = {number(round(amount, 2))}")
         tables = [f.name for f in fields(self) if f.name not in ("objective", "lmp_shortfall")]
         return "\n".join([*lines, f"Tables: {', '.join(tables)}"])

@@ -1,139 +1,162 @@
 """Limits on flows that PyPSA lacks: named flowgates, and those after a contingency."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from itertools import groupby
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pypsa_srpm.arrays import Floats, Ints, side_by_side
+from pypsa_srpm.arrays import Floats, side_by_side
 from pypsa_srpm.lp.program import values_at
-from pypsa_srpm.market.base import Base
-from pypsa_srpm.market.contingencies import Change, Events
-from pypsa_srpm.market.generator_losses import GeneratorLosses
+from pypsa_srpm.market.contingencies import Contingencies, FlowChange
+from pypsa_srpm.market.energy import EnergyMarket
+from pypsa_srpm.market.generator_contingencies import GeneratorContingencies
 from pypsa_srpm.market.program import MarketProgram, Role
 from pypsa_srpm.system.grid import PowerFlow
 from pypsa_srpm.system.read.flowgates import flowgate_terms
 from pypsa_srpm.system.read.table import asset_names, named_flowgates
 from pypsa_srpm.system.system import NEGLIGIBLE, UNLIMITED
 
-CONTINGENCY = "contingency"
+CONTINGENCY = "contingency"  # the name of the rows
 
 
-def define_flowgates(base: Base, book: MarketProgram) -> None:
-    """Add the network's named flowgates."""
-    view, named = base.view, named_flowgates(base.view.n)
+def define_flowgates(energy: EnergyMarket, program: MarketProgram) -> None:
+    """Add the limits of the network's named flowgates."""
+    view = energy.view
+    flowgates = named_flowgates(view.n)
     links = view.tables["Link"]
-    weights = np.hstack(
-        [w.toarray() for w in flowgate_terms(named, asset_names(view.branch_tables), links)]
-    )
-    flows = np.hstack([base.flow, base.columns(links, "p")])
-    lower, upper = view.of(named["flow_min"]), view.of(named["flow_max"])
-    for g, terms in enumerate(weights):
-        limits = {"lower": lower[:, g], "upper": upper[:, g], "weight": view.weight}
-        book.add_rows(
-            "flowgate", Role.SECURITY, [(terms[terms != 0], flows[:, terms != 0])], **limits
+    terms = flowgate_terms(flowgates, asset_names(view.branch_tables), links)
+    flows = np.hstack([energy.flow, energy.columns(links, "p")])
+    lower, upper = view.of(flowgates["flow_min"]), view.of(flowgates["flow_max"])
+    for i, weights in enumerate(np.hstack([part.toarray() for part in terms])):
+        program.add_rows(
+            "flowgate",
+            Role.SECURITY,
+            [(weights[weights != 0], flows[:, weights != 0])],
+            lower=lower[:, i],
+            upper=upper[:, i],
+            weight=view.weight,
         )
 
 
-def power_flows(base: Base) -> Iterator[tuple[int, PowerFlow]]:
-    """Each state with its grid, those of one topology after another."""
-    view = base.view
-    keys = np.column_stack(
-        [view.scenario.clip(max=len(view.grid.susceptance) - 1), view.in_service]
-    )
-    topology = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
-    for kind in range(topology.max() + 1):
-        states = np.flatnonzero(topology == kind)
-        flow = PowerFlow(view.grid, view.scenario[states[0]], view.in_service[states[0]])
-        yield from ((int(state), flow) for state in states)
+class _Limit(NamedTuple):
+    """One side of a branch's emergency rating, after one contingency."""
+
+    contingency: int
+    branch: int
+    direction: int  # 1 for flow from bus0, -1 for flow from bus1
 
 
-class Security:
-    """The emergency limits that have proved to matter, for each kind of contingency.
+class ContingencyLimits:
+    """The limits on flows after contingencies, of which the program gets those that were broken.
 
-    While `committing`, a generator's loss is stated for whatever commitment, which has no prices.
-    After that it is stated by distribution factors, for the commitment that was found.
+    While `commitment_is_open`, the loss of a generator is stated for any commitment, in a form that
+    gives no prices. After that it is stated by distribution factors, for the commitment found.
     """
 
     def __init__(
-        self, base: Base, book: MarketProgram, losses: GeneratorLosses, others: list[Events]
+        self,
+        energy: EnergyMarket,
+        program: MarketProgram,
+        generators: GeneratorContingencies,
+        others: list[Contingencies],
     ) -> None:
-        view, tables, kinds = base.view, base.view.branch_tables, [*others, losses]
-        self._base, self._kinds = base, [kind for kind in kinds if kind.names]
-        self._flows = list(power_flows(base)) if self._kinds else []
-        emergency, normal = (
-            side_by_side([t[a] for t in tables]) for a in ("s_emergency_pu", "s_max_pu")
-        )
-        self._per_unit = view.of(
-            np.where(np.isnan(emergency), normal, emergency).clip(max=UNLIMITED)
-        )
-        self._chosen = np.hstack([base.capacity(table)[1] for table in tables])
-        rating = side_by_side([table["s_nom"] for table in tables]).clip(max=UNLIMITED)
-        self._rating = view.of(rating) * (self._chosen < 0)
-        self._watched = view.in_service & (
-            np.concatenate([t.shared("monitored") for t in tables]) == 1
-        )
-        # By kind and state: the (event, branch, direction) of each limit.
-        self._limits: list[dict[int, set[tuple[int, int, int]]]] = [{} for _ in self._kinds]
-        self._online = self._there = base.there(None)
-        self._losses, self.committing = losses, losses.depend_on_commitment
-        for state, flow in self._flows if losses.names else ():
-            losses.require_responders(book, state, flow, self._there[state])
+        view = energy.view
+        self._energy = energy
+        self._generators = generators
+        self._kinds = [kind for kind in [*others, generators] if kind.names]
+        self._grids = list(view.power_flows()) if self._kinds else []
+        self._limits: dict[tuple[Contingencies, int], set[_Limit]] = defaultdict(set)  # by state
+        self.commitment_is_open = generators.depend_on_commitment
 
-    def follow(self, x: Floats) -> bool:
-        """Take up the capacity that a solution has on, and say whether that changes a limit."""
-        before, self._online, self._there = self._online, self._base.online(x), self._base.there(x)
-        return any(
-            not np.allclose(
-                kind.change(s, flow, before[s]).factors, change.factors, atol=1e-7, equal_nan=True
+        # States x branches.
+        tables = view.branch_tables
+        emergency = side_by_side([table["s_emergency_pu"] for table in tables])
+        normal = side_by_side([table["s_max_pu"] for table in tables])
+        per_unit = np.where(np.isnan(emergency), normal, emergency)
+        self._per_unit = view.of(per_unit.clip(max=UNLIMITED))
+        self._extendable = np.hstack([energy.capacity(table)[1] for table in tables])
+        s_nom = side_by_side([table["s_nom"] for table in tables]).clip(max=UNLIMITED)
+        self._s_nom = view.of(s_nom) * (self._extendable < 0)
+        is_monitored = np.concatenate([table.shared("monitored") for table in tables]) == 1
+        self._is_monitored = view.in_service & is_monitored
+
+        # States x generators.
+        self._online = self._available = energy.available_capacity()
+        if generators.names:
+            for state, grid in self._grids:
+                generators.require_responders(program, state, grid, self._available[state])
+
+    def update_responders(self, x: Floats) -> bool:
+        """Take over the capacity that a solution has online. Say whether any factor changes."""
+        before = self._online
+        self._online = self._energy.online_capacity(x)
+        self._available = self._energy.available_capacity(x)
+        for kind, state, grid, change in self._flow_changes():
+            if not np.array_equal(before[state], self._online[state]):
+                old = kind.flow_change(state, grid, before[state])
+                if not np.allclose(old.factors, change.factors, atol=1e-7, equal_nan=True):
+                    return True
+        return False
+
+    def add_broken(self, x: Floats, margin: float = NEGLIGIBLE) -> bool:
+        """Take in each branch's worst limits, if broken by `margin`. Say whether any is new."""
+        any_new = False
+        for kind, state, _, change in self._flow_changes():
+            # Contingencies x branches.
+            added = np.einsum("cbt,ct->cb", change.factors, values_at(x, change.columns))
+            flows = values_at(x, self._energy.flow[state]) + added
+            s_nom = values_at(x, self._extendable[state], self._s_nom[state])
+            applies = self._is_monitored[state] & ~np.isnan(flows)
+            excess = np.where(applies, np.abs(flows) - self._per_unit[state] * s_nom, -np.inf)
+            is_worst = excess >= excess.max(axis=0) - NEGLIGIBLE
+            contingency, branch = np.nonzero((excess > margin) & is_worst)
+            direction = np.where(flows[contingency, branch] < 0, -1, 1)
+            broken = set(map(_Limit, contingency.tolist(), branch.tolist(), direction.tolist()))
+            any_new |= not broken <= self._limits[kind, state]
+            self._limits[kind, state] |= broken
+        return any_new
+
+    def define(self, program: MarketProgram) -> None:
+        """Add a row for each limit taken in."""
+        # Rows of one kind and with equally many terms are added together, which is much faster.
+        batches: dict[tuple[Contingencies, int], list[tuple[Any, ...]]] = defaultdict(list)
+        for kind, state, grid, change in self._flow_changes():
+            limits = sorted(self._limits[kind, state])
+            for contingency, own in groupby(limits, key=lambda limit: limit.contingency):
+                _, branch, direction = np.array(list(own)).T
+                factors, columns = change.factors[contingency], change.columns[contingency]
+                if self.commitment_is_open and kind is self._generators:
+                    factors, columns = self._generators.define_response(
+                        program, state, grid, self._available[state], contingency
+                    )
+                states = np.full(len(branch), state)
+                rows = (
+                    states,
+                    branch,
+                    direction,
+                    factors[branch],
+                    np.tile(columns, (len(branch), 1)),
+                )
+                batches[kind, len(columns)].append(rows)
+
+        for batch in batches.values():
+            states, branch, direction, factors, columns = map(
+                np.concatenate, zip(*batch, strict=True)
             )
-            for kind, _, s, flow, change in self._changes()
-            if not np.array_equal(before[s], self._online[s])
-        )
-
-    def watch(self, x: Floats, margin: float = NEGLIGIBLE) -> bool:
-        """Note each branch's worst limits if they are broken by `margin`; say if any is new."""
-        added = False
-        for _, limits, s, _, change in self._changes():
-            flows = values_at(x, self._base.flow[s])
-            after = flows + np.einsum("ekt,et->ek", change.factors, values_at(x, change.columns))
-            limit = self._per_unit[s] * values_at(x, self._chosen[s], self._rating[s])
-            excess = np.where(self._watched[s] & ~np.isnan(after), np.abs(after) - limit, -np.inf)
-            event, branch = np.nonzero(
-                (excess > margin) & (excess >= excess.max(axis=0) - NEGLIGIBLE)
-            )
-            way = np.where(after[event, branch] < 0, -1, 1)
-            found = set(zip(event.tolist(), branch.tolist(), way.tolist(), strict=True))
-            added |= not found <= limits.setdefault(s, set())
-            limits[s] |= found
-        return added
-
-    def define(self, book: MarketProgram) -> None:
-        """Add a row for each limit noted."""
-        parts: dict[tuple[int, int], list[tuple[Any, ...]]] = {}
-        for kind, limits, s, flow, change in self._changes():
-            for event, noted in groupby(sorted(limits.get(s, ())), key=lambda limit: limit[0]):
-                _, branch, way = np.array(list(noted)).T
-                factors, columns = change.factors[event], change.columns[event]
-                if self.committing and kind is self._losses:
-                    there = self._there[s]
-                    factors, columns = self._losses.at_any_commitment(book, s, flow, there, event)
-                states, repeated = np.full(len(way), s), np.tile(columns, (len(way), 1))
-                row = states, branch, way, factors[branch], repeated
-                parts.setdefault((id(kind), len(columns)), []).append(row)
-        for rows in parts.values():
-            state, branch, way, factors, columns = map(np.concatenate, zip(*rows, strict=True))
-            at: tuple[Ints, Ints] = state, branch
+            per_unit = self._per_unit[states, branch]
             terms = [
-                (way, self._base.flow[at]),
-                (way[:, None] * factors, columns),
-                (-self._per_unit[at], self._chosen[at]),
+                (direction, self._energy.flow[states, branch]),
+                (direction[:, None] * factors, columns),
+                (-per_unit, self._extendable[states, branch]),
             ]
-            limit, weight = self._per_unit[at] * self._rating[at], self._base.view.weight[state]
-            book.add_rows(CONTINGENCY, Role.SECURITY, terms, upper=limit, weight=weight)
+            rating = per_unit * self._s_nom[states, branch]
+            weight = self._energy.view.weight[states]
+            program.add_rows(CONTINGENCY, Role.SECURITY, terms, upper=rating, weight=weight)
 
-    def _changes(self) -> Iterator[tuple[Events, dict[int, Any], int, PowerFlow, Change]]:
-        for kind, limits in zip(self._kinds, self._limits, strict=True):
-            for state, flow in self._flows:
-                yield kind, limits, state, flow, kind.change(state, flow, self._online[state])
+    def _flow_changes(self) -> Iterator[tuple[Contingencies, int, PowerFlow, FlowChange]]:
+        """Yield each kind of contingency in each state, with the state's grid and the change."""
+        for kind in self._kinds:
+            for state, grid in self._grids:
+                yield kind, state, grid, kind.flow_change(state, grid, self._online[state])

@@ -11,8 +11,8 @@ import pandas as pd
 from pypsa_srpm.arrays import Floats
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.ordc import plots
-from pypsa_srpm.ordc.changes import as_change
-from pypsa_srpm.ordc.steps import DemandCurve
+from pypsa_srpm.ordc.demand_curve import DemandCurve
+from pypsa_srpm.ordc.distributions import as_distribution
 from pypsa_srpm.validation import integer, non_negative, positive
 
 if TYPE_CHECKING:
@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 # A curve ends where its price has fallen to this share of the one after the minimum.
 _END = 1e-6
+# A step's mean price is taken over so many points.
+_POINTS_PER_STEP = 32
 
 
 @dataclass(frozen=True)
@@ -31,8 +33,8 @@ class Curve:
 
     minimum: float
     top: float
-    _falling: Callable[[Floats], Floats]  # of the MW above the minimum
-    _length: float  # of the falling part
+    _falling: Callable[[Floats], Floats]  # the price, by the MW above the minimum
+    _length: float  # of the falling part, in MW
 
     def __call__(self, reserve: Any) -> Any:
         """The price per MW and hour, for a number or an array of MW."""
@@ -42,11 +44,8 @@ class Curve:
     def demand_curve(self, steps: int = 100) -> DemandCurve:
         """Return the curve for `Reserve`, as equal steps that each have its mean price."""
         width = self._length / integer("steps", steps, 1, 10_000)
-        prices = (
-            self._falling((np.arange(steps * 32) + 0.5) * width / 32)
-            .reshape(steps, -1)
-            .mean(axis=1)
-        )
+        midpoints = (np.arange(steps * _POINTS_PER_STEP) + 0.5) * width / _POINTS_PER_STEP
+        prices = self._falling(midpoints).reshape(steps, -1).mean(axis=1)
         quantities = self.minimum + width * np.arange(1, steps + 1)
         if self.minimum:
             quantities, prices = np.r_[self.minimum, quantities], np.r_[self.top, prices]
@@ -54,9 +53,9 @@ class Curve:
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the curve, and return the axes."""
-        sizes = np.r_[0, self.minimum - 1e-9, self.minimum + np.linspace(0, self._length, 400)]
-        sizes = sizes.clip(min=0)
-        return plots.draw(pd.DataFrame({"price": self(sizes)}, sizes), "Reserve [MW]", ax)
+        mw = np.r_[0, self.minimum - 1e-9, self.minimum + np.linspace(0, self._length, 400)]
+        mw = mw.clip(min=0)
+        return plots.draw(pd.DataFrame({"price": self(mw)}, mw), "Reserve [MW]", ax)
 
 
 def loss_of_load_curve(net_load_change: Any, voll: float, minimum: float = 0.0) -> Curve:
@@ -65,17 +64,18 @@ def loss_of_load_curve(net_load_change: Any, voll: float, minimum: float = 0.0) 
     Load is shed to keep the `minimum` contingency level (MW), so below it the price is `voll`.
     `net_load_change` is as for a `Zone`.
     """
-    change, voll = as_change(net_load_change), positive("voll", voll)
+    change = as_distribution(net_load_change)
+    voll = positive("voll", voll)
     step = max(change.spread, 1.0) / 1000
-    lattice = change.on_lattice(step)[0]
-    lowest = 0.0 if lattice.peaks_at_zero else -np.inf
+    table = change.discretise(step)[0]
+    # No change at all is no shortage, even without reserve.
+    lowest = 0.0 if table.has_atom_at_zero else -np.inf
 
     def falling(reserve: Floats) -> Floats:
-        # No change at all is no shortage, even without reserve.
-        return voll * lattice.exceeds(np.maximum(reserve / step - 0.5, lowest))
+        return voll * table.exceedance(np.maximum(reserve / step - 0.5, lowest))
 
-    positions = lattice.positions
-    end = positions[np.argmax(lattice.exceeds(positions) <= _END * lattice.exceeds(np.zeros(1)))]
+    is_past_end = table.exceedance(table.values) <= _END * table.exceedance(np.zeros(1))
+    end = table.values[np.argmax(is_past_end)]
     return Curve(non_negative("minimum", minimum), voll, falling, max(end + 1, 1) * step)
 
 
@@ -95,16 +95,14 @@ def exponential_curve(
         raise InputError(f"a0 = {a0}: it is a probability, so it must be at most 1.")
     scale = positive("scale", scale)
     shed = 1.0 if demand == math.inf else -math.expm1(-positive("demand", demand) / scale)
-    start = positive("voll", voll) * positive("tau", tau) * shed * a0
-    return Curve(
-        0.0, start, lambda reserve: start * np.exp(-reserve / scale), -scale * math.log(_END)
-    )
+    top = positive("voll", voll) * positive("tau", tau) * shed * a0
+    length = -scale * math.log(_END)
+    return Curve(0.0, top, lambda reserve: top * np.exp(-reserve / scale), length)
 
 
 def composite_curve(security: float, adequacy: Curve, voll: float) -> Curve:
     """Baldick's composite curve: `voll` up to `security` MW, and then the `adequacy` curve."""
     if positive("voll", voll) < adequacy(0):
         raise InputError(f"voll = {voll}: the adequacy curve starts above it, at {adequacy(0):g}.")
-    return Curve(
-        non_negative("security", security), voll, adequacy, adequacy.minimum + adequacy._length
-    )
+    length = adequacy.minimum + adequacy._length
+    return Curve(non_negative("security", security), voll, adequacy, length)

@@ -7,10 +7,10 @@ import numpy as np
 import pypsa
 from scipy import stats
 
-from pypsa_srpm.arrays import Floats, in_states
+from pypsa_srpm.arrays import Floats, Ints, Profile, in_states
 from pypsa_srpm.errors import InputError
-from pypsa_srpm.ordc.changes import Change, Continuous, Points, Sum
-from pypsa_srpm.ordc.lattice import Lattice
+from pypsa_srpm.ordc.distributions import Continuous, Discrete, Distribution, Sum
+from pypsa_srpm.ordc.probability_table import ProbabilityTable
 from pypsa_srpm.system.read.capacities import installed
 from pypsa_srpm.system.read.generators import stands_for_shedding
 from pypsa_srpm.system.read.horizon import read_scenarios
@@ -19,7 +19,7 @@ from pypsa_srpm.system.read.outages import unit_counts
 from pypsa_srpm.system.read.table import Table, active
 from pypsa_srpm.validation import non_negative, one_of, positive
 
-_STEPS = 1000  # of the lattice, in the largest unit
+_STEPS_PER_LARGEST_UNIT = 1000
 
 
 def net_load_change(
@@ -30,7 +30,7 @@ def net_load_change(
     forecast_error: float = 0.0,
     snapshot: Any = None,
     scenario: str | None = None,
-) -> Change:
+) -> Distribution:
     """Return the output that generators may lose, plus a normal error in the load forecast.
 
     Every unit is taken to be on at its available capacity. It fails within the lead time with
@@ -44,55 +44,77 @@ def net_load_change(
         snapshot: Whose load and availability count. By default that of the zone's peak load.
         scenario: Which one counts, if the network has several.
     """
-    scenarios, known = read_scenarios(n)[0], Table(n, "Bus").names
+    scenarios = read_scenarios(n)[0]
     if scenario is not None or len(scenarios) > 1:
         one_of("scenario", scenario, list(scenarios))
-    own = set(known if buses is None else [buses] if isinstance(buses, str) else buses)
-    for name in own.difference(known):
-        raise InputError(f"buses lists {name!r}, but the network has no such bus.")
-    loads, units = active(n, "Load"), active(n, "Generator")
-    optimised = is_optimised(n, [units])
-    loads = loads.where(np.isin(loads.text("bus"), list(own)))
-    units = units.where(np.isin(units.text("bus"), list(own)) & ~stands_for_shedding(units))
+    zone = _check_buses(n, buses)
+    loads, generators = active(n, "Load"), active(n, "Generator")
+    optimised = is_optimised(n, [generators])
+    loads = loads.where(np.isin(loads.text("bus"), zone))
+    is_real = ~stands_for_shedding(generators)
+    generators = generators.where(np.isin(generators.text("bus"), zone) & is_real)
 
-    every = np.arange(len(n.snapshots))
-    case = np.full_like(every, 0 if scenario is None else scenarios.get_loc(scenario))
-    demand = in_states(loads["p_set"] * -loads["sign"] * loads["active"], case, every).sum(axis=1)
-    if snapshot is not None and snapshot not in n.snapshots:
+    snapshots = np.arange(len(n.snapshots))
+    in_scenario = np.full_like(snapshots, 0 if scenario is None else scenarios.get_loc(scenario))
+    p_set = loads["p_set"] * -loads["sign"] * loads["active"]
+    demand = in_states(p_set, in_scenario, snapshots).sum(axis=1)
+    if snapshot is None:
+        t = demand.argmax()
+    elif snapshot in n.snapshots:
+        t = snapshots[n.snapshots.get_loc(snapshot)].min()
+    else:
         raise InputError(f"snapshot = {snapshot!r}: the network has no such snapshot.")
-    at = (
-        case[0],
-        demand.argmax() if snapshot is None else every[n.snapshots.get_loc(snapshot)].min(),
-    )
-    units.require(
-        (units["mttr"] > 0) | (units["forced_outage_rate"] % 1 == 0),
-        "its chance of failing within the lead time needs an mttr",
-        "forced_outage_rate",
-    )
-    capacity = installed(units, units["p_nom"], optimised=optimised)
-    size = capacity * units["p_max_pu"] * units["sign"]
-    profiles = (
-        size * units.present(),
-        units["forced_outage_rate"],
-        units["mttr"],
-        unit_counts(units, capacity),
-    )
-    size_now, rate, mttr, count = (in_states(profile, *at) for profile in profiles)
-    failing = (size_now > 0) & (rate > 0) & (rate < 1)
-    units.require(~failing | np.isfinite(size_now), "a unit that can fail needs a size", "p_nom")
-    frequency = rate[failing] / (mttr * (1 - rate))[failing]
-    odds = -np.expm1(-positive("lead_time", lead_time) * frequency)
-    parts: list[Change] = [_outages((size_now / count)[failing], count[failing], odds)]
-    if deviation := non_negative("forecast_error", forecast_error) * abs(demand[at[1]]):
+
+    capacity = installed(generators, generators["p_nom"], optimised=optimised)
+    parts: list[Distribution] = [_lost_output(generators, capacity, in_scenario[0], t, lead_time)]
+    if deviation := non_negative("forecast_error", forecast_error) * abs(demand[t]):
         parts.append(Continuous(stats.norm(0, deviation)))
     return Sum(tuple(parts))
 
 
-def _outages(sizes: Floats, counts: Floats, odds: Floats) -> Points:
-    step, total = sizes.max(initial=1.0) / _STEPS, Lattice(0, np.ones(1))
-    for size, count, chance in zip(sizes, counts, odds, strict=True):
+def _check_buses(n: pypsa.Network, buses: Iterable[str] | None) -> list[str]:
+    """List the buses given, or all."""
+    known = Table(n, "Bus").names
+    if buses is None:
+        return list(known)
+    names = [buses] if isinstance(buses, str) else list(buses)
+    for name in set(names).difference(known):
+        raise InputError(f"buses lists {name!r}, but the network has no such bus.")
+    return names
+
+
+def _lost_output(
+    generators: Table, capacity: Profile, scenario: Ints, snapshot: Ints, lead_time: float
+) -> Discrete:
+    """The distribution of the MW that fail within the lead time, in one state."""
+    generators.require(
+        (generators["mttr"] > 0) | (generators["forced_outage_rate"] % 1 == 0),
+        "its chance of failing within the lead time needs an mttr",
+        "forced_outage_rate",
+    )
+    available = capacity * generators["p_max_pu"] * generators["sign"] * generators.present()
+    output = in_states(available, scenario, snapshot)
+    rate = in_states(generators["forced_outage_rate"], scenario, snapshot)
+    mttr = in_states(generators["mttr"], scenario, snapshot)
+    units = in_states(unit_counts(generators, capacity), scenario, snapshot)
+    can_fail = (output > 0) & (rate > 0) & (rate < 1)
+    generators.require(
+        ~can_fail | np.isfinite(output), "a unit that can fail needs a size", "p_nom"
+    )
+    failures_per_hour = rate[can_fail] / (mttr * (1 - rate))[can_fail]
+    chance = -np.expm1(-positive("lead_time", lead_time) * failures_per_hour)
+    return _capacity_outage_table((output / units)[can_fail], units[can_fail], chance)
+
+
+def _capacity_outage_table(unit_size: Floats, units: Floats, chance: Floats) -> Discrete:
+    """Convolve the outages of generators whose `units` each fail with a `chance`."""
+    step = unit_size.max(initial=1.0) / _STEPS_PER_LARGEST_UNIT
+    total = ProbabilityTable(0, np.ones(1))
+    for size, count, each in zip(unit_size, units, chance, strict=True):
         lost = np.arange(count + 1)
-        weights = stats.binom.pmf(lost, count, chance)
-        total += Lattice.of_points(lost[weights > 1e-40] * size / step, weights[weights > 1e-40])
-    kept = total.mass > 1e-18
-    return Points(total.positions[kept] * step, total.mass[kept] / total.mass[kept].sum())
+        probability = stats.binom.pmf(lost, count, each)
+        likely = probability > 1e-40
+        total += ProbabilityTable.from_values(lost[likely] * size / step, probability[likely])
+    likely = total.probability > 1e-18
+    probability = total.probability[likely]
+    return Discrete(total.values[likely] * step, probability / probability.sum())

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 
 def draw(prices: pd.DataFrame, quantity: str, ax: "Axes | None") -> "Axes":
-    """One line for each column, over the MW in the index."""
+    """Draw one line for each column, over the MW in the index."""
     from pypsa_srpm.results.report.style import axes  # matplotlib is slow to import
 
     ax = axes(ax)

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from pypsa_srpm.arrays import Floats
+from pypsa_srpm.arrays import Floats, Ints
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.ordc import plots
-from pypsa_srpm.ordc.changes import as_change
-from pypsa_srpm.ordc.covers import Covers
+from pypsa_srpm.ordc.distributions import as_distribution
+from pypsa_srpm.ordc.zveue import Zveue
 from pypsa_srpm.validation import integer, non_negative, positive
 
 if TYPE_CHECKING:
@@ -44,19 +44,20 @@ class ZoneTree:
 
     Args:
         zones: One without a parent, and any number inside it, side by side or nested.
-        resolution: Steps of the lattice per standard deviation of the whole system's change.
+        resolution: Steps of the probability tables per standard deviation of the whole system's
+            change.
     """
 
     def __init__(self, zones: Iterable[Zone], *, resolution: int = 200) -> None:
         self.zones = tuple(zones)
         self._names = pd.Index([zone.name for zone in self.zones], name="zone")
-        parent, inward = _arrange(self.zones, self._names)
-        changes = [_named(zone, as_change, zone.net_load_change) for zone in self.zones]
-        volls, resolution = (
-            [zone.voll for zone in self.zones],
-            integer("resolution", resolution, 10, 5000),
-        )
-        self._covers = Covers(self._names, parent, inward, volls, changes, resolution)
+        parent, order = _check_tree(self.zones, self._names)
+        changes = [
+            _check_in_zone(zone, as_distribution, zone.net_load_change) for zone in self.zones
+        ]
+        voll = [zone.voll for zone in self.zones]
+        resolution = integer("resolution", resolution, 10, 5000)
+        self._zveue = Zveue(self._names, parent, order, voll, changes, resolution)
 
     def __repr__(self) -> str:
         return f"ZoneTree({', '.join(map(repr, self._names))})"
@@ -65,7 +66,7 @@ class ZoneTree:
         self, reserve: Mapping[str, float], interface: Mapping[str, float] | None = None
     ) -> float:
         """Return ZVEUE, in currency per hour, at so many MW of reserve and of interface."""
-        return self._covers.zveue(self._cover(reserve, interface))[0]
+        return self._zveue.evaluate(self._available_reserve(reserve, interface))[0]
 
     def prices(
         self, reserve: Mapping[str, float], interface: Mapping[str, float] | None = None
@@ -74,11 +75,8 @@ class ZoneTree:
 
         A zone's reserve price is its parent's plus its interface's.
         """
-        values = self._covers.zveue(self._cover(reserve, interface))[1]
-        table = {
-            "reserve": values @ self._covers.inside,
-            "interface": values * (self._covers.parent >= 0),
-        }
+        saved = self._zveue.evaluate(self._available_reserve(reserve, interface))[1]
+        table = {"reserve": saved @ self._zveue.inside, "interface": saved * self._zveue.is_inner}
         return pd.DataFrame(table, self._names)
 
     def plot(
@@ -92,32 +90,33 @@ class ZoneTree:
         """Draw every zone's reserve price as one zone's reserve varies, and return the axes."""
         if zone not in self._names:
             raise InputError(f"There is no zone {zone!r}.")
-        cover, i = self._cover(reserve, interface), self._names.get_loc(zone)
-        high = self._covers.rare_change(i)
-        sizes = np.linspace(0, max(high, 1.5 * reserve[zone], 1.0), 80)
-        moved = cover + np.outer(sizes - reserve[zone], self._covers.inside[:, i])
-        prices = pd.DataFrame(
-            [self._covers.zveue(c)[1] @ self._covers.inside for c in moved], sizes, self._names
-        )
-        return plots.draw(prices, f"Reserve in {zone} [MW]", ax)
+        zveue = self._zveue
+        i = self._names.get_loc(zone)
+        available = self._available_reserve(reserve, interface)
+        mw = np.linspace(0, max(zveue.rare_change(i), 1.5 * reserve[zone], 1.0), 80)
+        points = available + np.outer(mw - reserve[zone], zveue.inside[:, i])
+        prices = [zveue.evaluate(point)[1] @ zveue.inside for point in points]
+        return plots.draw(pd.DataFrame(prices, mw, self._names), f"Reserve in {zone} [MW]", ax)
 
-    def _cover(self, reserve: Mapping[str, float], interface: Mapping[str, float] | None) -> Floats:
-        inner = self._covers.parent >= 0
-        cover: Floats = self._covers.inside @ _by_zone("reserve", reserve, self._names)
-        cover[inner] += _by_zone(
-            "interface", {} if interface is None else interface, self._names[inner]
-        )
-        return cover
+    def _available_reserve(
+        self, reserve: Mapping[str, float], interface: Mapping[str, float] | None
+    ) -> Floats:
+        """By zone: the reserve in it and in the zones inside it, plus its interface."""
+        is_inner = self._zveue.is_inner
+        interface = {} if interface is None else interface
+        available: Floats = self._zveue.inside @ _by_zone("reserve", reserve, self._names)
+        available[is_inner] += _by_zone("interface", interface, self._names[is_inner])
+        return available
 
 
-def _arrange(zones: tuple[Zone, ...], names: pd.Index) -> tuple[Any, list[int]]:
-    """Each zone's parent or -1, and the zones in an order that has parents first."""
+def _check_tree(zones: tuple[Zone, ...], names: pd.Index) -> tuple[Ints, list[int]]:
+    """Return each zone's parent or -1, and the zones in an order that has parents first."""
     integer("the number of zones", len(zones), 1, MAX_ZONES)
     for name in names[names.duplicated()]:
         raise InputError(f"There is more than one zone {name!r}.")
     parent = np.array([names.get_loc(z.parent) if z.parent in names else -1 for z in zones])
     for zone in zones:
-        _named(zone, positive, "voll", zone.voll)
+        _check_in_zone(zone, positive, "voll", zone.voll)
     for zone, i in zip(zones, parent, strict=True):
         if i < 0 and zone.parent is not None:
             raise InputError(f"Zone {zone.name!r} has parent = {zone.parent!r}, which is no zone.")
@@ -137,7 +136,8 @@ def _arrange(zones: tuple[Zone, ...], names: pd.Index) -> tuple[Any, list[int]]:
     return parent, order
 
 
-def _named(zone: Zone, check: Any, *arguments: Any) -> Any:
+def _check_in_zone(zone: Zone, check: Any, *arguments: Any) -> Any:
+    """Call `check`, and name the zone in any InputError."""
     try:
         return check(*arguments)
     except InputError as error:
@@ -145,6 +145,7 @@ def _named(zone: Zone, check: Any, *arguments: Any) -> Any:
 
 
 def _by_zone(what: str, given: Mapping[str, float], names: pd.Index) -> Floats:
+    """Check the MW given for each zone, and put them in the order of `names`."""
     given = dict(given)
     if set(given) != set(names):
         raise InputError(f"{what} must give MW for the zones {list(names)}; it has {list(given)}.")

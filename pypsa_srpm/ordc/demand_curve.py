@@ -17,10 +17,10 @@ class DemandCurve:
     prices: Sequence[float]
 
     def __post_init__(self) -> None:
-        object.__setattr__(
-            self, "quantities", tuple(positive("quantity", q) for q in self.quantities)
-        )
-        object.__setattr__(self, "prices", tuple(non_negative("price", p) for p in self.prices))
+        quantities = tuple(positive("quantity", quantity) for quantity in self.quantities)
+        prices = tuple(non_negative("price", price) for price in self.prices)
+        object.__setattr__(self, "quantities", quantities)
+        object.__setattr__(self, "prices", prices)
         if not 0 < len(self.quantities) == len(self.prices):
             raise InputError("A demand curve needs one price for each quantity, and at least one.")
         if (np.diff(self.quantities) <= 0).any() or (np.diff(self.prices) > 0).any():
