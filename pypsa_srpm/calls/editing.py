@@ -1,4 +1,4 @@
-"""The helpers that add inputs to a network: flowgates, demand response and steps of VOLL."""
+"""Adds inputs to a network: flowgates, demand response and steps of VOLL."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -26,18 +26,20 @@ def add_flowgate(
     reverse_limit: Varying | None,
 ) -> None:
     """Store a flowgate as a global constraint, of a type that PyPSA's optimiser passes over."""
-    _refuse_taken(n, "GlobalConstraint", [name])
+    _check_names_free(n, "GlobalConstraint", [name])
     if not isinstance(branches, Mapping) or not branches:
         raise InputError(f"Flowgate {name!r} needs branches: a mapping from names to weights.")
     terms = [
         [*_find_branch(n, key), _number(n, f"The weight of {key!r}", weight, FINITE)]
         for key, weight in branches.items()
     ]
-    forward = _values(n, "limit", limit, LIMIT)
-    back = forward if reverse_limit is None else _values(n, "reverse_limit", reverse_limit, LIMIT)
+    forward = _profile(n, "limit", limit, LIMIT)
+    reverse = (
+        forward if reverse_limit is None else _profile(n, "reverse_limit", reverse_limit, LIMIT)
+    )
     n.add("GlobalConstraint", name, type=FLOWGATE, sense="<=", branches=json.dumps(terms))
-    _set(n, "GlobalConstraint", name, "flow_max", forward)
-    _set(n, "GlobalConstraint", name, "flow_min", -back)
+    _set_attribute(n, "GlobalConstraint", name, "flow_max", forward)
+    _set_attribute(n, "GlobalConstraint", name, "flow_min", -reverse)
 
 
 def add_demand_response(
@@ -51,10 +53,10 @@ def add_demand_response(
     energy_limit: float | None,
 ) -> None:
     """Add an offer to reduce demand, which the model treats as an injection."""
-    _refuse_taken(n, "Generator", [name])
+    _check_names_free(n, "Generator", [name])
     if bus not in _names(n, "Bus"):
         raise InputError(f"Demand response {name!r} has bus = {bus!r}, but there is no such bus.")
-    share = _values(n, "availability", availability, SHARE)
+    share = _profile(n, "availability", availability, SHARE)
     n.add(
         "Generator",
         name,
@@ -67,7 +69,7 @@ def add_demand_response(
     )
     if "demand response" not in _names(n, "Carrier"):
         n.add("Carrier", "demand response")
-    _set(n, "Generator", name, "p_max_pu", share)
+    _set_attribute(n, "Generator", name, "p_max_pu", share)
 
 
 def split_load(
@@ -82,23 +84,17 @@ def split_load(
         raise InputError(f"The network has no Load {name!r}.")
     prices = [positive("voll", value) for value in voll]
     steps = [f"{name} step {number + 1}" for number in range(len(prices))]
-    _refuse_taken(n, "Load", steps)
+    _check_names_free(n, "Load", steps)
     table = Table(n, "Load", pd.Index([name]))
     scale = -table["sign"]
     demands = _step_demands(table["p_set"] * scale, len(prices), shares, sizes)
-    inputs = {"p_set": [demand / scale for demand in demands]}
-    inputs["voll"] = [np.full((1, 1, 1), price) for price in prices]
-    reactive = table.n.get_switchable_as_dense("Load", "q_set").loc[:, _names(n, "Load") == name]
-    total = np.where(table["p_set"] == 0, np.nan, table["p_set"] * scale)
-    parts = [np.nan_to_num(demand / total, nan=1 / len(steps)) for demand in demands]
-    inputs["q_set"] = [reactive.to_numpy().T[..., None] * part for part in parts]
+    inputs = {
+        "p_set": [demand / scale for demand in demands],
+        "voll": [np.full((1, 1, 1), price) for price in prices],
+        "q_set": _step_reactive_power(table, demands),
+    }
     if np.isfinite(table["shed_max"]).any():
-        reason = "one shedding limit cannot be shared among uncertain steps"
-        table.require(table["demand_std"] == 0, reason, "shed_max", "demand_std")
-        # The cheapest steps use up the limit first.
-        order = np.argsort(prices, kind="stable").tolist()
-        cheaper = [sum(demands[i] for i in order[: order.index(s)]) for s in range(len(steps))]
-        inputs["shed_max"] = [(table["shed_max"] - used).clip(min=0) for used in cheaper]
+        inputs["shed_max"] = _step_shedding_limits(table, demands, prices)
     if not np.isnan(table["peak_demand"]).all():
         peaks = [demand.max(axis=1, keepdims=True) for demand in demands]
         parts = [table["peak_demand"] * peak / sum(peaks) for peak in peaks]
@@ -107,13 +103,17 @@ def split_load(
     _replace_load(n, name, steps)
     for attribute, values in inputs.items():
         for step, value in zip(steps, values, strict=True):
-            _set(n, "Load", step, attribute, value)
+            _set_attribute(n, "Load", step, attribute, value)
     return steps
 
 
 def _replace_load(n: pypsa.Network, name: str, steps: list[str]) -> None:
-    """Put copies in its place, without its time series. PyPSA 1.2.4 cannot remove by scenario."""
-    loads, own = n.components["Load"], _names(n, "Load") == name
+    """Replace a load by copies of it, without its time series.
+
+    The tables are edited directly, because PyPSA 1.2.4 cannot remove by scenario.
+    """
+    loads = n.components["Load"]
+    own = _names(n, "Load") == name
     rows = np.repeat(np.arange(len(own)), np.where(own, len(steps), 1))
     labels = loads.static.index[rows].to_frame(index=False)
     labels.loc[own[rows], "name"] = steps * int(own.sum())
@@ -126,6 +126,7 @@ def _replace_load(n: pypsa.Network, name: str, steps: list[str]) -> None:
 def _step_demands(
     demand: Profile, count: int, shares: Sequence[float] | None, sizes: Sequence[float] | None
 ) -> list[Profile]:
+    """Divide a demand into `count` steps, by their shares or by their sizes in MW."""
     if sizes is not None and shares is None and len(sizes) == count - 1:
         edges = np.cumsum([0, *(positive("sizes", size) for size in sizes)])
         reached = [demand.clip(0, edge) for edge in edges] + [demand]
@@ -139,11 +140,28 @@ def _step_demands(
     )
 
 
+def _step_reactive_power(load: Table, demands: list[Profile]) -> list[Profile]:
+    """Share the load's `q_set` among the steps, in proportion to their demand."""
+    is_load = _names(load.n, "Load") == load.names[0]
+    q_set = load.n.get_switchable_as_dense("Load", "q_set").loc[:, is_load].to_numpy().T[..., None]
+    total = np.where(load["p_set"] == 0, np.nan, load["p_set"] * -load["sign"])
+    return [q_set * np.nan_to_num(demand / total, nan=1 / len(demands)) for demand in demands]
+
+
+def _step_shedding_limits(load: Table, demands: list[Profile], voll: list[float]) -> list[Profile]:
+    """Share the load's `shed_max` among the steps. The cheapest use it up first."""
+    reason = "one shedding limit cannot be shared among uncertain steps"
+    load.require(load["demand_std"] == 0, reason, "shed_max", "demand_std")
+    order = np.argsort(voll, kind="stable").tolist()
+    cheaper = [sum(demands[i] for i in order[: order.index(step)]) for step in range(len(voll))]
+    return [(load["shed_max"] - used).clip(min=0) for used in cheaper]
+
+
 def _names(n: pypsa.Network, component: str) -> pd.Index:
     return n.components[component].static.index.get_level_values(-1)
 
 
-def _refuse_taken(n: pypsa.Network, component: str, names: list[str]) -> None:
+def _check_names_free(n: pypsa.Network, component: str, names: list[str]) -> None:
     for name in names:
         if not isinstance(name, str) or name in _names(n, component):
             raise InputError(
@@ -152,7 +170,9 @@ def _refuse_taken(n: pypsa.Network, component: str, names: list[str]) -> None:
 
 
 def _find_branch(n: pypsa.Network, key: Any) -> tuple[str, str]:
-    kinds, name = ([key[0]], key[-1]) if isinstance(key, tuple) else (_BRANCHES, key)
+    """Find the (component, name) of a branch that is given by that pair or by its name."""
+    kinds = [key[0]] if isinstance(key, tuple) else _BRANCHES
+    name = key[-1] if isinstance(key, tuple) else key
     found = [kind for kind in kinds if kind in _BRANCHES and name in _names(n, kind)]
     if not found:
         raise InputError(f"The network has no Line, Transformer or Link {key!r}.")
@@ -161,8 +181,8 @@ def _find_branch(n: pypsa.Network, key: Any) -> tuple[str, str]:
     return found[0], name
 
 
-def _values(n: pypsa.Network, what: str, given: Varying, rule: Rule) -> Profile:
-    """One number, or one for each snapshot."""
+def _profile(n: pypsa.Network, what: str, given: Varying, rule: Rule) -> Profile:
+    """Check one number, or one for each snapshot, and return it as a profile."""
     if isinstance(given, pd.Series):
         given = given.reindex(n.snapshots)
     try:
@@ -179,13 +199,16 @@ def _values(n: pypsa.Network, what: str, given: Varying, rule: Rule) -> Profile:
 def _number(n: pypsa.Network, what: str, given: float, rule: Rule) -> float:
     if np.ndim(given):
         raise InputError(f"{what} = {given!r}: it must be one number.")
-    return float(_values(n, what, given, rule).item())
+    return float(_profile(n, what, given, rule).item())
 
 
-def _set(n: pypsa.Network, component: str, name: str, attribute: str, values: Profile) -> None:
+def _set_attribute(
+    n: pypsa.Network, component: str, name: str, attribute: str, values: Profile
+) -> None:
     """Write one component's attribute, as a time series if it varies."""
     static, dynamic = n.components[component].static, n.components[component].dynamic
-    values, rows = compact(values)[..., 0], _names(n, component) == name
+    rows = _names(n, component) == name
+    values = compact(values)[..., 0]
     values = np.broadcast_to(values, (rows.sum(), values.shape[1]))
     if attribute not in static:
         static[attribute] = np.nan

@@ -9,7 +9,7 @@ import pypsa
 from numpy.typing import NDArray
 
 from pypsa_srpm.errors import InputError
-from pypsa_srpm.examples import rts_79_figures as figures
+from pypsa_srpm.examples import rts_79_data as data
 from pypsa_srpm.examples import rts_79_offers as offers
 from pypsa_srpm.system.horizon import HOURS_A_YEAR
 
@@ -59,7 +59,7 @@ def ieee_rts_79(
     else:
         n.add("Bus", ONE_BUS)
 
-    bus_name = {bus: str(bus) if grid else ONE_BUS for bus in figures.V_NOM}
+    bus_name = {bus: str(bus) if grid else ONE_BUS for bus in data.V_NOM}
     units = _existing_units(offer_existing) + (_candidate_units() if candidates else [])
     _add(n, "Generator", [unit | {"bus": bus_name[unit["bus"]]} for unit in units])
     n.add("Carrier", n.generators["carrier"].unique())
@@ -68,30 +68,30 @@ def ieee_rts_79(
 
     # Rounding keeps the hours in which load equals capacity exactly from counting as short.
     p_set = pd.DataFrame(
-        {f"D{bus}": (peak * shape).round(6) for bus, peak in figures.PEAK_LOAD.items()},
+        {f"D{bus}": (peak * shape).round(6) for bus, peak in data.PEAK_LOAD.items()},
         index=n.snapshots,
     )
-    load_buses = [bus_name[bus] for bus in figures.PEAK_LOAD]
+    load_buses = [bus_name[bus] for bus in data.PEAK_LOAD]
     n.add("Load", p_set.columns, bus=load_buses, p_set=p_set, voll=VOLL)
     return n
 
 
 def _load_shape() -> NDArray[np.float64]:
-    """Each hour's load, per unit of the annual peak."""
+    """Return each hour's load, per unit of the annual peak."""
     days = [
-        weekly * daily * np.array(figures.HOURLY[season, "weekday" if day < 5 else "weekend"])
-        for weekly, season in zip(figures.WEEKLY, figures.SEASON_OF_WEEK, strict=True)
-        for day, daily in enumerate(figures.DAILY)
+        weekly * daily * np.array(data.HOURLY[season, "weekday" if day < 5 else "weekend"])
+        for weekly, season in zip(data.WEEKLY, data.SEASON_OF_WEEK, strict=True)
+        for day, daily in enumerate(data.DAILY)
     ]
     return np.concatenate(days, dtype=np.float64) / 1e6
 
 
 def _add_grid(n: pypsa.Network, rating_scale: float) -> None:
-    v_nom = figures.V_NOM
+    v_nom = data.V_NOM
     n.add("Bus", [str(bus) for bus in v_nom], v_nom=list(v_nom.values()))
 
     lines, transformers = [], []
-    for number, (bus0, bus1, x_pu, rating, outages, mttr) in figures.BRANCHES.items():
+    for number, (bus0, bus1, x_pu, rating, outages, mttr) in data.BRANCHES.items():
         s_nom = rating * rating_scale
         branch = {
             "name": f"L{number}",
@@ -103,18 +103,18 @@ def _add_grid(n: pypsa.Network, rating_scale: float) -> None:
         }
         # PyPSA takes a line's x in ohm, and a transformer's per unit of its own s_nom.
         if v_nom[bus0] == v_nom[bus1]:
-            lines.append(branch | {"x": x_pu * v_nom[bus0] ** 2 / figures.BASE_MVA})
+            lines.append(branch | {"x": x_pu * v_nom[bus0] ** 2 / data.BASE_MVA})
         else:
-            transformers.append(branch | {"x": x_pu * s_nom / figures.BASE_MVA})
+            transformers.append(branch | {"x": x_pu * s_nom / data.BASE_MVA})
     _add(n, "Line", lines)
     _add(n, "Transformer", transformers)
 
 
 def _existing_units(offered: bool) -> list[Row]:
     units = []
-    for bus, sizes in figures.UNITS.items():
+    for bus, sizes in data.UNITS.items():
         for position, size in enumerate(sizes, start=1):
-            carrier, forced_outage_rate, mttr = figures.UNIT_TYPES[size]
+            carrier, forced_outage_rate, mttr = data.UNIT_TYPES[size]
             unit = {
                 "name": f"U{size}_{bus}_{position}",
                 "bus": bus,

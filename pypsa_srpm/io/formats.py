@@ -1,20 +1,22 @@
 """Opens a network from a file or folder in any format that we read."""
 
-import tempfile
 from pathlib import Path
 
 import pypsa
 
 from pypsa_srpm.errors import InputError
-from pypsa_srpm.io.matpower.network import from_matpower
+from pypsa_srpm.io.matpower import from_matpower
 from pypsa_srpm.io.pandapower import read_pandapower_json
-from pypsa_srpm.io.pypsa_csv.folder import check_names_survived, write_clean_copy
+from pypsa_srpm.io.pypsa_csv import read_csv_folder
+from pypsa_srpm.io.pypsa_netcdf import read_netcdf
 from pypsa_srpm.io.rts_gmlc import from_rts_gmlc
-from pypsa_srpm.io.rts_gmlc.sheets import source_folder
-from pypsa_srpm.io.size_limits import check_csv_size, check_netcdf_size
+from pypsa_srpm.io.rts_gmlc.source_file import source_folder
 
-NETCDF, CSV_FOLDER, RTS_GMLC = "PyPSA netCDF file", "PyPSA CSV folder", "RTS-GMLC folder"
-MATPOWER, PANDAPOWER = "MATPOWER case", "pandapower JSON file"
+NETCDF = "PyPSA netCDF file"
+CSV_FOLDER = "PyPSA CSV folder"
+RTS_GMLC = "RTS-GMLC folder"
+MATPOWER = "MATPOWER case"
+PANDAPOWER = "pandapower JSON file"
 
 SUFFIXES = {".m": MATPOWER, ".mat": MATPOWER, ".json": PANDAPOWER}
 NETCDF_SIGNATURES = (b"CDF", b"\x89HDF")
@@ -23,7 +25,7 @@ PICKLE_SIGNATURES = tuple(bytes([0x80, protocol]) for protocol in range(2, 6))
 
 
 def recognise(path: Path) -> str:
-    """The format of an existing path. Raises `InputError` if it is none that we read."""
+    """Name the format of an existing path. Raises `InputError` if it is none that we read."""
     if path.is_dir():
         source = source_folder(path)
         if source is None:
@@ -60,8 +62,8 @@ def recognise(path: Path) -> str:
 def read_network(path: Path, ext_grid_capacity: float | None = None) -> pypsa.Network:
     """Open `path`, with no access to the internet. Raises `InputError` if it is no network."""
     readers = {
-        NETCDF: _read_netcdf,
-        CSV_FOLDER: _read_csv_folder,
+        NETCDF: read_netcdf,
+        CSV_FOLDER: read_csv_folder,
         RTS_GMLC: from_rts_gmlc,
         MATPOWER: from_matpower,
     }
@@ -75,31 +77,4 @@ def read_network(path: Path, ext_grid_capacity: float | None = None) -> pypsa.Ne
         raise InputError(f"{path} is not a PyPSA network: it has no buses.")
     if n.name in ("", "Unnamed Network"):
         n.name = path.resolve().name
-    return n
-
-
-def _read_netcdf(path: Path) -> pypsa.Network:
-    n = pypsa.Network()
-    try:
-        check_netcdf_size(path)
-        n.import_from_netcdf(path.resolve())
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # PyPSA lets through whatever its readers raise
-        raise InputError(f"{path} is damaged, or is not a PyPSA network: {error}") from error
-    return n
-
-
-def _read_csv_folder(folder: Path) -> pypsa.Network:
-    check_csv_size(folder, (p for p in folder.iterdir() if p.suffix.lower() in (".csv", ".json")))
-    n = pypsa.Network()
-    with tempfile.TemporaryDirectory() as copy:
-        names = write_clean_copy(folder, Path(copy))
-        try:
-            n.import_from_csv_folder(Path(copy), encoding="utf-8")
-        except MemoryError:
-            raise
-        except Exception as error:
-            raise InputError(f"PyPSA cannot read the CSV folder {folder}: {error}") from error
-    check_names_survived(n, folder, names)
     return n

@@ -18,6 +18,9 @@ MAX_CSV_FILE_BYTES = 2_000_000_000
 MAX_CSV_FILE_CELLS = 150_000_000
 MAX_CSV_FILE_ROWS = MAX_NETCDF_DIMENSION
 MAX_CSV_FOLDER_BYTES = 8_000_000_000
+# For MATPOWER and pandapower. The largest public case, of 82,000 buses, takes a tenth of either.
+MAX_GRID_FILE_BYTES = 200_000_000
+MAX_GRID_TABLE_ROWS = 1_000_000
 CHUNK_BYTES = 2**24
 
 
@@ -25,7 +28,7 @@ def check_netcdf_size(path: Path) -> None:
     """Raise an InputError if the file declares too much data. Reads only its header."""
     with netCDF4.Dataset(path.resolve()) as dataset:
         lengths = {name: len(dimension) for name, dimension in dataset.dimensions.items()}
-        values = sum(_room(variable) for variable in dataset.variables.values())
+        values = sum(_size_in_numbers(variable) for variable in dataset.variables.values())
     advice = "Use fewer snapshots, scenarios or components."
     for name, length in lengths.items():
         _require(path, length, MAX_NETCDF_DIMENSION, f"entries along {name!r}", advice)
@@ -46,8 +49,26 @@ def check_csv_size(folder: Path, files: Iterable[Path]) -> None:
             _require(path, cells, MAX_CSV_FILE_CELLS, "cells", advice)
 
 
-def _room(variable: Any) -> int:
-    """A variable's size in numbers. A text takes the room of about eight."""
+def read_grid_file(path: Path) -> bytes:
+    """Read a MATPOWER or pandapower file, unless it is too large."""
+    try:
+        size = path.stat().st_size
+        if size > MAX_GRID_FILE_BYTES:
+            raise InputError(f"it has {size:,} bytes, and the limit is {MAX_GRID_FILE_BYTES:,}")
+        with path.open("rb") as file:
+            return file.read(MAX_GRID_FILE_BYTES)
+    except OSError as error:
+        raise InputError(f"it cannot be read ({error.strerror})") from error
+
+
+def check_row_count(table: str, rows: int) -> None:
+    """Raise an InputError if a table of a MATPOWER or pandapower grid has too many rows."""
+    if rows > MAX_GRID_TABLE_ROWS:
+        raise InputError(f"{table} has {rows:,} rows, and the limit is {MAX_GRID_TABLE_ROWS:,}")
+
+
+def _size_in_numbers(variable: Any) -> int:
+    """Count a variable's values. A text takes the memory of about eight numbers."""
     return int(math.prod(variable.shape)) * (8 if variable.dtype is str else 1)
 
 

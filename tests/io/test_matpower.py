@@ -4,8 +4,8 @@ import pytest
 import scipy.io
 
 from pypsa_srpm import InputError, from_matpower
-from pypsa_srpm.io.matpower import binary
-from pypsa_srpm.io.matpower import model as matpower_model
+from pypsa_srpm.io import size_limits
+from pypsa_srpm.io.matpower import mat_file
 from tests.public import public
 
 MATRICES = {
@@ -154,16 +154,16 @@ def test_an_ambiguous_or_damaged_mat_file_is_refused(tmp_path):
 
 def test_size_is_limited(read, tmp_path, monkeypatch):
     with (tmp_path / "huge.m").open("wb") as file:
-        file.truncate(matpower_model.MAX_BYTES + 1)
+        file.truncate(size_limits.MAX_GRID_FILE_BYTES + 1)
     with pytest.raises(InputError, match="limit"):
         from_matpower(tmp_path / "huge.m")
 
-    monkeypatch.setattr(binary, "MAX_BYTES", 50_000)
+    monkeypatch.setattr(mat_file, "MAX_GRID_FILE_BYTES", 50_000)
     scipy.io.savemat(tmp_path / "a.mat", {"bus": np.zeros((1_000, 13))}, do_compression=True)
     with pytest.raises(InputError, match="unpacks"):
         from_matpower(tmp_path / "a.mat")
 
-    monkeypatch.setattr(matpower_model, "MAX_ROWS", 4)
+    monkeypatch.setattr(size_limits, "MAX_GRID_TABLE_ROWS", 4)
     with pytest.raises(InputError, match="branch has 5 rows"):
         read()
 

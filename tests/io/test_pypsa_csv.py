@@ -6,6 +6,7 @@ import pytest
 from pypsa_srpm.cli.networks import open_network
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.examples import ieee_rts_79
+from pypsa_srpm.system.read.table import Table
 
 GENERATORS = """name,bus,p_nom,forced_outage_rate,active
 gas,Köln,1200.5,0.05,True
@@ -124,6 +125,12 @@ REFUSED = [
 def test_refused(read, changes, cause):
     with pytest.raises(InputError, match=cause):
         read(changes)
+
+
+def test_a_flag_of_ours_takes_the_same_words_as_pypsa_s(read):
+    n = read({"generators.csv": "name,bus,redispatchable\ngas,Köln,yes\ncoal,Köln,Faux\n"})
+
+    assert Table(n, "Generator")["redispatchable"].ravel().tolist() == [1, 0]
 
 
 def test_what_is_not_read_is_pointed_out(read, caplog):

@@ -11,7 +11,7 @@ from click.testing import CliRunner
 import pypsa_srpm
 from pypsa_srpm import InputError
 from pypsa_srpm.cli import main
-from pypsa_srpm.io.typical import carriers, figures
+from pypsa_srpm.io.typical import carriers, technologies
 from pypsa_srpm.system.check.network import check_network
 from pypsa_srpm.system.read.network import read_system
 from tests.networks import VOLL, one_bus
@@ -22,18 +22,20 @@ COAL = [0.1, 24, 650]
 
 # As PyPSA-Eur, -Earth and -USA, SciGRID, MATPOWER, pandapower and the two RTS systems spell them.
 NAMES = {
-    figures.NUCLEAR: "nuclear, Nuclear, SMR",
-    figures.COAL: "coal, lignite, Hard Coal, Brown Coal, coal-95CCS, urban central lignite CHP",
-    figures.CCGT: "CCGT, CCGT-95CCS, Gas CC, combined cycle, CCGT methanol CC, allam gas",
-    figures.OCGT: "OCGT, Gas CT, gas turbine, gas engine, H2 Fuel Cell, H2 turbine, hydrogen_ct",
-    figures.GAS: "gas, ng, urban central gas CHP CC, other thermal, CHP",
-    figures.OIL: "oil, Oil CT, Oil ST, oil steam, oil turbine, dfo, diesel",
-    figures.BIOMASS: "biomass, biomass EOP, urban central solid biomass CHP, waste CHP CC, biogas, "
-    "BECCS",
-    figures.GEOTHERMAL: "geothermal, EGS, geothermal organic rankine cycle",
-    figures.HYDRO: "hydro, Storage Hydro",
-    figures.PUMPED_HYDRO: "PHS, 8hr_PHS, Pumped Hydro, hydrops",
-    figures.BATTERY: "battery, 4hr_battery_storage, home battery discharger, Storage, ess, "
+    technologies.NUCLEAR: "nuclear, Nuclear, SMR",
+    technologies.COAL: "coal, lignite, Hard Coal, Brown Coal, coal-95CCS, "
+    "urban central lignite CHP",
+    technologies.CCGT: "CCGT, CCGT-95CCS, Gas CC, combined cycle, CCGT methanol CC, allam gas",
+    technologies.OCGT: "OCGT, Gas CT, gas turbine, gas engine, H2 Fuel Cell, H2 turbine, "
+    "hydrogen_ct",
+    technologies.GAS: "gas, ng, urban central gas CHP CC, other thermal, CHP",
+    technologies.OIL: "oil, Oil CT, Oil ST, oil steam, oil turbine, dfo, diesel",
+    technologies.BIOMASS: "biomass, biomass EOP, urban central solid biomass CHP, "
+    "waste CHP CC, biogas, BECCS",
+    technologies.GEOTHERMAL: "geothermal, EGS, geothermal organic rankine cycle",
+    technologies.HYDRO: "hydro, Storage Hydro",
+    technologies.PUMPED_HYDRO: "PHS, 8hr_PHS, Pumped Hydro, hydrops",
+    technologies.BATTERY: "battery, 4hr_battery_storage, home battery discharger, Storage, ess, "
     "Lead-Acid",
     carriers.WEATHER: "onwind, offwind-ac, offwind-dc, offwind_floating, solar-hsat, "
     "solar rooftop, ror, Run of River, csp, Solar RTPV, Wind Onshore, wind turbine, PV, WP",

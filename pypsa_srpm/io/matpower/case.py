@@ -8,7 +8,8 @@ import pandas as pd
 
 from pypsa_srpm.arrays import Floats
 from pypsa_srpm.errors import InputError
-from pypsa_srpm.io.matpower.model import COSTS, PIECEWISE, chord, mention, require, require_few_rows
+from pypsa_srpm.io.components import COSTS, PIECEWISE, linear_cost, notify_rows, require
+from pypsa_srpm.io.size_limits import check_row_count
 from pypsa_srpm.notices import listing, notify
 
 # The columns that are read, by their number in MATPOWER's manual.
@@ -56,6 +57,7 @@ class Case:
 
 
 def read_case(fields: dict[str, Any]) -> Case:
+    """Check the fields that a file holds, and turn its matrices into tables."""
     if missing := [name for name in ("baseMVA", "bus", "gen", "branch") if name not in fields]:
         raise InputError(f"it is not a whole MATPOWER case, as it has no {', '.join(missing)}")
     base = _matrix(fields, "baseMVA")
@@ -64,8 +66,8 @@ def read_case(fields: dict[str, Any]) -> Case:
     bus, gen, branch, dcline = (_table(fields, name) for name in _COLUMNS)
     if bus.empty:
         raise InputError("it has no buses")
-    whole = bus["BUS_I"].between(0, 2**53) & (bus["BUS_I"] % 1 == 0)
-    require(whole, "bus row", "BUS_I must be a whole number")
+    is_integer = bus["BUS_I"].between(0, 2**53) & (bus["BUS_I"] % 1 == 0)
+    require(is_integer, "bus row", "BUS_I must be a whole number")
     require(~bus["BUS_I"].duplicated(), "bus row", "BUS_I is repeated")
     require(bus["BUS_TYPE"].isin([1, 2, 3, 4]), "bus row", "BUS_TYPE must be 1, 2, 3 or 4")
     require(bus["BASE_KV"] >= 0, "bus row", "BASE_KV is negative")
@@ -87,12 +89,14 @@ def _matrix(fields: dict[str, Any], name: str) -> Floats:
     matrix = fields.get(name, np.empty((0, 0)))
     if not isinstance(matrix, np.ndarray) or matrix.ndim != 2:
         raise InputError(f"{name} is not a matrix of real numbers")
-    require_few_rows(name, len(matrix))
+    check_row_count(name, len(matrix))
     return matrix
 
 
 def _table(fields: dict[str, Any], name: str) -> pd.DataFrame:
-    matrix, columns = _matrix(fields, name), _COLUMNS[name]
+    """Name the columns of a matrix that are read."""
+    matrix = _matrix(fields, name)
+    columns = _COLUMNS[name]
     width = max(columns.values())
     if not matrix.size:
         matrix = np.empty((0, width))
@@ -116,28 +120,35 @@ def _fuels(fields: dict[str, Any], count: int) -> list[str]:
 
 
 def _costs(fields: dict[str, Any], name: str, units: pd.Index) -> pd.DataFrame:
-    matrix, columns = _matrix(fields, name), ["start_up_cost", "shut_down_cost", *COSTS]
+    """Read `gencost` or `dclinecost`, under PyPSA's names."""
+    matrix = _matrix(fields, name)
+    columns = ["start_up_cost", "shut_down_cost", *COSTS]
     if not matrix.size:
         return pd.DataFrame(0.0, units, columns)
     # A second block of rows prices reactive power.
     if len(matrix) not in (len(units), 2 * len(units)) or matrix.shape[1] < 4:
         raise InputError(f"{name} needs a row of at least 4 values for each of {len(units)} units")
     matrix = matrix[: len(units)]
-    rows = [[*row[1:3], *_curve(row, f"{name} {at}")] for at, row in enumerate(matrix, start=1)]
-    mention(pd.Series(matrix[:, 0] == _PIECEWISE_MODEL, units), name, PIECEWISE)
+    rows = [
+        [*row[1:3], *_cost_curve(row, f"{name} {at}")] for at, row in enumerate(matrix, start=1)
+    ]
+    notify_rows(pd.Series(matrix[:, 0] == _PIECEWISE_MODEL, units), name, PIECEWISE)
     return pd.DataFrame(rows, units, columns)
 
 
-def _curve(row: Floats, where: str) -> list[float]:
-    model, count = row[0], row[3]
+def _cost_curve(row: Floats, where: str) -> list[float]:
+    """Return the `COSTS` of one row of `gencost`."""
+    model = row[0]
+    count = row[3]  # NCOST
     if model not in (_PIECEWISE_MODEL, _POLYNOMIAL_MODEL) or not np.isfinite(row).all():
         raise InputError(f"{where}: MODEL must be 1 or 2, and every value finite")
     length = 2 * count if model == _PIECEWISE_MODEL else count
-    if count % 1 or not (model == _PIECEWISE_MODEL) <= length <= len(row) - 4:
+    shortest = 1 if model == _PIECEWISE_MODEL else 0
+    if count % 1 or not shortest <= length <= len(row) - 4:
         raise InputError(f"{where}: NCOST is {count:g}, which does not fit the row")
     values = row[4 : 4 + int(length)].tolist()
     if model == _PIECEWISE_MODEL:
-        return chord((values[0], values[1]), (values[-2], values[-1]))
+        return linear_cost((values[0], values[1]), (values[-2], values[-1]))
     if any(values[:-3]):
         raise InputError(f"{where}: a cost above the second degree is not supported")
     return [*reversed(values), 0.0, 0.0, 0.0][:3]

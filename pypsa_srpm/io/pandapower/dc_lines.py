@@ -1,27 +1,29 @@
-"""DC lines, which in pandapower carry power one way only."""
+"""Reads DC lines, which in pandapower carry power one way only."""
 
 from typing import Any
 
 import pandas as pd
 
-from pypsa_srpm.io.matpower.model import from_table, mention, require
+from pypsa_srpm.io.components import notify_rows, require, with_source
 from pypsa_srpm.io.pandapower.costs import read_costs
-from pypsa_srpm.io.pandapower.labels import rows_of
-from pypsa_srpm.io.pandapower.source import in_service, numbers
+from pypsa_srpm.io.pandapower.net import in_service, numbers
+from pypsa_srpm.io.pandapower.rows import components_from
 
 
 def read_dc_lines(net: Any, bus: pd.Series) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The links, and the loads that stand for their fixed losses."""
-    table, active = net.dcline, in_service(net, "dcline")
+    """Return the links, and the loads that stand for their fixed losses."""
+    table = net.dcline
+    active = in_service(net, "dcline")
     start, end = table["from_bus"].map(bus), table["to_bus"].map(bus)
-    backward, limit = table["p_mw"] < 0, numbers(table, "max_p_mw")
+    backward = table["p_mw"] < 0
+    limit = numbers(table, "max_p_mw")
     require(~(limit < 0), "dcline", "max_p_mw is negative")
     require(table["loss_percent"].between(0, 100), "dcline", "loss_percent must be from 0 to 100")
-    mention(active, "dcline", "A DC line carries power only in the direction of its set point")
-    mention(active & limit.isna(), "dcline", "Without max_p_mw the capacity is the set point")
+    notify_rows(active, "dcline", "A DC line carries power only in the direction of its set point")
+    notify_rows(active & limit.isna(), "dcline", "Without max_p_mw the capacity is the set point")
     costs = read_costs(net, "dcline")
     costs.loc[backward, "marginal_cost"] *= -1
-    links = rows_of(
+    links = components_from(
         net,
         "dcline",
         bus0=start.mask(backward, end),
@@ -34,7 +36,7 @@ def read_dc_lines(net: Any, bus: pd.Series) -> tuple[pd.DataFrame, pd.DataFrame]
         redispatchable=True,
         **costs,
     )
-    losses = from_table(
+    losses = with_source(
         "dcline",
         table.index,
         label=links["label"],

@@ -1,35 +1,36 @@
-"""Everything that draws a fixed real power becomes a load."""
+"""Reads everything that draws a fixed real power as a load."""
 
 from typing import Any
 
 import pandas as pd
 
-from pypsa_srpm.io.matpower.model import mention, require
-from pypsa_srpm.io.pandapower.labels import rows_of
-from pypsa_srpm.io.pandapower.source import in_service, numbers
+from pypsa_srpm.io.components import notify_rows, require
+from pypsa_srpm.io.pandapower.net import in_service, numbers
+from pypsa_srpm.io.pandapower.rows import components_from
 
 
 def set_point(net: Any, name: str) -> pd.Series:
-    """Real power after scaling, over all phases."""
+    """Return the real power in MW after scaling, over all phases."""
     table = net[name]
     columns = ["p_a_mw", "p_b_mw", "p_c_mw"] if name.startswith("asymmetric") else ["p_mw"]
     return table[columns].sum(axis=1) * table["scaling"]
 
 
 def controllable(net: Any, name: str) -> pd.Series:
-    """As in pandapower, a static generator or a load is not unless it says so."""
+    """Mark the controllable rows. As in pandapower, an sgen or a load is not by default."""
     return numbers(net[name], "controllable") == 1
 
 
 def only_consumes(net: Any, name: str) -> pd.Series:
-    """Static generators that stand for demand. As generators they would just be switched off."""
-    free = controllable(net, name) & numbers(net[name], "max_p_mw").notna()
-    return (set_point(net, name) < 0) & ~free
+    """Mark the static generators that stand for demand. As generators they would be turned off."""
+    dispatchable = controllable(net, name) & numbers(net[name], "max_p_mw").notna()
+    return (set_point(net, name) < 0) & ~dispatchable
 
 
 def read_loads(net: Any, bus: pd.Series) -> list[pd.DataFrame]:
+    """Return a table of loads for each kind of element. `bus` has the buses' names by index."""
     flexible = in_service(net, "load") & controllable(net, "load")
-    mention(
+    notify_rows(
         flexible, "load", "A controllable load is demand at its set point, and shed at its voll"
     )
     motor = net.motor
@@ -46,7 +47,7 @@ def read_loads(net: Any, bus: pd.Series) -> list[pd.DataFrame]:
         "shunt": shunts[shunts != 0],
     }
     return [
-        rows_of(net, name, bus=net[name]["bus"].map(bus), active=in_service(net, name))
+        components_from(net, name, bus=net[name]["bus"].map(bus), active=in_service(net, name))
         .loc[p_set.index]
         .assign(p_set=p_set)
         for name, p_set in demand.items()
@@ -54,6 +55,7 @@ def read_loads(net: Any, bus: pd.Series) -> list[pd.DataFrame]:
 
 
 def _shunt_power(net: Any) -> pd.Series:
+    """Return the MW that each shunt draws at its bus's nominal voltage."""
     shunt = net.shunt
     power = shunt["p_mw"] * shunt["step"]
     tabulated = numbers(shunt, "step_dependency_table") == 1

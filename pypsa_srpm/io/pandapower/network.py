@@ -1,18 +1,18 @@
-"""Puts a pandapower net together as a PyPSA network."""
+"""Turns a pandapower net into a PyPSA network."""
 
 from typing import Any
 
 import pypsa
 
-from pypsa_srpm.io.matpower.model import build_network, mention
+from pypsa_srpm.io.components import build_network, notify_rows
 from pypsa_srpm.io.pandapower.branches import read_lines, read_transformers
 from pypsa_srpm.io.pandapower.buses import read_buses
-from pypsa_srpm.io.pandapower.costs import mention_unread_costs
+from pypsa_srpm.io.pandapower.costs import notify_unread_costs
 from pypsa_srpm.io.pandapower.dc_lines import read_dc_lines
 from pypsa_srpm.io.pandapower.generators import Capacity, read_generators
-from pypsa_srpm.io.pandapower.labels import mention_unread_columns, named
 from pypsa_srpm.io.pandapower.loads import read_loads
-from pypsa_srpm.io.pandapower.source import solved_copy
+from pypsa_srpm.io.pandapower.net import solved_copy
+from pypsa_srpm.io.pandapower.rows import join_and_name, notify_unread_columns
 from pypsa_srpm.io.pandapower.storage import read_storage
 
 
@@ -30,16 +30,16 @@ def from_pandapower(net: Any, ext_grid_capacity: Capacity = None) -> pypsa.Netwo
     links, dc_losses = read_dc_lines(net, bus)
     components = {
         "Bus": buses,
-        "Load": named([*read_loads(net, bus), dc_losses]),
-        "Generator": named(read_generators(net, bus, ext_grid_capacity)),
-        "StorageUnit": named([read_storage(net, bus)]),
-        "Line": named(read_lines(net, bus)),
-        "Transformer": named(read_transformers(net, bus, star)),
-        "Link": named([links]),
+        "Load": join_and_name([*read_loads(net, bus), dc_losses]),
+        "Generator": join_and_name(read_generators(net, bus, ext_grid_capacity)),
+        "StorageUnit": join_and_name([read_storage(net, bus)]),
+        "Line": join_and_name(read_lines(net, bus)),
+        "Transformer": join_and_name(read_transformers(net, bus, star)),
+        "Link": join_and_name([links]),
     }
-    mention_unread_costs(net)
-    mention_unread_columns(net)
-    mention(
+    notify_unread_costs(net)
+    notify_unread_columns(net)
+    notify_rows(
         net.bus["in_service"] & net.res_bus["va_degree"].isna(),
         "bus",
         "pandapower drops what no slack reaches; here it is kept, and has to balance on its own",

@@ -1,4 +1,4 @@
-"""Check a PyPSA CSV folder, and copy it into the one form that PyPSA reads faithfully.
+"""Checks a PyPSA CSV folder, and has PyPSA read a clean copy of it.
 
 PyPSA's importer trusts its files. It skips a misnamed one, takes `P_nom` for a custom column,
 gives defaults to all that a semicolon hides, and matches time series to snapshots by position.
@@ -9,6 +9,7 @@ import difflib
 import json
 import logging
 import re
+import tempfile
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ from pypsa_srpm.errors import InputError
 from pypsa_srpm.io.decoding import read_text
 from pypsa_srpm.io.pypsa_csv.snapshots import check_rows_match, clean_snapshots
 from pypsa_srpm.io.sheet import Sheet, read_csv
+from pypsa_srpm.io.size_limits import check_csv_size
 from pypsa_srpm.system.attributes import ATTRIBUTES, FLAG, TRUTH_WORDS
 
 logger = logging.getLogger(__name__)
@@ -27,11 +29,24 @@ PLAIN_TABLES = ("network", "investment_periods")
 SIMILAR = 0.85  # a slip of a letter or two, on difflib's scale
 
 
-def write_clean_copy(folder: Path, copy: Path) -> dict[str, list[str]]:
-    """Copy the network in `folder` to `copy`, and return its names by list of components.
+def read_csv_folder(folder: Path) -> pypsa.Network:
+    """Read a network. Raise an InputError, with file and cause, for what could be misread."""
+    check_csv_size(folder, (p for p in folder.iterdir() if p.suffix.lower() in (".csv", ".json")))
+    n = pypsa.Network()
+    with tempfile.TemporaryDirectory() as copy:
+        names = _write_clean_copy(folder, Path(copy))
+        try:
+            n.import_from_csv_folder(Path(copy), encoding="utf-8")
+        except MemoryError:
+            raise
+        except Exception as error:
+            raise InputError(f"PyPSA cannot read the CSV folder {folder}: {error}") from error
+    _check_names_survived(n, folder, names)
+    return n
 
-    Raises `InputError`, with the file and the cause, for anything that could be misread.
-    """
+
+def _write_clean_copy(folder: Path, copy: Path) -> dict[str, list[str]]:
+    """Copy the network in `folder` to `copy`, and return its names by list of components."""
     files = {
         path.name: path
         for path in sorted(folder.iterdir())
@@ -65,7 +80,7 @@ def write_clean_copy(folder: Path, copy: Path) -> dict[str, list[str]]:
     return names
 
 
-def check_names_survived(n: pypsa.Network, folder: Path, names: dict[str, list[str]]) -> None:
+def _check_names_survived(n: pypsa.Network, folder: Path, names: dict[str, list[str]]) -> None:
     """Refuse names that pandas took for something else, as it does with "007" and "NA"."""
     for list_name, written in names.items():
         read = set(getattr(n, list_name).index)
@@ -99,7 +114,7 @@ def _copy_component(
             if match[1].endswith("-pw"):  # piecewise costs, which have two header rows
                 (copy / file_name).write_text(read_text(path), encoding="utf-8")
                 continue
-            attribute = _attribute(match[1], _attributes(component), path)
+            attribute = _match_attribute(match[1], _known_attributes(component), path)
             target = copy / f"{component.list_name}-{attribute}.csv"
             if target.exists():
                 raise InputError(f"{path}: another file also holds {attribute}.")
@@ -111,8 +126,10 @@ def _copy_component(
 
 
 def _clean_static(sheet: Sheet, component: Any) -> None:
-    known = _attributes(component)
-    sheet.header = [_attribute(text, known, sheet.path, sheet.header) for text in sheet.header]
+    known = _known_attributes(component)
+    sheet.header = [
+        _match_attribute(text, known, sheet.path, sheet.header) for text in sheet.header
+    ]
     sheet.refuse_repeats(sheet.header, "column")
     _put_names_first(sheet, component)
 
@@ -165,8 +182,8 @@ def _clean_series(sheet: Sheet, attribute: str, component: Any, names: list[str]
         raise sheet.error(f"the first column must hold the snapshots, not {sheet.header[0]!r}.")
 
 
-def _attributes(component: Any) -> list[str]:
-    """PyPSA's attributes of a component, and ours."""
+def _known_attributes(component: Any) -> list[str]:
+    """List PyPSA's attributes of a component, and ours."""
     return [*component.defaults.index, *ATTRIBUTES.get(component.name, {})]
 
 
@@ -177,8 +194,8 @@ def _is_number(attribute: str, component: Any) -> bool:
     return attribute in ours and ours[attribute].rule is not FLAG  # a flag may be written "True"
 
 
-def _attribute(text: str, known: list[str], path: Path, present: Collection[str] = ()) -> str:
-    """The attribute that `text` spells, whatever its case and spacing; else `text` itself."""
+def _match_attribute(text: str, known: list[str], path: Path, present: Collection[str] = ()) -> str:
+    """Return the attribute that `text` spells, whatever its case and spacing, or else `text`."""
     spelling = re.sub(r"[\s-]+", "_", text.lower())
     if spelling in known:
         return spelling

@@ -54,7 +54,7 @@ def check_rows_match(series: Sheet, snapshots: Sheet | None) -> None:
         )
     label = min(snapshots.header.index(name) for name in LABELS if name in snapshots.header)
     for (line, row), snapshot in zip(series.rows.items(), snapshots.rows.values(), strict=True):
-        if row[0] != snapshot[0] and _moment(row[0]) != _moment(snapshot[label]):
+        if row[0] != snapshot[0] and _parse_time(row[0]) != _parse_time(snapshot[label]):
             raise series.error(
                 f"the row is for {row[0]!r}, but snapshots.csv has {snapshot[label]!r} (row "
                 f"{snapshot[0]}) in its place. Both files must list the same snapshots in order.",
@@ -75,15 +75,15 @@ def _check_labels(sheet: Sheet, position: int) -> None:
 
 
 def _fill_weightings(sheet: Sheet) -> None:
-    """PyPSA wants all its weightings or none, so give those left out their default."""
+    """Add the weightings that are left out, since PyPSA wants all of them or none."""
     absent = [name for name in WEIGHTINGS if name not in sheet.header]
     sheet.header += absent
     for row in sheet.rows.values():
         row.extend(["1.0"] * len(absent))
 
 
-def _moment(label: str) -> datetime | str:
-    """A label in a form that compares equal across spellings of one time."""
+def _parse_time(label: str) -> datetime | str:
+    """Parse a label if it is a time, so that two spellings of one time are equal."""
     try:
         return datetime.fromisoformat(label)
     except ValueError:

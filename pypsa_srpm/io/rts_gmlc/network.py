@@ -1,4 +1,4 @@
-"""An RTS-GMLC folder as a network."""
+"""Turns an RTS-GMLC folder into a PyPSA network."""
 
 from os import PathLike
 from pathlib import Path
@@ -11,7 +11,7 @@ from pypsa_srpm.arrays import Floats
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.io.rts_gmlc.grid import add_branches, add_buses, add_links
 from pypsa_srpm.io.rts_gmlc.series import TimeSeries
-from pypsa_srpm.io.rts_gmlc.sheets import Sheet, source_folder
+from pypsa_srpm.io.rts_gmlc.source_file import SourceFile, source_folder
 from pypsa_srpm.io.rts_gmlc.units import add_units
 from pypsa_srpm.io.size_limits import check_csv_size
 from pypsa_srpm.notices import notify
@@ -32,16 +32,18 @@ def from_rts_gmlc(folder: str | PathLike[str]) -> pypsa.Network:
             "SourceData or in RTS_Data/SourceData."
         )
     check_csv_size(source, source.glob("*.csv"))
-    buses = Sheet(source / "bus.csv", "Bus ID")
+    buses = SourceFile(source / "bus.csv", "Bus ID")
     series = TimeSeries(source)
 
     n = pypsa.Network(name="RTS-GMLC")
     n.set_snapshots(series.snapshots)
     add_buses(n, buses)
-    add_branches(n, Sheet(source / "branch.csv", "UID"))
-    add_links(n, Sheet(source / "dc_branch.csv", "UID"))
+    add_branches(n, SourceFile(source / "branch.csv", "UID"))
+    add_links(n, SourceFile(source / "dc_branch.csv", "UID"))
     _add_loads(n, buses, series)
-    add_units(n, Sheet(source / "gen.csv", "GEN UID"), Sheet(source / "storage.csv"), series)
+    add_units(
+        n, SourceFile(source / "gen.csv", "GEN UID"), SourceFile(source / "storage.csv"), series
+    )
     series.refuse_unused()
     carriers = [c.carrier for c in (n.buses, n.links, n.generators, n.storage_units)]
     n.add("Carrier", pd.concat(carriers).unique())
@@ -52,9 +54,10 @@ def from_rts_gmlc(folder: str | PathLike[str]) -> pypsa.Network:
     return n
 
 
-def _add_loads(n: pypsa.Network, buses: Sheet, series: TimeSeries) -> None:
+def _add_loads(n: pypsa.Network, buses: SourceFile, series: TimeSeries) -> None:
     """Share each area's demand among its buses, in proportion to their MW Load."""
-    load, area = buses.amounts("MW Load"), buses.text("Area")
+    load = buses.amounts("MW Load")
+    area = buses.text("Area")
     demand: dict[str, Floats] = {}
     for name, shares in load[load > 0].groupby(area):
         total = series.take("Area", str(name), "MW Load")

@@ -77,8 +77,8 @@ def _take_units_from_row(sheet: Sheet, rows: Cells, number: int, notices: Notice
     """Move a row into the headings, if all that it has in their columns are units for them."""
     joined = {}
     for position, (text, unit) in enumerate(zip(sheet.header, rows.get(number, []), strict=False)):
-        if compact(unit) not in ("", "unit", "units") and parse_heading(text):
-            joined[position] = f"{text} ({unit})"
+        if compact(unit) not in ("", "unit", "units") and (own := parse_heading(text)):
+            joined[position] = text if own.unit and unit in text else f"{text} ({unit})"
             heading = parse_heading(joined[position])
             if not heading or not heading.unit or compact(unit).isdigit():  # 0.1 is not "0-1"
                 return

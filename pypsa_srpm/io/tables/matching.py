@@ -158,6 +158,8 @@ def _absent_carriers(index: Index, rows: list[Row], notices: Notices) -> set[str
         if (hint := _did_you_mean(text, without_row)) or len(absent) == len(found):
             raise row_of[text].error(f"the network has no carrier {text[:100]!r}.{hint}")
         notices.add("the network lacks these carriers, so their rows are not read", text)
+    if absent and (others := sorted(without_row - {""})):
+        notices.add("these carriers of the network have no row", *others)
     return set(absent)
 
 

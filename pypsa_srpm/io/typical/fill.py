@@ -1,4 +1,4 @@
-"""Fills the gaps in a network's outage data."""
+"""Fills in the outage data that a network lacks."""
 
 import numpy as np
 import pandas as pd
@@ -6,6 +6,7 @@ import pypsa
 
 from pypsa_srpm.arrays import Bools, Floats, anywhere
 from pypsa_srpm.io.typical.plants import IN_P_MAX_PU, Plant, identify
+from pypsa_srpm.io.undo import undone_on_error
 from pypsa_srpm.notices import notify
 from pypsa_srpm.system.attributes import NOMINAL
 from pypsa_srpm.system.read.electricity import electric_buses
@@ -29,26 +30,25 @@ def use_typical_outages(n: pypsa.Network) -> pd.DataFrame:
     buses = Table(n, "Bus")
     electric = electric_buses(buses, {c: active(n, c) for c in ("Load", *NOMINAL)})
     tables = [Table(n, component) for component in COMPONENTS]
-    rows, columns = [], {}
+    rows = []
+    columns = {}
     for table in tables:
         found = list(identify(table, buses, electric))
-        gaps = _gaps(table, np.array([isinstance(plant, Plant) for plant in found], bool))
-        typical = np.array([_figures(plant) for plant in found]).reshape(-1, len(FILLED))
+        missing = _missing(table, np.array([isinstance(plant, Plant) for plant in found], bool))
+        typical = np.array([_typical_values(plant) for plant in found]).reshape(-1, len(FILLED))
         for attribute, values in zip(FILLED, typical.T, strict=True):
-            if gaps[attribute].any():
-                columns[table.component, attribute] = _filled(table, attribute, values, gaps)
-        was_set = np.column_stack([anywhere(gaps[attribute]) for attribute in FILLED])
+            if missing[attribute].any():
+                columns[table.component, attribute] = _fill_column(
+                    table, attribute, values, missing
+                )
+        was_set = np.column_stack([anywhere(missing[attribute]) for attribute in FILLED])
         has_rate = ~anywhere(unset(table, RATE))
-        described = zip(found, has_rate, np.where(was_set, typical, np.nan), strict=True)
-        rows += [
-            (carrier, *_describe(plant, given, values))
-            for carrier, (plant, given, values) in zip(
-                table.text("carrier"), described, strict=True
-            )
-        ]
+        values_set = np.where(was_set, typical, np.nan)
+        for i, carrier in enumerate(table.text("carrier")):
+            rows.append((carrier, *_describe(found[i], has_rate[i], values_set[i])))
     headings = ["carrier", "status", "technology", *FILLED, "source"]
     summary = pd.DataFrame(rows, asset_names(tables), headings)
-    record = _record(summary, recorded(n))
+    record = _update_record(summary, recorded(n))
     if columns:
         _write(n, columns, record)
     for sentence in assumptions(n, record):
@@ -56,8 +56,8 @@ def use_typical_outages(n: pypsa.Network) -> pd.DataFrame:
     return summary
 
 
-def _gaps(table: Table, known: Bools) -> dict[str, Bools]:
-    """Where each attribute is to be filled. What is said never to fail needs nothing."""
+def _missing(table: Table, known: Bools) -> dict[str, Bools]:
+    """Mark where each attribute is to be filled. A stated rate of 0 needs nothing more."""
     no_rate = unset(table, RATE)
     fails = known & (no_rate | anywhere(table[RATE]))
     return {
@@ -67,26 +67,28 @@ def _gaps(table: Table, known: Bools) -> dict[str, Bools]:
     }
 
 
-def _figures(plant: Plant | str | None) -> tuple[float, ...]:
+def _typical_values(plant: Plant | str | None) -> tuple[float, ...]:
     if not isinstance(plant, Plant):
         return (np.nan,) * len(FILLED)
     return plant.technology.forced_outage_rate, plant.technology.mttr, plant.unit_size
 
 
-def _filled(table: Table, attribute: str, typical: Floats, gaps: dict[str, Bools]) -> pd.Series:
-    """The static column with its gaps filled."""
+def _fill_column(
+    table: Table, attribute: str, typical: Floats, missing: dict[str, Bools]
+) -> pd.Series:
+    """Return the static column with its missing values filled."""
     index = table.static.index
     name = table.names.get_indexer(index.get_level_values(-1))
     scenario = np.zeros(len(index), int)
-    if len(gaps[attribute]) > 1:
+    if len(missing[attribute]) > 1:
         scenario = table.n.scenarios.get_indexer(index.get_level_values(0))
     before = table.static.get(attribute, pd.Series(np.nan, index))
     numbers = pd.to_numeric(before, errors="coerce").astype(float)
-    return numbers.mask(gaps[attribute][scenario, 0, name], typical[name])
+    return numbers.mask(missing[attribute][scenario, 0, name], typical[name])
 
 
 def _describe(plant: Plant | str | None, has_rate: bool, values: Floats) -> tuple[object, ...]:
-    """A row's status, technology, values and source."""
+    """Return a summary row's status, technology, values and source."""
     if isinstance(plant, Plant) and not np.isnan(values).all():
         return "set", plant.technology.name, *values, plant.technology.source
     if has_rate:
@@ -96,11 +98,12 @@ def _describe(plant: Plant | str | None, has_rate: bool, values: Floats) -> tupl
     return "unknown", "", *values, "its carrier is not known"
 
 
-def _record(summary: pd.DataFrame, earlier: Record) -> Record:
-    """The earlier record, with what this call has set and what it has left without a rate."""
+def _update_record(summary: pd.DataFrame, earlier: Record) -> Record:
+    """Add to the earlier record what this call has set, and what it has left without a rate."""
     record: Record = {}
     for component in summary.index.unique("component"):
-        rows, before = summary.loc[component], earlier.get(component, {})
+        rows = summary.loc[component]
+        before = earlier.get(component, {})
         record[component] = {
             **{a: before.get(a, {}) | rows[a].dropna().to_dict() for a in FILLED},
             DERATED: rows.index[rows["source"] == IN_P_MAX_PU].tolist(),
@@ -110,14 +113,7 @@ def _record(summary: pd.DataFrame, earlier: Record) -> Record:
 
 
 def _write(n: pypsa.Network, columns: dict[tuple[str, str], pd.Series], record: Record) -> None:
-    saved = [(n.components[name], n.components[name].static.copy()) for name in COMPONENTS]
-    meta = n.meta
-    try:
+    with undone_on_error(n, COMPONENTS):
         for (component, attribute), column in columns.items():
             n.components[component].static[attribute] = column
-        n.meta = {**meta, RECORD: record}  # a new dict: copies of a network may share the old
-    except BaseException:  # Ctrl-C too
-        for touched, static in saved:
-            touched.static = static
-        n.meta = meta
-        raise
+        n.meta = {**n.meta, RECORD: record}  # a new dict: copies of a network may share the old

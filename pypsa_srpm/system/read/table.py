@@ -9,11 +9,10 @@ import pypsa
 
 from pypsa_srpm.arrays import Bools, Floats, Ints, Profile, anywhere, compact, constant
 from pypsa_srpm.errors import InputError
-from pypsa_srpm.system.attributes import ATTRIBUTES, OWN, Attribute
+from pypsa_srpm.system.attributes import ATTRIBUTES, FLAG, OWN, TRUTH_WORDS, Attribute
 from pypsa_srpm.system.horizon import Horizon
 
 FLOWGATE = "flowgate"  # the type of our global constraints
-_TRUTH = {"true": 1.0, "false": 0.0, "": np.nan}
 
 
 def first_scenario(static: pd.DataFrame) -> pd.DataFrame:
@@ -180,7 +179,8 @@ class Table:
         if not len(self):
             return values
         if attribute in self.static:
-            given = self._numbers(attribute, self.static[attribute].to_numpy()[self._rows][:, None])
+            raw = self.static[attribute].to_numpy()[self._rows][:, None]
+            given = self._numbers(attribute, declared, raw)
             values = given if declared.required else np.where(np.isnan(given), values, given)
         series = self.dynamic.get(attribute)
         if series is not None and not (series := pd.DataFrame(series)).empty:
@@ -217,13 +217,14 @@ class Table:
             return static
         listed = (columns >= 0)[:, None]
         raw = series.to_numpy()[:, columns].transpose(1, 0, 2)
-        given = self._numbers(attribute, raw if listed.all() else np.where(listed, raw, np.nan))
+        raw = raw if listed.all() else np.where(listed, raw, np.nan)
+        given = self._numbers(attribute, declared, raw)
         return np.where(listed if declared.required else ~np.isnan(given), given, static)
 
-    def _numbers(self, attribute: str, raw: np.ndarray[Any, Any]) -> Profile:
+    def _numbers(self, attribute: str, declared: Attribute, raw: np.ndarray[Any, Any]) -> Profile:
         if raw.dtype.kind in "fiub":
             return raw.astype(float, copy=False)
-        parsed = np.frompyfunc(_number, 1, 1)(raw.astype(object))
+        parsed = np.frompyfunc(_number, 2, 1)(raw.astype(object), declared.rule is FLAG)
         if (bad := np.equal(parsed, None)).any():  # type: ignore[call-overload]
             self._refuse(bad, "it must be a number", {attribute: raw})
         return parsed.astype(float)  # type: ignore[no-any-return]
@@ -242,10 +243,12 @@ def asset_names(tables: list[Table]) -> pd.MultiIndex:
     return pd.MultiIndex.from_arrays([components, names], names=["component", "name"])
 
 
-def _number(value: Any) -> float | None:
+def _number(value: Any, is_flag: bool) -> float | None:
     """Parse a number or a flag that is held as an object or as text, or return None."""
-    if isinstance(value, str) and value.strip().lower() in _TRUTH:
-        return _TRUTH[value.strip().lower()]
+    if isinstance(value, str):
+        value = value.strip().lower() or np.nan
+        if is_flag and value in TRUTH_WORDS:
+            return float(TRUTH_WORDS[value])
     try:
         return np.nan if pd.isna(value) else float(value)
     except (TypeError, ValueError):

@@ -13,16 +13,17 @@ import pandas as pd
 import pypsa
 
 from pypsa_srpm.errors import InputError
-from pypsa_srpm.io.matpower.model import mention, read_bounded, require, require_few_rows
+from pypsa_srpm.io.components import notify_rows, require
 from pypsa_srpm.io.pandapower.generators import Capacity
-from pypsa_srpm.io.pandapower.network import from_pandapower
-from pypsa_srpm.io.pandapower.source import (
+from pypsa_srpm.io.pandapower.net import (
     CONTROLLERS,
     TABLES,
     UNSUPPORTED,
     load_pandapower,
     numbers,
 )
+from pypsa_srpm.io.pandapower.network import from_pandapower
+from pypsa_srpm.io.size_limits import check_row_count, read_grid_file
 
 _READ = [*TABLES, *UNSUPPORTED, "poly_cost", "pwl_cost"]
 _READ += ["trafo_characteristic_table", "shunt_characteristic_table"]
@@ -39,14 +40,15 @@ def read_pandapower_json(
 
     Raises `InputError` if the file is damaged or too large, or names anything but data.
     """
-    pandapower, path = load_pandapower(), Path(path)
+    pandapower = load_pandapower()
+    path = Path(path)
     try:
-        return from_pandapower(_net(pandapower, read_bounded(path)), ext_grid_capacity)
+        return from_pandapower(_read_net(pandapower, read_grid_file(path)), ext_grid_capacity)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
 
 
-def _net(pandapower: Any, content: bytes) -> Any:
+def _read_net(pandapower: Any, content: bytes) -> Any:
     try:
         document = _parse(content)
         if not isinstance(document, dict) or document.get("_class") != "pandapowerNet":
@@ -55,14 +57,14 @@ def _net(pandapower: Any, content: bytes) -> Any:
         if missing := [name for name in ("version", "bus", "line", "load") if name not in fields]:
             raise InputError(f"it has no {missing[0]}")
         net = pandapower.create_empty_network()
-        net.update({name: _setting(fields[name]) for name in _SETTINGS if name in fields})
-        net.update({name: _table(name, fields[name]) for name in _READ if name in fields})
+        net.update({name: _read_setting(fields[name]) for name in _SETTINGS if name in fields})
+        net.update({name: _read_table(name, fields[name]) for name in _READ if name in fields})
         for name in ("trafo", "trafo3w"):
             fixed = numbers(net[name], "tap_dependent_impedance") != 1
             require(fixed, name, "its impedance is a stored object; use from_pandapower")
         if "controller" in fields:
-            running = numbers(_table("controller", fields["controller"]), "in_service") == 1
-            mention(running, "controller", CONTROLLERS)
+            running = numbers(_read_table("controller", fields["controller"]), "in_service") == 1
+            notify_rows(running, "controller", CONTROLLERS)
         pandapower.convert_format(net)
     except InputError:
         raise
@@ -72,14 +74,15 @@ def _net(pandapower: Any, content: bytes) -> Any:
 
 
 def _parse(text: str | bytes) -> Any:
-    return json.loads(text, object_hook=_vetted)
+    return json.loads(text, object_hook=_check_object)
 
 
-def _vetted(item: dict[str, Any]) -> Any:
+def _check_object(item: dict[str, Any]) -> Any:
     """Refuse foreign classes, at any depth: objects nest as JSON inside JSON strings."""
     if "_module" not in item:
         return item
-    module, name, inner = str(item["_module"]), item.get("_class"), item.get("_object")
+    module, name = str(item["_module"]), item.get("_class")
+    inner = item.get("_object")
     container = module == "builtins" and name in _CONTAINERS
     if not container and (module.split(".")[0] not in _DATA_PACKAGES or name == "function"):
         raise InputError(f"it names {module}.{name}, which is not plain pandapower data")
@@ -88,34 +91,34 @@ def _vetted(item: dict[str, Any]) -> Any:
     return item
 
 
-def _setting(value: Any) -> Any:
-    """NumPy's numbers are saved in a wrapper."""
+def _read_setting(value: Any) -> Any:
+    """Unwrap a NumPy number, which is saved as an object."""
     if isinstance(value, dict) and value.get("_module") == "numpy":
         return float(value["_object"])
     return value
 
 
-def _table(name: str, saved: dict[str, Any]) -> pd.DataFrame:
+def _read_table(name: str, saved: dict[str, Any]) -> pd.DataFrame:
     body = saved["_object"]
     if saved["_class"] != "DataFrame" or not isinstance(body, dict):
         raise InputError(f"{name} is not a table")
     if saved.get("orient") == "columns":
-        require_few_rows(name, max(map(len, body.values()), default=0))
+        check_row_count(name, max(map(len, body.values()), default=0))
         table = pd.DataFrame(body, dtype=object)
     else:
-        require_few_rows(name, len(body["index"]))
+        check_row_count(name, len(body["index"]))
         if [len(row) for row in body["data"]] != [len(body["columns"])] * len(body["index"]):
             raise InputError(f"the rows of {name} do not fit its columns and index")
         table = pd.DataFrame(body["data"], body["index"], body["columns"], dtype=object)
     table.index = table.index.astype("int64")
     for column, dtype in saved.get("dtype", {}).items():
         if column in table and _PLAIN_DTYPE.fullmatch(dtype):
-            table[column] = _typed(table[column], dtype)
+            table[column] = _cast(table[column], dtype)
     return table
 
 
-def _typed(values: pd.Series, dtype: str) -> pd.Series:
-    """Values that their type would change, such as a gap among flags, are left to the checks."""
+def _cast(values: pd.Series, dtype: str) -> pd.Series:
+    """Cast a column, unless that would change a value. The net's checks then refuse it."""
     if dtype.startswith("float"):
         return values.astype(float)
     try:

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.io
 
 from pypsa_srpm.errors import InputError
-from pypsa_srpm.io.matpower.model import MAX_BYTES
+from pypsa_srpm.io.size_limits import MAX_GRID_FILE_BYTES
 
 _HEADER_BYTES = 128
 _COMPRESSED = 15
@@ -17,12 +17,12 @@ _BYTE_ORDER = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}
 
 
 def read_mat(content: bytes) -> dict[str, Any]:
-    """The fields of the one case in the file, which is a struct or separate variables."""
+    """Read the fields of the one case in the file, which is a struct or separate variables."""
     order = _BYTE_ORDER.get(content[_HEADER_BYTES - 4 : _HEADER_BYTES])
     if order is None:
         raise InputError("it is not a MAT-file of version 5 to 7; in MATLAB, save it with -v7")
     try:
-        _refuse_inflation(content, order)
+        _check_unpacked_size(content, order)
         variables = scipy.io.loadmat(io.BytesIO(content))
     except InputError:
         raise
@@ -39,26 +39,30 @@ def read_mat(content: bytes) -> dict[str, Any]:
         cases.append(variables)
     if len(cases) > 1:
         raise InputError(f"it holds {len(cases)} cases; save the one to read on its own")
-    return {name: _plain(value) for name, value in cases[0].items()}
+    return {name: _to_plain_data(value) for name, value in cases[0].items()}
 
 
-def _refuse_inflation(content: bytes, order: str) -> None:
+def _check_unpacked_size(content: bytes, order: str) -> None:
     """Measure the unpacked size piece by piece, before SciPy holds all of it at once."""
-    position, unpacked = _HEADER_BYTES, 0
+    position = _HEADER_BYTES
+    unpacked = 0
     while position + 8 <= len(content):
         kind, size = struct.unpack_from(f"{order}II", content, position)
-        start, position = position + 8, position + 8 + size
+        start = position + 8
+        position = start + size
         if kind != _COMPRESSED:
             continue
-        stream, packed = zlib.decompressobj(), content[start:position]
+        stream = zlib.decompressobj()
+        packed = content[start:position]
         for at in range(0, len(packed), 4096):
             unpacked += len(stream.decompress(packed[at : at + 4096]))
-            if unpacked > MAX_BYTES:
-                raise InputError(f"it unpacks to more than the limit of {MAX_BYTES:,} bytes")
+            if unpacked > MAX_GRID_FILE_BYTES:
+                limit = f"{MAX_GRID_FILE_BYTES:,} bytes"
+                raise InputError(f"it unpacks to more than the limit of {limit}")
 
 
-def _plain(value: Any) -> Any:
-    """As `read_m` gives it, or None for what a case's tables never are, such as a struct."""
+def _to_plain_data(value: Any) -> Any:
+    """Convert a value to the types of `read_m`. Any other, such as a struct, becomes None."""
     if not isinstance(value, np.ndarray):
         return None
     if value.dtype.kind in "fiub":
@@ -66,5 +70,5 @@ def _plain(value: Any) -> Any:
     if value.dtype.kind == "U":
         return "".join(value.flat)
     if value.dtype.kind == "O":
-        return [_plain(cell) for cell in value.flat]
+        return [_to_plain_data(cell) for cell in value.flat]
     return None

@@ -11,7 +11,7 @@ import pytest
 
 from pypsa_srpm.examples import ieee_rts_79
 
-SAMPLES = sorted((Path(__file__).parents[2] / "examples/tables").glob("*.csv"))
+SAMPLES = sorted((Path(__file__).parents[3] / "examples/tables").glob("*.csv"))
 OUTAGES = ["forced_outage_rate", "mttr"]
 NUMBER = re.compile(r"\d+(\.\d+)?")
 

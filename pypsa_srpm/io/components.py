@@ -1,6 +1,5 @@
-"""Turns MATPOWER's model of a grid, which pandapower shares, into PyPSA's components."""
+"""What the MATPOWER and pandapower importers share: row checks, and tables of components."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,29 +9,8 @@ import pypsa
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.notices import listing, notify
 
-# The largest public case, with 82,000 buses, takes about a tenth of either.
-MAX_BYTES = 200_000_000
-MAX_ROWS = 1_000_000
-
 COSTS = ["stand_by_cost", "marginal_cost", "marginal_cost_quadratic"]
 PIECEWISE = "A piecewise cost is replaced by the straight line through its ends"
-
-
-def read_bounded(path: Path) -> bytes:
-    """The file's content, unless there is too much of it."""
-    try:
-        size = path.stat().st_size
-        if size > MAX_BYTES:
-            raise InputError(f"it has {size:,} bytes, and the limit is {MAX_BYTES:,}")
-        with path.open("rb") as file:
-            return file.read(MAX_BYTES)
-    except OSError as error:
-        raise InputError(f"it cannot be read ({error.strerror})") from error
-
-
-def require_few_rows(table: str, rows: int) -> None:
-    if rows > MAX_ROWS:
-        raise InputError(f"{table} has {rows:,} rows, and the limit is {MAX_ROWS:,}")
 
 
 def require(valid: pd.Series, table: str, cause: str) -> None:
@@ -41,19 +19,19 @@ def require(valid: pd.Series, table: str, cause: str) -> None:
         raise InputError(f"{table} {listing(valid.index[~valid].tolist())}: {cause}")
 
 
-def mention(rows: pd.Series, table: str, message: str) -> None:
-    """Give a notice about the marked rows, if there are any."""
+def notify_rows(rows: pd.Series, table: str, message: str) -> None:
+    """Give a notice that names the marked rows, if there are any."""
     if rows.any():
         notify(f"{message}: {table} {listing(rows.index[rows].tolist())}.")
 
 
-def from_table(table: str, index: pd.Index, **columns: Any) -> pd.DataFrame:
-    """Components that remember the rows they came from, and are still indexed by them."""
+def with_source(table: str, index: pd.Index, **columns: Any) -> pd.DataFrame:
+    """Make a table of components, which records the source's table and row and keeps its index."""
     return pd.DataFrame({**columns, "source_table": table, "source_index": index}, index=index)
 
 
-def output_range(low: pd.Series, high: pd.Series) -> dict[str, Any]:
-    """PyPSA's attributes for a unit that runs between `low` and `high` MW, or is off."""
+def dispatch_limits(low: pd.Series, high: pd.Series) -> dict[str, Any]:
+    """Return PyPSA's attributes for a unit that runs between `low` and `high` MW, or is off."""
     p_nom = high.where(high > 0, low.abs())
     sized = np.isfinite(p_nom) & (p_nom > 0)
     # A finite bound is no share of an infinite capacity, so there only its sign survives.
@@ -68,23 +46,23 @@ def output_range(low: pd.Series, high: pd.Series) -> dict[str, Any]:
     }
 
 
-def chord(first: tuple[float, float], last: tuple[float, float]) -> list[float]:
-    """The `COSTS` of the straight line through two points (MW, cost an hour)."""
+def linear_cost(first: tuple[float, float], last: tuple[float, float]) -> list[float]:
+    """Return the `COSTS` of the straight line through two points (MW, cost an hour)."""
     width = last[0] - first[0]
     slope = (last[1] - first[1]) / width if width else 0.0
     return [first[1] - slope * first[0], slope, 0.0]
 
 
 def build_network(name: str, components: dict[str, pd.DataFrame]) -> pypsa.Network:
-    """A network of one snapshot, from tables that are indexed by the components' names."""
+    """Build a network of one snapshot, from tables that are indexed by the components' names."""
     n = pypsa.Network(name=name)
     carriers = {"AC"}.union(*(table.get("carrier", ()) for table in components.values()))
     n.add("Carrier", sorted(carriers - {""}))
     for component, table in components.items():
         if len(table):
             n.add(component, table.index, **{column: table[column] for column in table})
-    idle = not (n.lines["active"].all() and n.transformers["active"].all())
-    if idle and pypsa.__version__.startswith("1.2."):
+    has_inactive = not (n.lines["active"].all() and n.transformers["active"].all())
+    if has_inactive and pypsa.__version__.startswith("1.2."):
         notify(
             "Branches out of service are kept with active=False. n.srpm and n.lpf() leave them "
             f"out, but n.optimize() of PyPSA {pypsa.__version__} does not: remove them before it."

@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from pypsa_srpm.errors import InputError
-from pypsa_srpm.io.matpower.model import mention, require, require_few_rows
+from pypsa_srpm.io.components import notify_rows, require
+from pypsa_srpm.io.size_limits import check_row_count
 
 # pandapower allocates arrays as long as the highest index.
 MAX_INDEX = 50_000_000
 
 _PHASES = ["p_a_mw", "p_b_mw", "p_c_mw", "scaling"]
-# For each table that is read: its columns that name a bus, and the figures that it must have.
+# For each table that is read: its columns that name a bus, and the numbers that it must have.
 TABLES = {
     "bus": ([], ["vn_kv"]),
     "line": (["from_bus", "to_bus"], ["length_km", "x_ohm_per_km", "parallel", "df"]),
@@ -44,6 +45,7 @@ CONTROLLERS = "Controllers are not run, so taps and set points stay as they are"
 
 
 def load_pandapower() -> Any:
+    """Import pandapower, or say how to install it."""
     try:
         import pandapower
     except ImportError as error:
@@ -58,26 +60,26 @@ class MissingPandapowerError(InputError, ImportError):
 
 
 def numbers(table: pd.DataFrame, column: str) -> pd.Series:
-    """An optional column, with NaN where it is not given."""
+    """Read an optional column of numbers, with NaN where it is not given."""
     if column not in table:
         return pd.Series(np.nan, table.index)
     return pd.to_numeric(table[column]).astype(float)
 
 
 def in_service(net: Any, name: str) -> pd.Series:
-    """Which elements are in service, along with all their buses."""
+    """Mark the elements that are in service, along with all their buses."""
     table = net[name]
-    live = net.bus.index[net.bus["in_service"]]
-    return table["in_service"] & table[TABLES[name][0]].isin(live.tolist()).all(axis=1)
+    buses_in_service = net.bus.index[net.bus["in_service"]]
+    return table["in_service"] & table[TABLES[name][0]].isin(buses_in_service.tolist()).all(axis=1)
 
 
 def solved_copy(net: Any) -> Any:
-    """A checked copy of `net`, holding pandapower's DC power flow and the model behind it."""
+    """Check a copy of `net`, and run pandapower's DC power flow on it to build its branch model."""
     pandapower = load_pandapower()
     if not isinstance(net, pandapower.pandapowerNet):
         raise InputError(f"Expected a pandapower net, not {type(net).__name__}.")
     for name in TABLES:
-        require_few_rows(name, len(net[name]))
+        check_row_count(name, len(net[name]))
     net = copy.deepcopy(net)
     _check(net)
     # These carry no real power, or none is in service.
@@ -116,13 +118,14 @@ def _check(net: Any) -> None:
     reactance = net.line["x_ohm_per_km"] * net.line["length_km"]
     require(reactance != 0, "line", "it has no reactance; give it one, or use a bus-bus switch")
     require(net.impedance["xft_pu"] != 0, "impedance", "it has no reactance")
-    mention(net.controller["in_service"].astype(bool), "controller", CONTROLLERS)
+    notify_rows(net.controller["in_service"].astype(bool), "controller", CONTROLLERS)
 
 
 def _check_table(net: Any, name: str) -> None:
-    table, (ends, figures) = net[name], TABLES[name]
+    table = net[name]
+    ends, required = TABLES[name]
     flag = "closed" if name == "switch" else "in_service"
-    if missing := [column for column in (*ends, *figures, flag) if column not in table]:
+    if missing := [column for column in (*ends, *required, flag) if column not in table]:
         raise InputError(f"The table {name} has no column {missing[0]}.")
     require(~table.index.to_series().duplicated(), name, "the index is repeated")
     for column in [flag, "slack"] if name == "gen" else [flag]:
@@ -130,7 +133,7 @@ def _check_table(net: Any, name: str) -> None:
         table[column] = table[column].astype(bool)
     for column in ends:
         require(table[column].isin(net.bus.index), name, f"its {column} does not exist")
-    for column in figures:
+    for column in required:
         table[column] = pd.to_numeric(table[column], errors="coerce").astype(float)
         require(np.isfinite(table[column]), name, f"{column} is not a finite number")
     for column in table.columns.intersection(_OPTIONAL):
