@@ -121,7 +121,7 @@ def test_the_whole_system_comes_in(rts):
     assert rts.generators["p_nom"].drop(rts.generators_t["p_max_pu"].columns).sum() == 8076
 
 
-def test_a_tie_with_dependent_rows_is_settled_without_a_model_of_the_whole_year(rts):
+def test_a_tie_with_dependent_rows_is_broken_without_a_model_of_the_whole_year(rts):
     n = rts.copy()
     n.loads_t["p_set"] *= 1.2
     dispatcher = Dispatcher(read_sampling(n, 144, 0, 10_000, "auto"))
