@@ -212,6 +212,8 @@ def _set_attribute(
     values = np.broadcast_to(values, (rows.sum(), values.shape[1]))
     if attribute not in static:
         static[attribute] = np.nan
+    elif static[attribute].dtype.kind in "iu":  # pandas refuses a fraction in such a column
+        static[attribute] = static[attribute].astype(float)
     if values.shape[1] == 1:
         static.loc[rows, attribute] = values[:, 0]
         return

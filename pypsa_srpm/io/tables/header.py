@@ -63,6 +63,9 @@ def read_header(sheet: Sheet, notices: Notices) -> dict[int, Heading]:
     used = {i for row in (sheet.header, *sheet.rows.values()) for i, cell in enumerate(row) if cell}
     texts = {i: sheet.header[i] if i < len(sheet.header) else "" for i in sorted(used)}
     headings = {i: heading for i, text in texts.items() if (heading := parse_heading(text))}
+    if sum(heading.quantity == "carrier" for heading in headings.values()) > 1:
+        # Beside a fuel or a carrier, "tech" only describes the plant.
+        headings = {i: h for i, h in headings.items() if compact(h.text) != "tech"}
     others = {i: text for i, text in texts.items() if i not in headings}
     if causes := [*_unclear_headings(headings), *_unknown_headings(sheet, others)]:
         raise sheet.error(" Also, ".join(causes[:50]), sheet.header_row)

@@ -50,3 +50,9 @@ def test_a_title_or_a_value_is_not_taken_for_a_unit(n, read):
 def test_one_error_lists_all_that_is_wrong_with_a_header(n, read):
     with pytest.raises(InputError, match=r"'FOR' and 'EFORd' both .* 'height', 'crew' are unknown"):
         read(n, "name,height,FOR,crew,EFORd\nG1,120,0.1,40,0.1")
+
+
+def test_tech_is_left_out_beside_another_column_of_carriers(n, read, caplog):
+    read(n, "name,fuel,tech,mttr\nG1,gas,steam turbine,5")
+    assert n.generators.loc["G1", "mttr"] == 5
+    assert "not read: 'tech'" in caplog.text
