@@ -93,7 +93,7 @@ def test_hogan_s_properties(seed):
 
 
 @pytest.mark.parametrize(
-    ("change", "cost", "odds"),
+    ("change", "cost", "chance"),
     [
         ([-50, 0, 120, 300], (20 + 200) / 4, 0.5),
         (stats.rv_discrete(values=([0, 400], [0.99, 0.01])), 3, 0.01),
@@ -104,10 +104,10 @@ def test_hogan_s_properties(seed):
         (150, 50, 1),
     ],
 )
-def test_any_form_of_change(change, cost, odds):
+def test_any_form_of_change(change, cost, chance):
     tree = ZoneTree([Zone("all", 1, change)])
     found = tree.expected_cost({"all": 100}), tree.prices({"all": 100}).loc["all", "reserve"]
-    assert found == pytest.approx((cost, odds), rel=1e-3)
+    assert found == pytest.approx((cost, chance), rel=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@ import pytest
 from click.testing import CliRunner
 
 from pypsa_srpm.cli import main
-from tests.market.test_cases import baldick, two_buses
+from tests.market.cases import baldick, two_buses
 
 
 def market(n, tmp_path, *arguments):
