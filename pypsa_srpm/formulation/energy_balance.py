@@ -9,7 +9,7 @@ from pypsa_srpm.formulation.parameters import Parameters
 from pypsa_srpm.lp.expressions import labelled, labels_of, weighted_sum
 from pypsa_srpm.system.variables import Kind, Variable
 
-# The names of the constraints, for each storage component.
+# The names of the constraints, for each storage component. The second is for skipped snapshots.
 ENERGY_BALANCE = "{}-energy_balance"
 START_LIMIT = "{}-gap"
 

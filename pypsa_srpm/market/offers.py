@@ -77,8 +77,11 @@ class ReserveOffers:
             notify(f"No generator or storage unit offers {name!r}: set {name}_max.")
 
     def _read(self, attribute: str, declared: Attribute) -> Floats:
-        view = self._energy.view
-        return np.hstack([view.of(t.read(attribute, declared) * t.present()) for t in self._tables])
+        """States x providers: an attribute, with zero for units that are not built."""
+        profiles = [
+            np.where(table.present(), table.read(attribute, declared), 0) for table in self._tables
+        ]
+        return np.hstack([self._energy.view.of(profile) for profile in profiles])
 
     def _offers_any(self) -> Bools:
         """States x providers: which offer some product."""

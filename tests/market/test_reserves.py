@@ -164,3 +164,11 @@ def test_a_store_s_offer_of_reserve_is_refused():
     n.add("Store", "tank", bus="bus", e_nom=10, spin_max=5)
     with pytest.raises(InputError, match=r"'tank'.*spin_max"):
         n.srpm.clear_market([Reserve("spin", 0)])
+
+
+def test_an_unlimited_offer_counts_only_once_its_unit_is_built():
+    n = one_bus(60, 100, marginal_cost=25, spin_max=np.inf, build_year=2035, lifetime=30)
+    n.add("Generator", "old", bus="bus", p_nom=90, marginal_cost=30, spin_max=90, spin_cost=1)
+    n.investment_periods = [2030, 2040]
+    reserve = n.srpm.clear_market([Reserve("spin", 10)]).reserve["spin"]
+    assert reserve.to_numpy() == close_to(np.array([[0, 10], [10, 0]]))
