@@ -1,4 +1,4 @@
-"""Runs the compiled scan on some samples. This is all that a worker needs to hold."""
+"""Runs the kernel on some samples, and turns its rows into an `Outcome`."""
 
 import threading
 from dataclasses import dataclass, replace
@@ -9,13 +9,13 @@ import numpy as np
 
 from pypsa_srpm.arrays import Bools, Floats, Ints, in_scenario
 from pypsa_srpm.dispatch.fallback import can_break_ties, solve_soft
-from pypsa_srpm.dispatch.kernel.layout import at_capacity, lay_out, places
+from pypsa_srpm.dispatch.kernel.from_system import at_capacity, build_problem, positions
 from pypsa_srpm.dispatch.kernel.problem import Problem
-from pypsa_srpm.dispatch.kernel.records import FAILED, TIED, TOO_LARGE, UNSHARED, Field
-from pypsa_srpm.dispatch.kernel.scan import scan
-from pypsa_srpm.dispatch.kernel.storage.scan import RECORD, scan_with_storage
+from pypsa_srpm.dispatch.kernel.records import FAILED, TIED_PRICES, TOO_LARGE, UNBROKEN_TIE, Field
+from pypsa_srpm.dispatch.kernel.with_storage import RECORD, dispatch_with_storage
+from pypsa_srpm.dispatch.kernel.without_storage import dispatch_without_storage
 from pypsa_srpm.dispatch.schedule import with_schedule
-from pypsa_srpm.dispatch.unbuilt import first_mw_earnings
+from pypsa_srpm.dispatch.unbuilt import first_mw_earnings, unbuilt_storage
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.formulation.outcome import Binding, Effort, Outcome, concatenate
 from pypsa_srpm.memory import available_bytes
@@ -24,40 +24,42 @@ from pypsa_srpm.outages.sampling import Sampling, States
 from pypsa_srpm.system.system import NEGLIGIBLE
 
 
-class Rows(NamedTuple):
-    """What a scan has recorded."""
-
-    states: Floats
-    flowgates: Floats
-    slow_samples: int = 0
-
-
 @dataclass(frozen=True)
 class Request:
-    """What to dispatch, and how much to record.
-
-    Without detail, the outcome holds only cost, violation and the offers' earnings.
-    """
+    """At what capacities to dispatch, and how much to record."""
 
     samples: int
-    penalty: float
-    chosen: Floats | None = None
-    detailed: bool = True
-    negligible: float = NEGLIGIBLE
+    penalty: float  # currency/MWh for breaking a limit
+    chosen: Floats | None = None  # the offers' capacities, in place of the installed ones
+    detailed: bool = True  # if not, ties stay, and only cost, violation and offers' earnings count
+    negligible: float = NEGLIGIBLE  # MW of shedding that count as none
     first_sample: int = 0
 
 
 @dataclass(frozen=True)
 class Task:
-    """Some samples of one scenario, and any states in them to take in place of the short ones."""
+    """Some samples of one scenario: the work that a worker takes on at once."""
 
     scenario: int
     samples: Ints
-    pinned: Ints
+    # The states to record in place of those that shed, if any, sorted. Each row is a sample, a
+    # snapshot, and whether to break the state's ties as if it had a price.
+    requested: Ints
+
+
+class Rows(NamedTuple):
+    """The tables that the kernel returns, as `kernel.records` describes them."""
+
+    states: Floats
+    flowgates: Floats
+    slow_samples: int = 0  # those whose storage program took in every snapshot
 
 
 class Dispatcher:
-    """Lays a sampling out when it is first asked to scan it."""
+    """All that a worker needs to dispatch the tasks of a sampling.
+
+    It builds the kernel's arrays on first use, so only the sampling is sent to a cluster.
+    """
 
     def __init__(self, sampling: Sampling) -> None:
         self._sampling = sampling
@@ -68,103 +70,110 @@ class Dispatcher:
     def __reduce__(self) -> tuple[type["Dispatcher"], tuple[Sampling]]:
         return Dispatcher, (self._sampling,)
 
-    @cached_property
-    def _scenarios(self) -> list[tuple[Problem, Chains]]:
-        sampling = self._sampling
-        return [(lay_out(sampling.system, s), sampling.chains(s)) for s in range(sampling.shape[0])]
-
-    @cached_property
-    def _first_mw(self) -> list[Problem]:
-        """Each scenario with one unit of every asset."""
-        return [at_capacity(p, np.ones(len(p.capacity))) for p, _ in self._scenarios]
-
-    @cached_property
-    def _most_bytes(self) -> int:
-        """For one program. A wider one is built beside it, and other threads have their own."""
-        return available_bytes() // 3
-
     def compile(self, request: Request) -> None:
-        """Scan nothing, which loads or compiles the code that the request needs."""
-        none, stop = np.zeros(0, np.int64), np.zeros(1, bool)
+        """Load or compile the code that a request needs, by running it on no samples."""
+        system = self._sampling.system
+        none = np.zeros(0, np.int64)
         problem = self._at_capacity(0, request.chosen)
-        self._scan(problem, Task(0, none, none.reshape(0, 3)), stop)
+        self._run_kernel(problem, Task(0, none, none.reshape(0, 3)), stop=np.zeros(1, bool))
+        if not problem.storage.built.all():
+            lsrp = np.zeros((0, len(system.buses)))
+            first_mw_earnings(problem, self._chains[0], States(none, none, none), lsrp, none)
 
     def dispatch(self, request: Request, task: Task, stop: Bools) -> Rows:
-        """The compiled part, which ends early once `stop` is set."""
-        system = self._sampling.system
+        """Run the kernel, which releases the GIL, and ends early once `stop[0]` is set."""
         problem = self._problem(request, task.scenario, stop)._replace(
-            valued=places(system.priced_assets if request.detailed else system.offers.asset),
+            priced_assets=positions(self._priced_assets(request)),
             negligible=request.negligible,
             detailed=request.detailed,
         )
-        return self._scan(problem, task, stop)
+        return self._run_kernel(problem, task, stop)
 
-    def outcome(self, request: Request, scenario: int, found: Rows) -> Outcome:
-        """The rows as an outcome, with what the scan deferred solved by a general solver."""
-        system, (rows, flowgates, slow_samples) = self._sampling.system, found
-        scale = system.price_scale
-        sample, snapshot, status = rows[:, : Field.COST].astype(np.int64).T
-        for number in sample[status == TOO_LARGE]:
+    def outcome(self, request: Request, scenario: int, rows: Rows) -> Outcome:
+        """Read the kernel's rows, solve in linopy what it failed on, and price unbuilt storage."""
+        sampling = self._sampling
+        status = rows.states[:, Field.STATUS]
+        outcome = self._read(request, scenario, rows)
+        sample = outcome.states.sample
+        if (status == TOO_LARGE).any():
             raise InputError(
-                f"Storage ties so many snapshots of sample {number} together that their program "
-                f"would take over {self._most_bytes / 1e9:.2g} GB, a third of the memory that is "
-                "free. Use fewer snapshots, buses or stores."
+                f"Storage ties so many snapshots of sample {sample[status == TOO_LARGE][0]} "
+                f"together that their program would take over {self._most_bytes / 1e9:.2g} GB, a "
+                "third of the memory that is free. Use fewer snapshots, buses or stores."
             )
-        valued = system.priced_assets if request.detailed else system.offers.asset
-        ends = np.cumsum([len(valued), len(system.buses)])
-        earnings, lsrp, x = np.split(rows[:, Field.EARNINGS :], ends, axis=1)
-        lsrp[np.abs(lsrp) < 1e-10] = 0
-        rows[:, Field.EARNINGS : Field.EARNINGS + ends[1]] *= scale
-        outcome = Outcome(
-            states=States(np.full(len(rows), scenario), sample, snapshot),
-            tied=status == TIED,
-            cost=rows[:, Field.COST] * scale,
-            violation=rows[:, Field.VIOLATION],
-            earnings=earnings,
-            lsrp=lsrp,
-            x=x,
-            binding=Binding(*flowgates[:, :2].astype(np.int64).T, *flowgates[:, 2:].T * scale),
-        )
         # The general solver can break a tie that the compiled one could not, but not a large one.
-        unshared = (status == UNSHARED) & (not can_break_ties(system))
-        if (failed := np.isin(status, [FAILED, UNSHARED]) & ~unshared).any():
-            deferred = self._solve_deferred(request, outcome.states[failed])
-            numbers = self._sampling.numbers
-            redone = np.isin(numbers(outcome.states), numbers(deferred.states))
-            outcome = concatenate([outcome[~redone], deferred]).in_order(self._sampling)
-        effort = Effort(slow_samples, outcome.effort.unshared + len(np.unique(sample[unshared])))
-        outcome = self.price_unbuilt(replace(outcome, effort=effort), request.chosen, valued)
+        tie_stays = (status == UNBROKEN_TIE) & (not can_break_ties(sampling.system))
+        failed = np.isin(status, [FAILED, UNBROKEN_TIE]) & ~tie_stays
+        if failed.any():
+            solved = self._fall_back(request, outcome.states[failed])
+            replaced = np.isin(sampling.numbers(outcome.states), sampling.numbers(solved.states))
+            outcome = concatenate([outcome[~replaced], solved]).in_order(sampling)
+        unbroken_ties = outcome.effort.unshared + len(np.unique(sample[tie_stays]))
+        outcome = replace(outcome, effort=Effort(rows.slow_samples, unbroken_ties))
+        outcome = self.price_unbuilt(outcome, request.chosen, self._priced_assets(request))
         return outcome if request.detailed else replace(outcome, lsrp=outcome.lsrp[:, :0])
 
-    def price_unbuilt(self, outcome: Outcome, chosen: Floats | None, valued: Ints) -> Outcome:
-        """A sorted outcome in which `valued` storage without capacity earns as its first MW."""
-        system, earnings = self._sampling.system, outcome.earnings
-        storage = np.flatnonzero(np.isin(valued, system.reservoirs.asset))
-        capacity = system.capacity(chosen)[:, valued[storage]]
+    def price_unbuilt(self, outcome: Outcome, chosen: Floats | None, assets: Ints) -> Outcome:
+        """Give unbuilt storage the earnings of its first MW, at the LSRPs of a sorted outcome.
+
+        `assets` are those that the outcome has earnings for.
+        """
+        system = self._sampling.system
+        earnings = outcome.earnings
         for scenario in np.unique(outcome.states.scenario):
-            unbuilt = storage[
-                (in_scenario(capacity, scenario) == 0) & ~system.has_fixed_energy[valued[storage]]
-            ]
-            if len(unbuilt):
-                own, scale = outcome.states.scenario == scenario, system.price_scale
-                earnings = earnings.copy() if earnings is outcome.earnings else earnings
-                earnings[np.ix_(own, unbuilt)] = scale * first_mw_earnings(
-                    self._first_mw[scenario],
-                    self._scenarios[scenario][1],
-                    outcome.states[own],
-                    outcome.lsrp[own] / scale,
-                    valued[unbuilt],
-                )
+            unbuilt = np.isin(assets, unbuilt_storage(system, chosen, scenario))
+            if not unbuilt.any():
+                continue
+            if earnings is outcome.earnings:
+                earnings = earnings.copy()
+            own = outcome.states.scenario == scenario
+            earnings[np.ix_(own, unbuilt)] = system.price_scale * first_mw_earnings(
+                self._at_unit_capacity[scenario],
+                self._chains[scenario],
+                outcome.states[own],
+                outcome.lsrp[own] / system.price_scale,
+                assets[unbuilt],
+            )
         return replace(outcome, earnings=earnings)
 
+    @cached_property
+    def _installed(self) -> list[Problem]:
+        """Each scenario at its installed capacities."""
+        system = self._sampling.system
+        return [build_problem(system, scenario) for scenario in range(len(system.scenarios))]
+
+    @cached_property
+    def _at_unit_capacity(self) -> list[Problem]:
+        """Each scenario with a capacity of 1 for every asset."""
+        system = self._sampling.system
+        return [at_capacity(system, p, np.ones(len(p.capacity))) for p in self._installed]
+
+    @cached_property
+    def _chains(self) -> list[Chains]:
+        scenarios = len(self._sampling.system.scenarios)
+        return [self._sampling.chains(scenario) for scenario in range(scenarios)]
+
+    @cached_property
+    def _most_bytes(self) -> int:
+        """For one program. A larger one is built beside it, and other threads have their own."""
+        return available_bytes() // 3
+
+    def _priced_assets(self, request: Request) -> Ints:
+        system = self._sampling.system
+        return system.priced_assets if request.detailed else system.offers.asset
+
     def _at_capacity(self, scenario: int, chosen: Floats | None) -> Problem:
-        problem = self._scenarios[scenario][0]
+        system = self._sampling.system
+        problem = self._installed[scenario]
         if chosen is None:
             return problem
-        return at_capacity(problem, in_scenario(self._sampling.system.capacity(chosen), scenario))
+        return at_capacity(system, problem, in_scenario(system.capacity(chosen), scenario))
 
     def _problem(self, request: Request, scenario: int, stop: Bools) -> Problem:
-        """The first thread to ask for a problem plans its storage, and the others wait."""
+        """A scenario at the request's capacities and penalty, with a schedule for its storage.
+
+        The first thread to ask for it plans the schedule, and the others wait.
+        """
         system = self._sampling.system
         key = b"" if request.chosen is None else request.chosen.tobytes(), request.penalty
         with self._lock:
@@ -174,24 +183,50 @@ class Dispatcher:
             cost = problem.columns.cost + system.violation * request.penalty / system.price_scale
             problem = problem._replace(columns=problem.columns._replace(cost=cost))
             if problem.storage.built.any():
-                chains = self._scenarios[scenario][1]
+                chains = self._chains[scenario]
                 problem = with_schedule(system, scenario, problem, chains, self._most_bytes, stop)
             if not stop[0]:
                 self._last[scenario] = key, problem
             return problem
 
-    def _scan(self, problem: Problem, task: Task, stop: Bools) -> Rows:
+    def _run_kernel(self, problem: Problem, task: Task, stop: Bools) -> Rows:
         scenario = np.full(len(task.samples), task.scenario)
         factors = np.ascontiguousarray(self._sampling.demand_factors(scenario, task.samples))
-        chains = self._scenarios[task.scenario][1]
-        inputs = problem, chains, np.array(task.samples), factors, np.array(task.pinned)
+        chains = self._chains[task.scenario]
+        inputs = problem, chains, np.array(task.samples), factors, np.array(task.requested)
         if not problem.storage.built.any():
-            return Rows(*scan(*inputs, stop))
-        states, flowgates, steps = scan_with_storage(*inputs, RECORD, self._most_bytes, stop)
-        return Rows(states, flowgates, int((steps == len(problem.weight)).sum()))
+            return Rows(*dispatch_without_storage(*inputs, stop))
+        states, flowgates, sizes = dispatch_with_storage(*inputs, RECORD, self._most_bytes, stop)
+        return Rows(states, flowgates, slow_samples=int((sizes == len(problem.weight)).sum()))
 
-    def _solve_deferred(self, request: Request, states: States) -> Outcome:
-        sampling, system = replace(self._sampling, samples=request.samples), self._sampling.system
+    def _read(self, request: Request, scenario: int, rows: Rows) -> Outcome:
+        """The rows as an outcome in currency, which takes over their memory."""
+        system = self._sampling.system
+        scale = system.price_scale
+        states = rows.states
+        sample, snapshot, status = states[:, : Field.COST].astype(np.int64).T
+        ends = np.cumsum([len(self._priced_assets(request)), len(system.buses)])
+        earnings, lsrp, x = np.split(states[:, Field.EARNINGS :], ends, axis=1)
+        lsrp[np.abs(lsrp) < 1e-10] = 0
+        lsrp *= scale
+        earnings *= scale
+        row, flowgate = rows.flowgates[:, :2].astype(np.int64).T
+        price, rent = rows.flowgates[:, 2:].T * scale
+        return Outcome(
+            states=States(np.full(len(states), scenario), sample, snapshot),
+            tied=status == TIED_PRICES,
+            cost=states[:, Field.COST] * scale,
+            violation=states[:, Field.VIOLATION],
+            earnings=earnings,
+            lsrp=lsrp,
+            x=x,
+            binding=Binding(row, flowgate, price, rent),
+        )
+
+    def _fall_back(self, request: Request, states: States) -> Outcome:
+        """Solve the blocks of some states in linopy, and keep what the kernel would record."""
+        system = self._sampling.system
+        sampling = replace(self._sampling, samples=request.samples)
         states = sampling.whole_blocks(states)
         outcome = solve_soft(sampling, states, request.chosen, request.penalty, request.detailed)
         if request.detailed:

@@ -1,4 +1,4 @@
-"""Dispatches through the linopy formulation the blocks that the compiled solver cannot settle."""
+"""Dispatches in linopy and HiGHS what the kernel leaves: its failures, and hard limits."""
 
 from dataclasses import replace
 
@@ -21,7 +21,7 @@ _BATCH_SIZE = 100_000
 
 
 def can_break_ties(system: System) -> bool:
-    """Whether a block is small enough for that to take no more time and memory than solving it."""
+    """Whether a block is so small that breaking its ties in linopy costs no more than solving it."""
     size = len(system.horizon) * (len(system.buses) + len(system.kind))
     return not system.reservoirs or size <= _BATCH_SIZE
 
@@ -29,8 +29,12 @@ def can_break_ties(system: System) -> bool:
 def solve_soft(
     sampling: Sampling, states: States, chosen: Floats | None, penalty: float, detailed: bool
 ) -> Outcome:
-    """Dispatch whole blocks at given capacities, with limits that give way at `penalty`."""
-    system, block = sampling.system, sampling.block_numbers(states)
+    """Dispatch whole blocks at given capacities, with soft limits that cost `penalty` to break.
+
+    The states are halved until they fit into one model, or the infeasible block is found.
+    """
+    system = sampling.system
+    block = sampling.block_numbers(states)
     single = block[0] == block[-1]
     if single or len(states) * (len(system.buses) + len(system.kind)) <= _BATCH_SIZE:
         # An auction may try a branch too small for its loop flow, and has to learn that.
@@ -44,9 +48,8 @@ def solve_soft(
             if single:
                 raise impossible_flows(formulation) from None
     early = block < block[len(block) // 2]
-    return concatenate(
-        [solve_soft(sampling, states[h], chosen, penalty, detailed) for h in (early, ~early)]
-    )
+    halves = states[early], states[~early]
+    return concatenate([solve_soft(sampling, half, chosen, penalty, detailed) for half in halves])
 
 
 def _solve(formulation: Formulation, detailed: bool) -> Outcome:
@@ -68,7 +71,7 @@ def enforce_limits(sampling: Sampling, soft: Outcome) -> Outcome:
     for number in broken:
         part = soft[block == number]
         try:
-            # The states that were dispatched are a relaxation, and mostly settle it at once.
+            # The states that were dispatched are a relaxation, which mostly is infeasible already.
             for states in (part.states, sampling.whole_blocks(part.states)):
                 formulation = reference.formulate(
                     Capacities(sampling.system), sampling, states, None

@@ -1,17 +1,22 @@
 """Plans how storage runs in all samples of a scenario, so that few snapshots need a program.
 
-The plan is the dispatch of a made-up sample that is worse than most real ones. It bears on speed
-alone: wherever it does not serve a sample's load, storage is dispatched anew.
+The schedule is the dispatch of a made-up sample, in which supply is derated to less than most real
+samples have. It bears on speed alone: wherever it does not serve a sample's load, storage is
+dispatched anew.
 """
 
 import numpy as np
 from scipy import sparse
 
 from pypsa_srpm.arrays import Bools, Floats, in_scenario
-from pypsa_srpm.dispatch.kernel.layout import blank_schedule, places
+from pypsa_srpm.dispatch.kernel.from_system import blank_schedule, positions
 from pypsa_srpm.dispatch.kernel.problem import Problem, Schedule
-from pypsa_srpm.dispatch.kernel.simplex import FEASIBLE
-from pypsa_srpm.dispatch.kernel.storage.scan import PLAN_ANY, PLAN_BEST, scan_with_storage
+from pypsa_srpm.dispatch.kernel.tolerances import PRIMAL_TOL
+from pypsa_srpm.dispatch.kernel.with_storage import (
+    PLAN_FEASIBLE,
+    PLAN_OPTIMAL,
+    dispatch_with_storage,
+)
 from pypsa_srpm.outages.chains import Chains
 from pypsa_srpm.system.grid import PowerFlow
 from pypsa_srpm.system.system import System
@@ -28,93 +33,100 @@ def with_schedule(
     system: System, scenario: int, problem: Problem, chains: Chains, most_bytes: int, stop: Bools
 ) -> Problem:
     """The problem with a schedule for its storage. No program takes more than `most_bytes`."""
-    known = np.floor(chains.rate) * (chains.asset >= system.assets.first_branch)
-    calm = chains._replace(rate=known, steady=(known == known[0]).all(axis=0))
-    factors = 1 + in_scenario(system.loads.std, scenario)[None]
-    sample = np.zeros(1, np.int64), factors, np.zeros((0, 3), np.int64)
+    snapshots = len(problem.weight)
     flowgates = min(len(problem.flowgates.asset), _MOST_FLOWGATES)
+    # In the made-up sample only the branches fail that are sure to, and demand is high.
+    surely_out = np.floor(chains.rate) * (chains.asset >= system.assets.first_branch)
+    homogeneous = (surely_out == surely_out[0]).all(axis=0)
+    sure_outages = chains._replace(rate=surely_out, homogeneous=homogeneous)
+    demand_factors = 1 + in_scenario(system.loads.std, scenario)[None]
 
-    def plan(deviations: float, task: int) -> tuple[Problem, int]:
-        blank = blank_schedule(
-            problem.columns, len(problem.weight), flowgates, len(system.reservoirs)
+    def plan(deviations: float, purpose: int) -> tuple[Schedule, int]:
+        """A schedule, and the number of snapshots that its program took."""
+        schedule = blank_schedule(problem.columns, snapshots, flowgates, len(system.reservoirs))
+        available = _derated_supply(system, scenario, problem.capacity, chains, deviations)
+        derated = _derate(problem, available)._replace(schedule=schedule)
+        samples = np.zeros(1, np.int64)
+        requested = np.zeros((0, 3), np.int64)
+        _, _, window_size = dispatch_with_storage(
+            derated, sure_outages, samples, demand_factors, requested, purpose, most_bytes, stop
         )
-        planned = problem._replace(schedule=blank)
-        share = _bad_sample(system, scenario, problem.capacity, chains, deviations)
-        steps = scan_with_storage(_derated(planned, share), calm, *sample, task, most_bytes, stop)[
-            2
-        ]
-        return planned, int(steps[0])
+        return schedule, int(window_size[0])
 
-    planned, steps = plan(_CAUTIOUS, PLAN_ANY)
-    planned.schedule.solved[:] = planned.schedule.priced[:] = False
-    tight = steps > len(problem.weight) / 2
-    if system.random and (tight or 1 - planned.schedule.served.mean() > _OFTEN / 3):
-        typical = plan(_TYPICAL, PLAN_BEST)[0]
-        if tight or typical.schedule.priced.mean() > _OFTEN:
-            planned = typical
-    problem, schedule = planned, planned.schedule
-    spill = problem.storage.spill[problem.storage.spill >= 0]
-    schedule.spilled[problem.storage.spill >= 0] = -(
-        problem.columns.draw[:, spill] * schedule.x[:, spill]
-    ).T
+    schedule, window_size = plan(_CAUTIOUS, PLAN_FEASIBLE)
+    schedule.has_basis[:] = schedule.priced[:] = False
+    short_of_energy = window_size > snapshots / 2
+    if system.random and (short_of_energy or 1 - schedule.served.mean() > _OFTEN / 3):
+        typical, _ = plan(_TYPICAL, PLAN_OPTIMAL)
+        if short_of_energy or typical.priced.mean() > _OFTEN:
+            schedule = typical
+
+    can_spill = problem.storage.spill >= 0
+    spill = problem.storage.spill[can_spill]
+    schedule.spilled[can_spill] = -(problem.columns.level_gain[:, spill] * schedule.x[:, spill]).T
     # The dispatch is one for the intact grid and the planned demand, so only there is it a proof.
-    schedule.served[:] &= ~known.any(axis=1)
-    if (factors != 1).any():
-        return problem
-    fails = np.isin(problem.columns.owner, chains.asset)
-    return problem._replace(schedule=_with_spare(problem, fails))
+    schedule.served[:] &= ~surely_out.any(axis=1)
+    if (demand_factors == 1).all():
+        schedule = _with_reserve(problem, schedule, np.isin(problem.columns.owner, chains.asset))
+    return problem._replace(schedule=schedule)
 
 
-def _bad_sample(
+def _derated_supply(
     system: System, scenario: int, capacity: Floats, chains: Chains, deviations: float
 ) -> Floats:
-    """Snapshots (or one) x assets: the share that is available in the made-up sample."""
-    assets, failing = system.assets, chains.asset < system.assets.first_branch
-    asset, rate = chains.asset[failing], chains.rate[:, failing]
-    spread = np.sqrt(rate * (1 - rate) / chains.units[failing])
-    # The generators of an island back each other up. Storage and links must keep their own plan.
-    pooled = (asset < assets.first_link) & ~np.isin(asset, system.reservoirs.asset)
+    """Snapshots (or one) x assets: the available share, so many standard deviations below its mean."""
+    assets = system.assets
+    not_branch = chains.asset < assets.first_branch
+    asset = chains.asset[not_branch]
+    rate = chains.rate[:, not_branch]
+    std = np.sqrt(rate * (1 - rate) / chains.units[not_branch])
+    # The generators of an island back each other up, so each bears only its part of the deviation
+    # of their sum. Storage and links must keep to their own schedule.
+    is_generator = (asset < assets.first_link) & ~np.isin(asset, system.reservoirs.asset)
     island = PowerFlow(system.grid, scenario).island[assets.bus[asset]]
-    own = spread * capacity[asset] * pooled
-    together = np.sqrt(np.bincount(island, (own**2).mean(axis=0)))[island]
-    spread = spread * np.divide(own, together, out=np.ones_like(own), where=own > 0)
-    share = np.ones((len(rate), len(capacity)))
-    share[:, asset] = np.maximum(1 - rate - deviations * spread, (1 - rate) / 2)
-    return share
+    own_mw = std * capacity[asset] * is_generator
+    island_mw = np.sqrt(np.bincount(island, (own_mw**2).mean(axis=0)))[island]
+    std = std * np.divide(own_mw, island_mw, out=np.ones_like(own_mw), where=own_mw > 0)
+    available = np.ones((len(rate), len(capacity)))
+    available[:, asset] = np.maximum(1 - rate - deviations * std, (1 - rate) / 2)
+    return available
 
 
-def _derated(problem: Problem, share: Floats) -> Problem:
+def _derate(problem: Problem, available: Floats) -> Problem:
+    """The problem with its bounds scaled by the `available` share of each asset."""
     columns = problem.columns
     fails = np.isin(columns.kind, FAILING)
-    share = np.where(fails, share[:, columns.owner * fails], 1)
-    lower, upper, floor, ceiling = (
-        np.ascontiguousarray(bound * share)
-        for bound in (columns.lower, columns.upper, columns.floor, columns.ceiling)
+    share = np.where(fails, available[:, columns.owner * fails], 1)
+    columns = columns._replace(
+        lower=np.ascontiguousarray(columns.lower * share),
+        upper=np.ascontiguousarray(columns.upper * share),
+        floor=np.ascontiguousarray(columns.floor * share),
+        ceiling=np.ascontiguousarray(columns.ceiling * share),
     )
-    return problem._replace(
-        columns=columns._replace(lower=lower, upper=upper, floor=floor, ceiling=ceiling)
-    )
+    return problem._replace(columns=columns)
 
 
-def _with_spare(problem: Problem, fails: Bools) -> Schedule:
-    """The schedule, with what each bus can lose before it cannot inject as planned."""
-    columns, ports, schedule = problem.columns, problem.ports, problem.schedule
-    count = columns.operating
-    size, x = problem.capacity[columns.owner[:count]], schedule.x[:, :count]
-    lower = columns.lower[:, :count] * size + columns.floor[:, :count]
-    upper = columns.upper[:, :count] * size + columns.ceiling[:, :count]
-    pooled = (columns.kind[:count] == Kind.OUTPUT) & (columns.reservoir[:count] < 0)
-    pooled &= (lower >= 0).all(axis=0) & (ports.gain[0, :count] > 0)
-    own = np.flatnonzero(pooled)
-    gain = ports.gain[0, own]
-    at_bus = sparse.csr_array((gain, (own, ports.bus[own])), (count, len(problem.wiring.entry)))
+def _with_reserve(problem: Problem, schedule: Schedule, fails: Bools) -> Schedule:
+    """Add the MW that each bus can lose and still inject as scheduled. `fails` is by column."""
+    columns, ports = problem.columns, problem.ports
+    count = columns.num_operating
+    x = schedule.x[:, :count]
+    capacity = problem.capacity[columns.owner[:count]]
+    lower = columns.lower[:, :count] * capacity + columns.floor[:, :count]
+    upper = columns.upper[:, :count] * capacity + columns.ceiling[:, :count]
+    is_generator = (columns.kind[:count] == Kind.OUTPUT) & (columns.reservoir[:count] < 0)
+    is_generator &= (lower >= 0).all(axis=0) & (ports.gain[0, :count] > 0)
+    generators = np.flatnonzero(is_generator)
+    gain = ports.gain[0, generators]
+    shape = count, len(problem.grid.row_of_bus)
+    at_bus = sparse.csr_array((gain, (generators, ports.bus[generators])), shape)
     # With nothing out, more may have to run than was planned for.
-    valid = schedule.served & (((x - lower) @ at_bus).min(axis=1) >= -FEASIBLE)
-    valid &= (pooled | (x >= lower - FEASIBLE) & (x <= upper + FEASIBLE)).all(axis=1)
-    spare = np.where(valid[:, None], ((upper - x) @ at_bus).clip(min=0), -np.inf)
+    feasible = schedule.served & (((x - lower) @ at_bus).min(axis=1) >= -PRIMAL_TOL)
+    feasible &= (is_generator | (x >= lower - PRIMAL_TOL) & (x <= upper + PRIMAL_TOL)).all(axis=1)
+    reserve = np.where(feasible[:, None], ((upper - x) @ at_bus).clip(min=0), -np.inf)
     return schedule._replace(
-        pooled=places(own[fails[own]]),
-        output=(gain * upper[:, own].max(axis=0))[fails[own]],
-        single=places(np.flatnonzero(~pooled & fails[:count])),
-        spare=np.ascontiguousarray(spare),
+        generators=positions(generators[fails[generators]]),
+        most_output=(gain * upper[:, generators].max(axis=0))[fails[generators]],
+        irreplaceable=positions(np.flatnonzero(~is_generator & fails[:count])),
+        reserve=np.ascontiguousarray(reserve),
     )

@@ -27,7 +27,10 @@ Fields = TypeVar("Fields", bound=tuple[Any, ...])
 
 
 def box(fields: Fields) -> Fields:
-    """The same fields behind one counted pointer. Tuples among them are read as boxes too."""
+    """Put a named tuple behind one reference-counted pointer. Outside compiled code, do nothing.
+
+    Named tuples among its fields are read as boxes too.
+    """
     return fields
 
 
@@ -68,7 +71,8 @@ class _BoxAttributes(AttributeTemplate):
 def _read_field(context: Any, builder: Any, boxed: BoxType, value: Any, name: str) -> Any:
     holder = cgutils.create_struct_proxy(boxed)(context, builder, value)
     fields = builder.bitcast(holder.data, context.get_value_type(boxed.fields).as_pointer())
-    position, member = boxed.fields.fields.index(name), boxed.member(name)
+    position = boxed.fields.fields.index(name)
+    member = boxed.member(name)
     address = cgutils.gep_inbounds(builder, fields, 0, position)
     if isinstance(boxed.fields[position], types.BaseNamedTuple):
         holder.data = builder.bitcast(address, cgutils.voidptr_t)

@@ -1,4 +1,4 @@
-"""The decorator behind every compiled function."""
+"""The decorators of compiled functions, and the notice that compiling has begun."""
 
 import hashlib
 import logging
@@ -15,6 +15,7 @@ from pypsa_srpm.jit.linking import INNER_PIPELINE
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# A hash of every file that has compiled code, or constants that are compiled in.
 _PACKAGE = Path(__file__).parents[1]
 _COMPILED = "jit/*.py", "outages/*.py", "system/variables.py", "dispatch/kernel/**/*.py"
 _SOURCES = [path for pattern in _COMPILED for path in sorted(_PACKAGE.glob(pattern))]
@@ -54,6 +55,8 @@ def entry_point(function: Function) -> Function:
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]
+    """Logs a notice when numba first starts to compile."""
+
     said = False
 
     def on_start(self, _: Any) -> None:

@@ -1,8 +1,11 @@
 """Spares numba most of its work on functions that only compiled code calls.
 
 numba optimises every function together with all that it calls, and makes machine code of it. Down
-a deep chain of calls it does that again at each level. Here only the entry point is treated so,
-which halves the wait. This reaches into numba, so versions that were not tried go the usual way.
+a deep chain of calls it does that again at each level. Here only the entry point is treated so.
+
+That is worth a dependence on numba's private compiler, because every new installation waits for
+it: the storage kernel compiles in 45 s with this module, and in 110 s without. Versions of numba
+that were not tried use the usual compiler, so a new release costs time but breaks nothing.
 """
 
 # numba's compiler is untyped.
@@ -14,7 +17,7 @@ import numba
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
-_TRIED = [(0, 68)]
+_TRIED_VERSIONS = [(0, 68)]
 
 
 class _WithoutEnvironments:
@@ -31,6 +34,8 @@ class _WithoutEnvironments:
 
 
 class _ForLinking(JITCodeLibrary):
+    """A library that stays LLVM code, to be linked into its callers."""
+
     @property
     def codegen(self) -> Any:
         return _WithoutEnvironments(self._codegen)
@@ -47,8 +52,10 @@ class _ForLinking(JITCodeLibrary):
 
 
 class _LinkOnly(Compiler):
+    """numba's compiler, writing into such a library."""
+
     def __init__(self, typing: Any, target: Any, _: Any, *rest: Any) -> None:
         super().__init__(typing, target, _ForLinking(target.codegen(), "inner"), *rest)
 
 
-INNER_PIPELINE = _LinkOnly if numba.version_info.short in _TRIED else Compiler
+INNER_PIPELINE = _LinkOnly if numba.version_info.short in _TRIED_VERSIONS else Compiler

@@ -72,9 +72,10 @@ class Sampling:
         return self.system.probability[states.scenario] / self.samples
 
     def block_numbers(self, states: States) -> Ints:
-        """The running number of the first state that may be dispatched together with each.
+        """The number of each state's block, which is the running number of the block's first state.
 
-        With storage that is the first of its sample. Without, each state stands alone.
+        A block is the states that must be dispatched as one program: with storage a sample, and
+        without it a single state.
         """
         return self.numbers(states) - states.snapshot * bool(self.system.reservoirs)
 
@@ -86,10 +87,14 @@ class Sampling:
     def index(self, states: States) -> pd.MultiIndex:
         """The states' labels."""
         snapshots = self.system.horizon.snapshots
-        levels, codes, names = [snapshots], [states.snapshot], ["snapshot"]
         if snapshots.nlevels > 1:
-            levels, names = snapshots.levels, ["period", "timestep"]
+            names = ["period", "timestep"]
+            levels = snapshots.levels
             codes = [level[states.snapshot] for level in snapshots.codes]
+        else:
+            names = ["snapshot"]
+            levels = [snapshots]
+            codes = [states.snapshot]
         return pd.MultiIndex(
             levels=[self.system.scenarios, pd.RangeIndex(self.samples), *levels],
             codes=[states.scenario, states.sample, *codes],
@@ -97,29 +102,32 @@ class Sampling:
         )
 
     def chains(self, scenario: int) -> Chains:
-        """The outage processes of a scenario."""
-        outages, elapsed = self.system.outages, self.system.horizon.elapsed
+        """The Markov chains of a scenario's outages."""
+        outages = self.system.outages
+        elapsed = self.system.horizon.elapsed
         rate = in_scenario(outages.rate, scenario)
         mttr = in_scenario(outages.mttr, scenario)[0]
         units = in_scenario(outages.units, scenario)[0]
-        even = (elapsed == elapsed[0]).all()
-        spells = rate.mean(axis=0) * elapsed.sum() / np.maximum(mttr, elapsed.mean())
+        equal_steps = (elapsed == elapsed[0]).all()
+        failures = rate.mean(axis=0) * elapsed.sum() / np.maximum(mttr, elapsed.mean())
         return Chains(
             asset=outages.asset,
             key=np.array([self._key(*a) for a in self.system.assets.names[outages.asset]], "u8"),
             units=units.astype(np.int64),
             rate=rate,
             mttr=mttr,
-            steady=(rate == rate[0]).all(axis=0) & (even | (mttr == 0)),
+            homogeneous=(rate == rate[0]).all(axis=0) & (equal_steps | (mttr == 0)),
             elapsed=elapsed,
-            expected_events=int(units @ (2.5 * spells + 1)) + 64,
+            expected_events=int(units @ (2.5 * failures + 1)) + 64,
         )
 
     def draws(self, states: States) -> Floats:
         """The share that is available of each asset that can be out: states x those assets."""
         shares = np.empty((len(states), len(self.system.outages.asset)))
+        if not shares.size:
+            return shares
         order = np.argsort(self.numbers(states), kind="stable")
-        for scenario in np.unique(states.scenario) if shares.size else ():
+        for scenario in np.unique(states.scenario):
             rows = order[states.scenario[order] == scenario]
             chains = self.chains(scenario)
             shares[rows] = availabilities(chains, states.sample[rows], states.snapshot[rows])
@@ -141,7 +149,7 @@ class Sampling:
         return (1 + std * normal[sample][:, group]).clip(min=0)  # type: ignore[no-any-return]
 
     def demand(self, states: States) -> Floats:
-        """States x loads."""
+        """The demand in MW: states x loads."""
         factors = self.demand_factors(states.scenario, states.sample)
         return states.of(self.system.loads.demand) * factors
 
@@ -154,5 +162,6 @@ class Sampling:
         return ndtri(((bits >> 12) + 0.5) * 2.0**-52), group
 
     def _key(self, component: str, name: str) -> int:
+        """The 64-bit key of a component's random numbers, from the seed and its name alone."""
         text = f"{self.seed}\0{component}\0{name}".encode(errors="replace")
         return int.from_bytes(hashlib.blake2b(text, digest_size=8).digest(), "little")

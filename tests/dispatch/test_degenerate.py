@@ -42,15 +42,16 @@ def test_both_methods_break_ties_alike(seed):
 
 def test_blocks_that_the_compiled_solver_defers_come_out_the_same(monkeypatch):
     n = random_grid(3, offers=True)
-    expected, scan = n.srpm.auction(samples=2), dispatcher.scan
+    expected = n.srpm.auction(samples=2)
+    kernel = dispatcher.dispatch_without_storage
 
     def deferring(*arguments):
-        rows, flowgates = scan(*arguments)
+        rows, flowgates = kernel(*arguments)
         rows[::2, Field.STATUS] = FAILED
         rows[::2, Field.COST :] = np.nan
         return rows, flowgates
 
-    monkeypatch.setattr(dispatcher, "scan", deferring)
+    monkeypatch.setattr(dispatcher, "dispatch_without_storage", deferring)
     assert_agree(n.srpm.auction(samples=2, workers=1), expected)
 
 

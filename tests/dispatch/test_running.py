@@ -111,9 +111,9 @@ def test_a_cluster_gives_the_serial_result_though_a_worker_dies(monkeypatch, tmp
         return workers._work(dispatcher, request, task)
 
     def compilations():
-        from pypsa_srpm.dispatch.kernel.scan import scan
+        from pypsa_srpm.dispatch.kernel.without_storage import dispatch_without_storage as kernel
 
-        return sum(scan.stats.cache_misses.values()), sum(scan.stats.cache_hits.values())
+        return sum(kernel.stats.cache_misses.values()), sum(kernel.stats.cache_hits.values())
 
     monkeypatch.setattr(workers, "_work", work)
     on_loopback = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}

@@ -1,6 +1,7 @@
 """One scenario of a system, as compiled code sees it.
 
-Two-dimensional arrays are snapshots x components, with a single row where nothing varies.
+Unless a comment says otherwise, a two-dimensional array is snapshots x components, with a single
+row where nothing varies. `row_of` and `value_at` read such arrays.
 """
 
 from typing import NamedTuple
@@ -13,215 +14,237 @@ from pypsa_srpm.jit.decorators import compiled, integer
 from pypsa_srpm.system.variables import Kind
 
 # Unsigned, which spares numba a check for negative indices.
-Places = NDArray[np.uint32]
+Positions = NDArray[np.uint32]
 
 
 class Columns(NamedTuple):
-    """The variables of a state, sorted by kind. Costs are in units of the price scale."""
+    """The variables of a state, sorted by kind. `system.variables.Variable` defines the fields."""
 
     kind: Ints
-    owner: Places
-    reservoir: Ints
-    lower: Floats
+    owner: Positions  # the asset or load
+    reservoir: Ints  # the owner's, or -1
+    lower: Floats  # the bounds are lower x capacity + floor and upper x capacity + ceiling
     upper: Floats
     floor: Floats
     ceiling: Floats
     cost: Floats
-    draw: Floats
-    outputs: int  # the first so many are outputs, and port j is output j's
-    operating: int  # the first so many are outputs or flows on links
+    level_gain: Floats  # the MWh that each MW adds to the reservoir
+    num_outputs: int  # the first so many are outputs, and port j is output j's
+    num_operating: int  # the first so many are outputs or flows on links
     first_costly: int  # from here on they are violations or shedding
 
 
-class Injectors(NamedTuple):
-    """The ports of the columns, in the order of their kinds."""
+class Ports(NamedTuple):
+    """Each MW of a `column` injects `gain` MW at a `bus`. Sorted by the kind of the column."""
 
-    column: Places
-    bus: Places
+    column: Positions
+    bus: Positions
     gain: Floats
-    operating: int
+    num_operating: int  # the first so many belong to outputs or flows on links
 
 
 class Demand(NamedTuple):
-    """The loads, before a sample's factors."""
+    """The loads in MW, before a sample's demand factors."""
 
-    bus: Places
+    bus: Positions
     power: Floats
-    total: Floats
+    total: Floats  # of each snapshot
 
 
-class Wiring(NamedTuple):
-    """The intact grid, factorised. Step i of a solve takes factor[i] x source from target."""
+class FactorisedGrid(NamedTuple):
+    """The intact grid, with the sparse LU factors of its susceptance matrix.
 
-    bus0: Places
-    bus1: Places
+    The factors are a list of row operations: number s takes factor[s] x source[s] from target[s].
+    """
+
+    bus0: Positions
+    bus1: Positions
     susceptance: Floats
-    shift: Floats
-    shifted: Places  # the branches with a phase shift
-    entry: Places  # where each bus goes in the solve; a reference bus goes past the end
-    exit: Places
-    target: Places
-    source: Places
+    shift: Floats  # radians
+    phase_shifters: Positions  # the branches with a shift
+    first_asset: int  # the position of the first branch among the assets
+    row_of_bus: Positions  # in the factors; a slack bus's lies past the end
+    column_of_bus: Positions
+    target: Positions
+    source: Positions
     factor: Floats
-    forward_steps: int
-    pivot: Floats
-    first_asset: int
+    num_forward: int  # the first so many operations are L's, and the rest U's
+    inverse_pivot: Floats
 
 
 class Flowgates(NamedTuple):
-    """The flowgates. Flowgate g has the branch terms from start[g] up to start[g + 1]."""
+    """Limits on weighted sums of flows. Flowgate g has the terms from start[g] to start[g + 1]."""
 
-    start: Places
-    branch: Places
+    start: Positions
+    branch: Positions  # of each term
     weight: Floats
-    link_flowgate: Places
-    link_column: Places
+    link_flowgate: Positions  # the terms on links, as triplets
+    link_column: Positions
     link_weight: Floats
-    outage: Ints
-    first_contingent: int  # from here on the flowgates are sorted by their outage
-    asset: Places
-    limit: Places
+    outage: Ints  # the branch after whose loss the limit holds, or -1
+    first_contingent: int  # from here on the flowgates have an outage, and are sorted by it
+    asset: Positions  # whose capacity the limits are multiplied by
+    limit: Positions  # the flowgate's column in `lower` and `upper`
     lower: Floats
     upper: Floats
 
 
 class Storage(NamedTuple):
-    """The reservoirs."""
+    """The reservoirs. A level is a state of charge in MWh, at the end of a snapshot.
 
-    asset: Places
-    level: Places  # column
+    Level = decay x the level in the `previous` snapshot + supply + each column x its gain.
+    """
+
+    asset: Positions
+    level: Positions  # column
     spill: Ints  # column, or -1
-    powers: Places  # the outputs that draw on a reservoir
-    start: Places  # reservoir r has the columns `drawing[start[r] : start[r + 1]]`
-    drawing: Places
+    powers: Positions  # the outputs that charge or discharge any reservoir
+    start: Positions  # the columns `drawing[start[r] : start[r + 1]]` change reservoir r's level
+    drawing: Positions
     decay: Floats
     supply: Floats
-    previous: Ints
-    edge: Bools  # the first and the last snapshot of each period
-    endowed: Bools  # whether it has energy that does not come with capacity
-    built: Bools  # whether it has that, or any capacity
+    previous: Ints  # snapshots x reservoirs, or -1
+    bounds_period: Bools  # the first and the last snapshot of each investment period
+    built: Bools  # see `from_system.is_built`
     lowest: Floats  # level
     highest: Floats
 
 
 class Schedule(NamedTuple):
-    """How storage runs in every sample, where that serves the load. Empty if none is built."""
+    """How storage runs in every sample, wherever that serves the load. Empty if none is built."""
 
-    x: Floats  # snapshots x the columns that have no cost: with the levels, and a dispatch to match
-    solved: Bools  # the snapshots that were in a program which samples can start from
-    priced: Bools  # those of them that had a price
-    basic: Bools  # snapshots x (columns, then flowgates): its basis there
-    flowgates: Ints  # snapshots x a few: the flowgates that had a row there, or -1
-    below: Floats  # reservoirs x snapshots: how far the level could fall, as a negative number
-    above: Floats  # and how far it could rise
-    spilled: Floats  # and the MWh that it could keep by not spilling
-    pooled: Places  # the generators that can fail, and that others at their bus can stand in for
-    output: Floats  # the most that each of them ever gives
-    single: Places  # the other columns that can fail
-    spare: (
-        Floats  # snapshots x buses: what the pooled generators can lose; -inf if there is no proof
-    )
-    served: Bools  # the snapshots in which the dispatch serves all load
-    busy: Bools  # those in which some storage does not rest
-    broken: Bools  # those in which the schedule breaks a reservoir's limits
+    x: Floats  # snapshots x the columns without a cost: the levels, and a dispatch to match
+    # By snapshot:
+    served: Bools  # the dispatch serves all load
+    active: Bools  # some storage charges or discharges, or has to
+    violated: Bools  # the schedule breaks a reservoir's energy balance
+    # Reservoirs x snapshots, in MWh:
+    room_below: Floats  # how far the level could fall, as a negative number
+    room_above: Floats  # how far it could rise
+    spilled: Floats
+    # A warm start, from the program that the schedule was planned with. By snapshot:
+    has_basis: Bools  # it was in that program
+    priced: Bools  # and had a price
+    basic: Bools  # snapshots x (columns, then the slacks of `flowgates`)
+    flowgates: Ints  # snapshots x a few: the flowgates that had a row, or -1
+    # For `screening.proofs.reserve_covers_outages`:
+    generators: Positions  # the outputs that can fail, and that others at their bus can replace
+    most_output: Floats  # the MW that each of them ever gives
+    irreplaceable: Positions  # the other columns that can fail
+    reserve: Floats  # snapshots x buses: the MW that `generators` can lose; -inf for no proof
 
 
-class Shape(NamedTuple):
-    """What lets one dispatch, scaled, serve other snapshots."""
+class Scaling(NamedTuple):
+    """What is needed to scale one snapshot's dispatch to another snapshot's total demand."""
 
-    scalable: bool
-    obliged: bool  # something must run, so a repair can undo a proof
-    islands: int
-    drift: Floats  # per branch: the most flow that demand causes by departing from its mean shape
-    lower: Floats  # per flowgate: the tightest limits of any snapshot
+    possible: bool
+    has_must_run: bool  # so a repair can make a feasible dispatch infeasible
+    islands: int  # of the intact grid
+    # By branch: the most flow that demand causes by deviating from its mean distribution.
+    residual_flow: Floats
+    lower: Floats  # by flowgate: the tightest limits of any snapshot
     upper: Floats
-    varying: Places  # the operating columns whose bounds vary in time
+    varying: Positions  # the operating columns whose bounds vary in time
 
 
 class Problem(NamedTuple):
-    """All that a scan needs."""
+    """All that the kernel needs to dispatch the samples of a scenario, but for their outages."""
 
     columns: Columns
-    ports: Injectors
+    ports: Ports
     demand: Demand
-    wiring: Wiring
+    grid: FactorisedGrid
     flowgates: Flowgates
     storage: Storage
     schedule: Schedule
-    shape: Shape
+    scaling: Scaling
     weight: Floats  # of each snapshot, relative to the lightest
-    capacity: Floats
-    offered: Bools
-    valued: Places  # the assets whose earnings are recorded
+    capacity: Floats  # of each asset
+    offered: Bools  # of each asset
+    priced_assets: Positions  # those whose earnings are recorded
     negligible: float  # MW of shedding that count as none
     detailed: bool  # break ties, and record prices and dispatch
 
 
 @compiled
-def row_of(values: Floats, snapshot: int) -> int:
+def row_of(values: Floats, t: int) -> int:
     """The row that holds for a snapshot."""
-    return min(snapshot, len(values) - 1)
+    return min(t, len(values) - 1)
 
 
 @compiled
-def value_at(values: Floats, snapshot: int, position: int) -> float:
+def value_at(values: Floats, t: int, position: int) -> float:
     """One component's value in a snapshot."""
-    return float(values[min(snapshot, len(values) - 1), position])
+    return float(values[min(t, len(values) - 1), position])
 
 
 @compiled
 def column_bounds(problem: Problem, j: int, t: int) -> tuple[float, float]:
     """The bounds of an asset's column while nothing is out."""
     columns = problem.columns
-    size = problem.capacity[columns.owner[j]]
-    lower = value_at(columns.lower, t, j) * size + value_at(columns.floor, t, j)
-    return lower, value_at(columns.upper, t, j) * size + value_at(columns.ceiling, t, j)
+    capacity = problem.capacity[columns.owner[j]]
+    lower = value_at(columns.lower, t, j) * capacity + value_at(columns.floor, t, j)
+    upper = value_at(columns.upper, t, j) * capacity + value_at(columns.ceiling, t, j)
+    return lower, upper
 
 
 @compiled
-def _available(problem: Problem, j: int, share: Floats) -> float:
+def _available_share(problem: Problem, j: int, available: Floats) -> float:
+    """The share of a column's bounds that outages leave. See `system.variables.FAILING`."""
     kind = problem.columns.kind[j]
     fails = kind <= Kind.FLOW or kind == Kind.SHORTFALL
-    return float(share[problem.columns.owner[j]]) if fails else 1.0
+    return float(available[problem.columns.owner[j]]) if fails else 1.0
 
 
 @compiled
 def state_bounds(
-    problem: Problem, j: int, t: int, share: Floats, factor: Floats
+    problem: Problem, j: int, t: int, available: Floats, demand_factor: Floats
 ) -> tuple[float, float]:
-    """A column's bounds, given the `share` of each asset and the `factor` on each load."""
+    """A column's bounds, given the `available` share of each asset and the factor on each load."""
     columns = problem.columns
-    kind, owner = columns.kind[j], integer(columns.owner[j])
+    kind = columns.kind[j]
     if kind < Kind.SHED:
         lower, upper = column_bounds(problem, j, t)
-        up = _available(problem, j, share)
-        return lower * up, upper * up
-    demand = value_at(problem.demand.power, t, owner) * factor[owner]
-    limit = value_at(columns.ceiling, t, j)
+        share = _available_share(problem, j, available)
+        return lower * share, upper * share
+    load = integer(columns.owner[j])
+    demand = value_at(problem.demand.power, t, load) * demand_factor[load]
+    shed_max = value_at(columns.ceiling, t, j)
     if kind == Kind.SHED:
-        return 0.0, min(limit, max(demand, 0.0))
-    return 0.0, max(demand - limit if kind == Kind.EXCESS else -demand, 0.0)
+        return 0.0, min(shed_max, max(demand, 0.0))
+    return 0.0, max(demand - shed_max if kind == Kind.EXCESS else -demand, 0.0)
 
 
 @compiled
-def per_unit_bound(problem: Problem, j: int, t: int, share: Floats, lower: bool) -> float:
+def per_unit_bound(problem: Problem, j: int, t: int, available: Floats, lower: bool) -> float:
     """What a unit of its asset's capacity adds to a column's lower or upper bound."""
     table = problem.columns.lower if lower else problem.columns.upper
-    return value_at(table, t, j) * _available(problem, j, share)
+    return value_at(table, t, j) * _available_share(problem, j, available)
 
 
 @compiled
-def flowgate_per_unit(problem: Problem, flowgate: int, t: int, lower: bool) -> float:
+def per_unit_limit(problem: Problem, g: int, t: int, lower: bool) -> float:
     """What a unit of its asset's capacity adds to a flowgate's lower or upper limit."""
     flowgates = problem.flowgates
-    return value_at(
-        flowgates.lower if lower else flowgates.upper, t, integer(flowgates.limit[flowgate])
-    )
+    table = flowgates.lower if lower else flowgates.upper
+    return value_at(table, t, integer(flowgates.limit[g]))
 
 
 @compiled
-def flowgate_limits(problem: Problem, flowgate: int, t: int) -> tuple[float, float]:
+def flowgate_limits(problem: Problem, g: int, t: int) -> tuple[float, float]:
     """A flowgate's limits in MW."""
     flowgates = problem.flowgates
-    size, limit = problem.capacity[flowgates.asset[flowgate]], integer(flowgates.limit[flowgate])
-    return value_at(flowgates.lower, t, limit) * size, value_at(flowgates.upper, t, limit) * size
+    capacity = problem.capacity[flowgates.asset[g]]
+    limit = integer(flowgates.limit[g])
+    lower = value_at(flowgates.lower, t, limit) * capacity
+    upper = value_at(flowgates.upper, t, limit) * capacity
+    return lower, upper
+
+
+@compiled
+def unserved(problem: Problem, x: Floats) -> float:
+    """The MW that a state's dispatch sheds or has in violation."""
+    total = 0.0
+    for j in range(problem.columns.first_costly, len(problem.columns.kind)):
+        total += x[j]
+    return total

@@ -1,27 +1,38 @@
-"""What a scan reports: a row for each short or priced state, and each flowgate that binds."""
+"""What the kernel returns: a row for each short or priced state, and for each of its flowgates."""
 
 from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from pypsa_srpm.arrays import Floats
-from pypsa_srpm.dispatch.kernel.block import Block
-from pypsa_srpm.dispatch.kernel.dense import add_multiple, assign, fill
+from pypsa_srpm.arrays import Floats, Ints
 from pypsa_srpm.dispatch.kernel.problem import (
     Problem,
     flowgate_limits,
-    flowgate_per_unit,
     per_unit_bound,
+    per_unit_limit,
     row_of,
 )
+from pypsa_srpm.dispatch.kernel.vectors import add_multiple, assign, fill
 from pypsa_srpm.jit.boxes import box
 from pypsa_srpm.jit.decorators import allocating, compiled, integer
 from pypsa_srpm.system.variables import Kind
 
-# How a state came out. If TIED, other optimal prices would pay an offer differently. With storage
-# it can be UNSHARED, optimal but with a tie left unbroken, or its program can be TOO_LARGE.
-SOLVED, TIED, FAILED, UNSHARED, TOO_LARGE = 0, 1, 2, 3, 4
+# Why each snapshot of a sample has to be dispatched; zero if it need not be.
+Reasons = NDArray[np.int8]
+NOT_CLEARED = 1  # screening found no proof; it is recorded if it sheds
+REQUESTED = 2  # the caller wants it recorded, whether it sheds or not
+REQUESTED_AS_PRICED = 3  # and wants its ties broken as if it had a price
+
+# The status of a state.
+SOLVED = 0
+TIED_PRICES = 1  # solved, but other optimal prices would pay an offer differently
+FAILED = 2  # left to the general solver
+UNBROKEN_TIE = 3  # with storage: optimal, but a tie-breaking rule did not converge
+TOO_LARGE = 4  # with storage: the program would not fit into memory
+
+_FLOWGATE_FIELDS = 4
 
 
 class Field(IntEnum):
@@ -36,75 +47,86 @@ class Field(IntEnum):
 
 
 class Records(NamedTuple):
-    """The rows found so far. A flowgate's row holds its state's row, number, price and rent."""
+    """The rows found so far."""
 
     states: list[Floats]
-    flowgates: list[Floats]
-    earnings: Floats  # of every asset, in the state that is being recorded
-    lsrp: Floats  # likewise
+    flowgates: list[Floats]  # the state's row, the flowgate's number, its price and its rent
+    # Sums for the state that is about to be recorded:
+    earnings: Floats  # by asset
+    lsrp: Floats  # by bus
 
 
-FLOWGATE_FIELDS = 4
+@compiled
+def mark_requested(requested: Ints, first: int, sample: int, reasons: Reasons) -> int:
+    """Mark a sample's rows of `requested`, which begin at `first`. Returns where they end."""
+    while first < len(requested) and requested[first, 0] == sample:
+        reasons[requested[first, 1]] = REQUESTED_AS_PRICED if requested[first, 2] else REQUESTED
+        first += 1
+    return first
 
 
 @allocating
 def new_records(problem: Problem) -> Records:
-    """No rows yet."""
-    state = np.zeros(len(problem.capacity)), np.zeros(len(problem.wiring.entry))
-    return box(Records([np.empty(0)][:0], [np.empty(0)][:0], *state))
+    """Records without rows."""
+    return box(
+        Records(
+            states=[np.empty(0)][:0],
+            flowgates=[np.empty(0)][:0],
+            earnings=np.zeros(len(problem.capacity)),
+            lsrp=np.zeros(len(problem.grid.row_of_bus)),
+        )
+    )
 
 
 @compiled
 def _row_width(problem: Problem) -> int:
-    # Storage without capacity is valued afterwards, from the LSRPs.
-    prices = len(problem.wiring.entry) * (problem.detailed or len(problem.storage.asset) > 0)
+    # Unbuilt storage is valued afterwards, from the LSRPs.
+    has_lsrp = problem.detailed or len(problem.storage.asset) > 0
+    prices = len(problem.grid.row_of_bus) * has_lsrp
     columns = len(problem.columns.kind) * problem.detailed
-    return Field.EARNINGS.value + len(problem.valued) + prices + columns
+    return Field.EARNINGS.value + len(problem.priced_assets) + prices + columns
 
 
 @allocating
 def record_status(problem: Problem, sample: int, t: int, status: int, records: Records) -> Floats:
-    """Append a row that holds no more than how a state came out."""
+    """Append and return a row that holds no more than a state and its status."""
     row = np.zeros(_row_width(problem))
-    row[Field.SAMPLE.value], row[Field.SNAPSHOT.value], row[Field.STATUS.value] = sample, t, status
+    row[Field.SAMPLE.value] = sample
+    row[Field.SNAPSHOT.value] = t
+    row[Field.STATUS.value] = status
     records.states.append(row)
     return row
 
 
 @allocating
 def record_flowgate(
-    problem: Problem,
-    flowgate: int,
-    t: int,
-    dual: float,
-    ptdf: Floats,
-    shifted: float,
-    records: Records,
+    problem: Problem, g: int, t: int, dual: float, ptdf: Floats, shift_flow: float, records: Records
 ) -> None:
-    """Add a flowgate's part to the LSRPs and earnings of the next state, in detail with a row."""
+    """Add a flowgate's part to the next state's LSRPs and earnings. In detail, append its row."""
+    asset = problem.flowgates.asset[g]
     if dual != 0:
         add_multiple(records.lsrp, dual, ptdf, len(ptdf))
-        records.earnings[problem.flowgates.asset[flowgate]] -= dual * flowgate_per_unit(
-            problem, flowgate, t, dual > 0
-        )
+        records.earnings[asset] -= dual * per_unit_limit(problem, g, t, dual > 0)
     if problem.detailed:
-        low, high = flowgate_limits(problem, flowgate, t)
-        if dual == 0 or problem.offered[problem.flowgates.asset[flowgate]]:
-            low = high = 0.0  # what an offer's limit earns is its receipts
-        row = np.empty(FLOWGATE_FIELDS)
-        row[0], row[1], row[2] = len(records.states), flowgate, -dual
-        row[3] = -dual * ((high if dual < 0 else low) - shifted)  # eq. 8 and 59
+        low, high = flowgate_limits(problem, g, t)
+        if dual == 0 or problem.offered[asset]:
+            low = high = 0.0  # what an offer's limit earns is its receipts, and no rent
+        row = np.empty(_FLOWGATE_FIELDS)
+        row[0] = len(records.states)
+        row[1] = g
+        row[2] = -dual
+        row[3] = -dual * ((high if dual < 0 else low) - shift_flow)  # eq. 8 and 59
         records.flowgates.append(row)
 
 
 @compiled
 def add_earnings(
-    problem: Problem, j: int, t: int, share: Floats, reduced: float, records: Records
+    problem: Problem, j: int, t: int, available: Floats, reduced_cost: float, records: Records
 ) -> None:
-    """Credit the owner of a column with the option to run, less the obligation to (eq. 41)."""
-    if reduced != 0 and problem.columns.kind[j] < Kind.SHED:
-        per_unit = per_unit_bound(problem, j, t, share, reduced > 0)
-        records.earnings[problem.columns.owner[j]] -= reduced * per_unit
+    """Credit the owner of a column with the value of the bound that binds, per unit (eq. 41)."""
+    if reduced_cost != 0 and problem.columns.kind[j] < Kind.SHED:
+        per_unit = per_unit_bound(problem, j, t, available, reduced_cost > 0)
+        records.earnings[problem.columns.owner[j]] -= reduced_cost * per_unit
 
 
 @allocating
@@ -112,15 +134,17 @@ def record_state(
     problem: Problem, sample: int, t: int, status: int, x: Floats, records: Records
 ) -> None:
     """Append a state's row, with the LSRPs and earnings that have been added up for it."""
-    columns, row = problem.columns, record_status(problem, sample, t, status, records)
+    columns = problem.columns
+    row = record_status(problem, sample, t, status, records)
     cost = columns.cost[row_of(columns.cost, t)]
     for j in range(columns.first_costly, len(columns.kind)):
         row[Field.COST.value] += cost[j] * x[j]
         if columns.kind[j] != Kind.SHED:
             row[Field.VIOLATION.value] += x[j]
-    for v in range(len(problem.valued)):
-        row[Field.EARNINGS.value + v] = records.earnings[problem.valued[v]]
-    rest, buses = row[Field.EARNINGS.value + len(problem.valued) :], len(records.lsrp)
+    for v in range(len(problem.priced_assets)):
+        row[Field.EARNINGS.value + v] = records.earnings[problem.priced_assets[v]]
+    rest = row[Field.EARNINGS.value + len(problem.priced_assets) :]
+    buses = len(records.lsrp)
     assign(rest, records.lsrp, min(buses, len(rest)))
     assign(rest[buses:], x, len(rest) - buses)
     fill(records.earnings, 0.0)
@@ -128,29 +152,11 @@ def record_state(
 
 
 @allocating
-def record_block(
-    problem: Problem, block: Block, sample: int, status: int, records: Records
-) -> None:
-    """Append the rows of a solved state."""
-    lp, t, width = block.lp, block.snapshot, len(problem.columns.kind)
-    for i in range(lp.used[0]):
-        dual, ptdf = lp.reduced[width + i], block.ptdf[i]
-        if block.flowgate[i] >= 0:
-            record_flowgate(problem, block.flowgate[i], t, dual, ptdf, block.shifted[i], records)
-        elif dual != 0:
-            add_multiple(records.lsrp, dual, ptdf, len(ptdf))
-    for j in range(width):
-        if problem.columns.reservoir[j] < 0:
-            add_earnings(problem, j, t, block.share, lp.reduced[j], records)
-    record_state(problem, sample, t, status, lp.x, records)
-
-
-@allocating
 def as_tables(problem: Problem, records: Records) -> tuple[Floats, Floats]:
-    """The rows of the states, and those of the flowgates."""
-    return _stack(records.states, _row_width(problem)), _stack(
-        records.flowgates, integer(FLOWGATE_FIELDS)
-    )
+    """The rows of the states, and those of the flowgates, as two arrays."""
+    states = _stack(records.states, _row_width(problem))
+    flowgates = _stack(records.flowgates, integer(_FLOWGATE_FIELDS))
+    return states, flowgates
 
 
 @allocating

@@ -1,4 +1,4 @@
-"""Moves through one sample's events, keeping track of what is available."""
+"""Moves through one sample's failures and repairs, keeping track of what is available."""
 
 from typing import NamedTuple
 
@@ -9,57 +9,63 @@ from pypsa_srpm.jit.boxes import box
 from pypsa_srpm.jit.decorators import allocating, compiled, integer
 from pypsa_srpm.outages.chains import Chains, Events, draw_events
 
-# Units only came back, if anything; a unit failed; a branch failed or came back.
-GAINED, LOST, REWIRED = 0, 1, 2
+# What `seek` has passed: repairs at most; a unit's failure; a branch's failure or repair.
+NO_FAILURE, UNIT_FAILED, TOPOLOGY_CHANGED = 0, 1, 2
 
 
 class Timeline(NamedTuple):
-    """A position in a sample."""
+    """A sample's events, and what is available at one point among them."""
 
     sample: int
     events: Events
-    asset: Ints
+    asset: Ints  # of each Markov chain
     units: Ints
-    up: Ints
-    share: Floats  # of each asset
-    passed: Ints  # one entry: the events that have happened
+    units_up: Ints
+    available: Floats  # the share of each asset
+    passed: Ints  # one entry: the number of events that have happened
 
 
 @allocating
 def start_timeline(chains: Chains, sample: int, assets: int) -> Timeline:
-    """Draw a sample, and stand before its first snapshot."""
-    share, up = np.empty(assets), np.empty(len(chains.units), np.int64)
+    """Draw a sample's events, and return the point before its first snapshot."""
+    available = np.empty(assets)
     for a in range(assets):
-        share[a] = 1.0
-    for c in range(len(up)):
-        up[c] = chains.units[c]
+        available[a] = 1.0
+    units_up = np.empty(len(chains.units), np.int64)
+    for c in range(len(units_up)):
+        units_up[c] = chains.units[c]
     events = draw_events(chains, sample)
     passed = np.zeros(1, np.int64)
-    return box(Timeline(sample, events, chains.asset, chains.units, up, share, passed))
+    return box(Timeline(sample, events, chains.asset, chains.units, units_up, available, passed))
 
 
 @compiled
-def seek(timeline: Timeline, snapshot: int, first_branch: int) -> int:
+def seek(timeline: Timeline, t: int, first_branch: int) -> int:
     """Go forward or back to a snapshot, and return the gravest change on the way."""
-    events, passed, gravest = timeline.events, timeline.passed[0], integer(GAINED)
+    events = timeline.events
+    passed = timeline.passed[0]
+    gravest = integer(NO_FAILURE)
     while True:
-        if passed < len(events.chain) and events.snapshot[passed] <= snapshot:
-            e, step = passed, 1
-        elif passed > 0 and events.snapshot[passed - 1] > snapshot:
-            e, step = passed - 1, -1
+        if passed < len(events.chain) and events.snapshot[passed] <= t:
+            e, direction = passed, 1
+        elif passed > 0 and events.snapshot[passed - 1] > t:
+            e, direction = passed - 1, -1
         else:
             break
-        c, lost = events.chain[e], step * events.change[e]
-        timeline.up[c] -= lost
-        timeline.share[timeline.asset[c]] = timeline.up[c] / timeline.units[c]
-        gravest = max(gravest, REWIRED if timeline.asset[c] >= first_branch else LOST * (lost > 0))
-        passed += step
+        c = events.chain[e]
+        failed = direction * events.change[e]
+        timeline.units_up[c] -= failed
+        timeline.available[timeline.asset[c]] = timeline.units_up[c] / timeline.units[c]
+        is_branch = timeline.asset[c] >= first_branch
+        gravest = max(gravest, TOPOLOGY_CHANGED if is_branch else UNIT_FAILED * (failed > 0))
+        passed += direction
     timeline.passed[0] = passed
     return gravest
 
 
 @compiled
-def next_change(timeline: Timeline, horizon: int) -> int:
-    """The snapshot of the next event."""
-    passed, events = timeline.passed[0], timeline.events
+def next_event(timeline: Timeline, horizon: int) -> int:
+    """The snapshot of the next event, or `horizon` if there is none."""
+    events = timeline.events
+    passed = timeline.passed[0]
     return int(events.snapshot[passed]) if passed < len(events.chain) else horizon

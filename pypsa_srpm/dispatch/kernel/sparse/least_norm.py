@@ -1,9 +1,10 @@
-"""The point of least weighted squares in the feasible region of a large sparse program.
+"""The point of least weighted norm in the feasible region of a large sparse program.
 
-Few columns have a weight, and few rows bear on them. So the squares are minimised over some chosen
-rows alone, which fall into small groups that share no column. The simplex method then tries to
-complete that point. Where it cannot, its proof is a row on the weighted columns, a Benders
-feasibility cut, which joins the chosen rows.
+Few columns are in the norm, and few rows bear on them. So this is a Benders decomposition. The
+master problem minimises the norm over some of the rows alone. These fall into small groups that
+share no column, and the dense solver takes each. The subproblem fixes the columns of the norm, and
+looks for values of the others by the simplex method. If there are none, its Farkas certificates
+become feasibility cuts in the master problem.
 """
 
 from typing import NamedTuple
@@ -11,146 +12,174 @@ from typing import NamedTuple
 import numpy as np
 
 from pypsa_srpm.arrays import Bools, Floats, Ints
-from pypsa_srpm.dispatch.kernel.dense import assign
-from pypsa_srpm.dispatch.kernel.simplex import FEASIBLE, TIGHT
-from pypsa_srpm.dispatch.kernel.sparse.matrix import COLUMN, NEXT, ROW, clear, listed
+from pypsa_srpm.dispatch.kernel.dense import least_norm as dense
+from pypsa_srpm.dispatch.kernel.sparse.matrix import COLUMN, NEXT, ROW, clear, nonzeros
 from pypsa_srpm.dispatch.kernel.sparse.program import (
     COLUMNS,
-    FULL,
     GAVE_UP,
     INFEASIBLE,
     OPTIMAL,
+    OUT_OF_ROOM,
     ROWS,
     Program,
     add_term,
     close_row,
 )
-from pypsa_srpm.dispatch.kernel.sparse.simplex import SMALLEST_PIVOT, iterate, restart
-from pypsa_srpm.dispatch.kernel.squares import least_squares, new_budget
+from pypsa_srpm.dispatch.kernel.sparse.simplex import iterate, restart
+from pypsa_srpm.dispatch.kernel.tolerances import BINDING_TOL, PIVOT_TOL, PRIMAL_TOL
+from pypsa_srpm.dispatch.kernel.vectors import assign
 from pypsa_srpm.jit.boxes import box
 from pypsa_srpm.jit.decorators import allocating, compiled, flag, integer
 
 _MOST_ROUNDS = 60
-_MOST_ROUNDING = 1e-4
+_MOST_ROUNDING_ERROR = 1e-4  # by which a row that gives no cut may be violated
 _MOST_ROWS = 700  # in one group
 
 
-class Squares(NamedTuple):
-    """The sum of x² / scale over the columns whose scale is not zero."""
+class Norm(NamedTuple):
+    """The sum of x² / scale over the columns whose scale is not zero, with its master problem."""
 
     scale: Floats
     start: Floats  # a feasible point
-    chosen: Bools  # the rows that the squares are minimised over
-    due: Bools  # those of them whose group has yet to be solved
-    in_proof: Bools  # the columns whose bounds a cut rests on
+    in_master: Bools  # by row
+    unsolved: Bools  # the master's rows whose group has yet to be solved
+    in_certificate: Bools  # the columns whose bounds a cut rests on
     budget: Ints  # one entry: the arithmetic that may still be spent on the groups
 
 
+class _Cut(NamedTuple):
+    """The sum of coefficient x column is at least `bound`."""
+
+    column: Ints
+    coefficient: Floats
+    bound: float
+
+
 @allocating
-def new_squares(lp: Program, in_proof: Bools) -> Squares:
-    """No weights and no rows yet, starting from the program's point."""
+def new_norm(lp: Program, in_certificate: Bools) -> Norm:
+    """A norm without columns or rows. The program's point, which must be feasible, is its start."""
     start = np.empty(len(lp.x))
     assign(start, lp.x, lp.counts[COLUMNS])
-    rows = np.zeros((2, len(lp.slack)), np.bool_)
-    return box(Squares(np.zeros(len(lp.x)), start, rows[0], rows[1], in_proof, new_budget()))
+    return box(
+        Norm(
+            scale=np.zeros(len(lp.x)),
+            start=start,
+            in_master=np.zeros(len(lp.slack), np.bool_),
+            unsolved=np.zeros(len(lp.slack), np.bool_),
+            in_certificate=in_certificate,
+            budget=dense.new_budget(),
+        )
+    )
 
 
 @compiled
-def weigh(lp: Program, squares: Squares, j: int, scale: float) -> None:
-    """Count the square of a column, unless it is fixed."""
+def add_to_norm(lp: Program, norm: Norm, j: int, scale: float) -> None:
+    """Add x² / `scale` for a column, unless it is fixed, and move it as near to zero as it can go."""
     if lp.lower[j] < lp.upper[j] and scale > 0:
-        squares.scale[j] = scale
+        norm.scale[j] = scale
         lp.x[j] = min(max(0.0, lp.lower[j]), lp.upper[j])
 
 
 @compiled
-def choose_row(lp: Program, squares: Squares, i: int, chosen: bool) -> None:
-    """Say whether to minimise over a row. Each that is newer than the start must be named."""
-    entry, slack, activity = lp.matrix.entry, lp.slack[i], 0.0
-    e = entry[lp.matrix.newest[i, ROW], NEXT + ROW]
+def set_master_row(lp: Program, norm: Norm, i: int, in_master: bool) -> None:
+    """Say whether a row is in the master problem. Call this for every row newer than the norm."""
+    entry = lp.matrix.entry
+    activity = 0.0
+    e = entry[lp.matrix.head[i, ROW], NEXT + ROW]  # past the slack
     while e >= 0:
-        activity += lp.matrix.value[e] * squares.start[entry[e, COLUMN]]
+        activity += lp.matrix.value[e] * norm.start[entry[e, COLUMN]]
         e = entry[e, NEXT + ROW]
-    squares.start[slack] = activity
-    squares.chosen[i] = squares.due[i] = chosen
+    norm.start[lp.slack[i]] = activity
+    norm.in_master[i] = norm.unsolved[i] = in_master
 
 
 @allocating
-def least_norm(lp: Program, squares: Squares) -> int:
-    """Move `lp.x` to the answer. The program must have no costs."""
+def least_norm(lp: Program, norm: Norm) -> int:
+    """Move `lp.x` to the point of least norm, and return the status. There must be no costs."""
     for _ in range(_MOST_ROUNDS):
-        if not solve_groups(lp, squares):
+        if not solve_master(lp, norm):
             break
-        status = _complete(lp, squares)
+        status = _solve_subproblem(lp, norm)
         if status != INFEASIBLE:
             return status
     return GAVE_UP
 
 
 @allocating
-def solve_groups(lp: Program, squares: Squares) -> bool:
-    """Minimise over the chosen rows alone. False on failure."""
-    rows, columns = np.empty(lp.counts[ROWS], np.int64), np.empty(lp.counts[COLUMNS], np.int64)
-    row_place, taken = np.zeros(len(rows), np.int64), np.zeros(len(columns), np.bool_)
+def solve_master(lp: Program, norm: Norm) -> bool:
+    """Minimise the norm over the master's rows alone, group by group. False on failure."""
+    rows = np.empty(lp.counts[ROWS], np.int64)
+    columns = np.empty(lp.counts[COLUMNS], np.int64)
+    place = np.zeros(len(rows), np.int64)
+    grouped = np.zeros(len(columns), np.bool_)
     for i in range(len(rows)):
-        if squares.due[i]:
-            height, width = _find_group(lp, squares, i, rows, columns, row_place, taken)
-            if lp.stop[0] or not _solve_group(lp, squares, height, columns[:width], row_place):
+        if norm.unsolved[i]:
+            height, width = _find_group(lp, norm, i, rows, columns, place, grouped)
+            if lp.stop[0] or not _solve_group(lp, norm, height, columns[:width], place):
                 return False
     return True
 
 
 @compiled
 def _find_group(
-    lp: Program, squares: Squares, first: int, rows: Ints, columns: Ints, place: Ints, taken: Bools
+    lp: Program, norm: Norm, first: int, rows: Ints, columns: Ints, place: Ints, grouped: Bools
 ) -> tuple[int, int]:
-    """List the chosen rows that movable columns tie to the first. `place` counts them from 1."""
-    entry, newest = lp.matrix.entry, lp.matrix.newest
-    rows[0], place[first] = first, 1
-    height, width, done = 1, 0, 0
+    """List the master's `rows` that movable `columns` connect to the first, and count both.
+
+    This is a breadth-first search. It writes each row's `place` in the list, counting from 1.
+    """
+    entry, head = lp.matrix.entry, lp.matrix.head
+    rows[0] = first
+    place[first] = 1
+    height, width = 1, 0
+    done = 0
     while done < height:
-        squares.due[rows[done]] = False
-        e = newest[rows[done], ROW]
+        norm.unsolved[rows[done]] = False
+        e = head[rows[done], ROW]
         done += 1
         while e >= 0:
             j = entry[e, COLUMN]
             e = entry[e, NEXT + ROW]
-            if taken[j] or lp.lower[j] == lp.upper[j]:
+            if grouped[j] or lp.lower[j] == lp.upper[j]:
                 continue
-            taken[j], columns[width] = True, j
+            grouped[j] = True
+            columns[width] = j
             width += 1
-            below = newest[j, COLUMN]
-            while below >= 0:
-                i = entry[below, ROW]
-                if squares.chosen[i] and not place[i]:
+            other = head[j, COLUMN]
+            while other >= 0:
+                i = entry[other, ROW]
+                if norm.in_master[i] and not place[i]:
                     rows[height] = i
                     height += 1
                     place[i] = height
-                below = entry[below, NEXT + COLUMN]
+                other = entry[other, NEXT + COLUMN]
     return height, width
 
 
 @allocating
-def _solve_group(lp: Program, squares: Squares, height: int, columns: Ints, place: Ints) -> bool:
-    weighted = False
+def _solve_group(lp: Program, norm: Norm, height: int, columns: Ints, place: Ints) -> bool:
+    """Minimise the norm over one group, with the dense solver. False on failure."""
+    in_norm = False
     for j in columns:
-        weighted |= squares.scale[j] > 0
-    if not weighted:
+        in_norm |= norm.scale[j] > 0
+    if not in_norm:
         return True
     if height > _MOST_ROWS:
         return False
-    entry, width = lp.matrix.entry, len(columns)
-    rows, limits, x = np.zeros((height, width)), np.empty((4, width)), np.empty(width)
+    entry = lp.matrix.entry
+    rows = np.zeros((height, len(columns)))
+    variables = np.empty((4, len(columns)))
     for c, j in enumerate(columns):
-        limits[0, c], limits[1, c] = lp.lower[j], lp.upper[j]
-        limits[2, c] = min(max(squares.start[j], lp.lower[j]), lp.upper[j])
-        limits[3, c] = squares.scale[j]
-        e = lp.matrix.newest[j, COLUMN]
+        variables[dense.LOWER, c], variables[dense.UPPER, c] = lp.lower[j], lp.upper[j]
+        variables[dense.START, c] = min(max(norm.start[j], lp.lower[j]), lp.upper[j])
+        variables[dense.SCALE, c] = norm.scale[j]
+        e = lp.matrix.head[j, COLUMN]
         while e >= 0:
-            if squares.chosen[entry[e, ROW]]:
+            if norm.in_master[entry[e, ROW]]:
                 rows[place[entry[e, ROW]] - 1, c] = lp.matrix.value[e]
             e = entry[e, NEXT + COLUMN]
-    if not least_squares(rows, limits, limits[3], x, FEASIBLE / 10, squares.budget):
+    x = np.empty(len(columns))
+    if not dense.least_norm(rows, variables, x, PRIMAL_TOL / 10, norm.budget):
         return False
     for c, j in enumerate(columns):
         lp.x[j] = x[c]
@@ -158,75 +187,90 @@ def _solve_group(lp: Program, squares: Squares, height: int, columns: Ints, plac
 
 
 @allocating
-def _complete(lp: Program, squares: Squares) -> int:
-    """Hold the weighted columns and move the others until all rows hold, or else add cuts."""
+def _solve_subproblem(lp: Program, norm: Norm) -> int:
+    """Fix the columns of the norm, and move the others until all rows hold.
+
+    If they cannot, add feasibility cuts to the master problem and return INFEASIBLE.
+    """
     count = lp.counts[COLUMNS]
-    saved = np.empty((4, count))
+    lower, upper = np.empty(count), np.empty(count)
+    primal_tol = np.empty(count)
+    x = np.empty(count)
     for j in range(count):
-        saved[0, j], saved[1, j] = lp.lower[j], lp.upper[j]
-        saved[2, j], saved[3, j] = lp.tolerance[j], lp.x[j]
-        if squares.scale[j] > 0:
+        lower[j], upper[j] = lp.lower[j], lp.upper[j]
+        primal_tol[j] = lp.primal_tol[j]
+        x[j] = lp.x[j]
+        if norm.scale[j] > 0:
             lp.lower[j] = lp.upper[j] = lp.x[j]
-    cuts = [np.empty((0, 2))][:0]
+    status, cuts = _find_cuts(lp, norm)
+    for j in range(count):
+        lp.lower[j], lp.upper[j] = lower[j], upper[j]
+        lp.primal_tol[j] = primal_tol[j]
+        if norm.scale[j] > 0:
+            lp.x[j] = x[j]
+    if status != OPTIMAL or not len(cuts):
+        return status
+    for cut in cuts:
+        for k in range(len(cut.column)):
+            add_term(lp, cut.column[k], cut.coefficient[k])
+        i = close_row(lp, cut.bound, np.inf)
+        if i < 0:
+            return OUT_OF_ROOM
+        set_master_row(lp, norm, i, flag(True))
+    return INFEASIBLE
+
+
+@allocating
+def _find_cuts(lp: Program, norm: Norm) -> tuple[int, list[_Cut]]:
+    """Run the simplex method on past each row that cannot hold. Returns its status, and the cuts."""
+    cuts = [_Cut(np.empty(0, np.int64), np.empty(0), 0.0)][:0]
     status = restart(lp)
     while status == OPTIMAL:
         status = iterate(lp)
         if status != INFEASIBLE:
             break
-        cut = _read_cut(lp, squares)
-        if _is_more_than_rounding(lp, squares, cut):
+        cut = _read_cut(lp, norm)
+        if _cuts_off_point(lp, norm, cut):
             cuts.append(cut)
         leaving = lp.heap[0]
-        lost = max(lp.lower[leaving] - lp.x[leaving], lp.x[leaving] - lp.upper[leaving])
-        lp.tolerance[leaving] = np.inf  # look for further cuts as if this row held
-        status = OPTIMAL if len(cuts) or lost < _MOST_ROUNDING else GAVE_UP
+        violation = max(lp.lower[leaving] - lp.x[leaving], lp.x[leaving] - lp.upper[leaving])
+        lp.primal_tol[leaving] = np.inf  # look for further cuts as if this row held
+        status = OPTIMAL if len(cuts) or violation < _MOST_ROUNDING_ERROR else GAVE_UP
     clear(lp.terms)
-    for j in range(count):
-        lp.lower[j], lp.upper[j] = saved[0, j], saved[1, j]
-        lp.tolerance[j] = saved[2, j]
-        if squares.scale[j] > 0:
-            lp.x[j] = saved[3, j]
-    if status != OPTIMAL or not len(cuts):
-        return status
-    for cut in cuts:
-        for k in range(1, len(cut)):
-            add_term(lp, int(cut[k, 0]), cut[k, 1])
-        i = close_row(lp, cut[0, 1], np.inf)
-        if i < 0:
-            return FULL
-        choose_row(lp, squares, i, flag(True))
-    return INFEASIBLE
-
-
-@compiled
-def _is_more_than_rounding(lp: Program, squares: Squares, cut: Floats) -> bool:
-    """Whether the held point breaks a cut by more than the start does, which is feasible."""
-    here, there = cut[0, 1], cut[0, 1]
-    for k in range(1, len(cut)):
-        here -= cut[k, 1] * lp.lower[int(cut[k, 0])]
-        there -= cut[k, 1] * squares.start[int(cut[k, 0])]
-    return len(cut) > 1 and here > max(there, 0.0) + TIGHT / 5
+    return status, cuts
 
 
 @allocating
-def _read_cut(lp: Program, squares: Squares) -> Floats:
-    """The row that cannot hold, as a lower bound and then pairs of a column and a coefficient."""
-    terms, leaving = lp.terms, lp.heap[0]
+def _read_cut(lp: Program, norm: Norm) -> _Cut:
+    """The certificate in `lp.terms` as a cut on the columns of the norm."""
+    terms = lp.terms
+    leaving = lp.heap[0]
     sign = -1.0 if lp.x[leaving] > lp.upper[leaving] else 1.0
-    cut = np.empty((terms.length[0] + 1, 2))
-    count, bound, largest = 1, 0.0, 0.0
-    for j in listed(terms):
+    columns, coefficients = np.empty(terms.length[0], np.int64), np.empty(terms.length[0])
+    count = 0
+    bound = 0.0
+    largest = 0.0
+    for j in nonzeros(terms):
         coefficient = -sign * terms.value[j]
-        if abs(coefficient) <= SMALLEST_PIVOT or (lp.basic[j] and j != leaving):
+        if abs(coefficient) <= PIVOT_TOL or (lp.basic[j] and j != leaving):
             continue
-        squares.in_proof[j] = True
-        if squares.scale[j] > 0:
-            cut[count, 0], cut[count, 1] = j, coefficient
+        norm.in_certificate[j] = True
+        if norm.scale[j] > 0:
+            columns[count], coefficients[count] = j, coefficient
             largest = max(largest, abs(coefficient))
             count += 1
         else:
             bound -= coefficient * (lp.upper[j] if coefficient > 0 else lp.lower[j])
-    cut[0, 1] = bound
     for k in range(count):
-        cut[k, 1] /= largest
-    return cut[: integer(count)]
+        coefficients[k] /= largest
+    return _Cut(columns[: integer(count)], coefficients[: integer(count)], bound / largest)
+
+
+@compiled
+def _cuts_off_point(lp: Program, norm: Norm, cut: _Cut) -> bool:
+    """Whether the master's point violates a cut by more than rounding: more than the start does."""
+    at_point = at_start = cut.bound
+    for k, j in enumerate(cut.column):
+        at_point -= cut.coefficient[k] * lp.lower[j]
+        at_start -= cut.coefficient[k] * norm.start[j]
+    return len(cut.column) > 0 and at_point > max(at_start, 0.0) + BINDING_TOL / 5

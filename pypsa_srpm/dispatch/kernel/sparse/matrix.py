@@ -1,4 +1,12 @@
-"""Sparse vectors, and a sparse matrix that can grow and be read by row or by column."""
+"""Sparse vectors, and a sparse matrix that can grow and be read by row or by column.
+
+A *line* is a row or a column, as its `side` says. To go through the entries of one:
+
+    e = matrix.head[line, side]
+    while e >= 0:
+        ...  # matrix.entry[e, ROW], matrix.entry[e, COLUMN], matrix.value[e]
+        e = matrix.entry[e, NEXT + side]
+"""
 
 from typing import NamedTuple
 
@@ -10,39 +18,42 @@ from pypsa_srpm.jit.decorators import allocating, compiled, inlined, integer
 
 Indices = NDArray[np.int32]
 
-# The fields of an entry. The one that links it on along its row is NEXT + ROW.
+# The fields of an entry. NEXT + ROW is the next entry of its row, NEXT + COLUMN of its column.
 ROW, COLUMN, NEXT = 0, 1, 2
 
 
 class Vector(NamedTuple):
-    """All values, and a list of the positions that may hold other than zero."""
+    """A dense array with a list of its nonzeros: a sparse accumulator. Listed values may be zero."""
 
     value: Floats
     listed: Bools
-    position: Indices
+    position: Indices  # the list
     length: Ints  # one entry: the length of the list
 
 
 class Matrix(NamedTuple):
-    """Entries that are linked along their row and their column, from the newest to the oldest."""
+    """Entries in linked lists, along their row and their column, from the newest to the oldest."""
 
     entry: Indices  # entries x fields
     value: Floats
-    newest: Indices  # positions x (ROW, COLUMN): where each list begins, or -1
+    head: Indices  # lines x (ROW, COLUMN): the first entry of each list, or -1
     length: Ints  # one entry: the number of entries
 
 
 @allocating
 def new_vector(size: int) -> Vector:
-    """All zero."""
+    """A vector of zeros."""
     return Vector(
-        np.zeros(size), np.zeros(size, np.bool_), np.empty(size, np.int32), np.zeros(1, np.int64)
+        value=np.zeros(size),
+        listed=np.zeros(size, np.bool_),
+        position=np.empty(size, np.int32),
+        length=np.zeros(1, np.int64),
     )
 
 
 @compiled
 def add(vector: Vector, i: int, amount: float) -> None:
-    """Add to one value."""
+    """Add to one value, and list its position."""
     if not vector.listed[i]:
         vector.listed[i] = True
         vector.position[vector.length[0]] = i
@@ -51,7 +62,7 @@ def add(vector: Vector, i: int, amount: float) -> None:
 
 
 @inlined
-def listed(vector: Vector) -> Indices:
+def nonzeros(vector: Vector) -> Indices:
     """The positions that may hold other than zero."""
     return vector.position[: vector.length[0]]
 
@@ -59,10 +70,10 @@ def listed(vector: Vector) -> Indices:
 @compiled
 def clear(vector: Vector) -> None:
     """Set all values to zero."""
-    value, is_listed = vector.value, vector.listed
-    for i in listed(vector):
+    value, listed = vector.value, vector.listed
+    for i in nonzeros(vector):
         value[i] = 0.0
-        is_listed[i] = False
+        listed[i] = False
     vector.length[0] = 0
 
 
@@ -70,28 +81,28 @@ def clear(vector: Vector) -> None:
 def copy_vector(target: Vector, source: Vector) -> None:
     """Make `target` equal to `source`."""
     clear(target)
-    for i in listed(source):
+    for i in nonzeros(source):
         if source.value[i] != 0:
             add(target, integer(i), source.value[i])
 
 
 @allocating
 def new_matrix(size: int, most_entries: int) -> Matrix:
-    """Room for `size` rows and as many columns. Each must be emptied before it is used."""
+    """Room for `size` rows and as many columns. A line's `head` must be set to -1 before use."""
     return Matrix(
-        np.empty((most_entries, 4), np.int32),
-        np.empty(most_entries),
-        np.empty((size, 2), np.int32),
-        np.zeros(1, np.int64),
+        entry=np.empty((most_entries, 4), np.int32),
+        value=np.empty(most_entries),
+        head=np.empty((size, 2), np.int32),
+        length=np.zeros(1, np.int64),
     )
 
 
 @compiled
-def empty_out(matrix: Matrix, size: int) -> None:
+def clear_matrix(matrix: Matrix, size: int) -> None:
     """Leave no entry in a square matrix of this size."""
-    newest = matrix.newest
+    head = matrix.head
     for i in range(size):
-        newest[i, ROW] = newest[i, COLUMN] = -1
+        head[i, ROW] = head[i, COLUMN] = -1
     matrix.length[0] = 0
 
 
@@ -104,25 +115,27 @@ def has_room(matrix: Matrix, entries: int) -> bool:
 @compiled
 def append(matrix: Matrix, row: int, column: int, value: float) -> None:
     """Add an entry, for which there must be room."""
-    e, entry, newest = matrix.length[0], matrix.entry, matrix.newest
+    entry, head = matrix.entry, matrix.head
+    e = matrix.length[0]
     entry[e, ROW], entry[e, COLUMN] = row, column
-    entry[e, NEXT + ROW], entry[e, NEXT + COLUMN] = newest[row, ROW], newest[column, COLUMN]
-    newest[row, ROW] = newest[column, COLUMN] = e
+    entry[e, NEXT + ROW], entry[e, NEXT + COLUMN] = head[row, ROW], head[column, COLUMN]
+    head[row, ROW] = head[column, COLUMN] = e
     matrix.value[e] = value
     matrix.length[0] = e + 1
 
 
 @compiled
 def add_line(vector: Vector, matrix: Matrix, side: int, line: int, factor: float) -> None:
-    """Add a multiple of one row or column, as `side` says, to a vector."""
+    """Add a multiple of one row or column to a vector."""
     entry, coefficient = matrix.entry, matrix.value
-    value, is_listed, index, count = vector.value, vector.listed, vector.position, vector.length[0]
-    e = matrix.newest[line, side]
+    value, listed, position = vector.value, vector.listed, vector.position
+    count = vector.length[0]
+    e = matrix.head[line, side]
     while e >= 0:
         i = entry[e, 1 - side]
-        if not is_listed[i]:
-            is_listed[i] = True
-            index[count] = i
+        if not listed[i]:
+            listed[i] = True
+            position[count] = i
             count += 1
         value[i] += factor * coefficient[e]
         e = entry[e, NEXT + side]

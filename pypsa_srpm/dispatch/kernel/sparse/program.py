@@ -1,12 +1,15 @@
-"""A sparse linear program that is built row by row, with the state of its solution."""
+"""A sparse linear program that is built row by row, with the state of its solution.
+
+Call `new_program` and `add_column`, and for each row `add_term` and then `close_row`. Columns and
+rows may be added after a solve, and the next one goes on from its basis.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from pypsa_srpm.arrays import Bools, Floats, Ints
-from pypsa_srpm.dispatch.kernel.simplex import FEASIBLE, FREE
-from pypsa_srpm.dispatch.kernel.sparse.factors import Factors, new_factors
+from pypsa_srpm.dispatch.kernel.sparse.lu import Factors, new_factors
 from pypsa_srpm.dispatch.kernel.sparse.matrix import (
     COLUMN,
     ROW,
@@ -17,18 +20,19 @@ from pypsa_srpm.dispatch.kernel.sparse.matrix import (
     append,
     clear,
     has_room,
-    listed,
     new_matrix,
     new_vector,
+    nonzeros,
 )
+from pypsa_srpm.dispatch.kernel.tolerances import DUAL_TOL, PRIMAL_TOL
 from pypsa_srpm.jit.boxes import box
 from pypsa_srpm.jit.decorators import allocating, compiled, integer
 
-# How a solve ends. FULL means that the program has outgrown the room that it was given.
-OPTIMAL, INFEASIBLE, FULL, GAVE_UP = 0, 1, 2, 3
-# The fields of `Program.counts`.
+# How a solve ends. OUT_OF_ROOM means that the program has outgrown its arrays.
+OPTIMAL, INFEASIBLE, OUT_OF_ROOM, GAVE_UP = 0, 1, 2, 3
+# The fields of `Program.counts`. WORK is the number of entries visited so far.
 COLUMNS, ROWS, WORK = 0, 1, 2
-_SMALLEST = 1e-11  # coefficient
+_SMALLEST_COEFFICIENT = 1e-11
 
 
 class Program(NamedTuple):
@@ -38,83 +42,88 @@ class Program(NamedTuple):
     """
 
     matrix: Matrix
-    slack: Indices  # of each row
+    counts: Ints
+    # By row:
+    slack: Indices
+    basis: Indices  # the column that pivots on it
+    # By column:
     lower: Floats
     upper: Floats
     cost: Floats
     x: Floats
-    reduced: Floats
+    reduced: Floats  # cost
     basic: Bools
-    basis: Indices  # the column that pivots on each row
-    inertia: Floats  # of columns that cost the same, those with less of this move first
-    shift: Floats  # what inertia has added to each cost so far
-    tolerance: Floats  # by which each column may break a bound
-    edge: Floats  # the dual steepest-edge weight of each basic column
-    rounding: Floats  # one entry: the reduced cost that counts as none
-    counts: Ints
+    perturbation: Floats  # of columns that cost the same, those with less of this move first
+    cost_shift: Floats  # what perturbation has added to its cost so far
+    primal_tol: Floats  # by which it may violate a bound
+    edge_weight: Floats  # of dual steepest-edge pricing, while it is basic
+    dual_tol: Floats  # one entry: the reduced cost that counts as zero
     factors: Factors
-    terms: Vector  # over the columns: the row being written, or the pivot row
-    row: Vector  # these three are work space over the rows
-    column: Vector
-    spare: Vector
-    violated: Vector  # lists the rows whose basic column may be out of bounds
-    heap: Ints
-    ratio: Floats
     stop: Bools  # one entry, which another thread sets to end the solve
+    # Work space:
+    terms: Vector  # over the columns: the row being written, or the pivot row of the tableau
+    row: Vector  # these four are over the rows
+    column: Vector
+    work: Vector
+    violated: Vector  # lists the rows whose basic column may be out of bounds
+    heap: Ints  # the candidates of the ratio test
+    ratio: Floats
 
 
 @allocating
 def new_program(most_columns: int, most_rows: int, most_entries: int, stop: Bools) -> Program:
-    """An empty program. The limits leave out the slacks."""
-    width, entries = most_columns + most_rows, most_entries + most_rows
-    real, rounding = np.empty((10, width)), np.empty(1)
-    rounding[0] = FREE
+    """An empty program with room for so many columns, rows and entries, besides the slacks'."""
+    width = most_columns + most_rows
+    entries = most_entries + most_rows
+    by_column = np.empty((10, width))
+    dual_tol = np.empty(1)
+    dual_tol[0] = DUAL_TOL
     return box(
         Program(
-            new_matrix(width, entries),
-            np.empty(most_rows, np.int32),
-            real[0],
-            real[1],
-            real[2],
-            real[3],
-            real[4],
-            np.empty(width, np.bool_),
-            np.empty(most_rows, np.int32),
-            real[5],
-            real[6],
-            real[7],
-            real[8],
-            rounding,
-            np.zeros(3, np.int64),
-            new_factors(most_rows, 2 * entries + 20_000),
-            new_vector(width),
-            new_vector(most_rows),
-            new_vector(most_rows),
-            new_vector(most_rows),
-            new_vector(most_rows),
-            np.empty(width, np.int64),
-            real[9],
-            stop,
+            matrix=new_matrix(width, entries),
+            counts=np.zeros(3, np.int64),
+            slack=np.empty(most_rows, np.int32),
+            basis=np.empty(most_rows, np.int32),
+            lower=by_column[0],
+            upper=by_column[1],
+            cost=by_column[2],
+            x=by_column[3],
+            reduced=by_column[4],
+            basic=np.empty(width, np.bool_),
+            perturbation=by_column[5],
+            cost_shift=by_column[6],
+            primal_tol=by_column[7],
+            edge_weight=by_column[8],
+            dual_tol=dual_tol,
+            factors=new_factors(most_rows, 2 * entries + 20_000),
+            stop=stop,
+            terms=new_vector(width),
+            row=new_vector(most_rows),
+            column=new_vector(most_rows),
+            work=new_vector(most_rows),
+            violated=new_vector(most_rows),
+            heap=np.empty(width, np.int64),
+            ratio=by_column[9],
         )
     )
 
 
 @compiled
 def add_column(
-    lp: Program, lower: float, upper: float, cost: float, start: float, inertia: float
+    lp: Program, lower: float, upper: float, cost: float, start: float, perturbation: float
 ) -> int:
     """Append a column, and return its number. Without a cost it may start between its bounds."""
     j = integer(lp.counts[COLUMNS])
     lp.counts[COLUMNS] = j + 1
-    lp.matrix.newest[j, COLUMN] = -1
+    lp.matrix.head[j, COLUMN] = -1
     lp.lower[j], lp.upper[j] = lower, upper
     lp.cost[j] = cost
     lp.x[j] = min(max(start, lower), upper)
-    # The golden ratio spreads the inertias, so that no two are equal.
-    lp.inertia[j] = inertia * (1 + 0.25 * (j * 0.6180339887498949 % 1))
-    lp.reduced[j] = lp.shift[j] = 0.0
-    lp.tolerance[j] = FEASIBLE
-    lp.edge[j] = 1.0
+    # The golden ratio spreads the perturbations, so that no two are equal.
+    lp.perturbation[j] = perturbation * (1 + 0.25 * (j * 0.6180339887498949 % 1))
+    lp.reduced[j] = lp.cost_shift[j] = 0.0
+    lp.primal_tol[j] = PRIMAL_TOL
+    lp.edge_weight[j] = 1.0
     lp.basic[j] = False
     return j
 
@@ -127,16 +136,18 @@ def add_term(lp: Program, column: int, coefficient: float) -> None:
 
 @compiled
 def close_row(lp: Program, lower: float, upper: float) -> int:
-    """Append the terms as a row, with a basic slack. Returns its number, or -1 if full."""
-    i, terms = integer(lp.counts[ROWS]), lp.terms
+    """Append the terms as a row, with a basic slack. Returns its number, or -1 if out of room."""
+    i = integer(lp.counts[ROWS])
+    terms = lp.terms
     if i == len(lp.slack) or not has_room(lp.matrix, terms.length[0] + 1):
         clear(terms)
         return -1
     lp.counts[ROWS] = i + 1
-    lp.matrix.newest[i, ROW] = -1
-    slack, activity = add_column(lp, lower, upper, 0.0, 0.0, 1.0), 0.0
-    for j in listed(terms):
-        if abs(terms.value[j]) > _SMALLEST:
+    lp.matrix.head[i, ROW] = -1
+    slack = add_column(lp, lower, upper, 0.0, 0.0, 1.0)
+    activity = 0.0
+    for j in nonzeros(terms):
+        if abs(terms.value[j]) > _SMALLEST_COEFFICIENT:
             append(lp.matrix, i, integer(j), terms.value[j])
             activity += terms.value[j] * lp.x[j]
     clear(terms)
@@ -152,7 +163,7 @@ def row_duals(lp: Program) -> Floats:
     """The change in cost per unit of each row's bound, with zeros for the rows still to come."""
     duals = np.zeros(len(lp.slack))
     for i in range(lp.counts[ROWS]):
-        if abs(lp.reduced[lp.slack[i]]) > lp.rounding[0]:
+        if abs(lp.reduced[lp.slack[i]]) > lp.dual_tol[0]:
             duals[i] = lp.reduced[lp.slack[i]]
     return duals
 
@@ -162,7 +173,9 @@ def save_basis(lp: Program) -> Floats:
     """The point, the edge weights and which columns are basic, for `restore_basis`."""
     saved = np.empty((3, lp.counts[COLUMNS]))
     for j in range(lp.counts[COLUMNS]):
-        saved[0, j], saved[1, j], saved[2, j] = lp.x[j], lp.edge[j], lp.basic[j]
+        saved[0, j] = lp.x[j]
+        saved[1, j] = lp.edge_weight[j]
+        saved[2, j] = lp.basic[j]
     return saved
 
 
@@ -172,19 +185,20 @@ def restore_basis(lp: Program, saved: Floats) -> None:
     for j in range(lp.counts[COLUMNS]):
         lp.basic[j] = j >= saved.shape[1] or saved[2, j] > 0
         if j < saved.shape[1]:
-            lp.x[j], lp.edge[j] = saved[0, j], saved[1, j]
+            lp.x[j] = saved[0, j]
+            lp.edge_weight[j] = saved[1, j]
 
 
 @compiled
-def hold(lp: Program, j: int) -> None:
-    """Fix a column at its value."""
+def fix_column(lp: Program, j: int) -> None:
+    """Set both bounds of a column to its value."""
     lp.lower[j] = lp.upper[j] = min(max(lp.x[j], lp.lower[j]), lp.upper[j])
 
 
 @compiled
-def keep_optimal(lp: Program) -> None:
-    """Narrow a solved program to its optimal points, and leave it without costs."""
+def restrict_to_optima(lp: Program) -> None:
+    """Fix every column of a solved program that has a reduced cost, and drop the costs."""
     for j in range(lp.counts[COLUMNS]):
-        if abs(lp.reduced[j]) > lp.rounding[0]:
-            hold(lp, j)
+        if abs(lp.reduced[j]) > lp.dual_tol[0]:
+            fix_column(lp, j)
         lp.cost[j] = 0.0

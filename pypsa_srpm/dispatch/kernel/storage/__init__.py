@@ -1,1 +1,14 @@
-"""Dispatches the samples of a system whose storage ties snapshots together."""
+"""The dispatch of a sample whose snapshots storage ties together, on the sparse solver.
+
+Storage follows a *schedule*, which is planned once for all samples. Only a *window* of a sample's
+snapshots goes into a program: those that screening cannot clear, and their neighbours. In the
+*skipped* snapshots storage keeps to the schedule. `kernel.with_storage` runs the loop.
+
+    window              the program of those snapshots; read it first
+    flowgates           solves it, adding the flowgates that are overloaded
+    column_generation   finds the skipped snapshots that could improve on its solution
+    warm_start          its first basis
+    dispatch_ties, price_ties, records
+    greedy, schedule    a first schedule, and how a solved window improves it
+    unbuilt             what the first MW of storage without capacity would earn
+"""

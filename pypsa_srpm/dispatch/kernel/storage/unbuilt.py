@@ -1,4 +1,8 @@
-"""What the first MW of storage without capacity would earn, taking prices as they are."""
+"""What the first MW of unbuilt storage would earn by arbitrage, as a price taker.
+
+Each reservoir and sample is a small program over the snapshots that have a price. In the others
+power is free, so the reservoir may charge all that it can.
+"""
 
 import numpy as np
 
@@ -20,79 +24,80 @@ from pypsa_srpm.outages.chains import Chains
 
 
 @entry_point
-def first_mw(
-    given: Problem, chains: Chains, reservoirs: Ints, sample: Ints, snapshot: Ints, lsrp: Floats
+def arbitrage_earnings(
+    unboxed: Problem, chains: Chains, reservoirs: Ints, sample: Ints, snapshot: Ints, lsrp: Floats
 ) -> Floats:
     """States x reservoirs: the earnings per hour of some reservoirs that have a capacity of 1.
 
-    The states are sorted. In all others power is free.
+    The states are sorted, and `lsrp` is states x buses. In all other states it is zero.
     """
-    problem = box(given)
-    earnings, end = np.zeros((len(sample), len(reservoirs))), 0
+    problem = box(unboxed)
+    earnings = np.zeros((len(sample), len(reservoirs)))
+    end = 0
     while end < len(sample):
         first = end
         while end < len(sample) and sample[end] == sample[first]:
             end += 1
         timeline = start_timeline(chains, sample[first], len(problem.capacity))
         for k, r in enumerate(reservoirs):
-            _trade(
-                problem, timeline, r, snapshot[first:end], lsrp[first:end], earnings[first:end, k]
-            )
+            own = earnings[first:end, k]
+            _solve_arbitrage(problem, timeline, r, snapshot[first:end], lsrp[first:end], own)
     return earnings
 
 
 @allocating
-def _trade(
+def _solve_arbitrage(
     problem: Problem, timeline: Timeline, r: int, snapshots: Ints, lsrp: Floats, earnings: Floats
 ) -> None:
     """Write what one reservoir earns in the states of one sample."""
-    storage, horizon = problem.storage, len(problem.weight)
-    width = integer(storage.start[r + 1] - storage.start[r])
+    storage = problem.storage
+    horizon = len(problem.weight)
     bus = problem.ports.bus[storage.drawing[storage.start[r]]]
-    price, steps = np.zeros(horizon), np.empty(horizon, np.int64)
+    price = np.zeros(horizon)
     for s, t in enumerate(snapshots):
         price[t] = lsrp[s, bus]
-    count, priced = 0, False
+    included = np.empty(horizon, np.int64)
+    count = 0
+    any_price = False
     for t in range(horizon):
-        priced |= price[t] != 0
-        if price[t] != 0 or storage.edge[t]:
-            steps[count] = t
+        any_price |= price[t] != 0
+        if price[t] != 0 or storage.bounds_period[t]:
+            included[count] = t
             count += 1
-    if not priced:
+    if not any_price:
         return
+    width = integer(storage.start[r + 1] - storage.start[r])
     lp = new_program(count * (width + 2), 2 * count, count * (width + 4), np.zeros(1, np.bool_))
-    columns = np.empty((2, horizon), np.int64)
-    _define_trade(problem, timeline, lp, r, steps[:count], price, columns[0], columns[1])
+    first_power = _define_arbitrage(problem, timeline, lp, r, included[:count], price)
     # Storage that could not keep its own minimum level has no first MW.
-    if optimise(lp) == OPTIMAL:
-        for s, t in enumerate(snapshots):
-            for j in range(columns[1, t], columns[1, t] + width) if price[t] != 0 else range(0):
+    if optimise(lp) != OPTIMAL:
+        return
+    for s, t in enumerate(snapshots):
+        if price[t] != 0:
+            for j in range(first_power[t], first_power[t] + width):
                 earnings[s] -= lp.cost[j] * lp.x[j] / problem.weight[t]
 
 
-@compiled
-def _define_trade(
-    problem: Problem,
-    timeline: Timeline,
-    lp: Program,
-    r: int,
-    steps: Ints,
-    price: Floats,
-    level: Ints,
-    first_power: Ints,
-) -> None:
-    """Fill in the program, and by snapshot the columns of the level and of the first power."""
-    storage, last = problem.storage, integer(0)
-    for t in steps:
+@allocating
+def _define_arbitrage(
+    problem: Problem, timeline: Timeline, lp: Program, r: int, snapshots: Ints, price: Floats
+) -> Ints:
+    """Fill in the program. Returns by snapshot the first of the columns that draw on the level."""
+    storage = problem.storage
+    level = np.empty(len(price), np.int64)
+    for t in snapshots:
         level[t] = _add_level(problem, lp, r, t)
-    for t in steps:
+    first_power = np.empty(len(price), np.int64)
+    last = integer(0)
+    for t in snapshots:
         previous = storage.previous[t, r]
         before = level[previous] if previous >= 0 else integer(-1)
-        if previous > last and not storage.edge[previous]:
-            before = _cross_gap(problem, timeline, lp, r, last, t, level[last])
-        seek(timeline, t, problem.wiring.first_asset)
-        first_power[t] = _add_step(problem, timeline, lp, r, t, price[t], before, level[t])
+        if previous > last and not storage.bounds_period[previous]:
+            before = _add_free_charging(problem, timeline, lp, r, last, t, level[last])
+        seek(timeline, t, problem.grid.first_asset)
+        first_power[t] = _add_snapshot(problem, timeline, lp, r, t, price[t], before, level[t])
         last = t
+    return first_power
 
 
 @compiled
@@ -103,7 +108,13 @@ def _add_level(problem: Problem, lp: Program, r: int, t: int) -> int:
 
 
 @compiled
-def _add_step(
+def _power_bounds(problem: Problem, timeline: Timeline, j: int, t: int) -> tuple[float, float]:
+    # An asset's column reads no demand factor, so any array will do for those.
+    return state_bounds(problem, j, t, timeline.available, timeline.available)
+
+
+@compiled
+def _add_snapshot(
     problem: Problem,
     timeline: Timeline,
     lp: Program,
@@ -113,43 +124,53 @@ def _add_step(
     before: int,
     level: int,
 ) -> int:
-    """Add a snapshot's energy balance, and return the first of the columns that draw on it."""
-    storage, gain = problem.storage, problem.ports.gain[row_of(problem.ports.gain, t)]
+    """Add the energy balance between the columns `before` and `level`, and what draws on it.
+
+    Returns the first of the new columns.
+    """
+    storage = problem.storage
+    gain = problem.ports.gain[row_of(problem.ports.gain, t)]
     add_term(lp, level, 1.0)
     if before >= 0:
         add_term(lp, before, -value_at(storage.decay, t, r))
     first = integer(-1)
-    for column in storage.drawing[storage.start[r] : storage.start[r + 1]]:
-        j, lower, upper, cost = integer(column), 0.0, 0.0, 0.0
-        if j < problem.columns.outputs:
-            lower, upper = state_bounds(problem, j, t, timeline.share, timeline.share)
+    for drawing in storage.drawing[storage.start[r] : storage.start[r + 1]]:
+        j = integer(drawing)
+        lower = upper = cost = 0.0
+        if j < problem.columns.num_outputs:
+            lower, upper = _power_bounds(problem, timeline, j, t)
             cost = -price * gain[j] * problem.weight[t]
-        place = add_column(lp, lower, upper, cost, 0.0, 0.1)
-        add_term(lp, place, -value_at(problem.columns.draw, t, j))
-        first = place if first < 0 else first
+        column = add_column(lp, lower, upper, cost, 0.0, 0.1)
+        add_term(lp, column, -value_at(problem.columns.level_gain, t, j))
+        first = column if first < 0 else first
     close_row(lp, 0.0, 0.0)
     return first
 
 
 @compiled
-def _cross_gap(
+def _add_free_charging(
     problem: Problem, timeline: Timeline, lp: Program, r: int, last: int, end: int, origin: int
 ) -> int:
-    """The column of the level just before `end`: at most what charging ever since `last` gives."""
-    storage, start = problem.storage, _add_level(problem, lp, r, end - 1)
-    kept, gained = 1.0, 0.0
+    """Add the level just before `end`, and return its column.
+
+    It is at most what the column `origin`, the level in `last`, becomes by charging ever since.
+    """
+    storage = problem.storage
+    level = _add_level(problem, lp, r, end - 1)
+    retained = 1.0
+    charged = 0.0
     for t in range(end - 1, last, -1):
-        seek(timeline, t, problem.wiring.first_asset)
+        seek(timeline, t, problem.grid.first_asset)
         for column in storage.drawing[storage.start[r] : storage.start[r + 1]]:
             j = integer(column)
-            if j < problem.columns.outputs:
-                lower, upper = state_bounds(problem, j, t, timeline.share, timeline.share)
-                draw = value_at(problem.columns.draw, t, j)
-                gained += kept * draw * (upper if draw > 0 else lower)
-        kept *= value_at(storage.decay, t, r)
-        if gained > lp.upper[start] and lp.lower[origin] >= 0:
-            return start
-    add_term(lp, start, 1.0)
-    add_term(lp, origin, -kept)
-    close_row(lp, -np.inf, gained)
-    return start
+            if j < problem.columns.num_outputs:
+                lower, upper = _power_bounds(problem, timeline, j, t)
+                level_gain = value_at(problem.columns.level_gain, t, j)
+                charged += retained * level_gain * (upper if level_gain > 0 else lower)
+        retained *= value_at(storage.decay, t, r)
+        if charged > lp.upper[level] and lp.lower[origin] >= 0:
+            return level  # it can fill up from empty
+    add_term(lp, level, 1.0)
+    add_term(lp, origin, -retained)
+    close_row(lp, -np.inf, charged)
+    return level

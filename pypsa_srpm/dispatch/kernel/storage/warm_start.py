@@ -1,146 +1,161 @@
-"""Gives a new window its first basis, point and flow limits."""
+"""Gives a new window its first basis, point and flowgate rows."""
 
+from pypsa_srpm.dispatch.kernel.candidate import Candidate
 from pypsa_srpm.dispatch.kernel.problem import Problem, value_at
-from pypsa_srpm.dispatch.kernel.screen import Trial
-from pypsa_srpm.dispatch.kernel.simplex import FEASIBLE
 from pypsa_srpm.dispatch.kernel.sparse.program import Program
-from pypsa_srpm.dispatch.kernel.storage.flow_limits import add_limit
-from pypsa_srpm.dispatch.kernel.storage.window import BEFORE, FLOWGATE, ROW, Window
+from pypsa_srpm.dispatch.kernel.storage.flowgates import add_flowgate
+from pypsa_srpm.dispatch.kernel.storage.window import Window
+from pypsa_srpm.dispatch.kernel.tolerances import PRIMAL_TOL
 from pypsa_srpm.dispatch.kernel.topology import Topology
 from pypsa_srpm.jit.decorators import allocating, compiled, integer
 from pypsa_srpm.system.variables import Kind
 
 
 @allocating
-def warm_start(problem: Problem, window: Window, earlier: list[Window], trial: Trial) -> bool:
-    """Go on from an `earlier` window if there is one, and elsewhere from the schedule.
+def warm_start(
+    problem: Problem, window: Window, earlier: list[Window], candidate: Candidate
+) -> bool:
+    """Start from the `earlier` window, if that list holds one, and elsewhere from the schedule.
 
-    False if the flow limits do not fit.
+    False if the flowgates' rows do not fit.
     """
-    own = integer(0)
+    has_earlier = len(earlier) > 0
+    old_step = integer(0)
     for s, t in enumerate(window.snapshots):
         topology = window.topologies[s]
-        if len(earlier) and earlier[0].snapshots[own] == t:
-            _copy_step(window, s, earlier[0], own)
-            fits = _copy_limits(problem, window, topology, s, earlier[0], own, trial)
-            own += 1
+        if has_earlier and earlier[0].snapshots[old_step] == t:
+            _copy_step(window, s, earlier[0], old_step)
+            fits = _copy_flowgates(problem, window, topology, s, earlier[0], old_step, candidate)
+            old_step += 1
         else:
-            if len(earlier):
-                _carry_levels(problem, window, s)
-            fits = _start_on_schedule(problem, window, topology, s, len(earlier) > 0, trial)
+            if has_earlier:
+                _continue_deviations(problem, window, s)
+            fits = _start_on_schedule(problem, window, topology, s, has_earlier, candidate)
         if not fits:
             return False
     return True
 
 
 @compiled
-def _start_on_schedule(
-    problem: Problem, window: Window, topology: Topology, step: int, widening: bool, trial: Trial
+def _copy_step(window: Window, step: int, old: Window, old_step: int) -> None:
+    """Copy the basis and the point of a step's columns and balances."""
+    for j, column in enumerate(window.column[step]):
+        if column >= 0:
+            _copy_column(window.lp, integer(column), old.lp, integer(old.column[old_step, j]))
+    for b, row in enumerate(window.balance_row[step]):
+        if row >= 0:
+            _copy_row(window.lp, integer(row), old.lp, integer(old.balance_row[old_step, b]))
+    for r, row in enumerate(window.energy_row[step]):
+        if row >= 0:
+            # Its bounds depend on what is skipped before it, and so its value is not copied.
+            basic = old.lp.basic[old.lp.slack[old.energy_row[old_step, r]]]
+            window.lp.basic[window.lp.slack[row]] = basic
+
+
+@compiled
+def _copy_flowgates(
+    problem: Problem,
+    window: Window,
+    topology: Topology,
+    step: int,
+    old: Window,
+    old_step: int,
+    candidate: Candidate,
 ) -> bool:
-    lp, schedule, t = window.lp, problem.schedule, window.snapshots[step]
+    """Add the flowgate rows that a step had before. False if they do not fit."""
+    k = old.flowgates.head[old_step]
+    while k >= 0:
+        row = add_flowgate(problem, window, topology, step, old.flowgates.flowgate[k], candidate)
+        if row < 0:
+            return False
+        _copy_row(window.lp, row, old.lp, old.flowgates.row[k])
+        k = old.flowgates.next[k]
+    return True
+
+
+@compiled
+def _copy_row(lp: Program, i: int, old: Program, old_row: int) -> None:
+    _copy_column(lp, integer(lp.slack[i]), old, integer(old.slack[old_row]))
+
+
+@compiled
+def _copy_column(lp: Program, j: int, old: Program, old_column: int) -> None:
+    lp.x[j] = old.x[old_column]
+    lp.basic[j] = old.basic[old_column]
+    lp.edge_weight[j] = old.edge_weight[old_column]
+
+
+@compiled
+def _continue_deviations(problem: Problem, window: Window, step: int) -> None:
+    """Start a new step's states of charge as far from the schedule as the step before left them."""
+    storage = problem.storage
+    lp = window.lp
+    for r, level in enumerate(storage.level):
+        if storage.built[r]:
+            deviation = lp.x[window.column[step - 1, level]]
+            for t in range(window.snapshots[step - 1] + 1, window.snapshots[step] + 1):
+                deviation *= value_at(storage.decay, t, r)
+            lp.x[window.column[step, level]] = deviation
+
+
+@compiled
+def _start_on_schedule(
+    problem: Problem,
+    window: Window,
+    topology: Topology,
+    step: int,
+    basic_levels: bool,
+    candidate: Candidate,
+) -> bool:
+    """Give a step the schedule's basis, or a crash basis, and its flowgates. False if no room."""
+    schedule = problem.schedule
+    lp = window.lp
+    t = window.snapshots[step]
     # The factorisation brings back the slacks that it needs.
-    for rows in (window.balance[step], window.energy[step]):
+    for rows in (window.balance_row[step], window.energy_row[step]):
         for row in rows:
             if row >= 0:
                 lp.basic[lp.slack[row]] = False
-    if schedule.solved[t]:
-        for j, place in enumerate(window.column[step]):
-            if place >= 0:
-                lp.basic[place] = schedule.basic[t, j]
+    if schedule.has_basis[t]:
+        for j, column in enumerate(window.column[step]):
+            if column >= 0:
+                lp.basic[column] = schedule.basic[t, j]
     else:
-        _guess_basis(problem, window, step, widening)
-    for k, flowgate in enumerate(schedule.flowgates[t]):
-        if flowgate >= 0:
-            row = add_limit(problem, window, topology, step, flowgate, trial)
+        _crash_basis(problem, window, step, basic_levels)
+    for k, g in enumerate(schedule.flowgates[t]):
+        if g >= 0:
+            row = add_flowgate(problem, window, topology, step, g, candidate)
             if row < 0:
                 return False
-            if schedule.solved[t]:
+            if schedule.has_basis[t]:
                 lp.basic[lp.slack[row]] = schedule.basic[t, len(problem.columns.kind) + k]
     return True
 
 
 @compiled
-def _copy_limits(
-    problem: Problem,
-    window: Window,
-    topology: Topology,
-    step: int,
-    source: Window,
-    own: int,
-    trial: Trial,
-) -> bool:
-    label, k = source.limits.label, source.limits.newest[own]
-    while k >= 0:
-        row = add_limit(problem, window, topology, step, label[k, FLOWGATE], trial)
-        if row < 0:
-            return False
-        _copy_row(window.lp, row, source.lp, label[k, ROW])
-        k = label[k, BEFORE]
-    return True
+def _crash_basis(problem: Problem, window: Window, step: int, basic_levels: bool) -> None:
+    """Make basic what lies between its bounds; of an island's generators, that with most room.
 
-
-@compiled
-def _copy_step(window: Window, step: int, source: Window, own: int) -> None:
-    for j, place in enumerate(window.column[step]):
-        if place >= 0:
-            _copy_column(window.lp, integer(place), source.lp, integer(source.column[own, j]))
-    for b, row in enumerate(window.balance[step]):
-        if row >= 0:
-            _copy_row(window.lp, integer(row), source.lp, integer(source.balance[own, b]))
-    for r, row in enumerate(window.energy[step]):
-        if row >= 0:
-            # Its bounds depend on the gap before it, and so its value is not copied.
-            basic = source.lp.basic[source.lp.slack[source.energy[own, r]]]
-            window.lp.basic[window.lp.slack[row]] = basic
-
-
-@compiled
-def _copy_row(lp: Program, i: int, source: Program, own: int) -> None:
-    _copy_column(lp, integer(lp.slack[i]), source, integer(source.slack[own]))
-
-
-@compiled
-def _copy_column(lp: Program, j: int, source: Program, own: int) -> None:
-    lp.x[j] = source.x[own]
-    lp.basic[j] = source.basic[own]
-    lp.edge[j] = source.edge[own]
-
-
-@compiled
-def _carry_levels(problem: Problem, window: Window, step: int) -> None:
-    """A step out of a gap departs from the schedule as the step before it does."""
-    storage, lp = problem.storage, window.lp
-    for r, level in enumerate(storage.level):
-        if storage.built[r]:
-            departure = lp.x[window.column[step - 1, level]]
-            for t in range(window.snapshots[step - 1] + 1, window.snapshots[step] + 1):
-                departure *= value_at(storage.decay, t, r)
-            lp.x[window.column[step, level]] = departure
-
-
-@compiled
-def _guess_basis(problem: Problem, window: Window, step: int, widening: bool) -> None:
-    """Take what lies between its bounds, but of each island's generators only the roomiest.
-
-    Basic levels tie steps together, which makes every pivot dearer. That pays only when
-    `widening`, where energy is known to have a long way to go.
+    `basic_levels` tie steps together, which makes every pivot dearer. That pays only in a window
+    that has grown, where energy is known to have a long way to go.
     """
-    lp, columns = window.lp, problem.columns
-    # Before the first solve these are free to hold each balance's choice, and its room.
-    chosen, most_room = lp.basis, lp.ratio
-    for row in window.balance[step]:
+    columns = problem.columns
+    lp = window.lp
+    # Before the first solve these are free to hold each balance's generator, and its room.
+    generator, most_room = lp.basis, lp.ratio
+    for row in window.balance_row[step]:
         if row >= 0:
-            chosen[row], most_room[row] = -1, FEASIBLE
-    for j, place in enumerate(window.column[step]):
-        if place < 0:
+            generator[row], most_room[row] = -1, PRIMAL_TOL
+    for j, column in enumerate(window.column[step]):
+        if column < 0:
             continue
-        room = min(lp.upper[place] - lp.x[place], lp.x[place] - lp.lower[place])
-        if j >= columns.outputs or columns.reservoir[j] >= 0:
-            lp.basic[place] = room > FEASIBLE and (widening or columns.kind[j] != Kind.LEVEL)
+        room = min(lp.upper[column] - lp.x[column], lp.x[column] - lp.lower[column])
+        if j >= columns.num_outputs or columns.reservoir[j] >= 0:
+            lp.basic[column] = room > PRIMAL_TOL and (basic_levels or columns.kind[j] != Kind.LEVEL)
             continue
-        row = window.balance[step, problem.ports.bus[j]]
+        row = window.balance_row[step, problem.ports.bus[j]]
         if room > most_room[row]:
-            if chosen[row] >= 0:
-                lp.basic[chosen[row]] = False
-            lp.basic[place] = True
-            chosen[row], most_room[row] = place, room
+            if generator[row] >= 0:
+                lp.basic[generator[row]] = False
+            lp.basic[column] = True
+            generator[row], most_room[row] = column, room
