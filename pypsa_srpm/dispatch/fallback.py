@@ -21,7 +21,7 @@ _BATCH_SIZE = 100_000
 
 
 def can_break_ties(system: System) -> bool:
-    """Whether a block is so small that breaking its ties in linopy costs no more than solving it."""
+    """Whether a block is so small that linopy breaks its ties as cheaply as it solves it."""
     size = len(system.horizon) * (len(system.buses) + len(system.kind))
     return not system.reservoirs or size <= _BATCH_SIZE
 

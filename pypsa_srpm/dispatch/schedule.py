@@ -74,7 +74,7 @@ def with_schedule(
 def _derated_supply(
     system: System, scenario: int, capacity: Floats, chains: Chains, deviations: float
 ) -> Floats:
-    """Snapshots (or one) x assets: the available share, so many standard deviations below its mean."""
+    """Snapshots (or one) x assets: availability, so many standard deviations below its mean."""
     assets = system.assets
     not_branch = chains.asset < assets.first_branch
     asset = chains.asset[not_branch]

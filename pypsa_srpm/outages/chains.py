@@ -85,7 +85,7 @@ def draw_events(chains: Chains, sample: int) -> Events:
 
 @compiled
 def _simulate(chains: Chains, sample: int, found: Ints) -> int:
-    """Write the events into `found` unit by unit, as far as they fit. Returns how many there are."""
+    """Write the events into `found` unit by unit, as far as they fit, and count them all."""
     horizon = len(chains.elapsed)
     count = 0
     for c in range(len(chains.asset)):

@@ -194,7 +194,7 @@ def find_violations(
 ) -> bool:
     """Write into `candidate.flow` how far the dispatch `x` takes each flowgate past a limit.
 
-    Returns False instead if none is overloaded, unless a negative `margin` asks for those that bind.
+    Returns False instead if none is overloaded, unless a negative `margin` asks for binding ones.
     """
     find_injections(problem, t, x, len(problem.ports.bus), candidate)
     if not count_overloads(problem, topology, t, x, candidate) and margin > 0:

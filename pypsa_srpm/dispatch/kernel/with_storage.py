@@ -202,7 +202,7 @@ def _likely_rows(problem: Problem, snapshots: Ints) -> int:
 def _dispatch_window(
     problem: Problem, window: Window, sample: _Sample, most_added: int, candidate: Candidate
 ) -> int:
-    """Solve a window and record it, or else include the snapshots that it lacks. Returns a status."""
+    """Solve a window and record it, or include the snapshots that it lacks. Returns a status."""
     lp = window.lp
     reasons = sample.reasons
     included = sample.included

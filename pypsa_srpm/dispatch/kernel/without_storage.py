@@ -100,7 +100,7 @@ def _dispatch_state(
     candidate: Candidate,
     records: Records,
 ) -> bool:
-    """Solve a state. If it sheds or is requested, break its ties and record it. False on failure."""
+    """Solve a state. If it sheds or is requested, break ties and record it. False on failure."""
     if not solve_state(problem, state, candidate):
         return False
     wanted = reason >= REQUESTED or unserved(problem, state.lp.x) >= problem.negligible

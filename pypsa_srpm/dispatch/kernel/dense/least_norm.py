@@ -93,7 +93,7 @@ def least_norm(rows: Floats, variables: Floats, x: Floats, tolerance: float, bud
             regularisation=by_row[-1],
         )
     )
-    for proximal_step in _PROXIMAL_STEPS:  # noqa: SIM110 (numba has no generator expressions)
+    for proximal_step in _PROXIMAL_STEPS:
         if _proximal_point(newton, tolerance, proximal_step):
             return True
     return False

@@ -47,7 +47,7 @@ class Tableau(NamedTuple):
 
 @allocating
 def new_tableau(columns: int, most_rows: int) -> Tableau:
-    """An empty program. Fill in bounds, costs and a start, then `add_row`, `reprice`, `optimise`."""
+    """An empty program. Write bounds, costs and a start, then `add_row`, `reprice`, `optimise`."""
     width = columns + most_rows
     vectors = np.zeros((6, width))
     return Tableau(
@@ -68,7 +68,7 @@ def new_tableau(columns: int, most_rows: int) -> Tableau:
 
 @compiled
 def add_row(lp: Tableau, lower: float, upper: float) -> None:
-    """Add the row that the caller has written into the next line of `lp.rows`. Its slack is basic."""
+    """Add the row that the caller wrote into the next line of `lp.rows`, with a basic slack."""
     i = lp.counts[ROWS]
     columns = lp.rows.shape[1]
     slack = columns + i
@@ -91,7 +91,7 @@ def add_row(lp: Tableau, lower: float, upper: float) -> None:
 
 @compiled
 def reprice(lp: Tableau) -> None:
-    """Compute the reduced costs, and move nonbasic columns to the bounds that make them feasible."""
+    """Compute the reduced costs, and move nonbasic columns to the bounds that fit their signs."""
     width = lp.rows.shape[1] + lp.counts[ROWS]
     assign(lp.reduced, lp.cost, width)
     for i in range(lp.counts[ROWS]):

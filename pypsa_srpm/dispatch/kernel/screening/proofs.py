@@ -55,7 +55,7 @@ def guess_serves_load(
 def program_serves_load(
     problem: Problem, available: Floats, topology: Topology, t: int, x: Floats, candidate: Candidate
 ) -> bool:
-    """Whether the state's program sheds nothing. `x` goes in as a guess, and out as its solution."""
+    """Whether the state's program sheds nothing. `x` goes in as a guess, and out as a solution."""
     state = build_state(problem, available, topology, t, x, candidate)
     # What sheds under some of the limits sheds under all, and the exact amount can be hard work.
     while optimise(state.lp) and unserved(problem, state.lp.x) < problem.negligible:

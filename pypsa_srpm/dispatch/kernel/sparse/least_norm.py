@@ -74,7 +74,7 @@ def new_norm(lp: Program, in_certificate: Bools) -> Norm:
 
 @compiled
 def add_to_norm(lp: Program, norm: Norm, j: int, scale: float) -> None:
-    """Add x² / `scale` for a column, unless it is fixed, and move it as near to zero as it can go."""
+    """Add x² / `scale` for a column, unless it is fixed, and start it as near zero as it may be."""
     if lp.lower[j] < lp.upper[j] and scale > 0:
         norm.scale[j] = scale
         lp.x[j] = min(max(0.0, lp.lower[j]), lp.upper[j])
@@ -222,7 +222,7 @@ def _solve_subproblem(lp: Program, norm: Norm) -> int:
 
 @allocating
 def _find_cuts(lp: Program, norm: Norm) -> tuple[int, list[_Cut]]:
-    """Run the simplex method on past each row that cannot hold. Returns its status, and the cuts."""
+    """Run the simplex method past each row that cannot hold. Returns its status, and the cuts."""
     cuts = [_Cut(np.empty(0, np.int64), np.empty(0), 0.0)][:0]
     status = restart(lp)
     while status == OPTIMAL:

@@ -23,7 +23,7 @@ ROW, COLUMN, NEXT = 0, 1, 2
 
 
 class Vector(NamedTuple):
-    """A dense array with a list of its nonzeros: a sparse accumulator. Listed values may be zero."""
+    """A sparse accumulator: a dense array with a list of the positions that may be nonzero."""
 
     value: Floats
     listed: Bools

@@ -136,7 +136,7 @@ def _recompute(lp: Program, refactorise: bool) -> int:
 
 @compiled
 def _compute_duals(lp: Program) -> None:
-    """Compute the reduced costs, and move nonbasic columns to the bounds that make them feasible."""
+    """Compute the reduced costs, and move nonbasic columns to the bounds that fit their signs."""
     duals = lp.row
     reduced = lp.reduced
     clear(duals)
@@ -278,7 +278,7 @@ def _far_bound(lp: Program, j: int, violation: float) -> float:
 
 @compiled
 def _list_candidates(lp: Program, violation: float) -> int:
-    """List in `lp.heap` the columns that can lessen the violation, with their ratios. Counts them."""
+    """List in `lp.heap` the columns that could enter, with their ratios, and count them."""
     effect = lp.terms.value
     x = lp.x
     count = 0

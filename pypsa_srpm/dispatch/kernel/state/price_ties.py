@@ -30,7 +30,7 @@ from pypsa_srpm.jit.decorators import allocating, compiled, integer
 def find_prices(
     problem: Problem, state: StateProgram, break_ties: bool, candidate: Candidate
 ) -> int:
-    """Verify the duals of a solved state, after breaking their ties if asked. Returns its status."""
+    """Verify the duals of a solved state, after breaking their ties if asked. Returns a status."""
     lp = state.lp
     status = SOLVED
     if break_ties:

@@ -44,7 +44,7 @@ def include_improving(
 def _mark_improving(
     problem: Problem, window: Window, duals: Floats, step: int, r: int, improving: Bools
 ) -> None:
-    """Mark the snapshots, of those skipped before a step, in which one reservoir could do better."""
+    """Of the snapshots skipped before a step, mark those in which a reservoir could do better."""
     lp = window.lp
     first, end = window.snapshots[step - 1] + 1, window.snapshots[step]
     if _has_value(window, duals, window.spill_row[step, r]):
@@ -76,7 +76,7 @@ def _has_value(window: Window, duals: Floats, row: int) -> bool:
 
 @compiled
 def _could_gain(problem: Problem, r: int, t: int, dual: float, tolerance: float) -> bool:
-    """Whether a reservoir's column could leave its schedule at no loss, or earns by its capacity."""
+    """Whether a reservoir's column could leave its schedule at no loss, or its capacity earns."""
     columns, storage = problem.columns, problem.storage
     for column in storage.drawing[storage.start[r] : storage.start[r + 1]]:
         j = integer(column)

@@ -104,8 +104,10 @@ def _share(
         known_flowgates = window.flowgates.length[0]
         if coupled:
             status = least_norm(lp, norm)
+        elif solve_master(lp, norm):
+            status = OPTIMAL
         else:
-            status = OPTIMAL if solve_master(lp, norm) else GAVE_UP
+            status = GAVE_UP
         if status == OPTIMAL and not add_overloaded(problem, window, flag(True), candidate):
             return OUT_OF_ROOM
         if status != OPTIMAL or window.flowgates.length[0] == known_flowgates:

@@ -121,7 +121,9 @@ def _may_idle(problem: Problem, t: int, idle_level: Floats) -> bool:
                     lower, upper = column_bounds(problem, j, t)
                     level_gain = value_at(problem.columns.level_gain, t, j)
                     may_idle &= lower <= 0 <= upper
-                    may_idle &= depth <= _NEARLY_FULL or max(level_gain * lower, level_gain * upper) <= 0
+                    may_idle &= (
+                        depth <= _NEARLY_FULL or max(level_gain * lower, level_gain * upper) <= 0
+                    )
     return may_idle
 
 
@@ -144,7 +146,7 @@ def _free_storage(problem: Problem, state: StateProgram, idle_level: Floats) -> 
             depth = _depth_of_discharge(problem, t, r, idle_level[r])
             # Discharging costs a little more, so that lossless storage does not cycle for nothing.
             value = _WATER_VALUE * (1 + max(depth, 0.0)) * (1 + 1e-3 * (level_gain * upper < 0))
-            lp.cost[j] = -draw * value
+            lp.cost[j] = -level_gain * value
     reprice(lp)
 
 

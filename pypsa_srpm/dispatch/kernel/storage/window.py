@@ -275,7 +275,7 @@ def _define_energy_balance(
         if window.column[step, j] < 0:
             supply += level_gain * window.x[step, j]
         else:
-            add_term(lp, integer(window.column[step, j]), -draw)
+            add_term(lp, integer(window.column[step, j]), -level_gain)
     window.energy_row[step, r] = close_row(lp, supply, supply)
 
 

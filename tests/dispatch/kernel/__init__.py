@@ -1,0 +1,1 @@
+"""Tests of the kernel's parts, which `conftest` runs as plain Python."""
