@@ -78,13 +78,14 @@ def _dispatch_sample(
 ) -> None:
     """Dispatch the snapshots that have a reason, each starting from the solution before it."""
     guess = np.zeros(len(candidate.x))
-    topology = find_topology(problem, timeline.available)
+    # In a list, since numba would count references to a variable at every snapshot that is skipped.
+    topology = [find_topology(problem, timeline.available)]
     for t in range(len(reasons)):
         if not reasons[t] or stop[0]:
             continue
         if seek(timeline, t, problem.grid.first_asset) == TOPOLOGY_CHANGED:
-            topology = find_topology(problem, timeline.available)
-        state = build_state(problem, timeline.available, topology, t, guess, candidate)
+            topology[0] = find_topology(problem, timeline.available)
+        state = build_state(problem, timeline.available, topology[0], t, guess, candidate)
         if _dispatch_state(problem, state, timeline.sample, reasons[t], candidate, records):
             assign(guess, state.lp.x, problem.columns.num_operating)
         else:

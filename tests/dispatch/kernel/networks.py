@@ -1,7 +1,8 @@
-"""A random grid whose samples have long stretches without an event."""
+"""A random grid whose samples have long stretches without an event, and its power flow."""
 
 import numpy as np
 import pandas as pd
+from scipy.sparse.csgraph import connected_components
 
 from pypsa_srpm.calls.start import read_sampling
 from tests.networks import VOLL, empty
@@ -39,7 +40,8 @@ def meshed_grid(seed, *features, snapshots=48):
     n.add("Generator", ["coal", "gas", "oil"], bus=list("adg"), p_nom=sizes, num_units=2, **outages)
     if "wind" in features:
         wind = pd.Series(rng.random(snapshots), n.snapshots)
-        n.add("Generator", "wind", bus="f", p_nom=40, p_max_pu=wind)
+        n.add("Generator", "wind", bus="f", p_nom=70, p_max_pu=wind)
+        n.generators.loc["coal", "p_nom"] /= 3
     if "must run" in features:
         outages = {"forced_outage_rate": 0.5, "mttr": 6.0}
         n.add("Generator", "nuclear", bus="e", p_nom=80, p_min_pu=0.9, **outages)
@@ -55,3 +57,13 @@ def meshed_grid(seed, *features, snapshots=48):
 
 def sampled(n, samples):
     return read_sampling(n, samples, 0, VOLL, "auto")
+
+
+def power_flow(grid, in_service):
+    """Each bus's island, the PTDF of injections that balance in each, and the flows of shifts."""
+    incidence = np.eye(grid.size)[grid.bus0] - np.eye(grid.size)[grid.bus1]
+    susceptance = grid.susceptance[0] * in_service
+    laplacian = incidence.T * susceptance @ incidence
+    ptdf = susceptance[:, None] * incidence @ np.linalg.pinv(laplacian, 1e-10, hermitian=True)
+    forced = susceptance * grid.shift[0, 0]
+    return connected_components(laplacian != 0)[1], ptdf, ptdf @ incidence.T @ forced - forced

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from scipy.sparse.csgraph import connected_components
 
 from pypsa_srpm.dispatch.kernel.from_system import build_problem
 from pypsa_srpm.dispatch.kernel.topology import (
@@ -11,18 +10,8 @@ from pypsa_srpm.dispatch.kernel.topology import (
     flowgate_flows,
     flowgate_ptdf,
 )
-from tests.dispatch.kernel.networks import meshed_grid, sampled
+from tests.dispatch.kernel.networks import meshed_grid, power_flow, sampled
 from tests.dispatch.kernel.programs import seeds
-
-
-def power_flow(grid, in_service):
-    """Each bus's island, the PTDF of injections that balance in each, and the flows of shifts."""
-    incidence = np.eye(grid.size)[grid.bus0] - np.eye(grid.size)[grid.bus1]
-    susceptance = grid.susceptance[0] * in_service
-    laplacian = incidence.T * susceptance @ incidence
-    ptdf = susceptance[:, None] * incidence @ np.linalg.pinv(laplacian, 1e-10, hermitian=True)
-    forced = susceptance * grid.shift[0, 0]
-    return connected_components(laplacian != 0)[1], ptdf, ptdf @ incidence.T @ forced - forced
 
 
 def flowgate_flow(system, in_service, g, injection):

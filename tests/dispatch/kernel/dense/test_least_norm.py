@@ -36,7 +36,9 @@ def test_the_point_has_the_least_norm(all_in_norm, kind, seed):
 def test_a_large_hessian_is_updated_between_steps(seed):
     lp = random_lp(seed, rows=34, columns=70, density=0.1)
     scale = random_scale(seed, lp) + 1
-    assert_least_norm(lp, scale, solve(lp, scale, new_budget()))
+    # A wrong Hessian would get there too, but in far more steps.
+    budget = np.array([500_000])
+    assert_least_norm(lp, scale, solve(lp, scale, budget))
 
 
 def test_it_gives_up_when_its_budget_is_spent():
