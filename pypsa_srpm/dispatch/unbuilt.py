@@ -16,7 +16,7 @@ from pypsa_srpm.system.system import System
 
 
 def unbuilt_storage(system: System, chosen: Floats | None, scenario: int | None = None) -> Ints:
-    """The assets of the reservoirs that are not built: in one scenario, or by default in any."""
+    """The assets of the reservoirs that are unbuilt in one scenario, or by default in all."""
     capacity = system.capacity(chosen)
     capacity = capacity.max(axis=0) if scenario is None else in_scenario(capacity, scenario)
     return system.reservoirs.asset.compress(~is_built(system, capacity))
