@@ -20,7 +20,6 @@ from pypsa_srpm.formulation.capacities import Capacities
 from pypsa_srpm.formulation.model import STATE_NAMES, Formulation
 from pypsa_srpm.formulation.outcome import Cleared, Outcome
 from pypsa_srpm.investment.auction import Extension, all_states, decomposed, extensive
-from pypsa_srpm.investment.standard import capped_auction
 from pypsa_srpm.investment.units import until_units_agree
 from pypsa_srpm.lp.program import Solver
 from pypsa_srpm.notices import notify
@@ -66,10 +65,8 @@ def auction(
         method = "extensive" if capacities is None else "decomposed"
         if capacities is None:
             found = until_units_agree(engine, as_one_model)
-        elif eue_max is None:
-            found = decomposed(engine, capacities, penalty, solver)
         else:
-            found = capped_auction(engine, capacities, penalty, eue_max, solver)
+            found = decomposed(engine, capacities, penalty, eue_max, solver)
         return found, found[1].outcome
 
     engine, cleared = sample_until(engine, options.tolerance, run_on)[1]

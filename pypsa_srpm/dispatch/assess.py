@@ -16,12 +16,12 @@ def assess(engine: Engine, penalty: float | None, first_sample: int = 0) -> Outc
     """The priced states of the blocks that shed. Raises InfeasibleError if hard limits conflict."""
     sampling = engine.sampling
     softness = penalty or STEEP * sampling.system.price_scale
-    request = Request(sampling.samples, softness, first_sample=first_sample)
+    request = Request(sampling.samples, softness)
 
     def check(part: Outcome) -> Outcome:
         return priced_only(sampling, part if penalty else _within_limits(engine, part))
 
-    return engine.short_blocks(request, check)
+    return engine.short_blocks(request, check, np.arange(first_sample, sampling.samples))
 
 
 def _within_limits(engine: Engine, soft: Outcome) -> Outcome:

@@ -33,7 +33,6 @@ class Request:
     chosen: Floats | None = None  # the offers' capacities, in place of the installed ones
     detailed: bool = True  # if not, ties stay, and only cost, violation and offers' earnings count
     negligible: float = NEGLIGIBLE  # MW of shedding that count as none
-    first_sample: int = 0
 
 
 @dataclass(frozen=True)

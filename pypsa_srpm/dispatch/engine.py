@@ -60,18 +60,24 @@ class Engine:
         return Engine.start(replace(self.sampling, system=system), self.workers, progress=False)
 
     def short_blocks(
-        self, request: Request, check: Callable[[Outcome], Outcome] | None = None
+        self,
+        request: Request,
+        check: Callable[[Outcome], Outcome] | None = None,
+        samples: Ints | None = None,
     ) -> Outcome:
-        """Every block that sheds, sorted. `check` sees each part as it arrives, and may raise."""
+        """Every block that sheds, in some sorted `samples` or in all.
+
+        The blocks come sorted. `check` sees each part as it arrives, and may raise.
+        """
         unpinned, scenarios = np.zeros((0, 3), np.int64), self.sampling.shape[0]
-        portions = self._portions(np.arange(request.first_sample, request.samples))
-        tasks = [Task(s, samples, unpinned) for s in range(scenarios) for samples in portions]
+        portions = self._portions(np.arange(request.samples) if samples is None else samples)
+        tasks = [Task(s, portion, unpinned) for s in range(scenarios) for portion in portions]
         total, done, held = sum(len(task.samples) for task in tasks), 0, 0
         most = min(MAX_RECORDED, available_bytes() // 8 // 3)
         hidden, parts = not (self.progress and request.detailed), []
         with (
             tqdm(total=total, desc="Dispatch", unit=" samples", disable=hidden, leave=False) as bar,
-            closing(self.workers.run(self.dispatcher, request, tasks)) as outcomes,
+            closing(self.workers.run(self.dispatcher, request, tasks, bar.refresh)) as outcomes,
         ):
             for task, part in zip(tasks, outcomes, strict=True):
                 parts.append(check(part) if check else part)
@@ -115,7 +121,7 @@ class Engine:
 
 def _refuse_too_many(held: int, done: int, total: int, most: int) -> None:
     """Stop as soon as it is plain that the short states will not fit."""
-    expected = held * total // done
+    expected = held * total // max(done, 1)
     if held > most or (held > most // 50 and expected > 2 * most):
         raise InputError(
             f"So many states are short that they would take about {expected * 8 / 1e9:,.1f} GB, "

@@ -2,7 +2,7 @@
 
 import warnings
 from collections import deque
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any
@@ -16,6 +16,9 @@ from pypsa_srpm.errors import SolverError
 from pypsa_srpm.formulation.outcome import Outcome
 from pypsa_srpm.jit.decorators import announcing_compilation
 
+Tick = Callable[[], object] | None
+_TICK_SECONDS = 0.5
+
 
 @dataclass(frozen=True)
 class Threads:
@@ -24,9 +27,9 @@ class Threads:
     count: int
 
     def run(
-        self, dispatcher: Dispatcher, request: Request, tasks: list[Task]
+        self, dispatcher: Dispatcher, request: Request, tasks: list[Task], tick: Tick = None
     ) -> Generator[Outcome, None, None]:
-        """Each task's outcome, in order."""
+        """Yield each task's outcome, in order, and call `tick` now and then while waiting."""
         stop, waiting = np.zeros(1, bool), deque(tasks)
         # Compile here, where Ctrl-C can interrupt it.
         with announcing_compilation():
@@ -38,7 +41,7 @@ class Threads:
                 while waiting and len(running) < 3 * self.count:
                     due = waiting.popleft()
                     running.append(pool.submit(dispatcher.dispatch, request, due, stop))
-                yield dispatcher.outcome(request, task.scenario, running.popleft().result())
+                yield dispatcher.outcome(request, task.scenario, _result(running.popleft(), tick))
         finally:
             # A thread ends with the block that it is in, which can take seconds on a large grid.
             stop[0] = True
@@ -53,9 +56,9 @@ class Cluster:
     _sent: WeakKeyDictionary[Dispatcher, Any] = field(default_factory=WeakKeyDictionary)
 
     def run(
-        self, dispatcher: Dispatcher, request: Request, tasks: list[Task]
+        self, dispatcher: Dispatcher, request: Request, tasks: list[Task], tick: Tick = None
     ) -> Generator[Outcome, None, None]:
-        """Each task's outcome, in order."""
+        """Yield each task's outcome, in order, and call `tick` now and then while waiting."""
         if dispatcher not in self._sent:
             # As a task rather than scattered data, so that the scheduler can restore it if the
             # workers that hold it die.
@@ -71,7 +74,7 @@ class Cluster:
         )
         try:
             while futures:
-                outcome = futures[0].result()
+                outcome = _result(futures[0], tick)
                 futures.popleft()
                 yield outcome
         except CancelledError as error:
@@ -82,6 +85,18 @@ class Cluster:
 
 
 Workers = Threads | Cluster
+
+
+def _result(future: Any, tick: Tick) -> Any:
+    """Wait for a future. Planning storage, or one hard sample, can take many seconds."""
+    while True:
+        try:
+            return future.result(timeout=_TICK_SECONDS)
+        except TimeoutError:
+            if future.done():  # it has just ended, or has raised that error itself
+                return future.result()
+            if tick:
+                tick()
 
 
 def _hold(dispatcher: Dispatcher) -> Dispatcher:

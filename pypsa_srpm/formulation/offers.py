@@ -37,7 +37,7 @@ def share_offers(system: System, face: Program, columns: Ints, x: Floats) -> Flo
     return x
 
 
-def tidy(system: System, chosen: Floats) -> Floats:
+def snap_to_limits(system: System, chosen: Floats) -> Floats:
     """Capacities without a solver's rounding at the offers' limits."""
     offers = system.offers
     chosen = np.where(chosen < offers.minimum + 1e-9, offers.minimum, chosen)

@@ -1,172 +1,232 @@
-"""Minimises a planner's cost by cutting planes, and prices the capacities that it chooses."""
+"""Benders decomposition (the L-shaped method of Van Slyke and Wets, 1969).
 
+In each iteration the master problem proposes capacities, the subproblem dispatches the samples
+at them, and its duals become cuts in the master. That ends when a trial of all samples adds no cut.
+"""
+
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 from tqdm.auto import tqdm
 
-from pypsa_srpm.arrays import Floats
+from pypsa_srpm.arrays import Floats, Ints
 from pypsa_srpm.dispatch.engine import Engine
-from pypsa_srpm.errors import InfeasibleError, SolverError
-from pypsa_srpm.formulation.conflicts import broken_limits
-from pypsa_srpm.formulation.offers import tidy
-from pypsa_srpm.formulation.outcome import Cleared
-from pypsa_srpm.investment.blending import blend
-from pypsa_srpm.investment.planner import Planner
-from pypsa_srpm.investment.search import growing_counts
-from pypsa_srpm.investment.shortage import Cut, Evaluation, Shortage
+from pypsa_srpm.errors import SolverError
+from pypsa_srpm.formulation.offers import snap_to_limits
+from pypsa_srpm.investment.eue_cap import EueCap
+from pypsa_srpm.investment.master import Master
+from pypsa_srpm.investment.subproblem import Dispatches, Subproblem, steep_penalty
+from pypsa_srpm.investment.trust_region import TrustRegion
 from pypsa_srpm.investment.units import sizes_that_fit
 from pypsa_srpm.lp.program import NoSolutionError
-from pypsa_srpm.system.system import NEGLIGIBLE
+from pypsa_srpm.system.system import NEGLIGIBLE, System
 
-_MOST_ROUNDS = 5000
-_GAP = 1e-8  # of the whole cost
-_ROUGH = 1e-3  # of the cost of shortage: enough to move the box, or to take more samples
+_MOST_ITERATIONS = 5000
+_SAMPLE_GROWTH = 6
+_ROUGH = 1e-3  # of the cost of shortage: near enough to take more samples
+_TIED = 1e-9  # of an offer's price: a smaller reduced cost is rounding
+_SAME_COST = 1e-10  # of the objective
+_MEMORY = 10  # iterations for which a sample that was short is dispatched in each
 
 
 @dataclass(frozen=True)
 class Plan:
-    """A planner's solution, and the shortage there."""
+    """A solution of the master problem that the subproblem has confirmed."""
 
-    x: Floats
-    evaluation: Evaluation
-    bound: float  # the master problem's optimum
+    x: Floats  # the first stage
+    bound: float  # the master's objective, which is a lower bound
+    dispatches: Dispatches
 
     @property
     def chosen(self) -> Floats:
         """The capacities."""
-        return self.evaluation.cuts[0].chosen
+        return self.dispatches[0][0].chosen
 
 
-class Search:
-    """The search for one planner's optimum."""
+def peak_demand(system: System) -> float:
+    """The highest total demand in MW, and at least 1: the scale of the capacities."""
+    return float(max(np.abs(system.loads.demand).sum(axis=2).max(), 1.0))
+
+
+class Benders:
+    """Minimises a master's cost plus the expected cost of shortage.
+
+    With no `penalty`, hard limits give way at a steep one. Without a `start`, the first capacities
+    are the first stage's own optimum.
+    """
 
     def __init__(
-        self, planner: Planner, engine: Engine, penalty: float | None, eue_max: float | None
+        self,
+        master: Master,
+        *,
+        penalty: float | None,
+        eue_max: float | None = None,
+        detailed: bool = True,
+        start: Floats | None = None,
     ) -> None:
-        self._planner, self._system = planner, engine.sampling.system
-        self._last: Plan | None = None
-        self._shortage = Shortage(engine, penalty, eue_max)
-        peak = max(np.abs(self._system.loads.demand).sum(axis=2).max(), 1.0)
-        self._radius = peak / 100 / np.sqrt(max(len(planner.offers), 1))
+        self.master = master
+        self.penalty = penalty
+        self.cap: EueCap | None = None
+        self.eue_max = eue_max
+        self._detailed = detailed
+        self.centre = start
 
-    def approach(self) -> Engine:
+    def approach(self, engine: Engine) -> Engine:
         """Come near the optimum on ever more of the samples, since far from it many are short.
 
-        Returns the engine whose offers have the units of the capacities found.
+        Returns the engine whose offers fail in the units of the capacities found.
         """
-        engine, whole = self._shortage.engine, self._shortage
-        for count in growing_counts(whole.sampling.samples)[:-1]:
-            shortage = Shortage(engine.first(count), whole.penalty, whole.eue_max)
-            plan = self._descend(shortage, self._last, exact=False)
-            self._planner.forget_cuts()
-            engine = engine.with_units_at(plan.chosen)
+        counts = [engine.sampling.samples]
+        while counts[0] >= 2 * _SAMPLE_GROWTH:
+            counts.insert(0, counts[0] // _SAMPLE_GROWTH)
+        for count in counts[:-1]:
+            self.restart(engine.first(count))
+            plan = self.solve(rough=True)
+            if engine.with_units_at(plan.chosen) is not engine:
+                engine = engine.with_units_at(self._chosen(self.master.share_ties()))
         return engine
 
-    def run(self, engine: Engine) -> Plan:
-        """Solve on all samples of an engine, starting from the last plan."""
-        self._planner.forget_cuts()
-        self._shortage = Shortage(engine, self._shortage.penalty, self._shortage.eue_max)
-        return self._descend(self._shortage, self._last, exact=True)
+    def restart(self, engine: Engine) -> None:
+        """Turn to the samples of an engine. The cuts are forgotten, and the capacities kept."""
+        penalty = self.penalty or steep_penalty(engine.sampling)
+        self.subproblem = Subproblem(engine, penalty, self._detailed)
+        self.master.restart(engine.sampling)
+        self._limits = engine.sampling.system.offers.minimum, engine.sampling.system.offers.maximum
+        if self.eue_max is not None:
+            self.cap = EueCap(self.master, self.subproblem, self.eue_max, self.penalty)
+        self._last_short = np.full(engine.sampling.samples, -_MEMORY)
+        self._trials = 0
+        self._unchecked = 0  # samples dispatched since all were
 
-    def resume(self, plan: Plan) -> Plan:
-        """Go on from a plan after the planner has changed."""
-        # With whole numbers, an optimum inside a box need not be the optimum.
-        return self._descend(self._shortage, None if self._planner.committing else plan, exact=True)
+    def solve(self, *, rough: bool = False) -> Plan:
+        """Find an optimum, from the last capacities. A `rough` plan is only near one.
 
-    def fit_units(self, plan: Plan) -> Plan:
-        """An equally cheap plan that has the units which were drawn, or else the plan itself.
-
-        Equal offers have many optima, and most would call for a recount and another solve.
+        Raises NoSolutionError if the first stage has no solution.
         """
-        planner, shortage = self._planner, self._shortage
-        system = shortage.sampling.system
-        if system.with_units_at(plan.chosen) is system:
-            return plan
-        least, most = sizes_that_fit(system)
-        if (least > most).any():
-            return plan
-        planner.limit(least, most)
-        with suppress(NoSolutionError):
-            for _ in range(_MOST_ROUNDS):
-                x = planner.solve()
-                if planner.cost(x) > plan.bound + _GAP * abs(plan.bound):
-                    break
-                evaluation = shortage.evaluate(self._chosen(x))
-                if not self._rule_out(x, evaluation, shortage, precise=True):
-                    plan = self._last = Plan(x, evaluation, plan.bound)
-                    break
-        # Prices must not rest on those limits. The duals of one optimum hold at any other.
-        planner.confine(plan.chosen, np.inf)
-        planner.solve()
+        region = self._region(*self._limits)
+        for _ in self._iterations():
+            x = self._solve_master(region)
+            chosen, bound = self._chosen(x), self.master.optimum()
+            allowed = _ROUGH * self.master.cuts.expected_cost(chosen) if rough else 0.0
+            interior = self._cost_of_region(region, chosen) <= allowed / 10
+            dispatches, missed = self._try(chosen, confirm_up_to=allowed if interior else None)
+            if interior and missed <= allowed:
+                self.centre = chosen
+                return Plan(x, bound, dispatches)
+            region.update(chosen, bound, missed)
+        raise SolverError(f"The capacities did not converge in {_MOST_ITERATIONS:,} iterations.")
+
+    def share_ties(self, plan: Plan) -> Plan:
+        """Go from an optimum to the one at which tied offers share pro rata.
+
+        Those optima come first at which offers have as many units as their outages were drawn for.
+        """
+        least, most = sizes_that_fit(self.subproblem.sampling.system)
+        shared = self._least_norm(plan, least, most) if (least <= most).all() else None
+        if shared is None and not np.array_equal((least, most), self._limits):
+            shared = self._least_norm(plan, *self._limits)
+        plan = shared or plan
+        self.centre = plan.chosen
+        # Prices must not rest on those bounds. The duals of one optimum hold at any other.
+        self.master.solve(plan.chosen, *self._region(*self._limits).bounds())
         return plan
 
-    def price(self, plan: Plan) -> tuple[Cleared, Floats]:
-        """The priced states of the last plan, and the duals of the planner's rows."""
-        planner, shortage = self._planner, self._shortage
-        duals, prices = planner.duals(plan.x)
-        outcome = blend(shortage, plan.evaluation.dispatches, prices)
-        if not shortage.penalty and (outcome.violation >= NEGLIGIBLE).any():
-            raise broken_limits(shortage.sampling, outcome)
-        eue = sum(share * cut.eue for cut, share in plan.evaluation.dispatches)
-        if shortage.eue_max is not None and eue > shortage.eue_max * (1 + 1e-4) + 1e-4:
-            raise InfeasibleError(
-                f"eue_max = {shortage.eue_max:,.6g} cannot be met: the least EUE that the offers "
-                f"allow is {eue:,.6g} MWh."
-            )
-        missed = max(outcome.expected_cost(shortage.sampling) - planner.shortage(plan.x), 0.0)
-        objective = planner.cost(plan.x) + missed
-        gap = max(objective - plan.bound, 0.0) / max(abs(plan.bound), self._system.price_scale)
-        adder = float(sum(weights[0] * cut.adder for cut, weights in prices))
-        return Cleared(plan.chosen, outcome, objective, gap, adder, at_voll=False), duals
+    def _least_norm(self, plan: Plan, least: Floats, most: Floats) -> Plan | None:
+        """The pro-rata one of the plans between two bounds that cost no more. None if none does."""
+        region = self._region(least, most)
+        ceiling = plan.bound + _SAME_COST * max(abs(plan.bound), 1)
+        for _ in self._iterations():
+            try:
+                x = self.master.solve(region.centre, *region.bounds())
+            except NoSolutionError:
+                return None
+            bound = self.master.optimum()
+            if bound <= ceiling:
+                x = self.master.share_ties()
+            elif not self._cost_of_region(region, self._chosen(x)):
+                return None
+            chosen = self._chosen(x)
+            if np.abs(chosen - plan.chosen).max(initial=0) < NEGLIGIBLE / 10:
+                return plan
+            interior = bound <= ceiling and not region.touched(chosen).any()
+            dispatches, missed = self._try(chosen, confirm_up_to=0.0 if interior else None)
+            if interior and not missed:
+                return Plan(x, plan.bound, dispatches)
+            region.update(chosen, bound, missed)
+        return None
 
-    def _descend(self, shortage: Shortage, start: Plan | None, *, exact: bool) -> Plan:
-        """Cut half-way to each solution if that rules it out, which keeps them from zigzagging."""
-        planner = self._planner
-        inner = None if start is None else self._chosen(start.x)
-        radius = np.inf if inner is None else self._radius
-        planner.confine(np.zeros(len(planner.offers)) if inner is None else inner, radius)
-        title = f"Rounds on {shortage.sampling.samples:,} samples"
-        hidden = not shortage.engine.progress
-        for _ in tqdm(range(_MOST_ROUNDS), title, total=np.inf, disable=hidden, leave=False):
-            x = planner.solve()
-            chosen, on_edge = self._chosen(x), planner.box_binds(x)
-            precise = exact and not on_edge
-            if inner is not None and np.abs(chosen - inner).max(initial=0) > 1e-3:
-                inner = (inner + chosen) / 2
-                if self._rule_out(x, shortage.probe(inner), shortage, precise):
-                    continue
-            inner = chosen
-            evaluation = shortage.probe(chosen) if on_edge else shortage.evaluate(chosen)
-            if self._rule_out(x, evaluation, shortage, precise):
-                continue
-            if not on_edge:
-                self._last = Plan(x, evaluation, planner.cost(x))
-                return self._last
-            radius *= 2
-            planner.confine(chosen, radius)
-        raise SolverError(f"The capacities did not settle in {_MOST_ROUNDS:,} rounds.")
+    def _iterations(self) -> Iterable[int]:
+        title = f"Benders on {self.subproblem.sampling.samples:,} samples"
+        hidden = not self.subproblem.engine.progress
+        bar = tqdm(range(_MOST_ITERATIONS), title, total=np.inf, disable=hidden, leave=False)
+        return cast("Iterable[int]", bar)
 
-    def _rule_out(
-        self, x: Floats, evaluation: Evaluation, shortage: Shortage, precise: bool
-    ) -> bool:
-        """Add the cuts that a solution breaks, and return whether there were any."""
-        planner, scale = self._planner, self._system.price_scale
+    def _region(self, least: Floats, most: Floats) -> TrustRegion:
+        """A trust region between two bounds, around the last capacities. There are cuts near it."""
+        if self.centre is None:
+            self.centre = self._chosen(self.master.solve(least, least, most))
+        centre = self.centre.clip(least, most)
+        if not self._trials:
+            self._add_cuts(centre, None)
+        radius = peak_demand(self.subproblem.sampling.system) / 20 / np.sqrt(max(len(centre), 1))
+        # With integers, an optimum inside a box need not be the optimum.
+        return TrustRegion(least, most, centre, np.inf if self.master.has_integers else radius)
 
-        def allowed(cut: Cut) -> float:
-            if not precise:
-                return _ROUGH * cut.cost / (scale + cut.adder)
-            if cut.violation >= NEGLIGIBLE and not shortage.penalty:
-                return 0.0
-            return _GAP * abs(planner.cost(x)) / (scale + cut.adder)
+    def _solve_master(self, region: TrustRegion) -> Floats:
+        """Widen the region until it holds a solution: a start need not meet users' constraints."""
+        for growth in (4, 16, 256, np.inf):
+            with suppress(NoSolutionError):
+                return self.master.solve(region.centre, *region.bounds())
+            region.radius = region.radius * growth
+        return self.master.solve(region.centre, *region.bounds())
 
-        count = len(planner.cuts)
-        for cut in evaluation.cuts:
-            excess, limit = planner.excess(cut, x), max(allowed(cut), NEGLIGIBLE)
-            if excess.clip(min=0).sum() > limit:
-                planner.add(cut, np.flatnonzero(excess > limit / len(excess) / 2))
-        return len(planner.cuts) > count
+    def _cost_of_region(self, region: TrustRegion, chosen: Floats) -> float:
+        """The most that the master's solution could gain from a region twice as wide."""
+        touched = region.touched(chosen)
+        if not touched.any():
+            return 0.0
+        # Merely lying on a side is not enough, or equal offers would trade places without end.
+        reduced = np.abs(self.master.reduced_costs())
+        held = touched & (reduced > _TIED * np.maximum(np.abs(self.master.prices), 1))
+        return float(reduced[held] @ region.radius[held])
+
+    def _working_set(self) -> Ints | None:
+        """The samples that were short of late, or None if it is time to dispatch all.
+
+        Their cuts are as valid as any. All are dispatched once these trials have cost as much.
+        """
+        total = len(self._last_short)
+        samples = np.flatnonzero(self._last_short > self._trials - _MEMORY)
+        self._unchecked += max(len(samples), 1)
+        needs_all = self.cap is not None and not self.cap.is_linear
+        if needs_all or len(samples) > total / 2 or self._unchecked >= total:
+            return None
+        return samples
+
+    def _try(self, chosen: Floats, confirm_up_to: float | None) -> tuple[Dispatches, float]:
+        """Add the cuts of the working set, and of all samples if those miss no more than given."""
+        samples = self._working_set()
+        dispatches, missed = self._add_cuts(chosen, samples)
+        if samples is not None and confirm_up_to is not None and missed <= confirm_up_to:
+            dispatches, more = self._add_cuts(chosen, None)
+            missed += more
+        return dispatches, missed
+
+    def _add_cuts(self, chosen: Floats, samples: Ints | None) -> tuple[Dispatches, float]:
+        """Solve the subproblem and add its cuts. Also returns the cost that the master missed."""
+        trial = self.subproblem.solve(chosen, samples=samples)
+        self._trials += 1
+        self._last_short[self.subproblem.sampling.states(trial.blocks).sample] = self._trials
+        if samples is None:
+            self._unchecked = 0
+        missed = self.master.cuts.add(trial)
+        if self.cap is None:
+            return [(trial, 1.0)], missed
+        dispatches, more = self.cap.enforce(trial)
+        return dispatches, missed + more
 
     def _chosen(self, x: Floats) -> Floats:
-        return tidy(self._system, x[self._planner.offers])
+        return snap_to_limits(self.subproblem.sampling.system, x[self.master.offers])

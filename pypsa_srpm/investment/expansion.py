@@ -7,14 +7,14 @@ import numpy as np
 from pypsa_srpm.arrays import Floats, Ints
 from pypsa_srpm.dispatch.engine import Engine
 from pypsa_srpm.formulation.outcome import Cleared
-from pypsa_srpm.investment.benders import Plan, Search
+from pypsa_srpm.investment.benders import Benders, Plan
 from pypsa_srpm.investment.margins import energy_margins
+from pypsa_srpm.investment.master import Master, Surcharge
 from pypsa_srpm.investment.overlap import Overlap
-from pypsa_srpm.investment.planner import Planner
-from pypsa_srpm.investment.shortage import count_groups
+from pypsa_srpm.investment.prices import price_by_cuts
 from pypsa_srpm.investment.units import until_units_agree
 from pypsa_srpm.lp.flattened import Flattened
-from pypsa_srpm.lp.mixed import read_mixed
+from pypsa_srpm.lp.mixed import MixedProgram, read_mixed
 from pypsa_srpm.lp.program import NoSolutionError, Solver
 from pypsa_srpm.market.model import SHED, infeasible_dispatch
 from pypsa_srpm.market.view import NetworkView
@@ -35,53 +35,71 @@ def expand(
 
     Also returns the engine whose offers fail in the units that were accepted.
     """
-    system, flat = engine.sampling.system, Flattened(view.n.model, linear=False)
-    mixed, offers = read_mixed(flat), _offer_columns(flat, system)
+    system = engine.sampling.system
+    flat = Flattened(view.n.model, linear=False)
+    first_stage = read_mixed(flat)
+    offers = _offer_columns(flat, system)
     shedding = flat.columns(flat.model.variables[SHED].labels.to_numpy().ravel())
-    groups = count_groups(engine.sampling.samples, eue_max)
-    planner = Planner(mixed, offers, system, groups, eue_max, solver)
-    search = Search(planner, engine, penalty, eue_max)
+    master = Master(first_stage, offers, engine.sampling, solver)
+    benders = Benders(master, penalty=penalty, eue_max=eue_max)
     overlap = Overlap(engine, penalty)
 
-    def guess(engine: Engine, plan: Plan) -> Floats:
-        """Counting only the larger shortage is exact without outages, or without running costs."""
-        relaxed = Planner(mixed, offers, system, groups, eue_max, solver)
-        relaxed.take_larger(shedding)
-        for cut, parts in planner.cuts:
-            relaxed.add(cut, parts)
-        return Search(relaxed, engine, penalty, eue_max).resume(plan).chosen
-
     def solve(engine: Engine) -> tuple[tuple[Plan, Floats], Floats]:
-        planner.reset()
-        plan = search.run(engine)
-        if planner.commit():
-            plan = search.resume(plan)
-        if overlap.below(plan.chosen).cost > 0:
-            plan, tangent = overlap.subtract(planner, search, plan, guess(engine, plan))
-        else:
-            plan = search.fit_units(plan)
-            tangent = plan.chosen
-        return (plan, tangent), plan.chosen
+        master.subtract(np.zeros(len(offers)), 0.0)
+        master.require_integers(False)
+        benders.restart(engine)
+        plan = benders.solve()
+        if master.require_integers(True):
+            plan = benders.solve()
+        tangent_at = None
+        if overlap.occurs_near(plan.chosen):
+            guess = _counting_the_larger(benders, first_stage, shedding, solver)
+            tangent_at = overlap.subtract(benders, plan, guess)
+            plan = benders.solve()
+        plan = benders.share_ties(plan)
+        return (plan, plan.chosen if tangent_at is None else tangent_at), plan.chosen
 
     try:
-        engine, (plan, tangent) = until_units_agree(search.approach(), solve)
+        engine, (plan, tangent_at) = until_units_agree(benders.approach(engine), solve)
     except NoSolutionError:
         raise infeasible_dispatch() from None
-    cleared, duals = search.price(plan)
-    x, duals = plan.x[: len(mixed.is_integer)], duals[: len(mixed.linear.row_lower)]
+    x, duals = plan.x, master.duals().first_stage
+    cleared = price_by_cuts(
+        benders, plan, first_stage.objective(x) - master.subtracted(plan.chosen)
+    )
     flat.assign(x, duals, cleared.objective)
-    capacity, shed = (float(mixed.linear.cost[c] @ x[c]) for c in (offers, shedding))
+    capacity, shed = (float(first_stage.linear.cost[c] @ x[c]) for c in (offers, shedding))
     if (more := shed - overlap.at(plan.chosen).cost) > 1e-6 * max(shed, 1e3 * system.price_scale):
         notify(
             f"Limits that hold only in operation, such as one on CO2, shed load worth {more:,.0f}. "
             "That is in the objective and in loads_t.shed, but not in the metrics or under eue_max."
         )
-    margins = energy_margins(flat, mixed, own_rows, system, offers, x, duals)
+    margins = energy_margins(flat, first_stage, own_rows, system, offers, x, duals)
     return engine, replace(
         cleared,
-        operating_cost=mixed.objective(x) - capacity - shed,
-        energy_margins=margins - overlap.earnings(tangent),
+        operating_cost=first_stage.objective(x) - capacity - shed,
+        energy_margins=margins - overlap.earnings(tangent_at),
     )
+
+
+def _counting_the_larger(
+    benders: Benders, first_stage: MixedProgram, shedding: Ints, solver: Solver
+) -> Floats:
+    """The best capacities if only the larger of operation's and the samples' shortage counted.
+
+    That is exact without outages, or without running costs, and otherwise a good guess.
+    """
+    engine, cost = benders.subproblem.engine, first_stage.linear.cost
+    free = np.where(np.isin(np.arange(len(cost)), shedding), 0.0, cost)
+    first_stage = replace(first_stage, linear=replace(first_stage.linear, cost=free))
+    master = Master(first_stage, benders.master.offers, engine.sampling, solver)
+    relaxed = Benders(
+        master, penalty=benders.penalty, eue_max=benders.eue_max, start=benders.centre
+    )
+    relaxed.restart(engine)
+    factors = -cost[shedding] / engine.sampling.system.price_scale
+    master.surcharges.append(Surcharge(1.0, 1.0, shedding, factors, 0.0))
+    return relaxed.solve().chosen
 
 
 def _offer_columns(flat: Flattened, system: System) -> Ints:

@@ -1,111 +1,211 @@
-"""The capacities that are best according to the cuts, within a box around a centre."""
+"""The Benders master problem: the first stage, plus the cost of shortage that the cuts prove.
 
-from dataclasses import replace
+There can be a million blocks, too many for a variable each. So a block enters the objective
+through one cut, its *anchor*. Only where another cut overtakes that one does the block get a
+variable for the excess, and the cut a row.
+"""
+
+from contextlib import suppress
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from pypsa_srpm.arrays import Floats, Ints
 from pypsa_srpm.formulation.offers import share_offers
-from pypsa_srpm.investment.cuts import EXACT, Cuts
-from pypsa_srpm.lp.highs import Highs
-from pypsa_srpm.lp.program import Program, Solution
+from pypsa_srpm.investment.cuts import CUT_TOLERANCE, Cuts
+from pypsa_srpm.lp.growing import GrowingProgram
+from pypsa_srpm.lp.mixed import MixedProgram
+from pypsa_srpm.lp.program import NoSolutionError, Solver
 from pypsa_srpm.lp.ties import optimal_face
-from pypsa_srpm.system.system import System
+from pypsa_srpm.outages.sampling import Sampling
+
+_FEWEST_ROWS = 100  # that are added at once, if so many cuts are violated
+
+
+@dataclass(frozen=True)
+class Surcharge:
+    """A cost beyond that of shortage, such as that of breaking a cap on EUE.
+
+    It is at least 0, and such that
+    `on_surcharge x surcharge + on_shortage x shortage + factors @ x[columns] >= lower`.
+    Both costs are in MWh at the highest VOLL.
+    """
+
+    on_surcharge: float
+    on_shortage: float
+    columns: Ints
+    factors: Floats
+    lower: float
+
+
+@dataclass(frozen=True)
+class Duals:
+    """The master's duals."""
+
+    first_stage: Floats  # of its rows
+    shortage: float  # the weight of the cost of shortage, which is 1 without a surcharge
+    cuts: Floats  # the weight of each. Those of a block add up to `shortage`.
+    surcharges: Floats  # of their rows
 
 
 class Master:
-    """The program of capacities, plus each block's highest cut.
-
-    A block enters the cost through the cut that is highest at the centre. Only where another
-    cut overtakes that one does the block get a variable for the excess, and the cut a row.
-    """
+    """Chooses the columns of a first stage, among which are the capacities of the `offers`."""
 
     def __init__(
-        self, capacities: Program, offers: Ints, cuts: Cuts, centre: Floats, radius: float
+        self, first_stage: MixedProgram, offers: Ints, sampling: Sampling, solver: Solver
     ) -> None:
-        self._offers, self._cuts, self._capacities = offers, cuts, capacities
-        self._at_centre = cuts.at(centre)
-        self._anchor = cuts.best(self._at_centre)
-        self._excess = np.full(len(self._anchor), -1)
-        self._in_rows = np.zeros(len(self._at_centre), bool)
-        cost, lower, upper = (
-            a.copy() for a in (capacities.cost, capacities.lower, capacities.upper)
-        )
-        cost[offers] += cuts.unit @ cuts.slope[self._anchor]
-        lower[offers] = np.maximum(lower[offers], centre - radius)
-        upper[offers] = np.minimum(upper[offers], centre + radius)
-        self._program = replace(capacities, cost=cost, lower=lower, upper=upper)
-        self._highs = Highs(
-            self._program, {"presolve": "off", "primal_feasibility_tolerance": 1e-8}
-        )
+        self.offers = offers
+        self._system = sampling.system
+        self._scale = sampling.system.price_scale
+        self._lp = GrowingProgram(first_stage, solver)
+        self._first_rows, self._first_columns = self._lp.shape
+        self._shortage = self._lp.add_columns(-np.inf, np.inf, np.zeros(1))
+        self._surcharge = self._lp.add_columns(0, np.inf, np.full(1, self._scale))
+        self.prices = first_stage.linear.cost[offers]
+        self.subtract(np.zeros(len(offers)), 0.0)
+        self.restart(sampling)
 
-    def solve(self) -> Floats:
-        """The values of the capacity program's variables."""
-        self._solution = self._optimise()
-        return self._solution.x[: len(self._capacities.cost)]
+    def restart(self, sampling: Sampling) -> None:
+        """Forget all cuts and surcharges, which hold only for the samples they were made on."""
+        self.cuts = Cuts(sampling)
+        self.surcharges: list[Surcharge] = []
+        self._delete_rows()
 
-    def share_ties(self, system: System) -> Floats:
+    def subtract(self, slope: Floats, intercept: float) -> None:
+        """Take a linear function of the capacities from the cost, in place of any earlier one."""
+        self._subtracted = slope, intercept
+
+    def subtracted(self, chosen: Floats) -> float:
+        """The value of that function."""
+        slope, intercept = self._subtracted
+        return float(slope @ chosen) + intercept
+
+    @property
+    def has_integers(self) -> bool:
+        """Whether some columns must be integer."""
+        return self._lp.integers
+
+    def require_integers(self, required: bool) -> bool:
+        """Keep the first stage's integers integer, or relax them. Returns whether any is kept."""
+        self._lp.integers = required and bool(self._lp.program.is_integer.any())
+        return self._lp.integers
+
+    def solve(self, centre: Floats, lower: Floats, upper: Floats) -> Floats:
+        """Return the first stage's optimum, with the capacities within some bounds.
+
+        This is quickest if they end near the `centre`. Raises NoSolutionError if infeasible.
+        """
+        # Rows that bound far from here would slow every solve. Those that still matter come back.
+        if self._lp.shape[0] > 2 * self._first_rows + _FEWEST_ROWS:
+            self._delete_rows()
+        self._lp.set_bounds(self.offers, lower, upper)
+        self._move_anchors(centre)
+        self._optimise()
+        return self._x[: self._first_columns]
+
+    def share_ties(self) -> Floats:
         """After `solve`: the optimum at which tied offers share pro rata."""
-        unit = self._cuts.unit.min(initial=system.price_scale)
+        unit = self.cuts.unit.min(initial=self._scale)
+        # An interior-point solver's optimum may be too inexact to have a face.
+        with suppress(NoSolutionError):
+            while True:
+                face = optimal_face(*self._lp.linearised(self._x), unit)
+                face = face.with_fixed(self._lp.program.quadratic_cost > 0, self._x)
+                x = share_offers(self._system, face, self.offers, self._x)
+                if not self._add_violated_cuts(x):
+                    return x[: self._first_columns]
+                self._optimise()
+        return self._x[: self._first_columns]
+
+    def optimum(self) -> float:
+        """After `solve`: the objective."""
+        anchored = self.cuts.unit @ self.cuts.intercept[self._anchor]
+        return self._lp.program.objective(self._x) + float(anchored) - self._subtracted[1]
+
+    def reduced_costs(self) -> Floats:
+        """After `solve`: what one more MW of each offer would add to the objective."""
+        program, solution = self._lp.linearised(self._x)
+        return np.asarray((program.cost - solution.duals @ program.matrix)[self.offers])
+
+    def duals(self) -> Duals:
+        """After `solve`: its duals."""
+        cuts, duals = self.cuts, self._lp.linearised(self._x)[1].duals
+        shortage = 1 + duals[self._shortage_row].sum() / self._scale
+        of_cuts = np.zeros(len(cuts))
+        has_row = np.flatnonzero(self._row >= 0)
+        of_cuts[has_row] = duals[self._row[has_row]].clip(min=0) / cuts.unit[cuts.block[has_row]]
+        others = np.bincount(cuts.block, of_cuts, len(cuts.unit))[: len(self._anchor)]
+        of_cuts[self._anchor] = (shortage - others).clip(min=0)
+        return Duals(duals[: self._first_rows], shortage, of_cuts, duals[self._surcharge_rows])
+
+    def _delete_rows(self) -> None:
+        self._lp.truncate(self._first_rows, self._first_columns + 2)
+        none = np.zeros(0, np.int64)
+        self._anchor = none  # by block: a cut
+        self._excess = none  # by block: its column, or -1
+        self._row = none  # by cut, or -1
+        self._shortage_row = none
+        self._surcharge_rows = none
+
+    def _move_anchors(self, centre: Floats) -> None:
+        """Anchor each block that has no rows at its highest cut at the centre."""
+        cuts = self.cuts
+        self._at_centre = cuts.at(centre)
+        anchor = cuts.best(self._at_centre)
+        has_rows = np.flatnonzero(self._excess >= 0)
+        anchor[has_rows] = self._anchor[has_rows]
+        self._anchor = anchor
+        self._excess = np.r_[self._excess, np.full(len(anchor) - len(self._excess), -1)]
+        self._row = np.r_[self._row, np.full(len(cuts) - len(self._row), -1)]
+        cost = self.prices - self._subtracted[0] + cuts.unit @ cuts.slope[anchor]
+        self._lp.set_cost(self.offers, cost)
+
+    def _optimise(self) -> None:
         while True:
-            face = optimal_face(self._program, self._solution, unit)
-            x = share_offers(system, face, self._offers, self._solution.x)
-            if not self._add_overtaking(x):
-                return x[: len(self._capacities.cost)]
-            self._solution = self._optimise()
+            if self.surcharges:
+                self._define_surcharges()
+            self._x = self._lp.solve()
+            if not self._add_violated_cuts(self._x):
+                return
 
-    def touches_box(self, x: Floats) -> bool:
-        """Whether a point lies on a side of the box that is not an offer's own limit."""
-        own, box, at = self._capacities, self._program, self._offers
-        low = (box.lower[at] > own.lower[at]) & (x[at] < box.lower[at] + 1e-6)
-        high = (box.upper[at] < own.upper[at]) & (x[at] > box.upper[at] - 1e-6)
-        return bool((low | high).any())
-
-    def _optimise(self) -> Solution:
-        while self._add_overtaking((solution := self._highs.solve()).x):
-            pass
-        return solution
-
-    def _add_overtaking(self, x: Floats) -> bool:
-        """Add rows for the cuts that `x` breaks first on its way from the centre."""
-        cuts = self._cuts
-        anchor, values = self._anchor[cuts.block], cuts.at(x[self._offers])
-        lead = values - values[anchor]
-        allowed = np.where(self._excess < 0, 0, x[self._excess])[cuts.block]
-        broken = np.flatnonzero((lead > allowed + EXACT / 4) & ~self._in_rows)
-        if not len(broken):
+    def _add_violated_cuts(self, x: Floats) -> bool:
+        """Give a row to the cuts that `x` violates first on its way from the centre, if any."""
+        cuts = self.cuts
+        values = cuts.at(x[self.offers])
+        allowed = values[self._anchor] + np.where(self._excess < 0, 0, x[self._excess])
+        violation = values - allowed[cuts.block]
+        violated = np.flatnonzero((violation > CUT_TOLERANCE / 4) & (self._row < 0))
+        if not len(violated):
             return False
-        behind = (self._at_centre[anchor] - self._at_centre)[broken]
-        nearest = np.argsort(behind / (behind + lead[broken]), kind="stable")
-        self._add_rows(broken[nearest[: 100 + self._in_rows.sum() // 2]])
+        if self._lp.starts_warm:
+            slack = (cuts.highest(self._at_centre)[cuts.block] - self._at_centre)[violated]
+            nearest = np.argsort(slack / (slack + violation[violated]), kind="stable")
+            most = _FEWEST_ROWS + (self._row >= 0).sum() // 2 + self._first_rows // 100
+            violated = violated[nearest[:most]]
+        self._define_cuts(violated)
         return True
 
-    def _add_rows(self, new: Ints) -> None:
-        cuts, old, block = self._cuts, self._program, self._cuts.block[new]
-        self._in_rows[new] = True
-        fresh = np.unique(block[self._excess[block] < 0])
-        self._excess[fresh] = len(old.cost) + np.arange(len(fresh))
-        width, zeros = len(old.cost) + len(fresh), np.zeros(len(fresh))
-        slope = cuts.slope[new] - cuts.slope[self._anchor[block]]
-        row, offer = np.nonzero(np.abs(slope) > 1e-11)
-        entries = np.r_[row, np.arange(len(new))], np.r_[self._offers[offer], self._excess[block]]
-        rows = sparse.csr_array(
-            (np.r_[-slope[row, offer], np.ones(len(new))], entries), shape=(len(new), width)
-        )
-        lower = cuts.intercept[new] - cuts.intercept[self._anchor[block]]
-        upper = np.full(len(new), np.inf)
-        self._highs.add_columns(cuts.unit[fresh], zeros, zeros + np.inf)
-        self._highs.add_rows(rows, lower, upper)
-        before = old.matrix
-        wider = sparse.csr_array(
-            (before.data, before.indices, before.indptr), (before.shape[0], width)
-        )
-        self._program = Program(
-            cost=np.r_[old.cost, cuts.unit[fresh]],
-            matrix=sparse.vstack([wider, rows], format="csr"),
-            row_lower=np.r_[old.row_lower, lower],
-            row_upper=np.r_[old.row_upper, upper],
-            lower=np.r_[old.lower, zeros],
-            upper=np.r_[old.upper, zeros + np.inf],
-        )
+    def _define_cuts(self, new: Ints) -> None:
+        """Add the rows: excess of the block >= the cut - the block's anchor."""
+        cuts, block = self.cuts, self.cuts.block[new]
+        first = np.unique(block[self._excess[block] < 0])
+        self._excess[first] = self._lp.add_columns(0, np.inf, cuts.unit[first])
+        anchor = self._anchor[block]
+        slope = cuts.slope[new] - cuts.slope[anchor]
+        slope[np.abs(slope) <= 1e-11] = 0
+        terms = [(1.0, self._excess[block]), (-slope, self.offers)]
+        self._row[new] = self._lp.add_rows(terms, cuts.intercept[new] - cuts.intercept[anchor])
+
+    def _define_surcharges(self) -> None:
+        """State the cost of shortage anew in a row, and add the surcharges that have none yet."""
+        cuts, weight = self.cuts, self.cuts.unit / self._scale
+        anchored = weight @ cuts.intercept[self._anchor]
+        factors = np.r_[1, -weight @ cuts.slope[self._anchor], -weight]
+        columns = np.r_[self._shortage, self.offers, self._excess]
+        self._lp.free_rows(self._shortage_row)
+        self._shortage_row = self._lp.add_rows([(factors[None], columns)], anchored, anchored)
+        for bound in self.surcharges[len(self._surcharge_rows) :]:
+            factors = np.r_[bound.on_surcharge, bound.on_shortage, bound.factors]
+            columns = np.r_[self._surcharge, self._shortage, bound.columns]
+            row = self._lp.add_rows([(factors[None], columns)], bound.lower)
+            self._surcharge_rows = np.r_[self._surcharge_rows, row]

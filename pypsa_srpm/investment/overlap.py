@@ -1,7 +1,8 @@
 """Load that is shed though nothing fails, which operation and the samples would both count.
 
 Its cost is convex in the capacities, so what is left once it is subtracted need not be. A tangent
-stands in for it, and is moved while that lowers the total (the convex-concave procedure).
+stands in for it, and is moved while that lowers the total (the convex-concave procedure of Yuille
+and Rangarajan, 2003).
 """
 
 from dataclasses import replace
@@ -10,9 +11,8 @@ import numpy as np
 
 from pypsa_srpm.arrays import Floats
 from pypsa_srpm.dispatch.engine import Engine
-from pypsa_srpm.investment.benders import Plan, Search
-from pypsa_srpm.investment.planner import Planner
-from pypsa_srpm.investment.shortage import Cut, Shortage
+from pypsa_srpm.investment.benders import Benders, Plan
+from pypsa_srpm.investment.subproblem import Subproblem, Trial, steep_penalty
 from pypsa_srpm.outages.sampling import Sampling
 from pypsa_srpm.system.system import System
 
@@ -20,52 +20,58 @@ _GAIN = 1e-8  # of the whole cost: less is no reason to move the tangent
 
 
 class Overlap:
-    """The shortage of the system without outages."""
+    """The shortage of the system without outages, as a function of the capacities."""
 
     def __init__(self, engine: Engine, penalty: float | None) -> None:
         self._system = _as_in_operation(engine.sampling.system)
-        calm = Engine.start(Sampling(self._system, 1, 0), engine.workers, progress=False)
-        self._shortage = Shortage(calm, penalty, None)
+        sampling = Sampling(self._system, 1, 0)
+        certain = Engine.start(sampling, engine.workers, progress=False)
+        self._subproblem = Subproblem(certain, penalty or steep_penalty(sampling), detailed=True)
 
-    def at(self, chosen: Floats) -> Cut:
-        """The tangent at some capacities."""
-        return self._shortage.evaluate(chosen).cuts[0]
+    def at(self, chosen: Floats) -> Trial:
+        """Its cost at some capacities, and what the offers earn from it."""
+        return self._subproblem.solve(chosen)
 
-    def below(self, chosen: Floats) -> Cut:
-        """The tangent at a little less, which differs where capacity is just enough."""
-        return self.at(np.maximum(chosen * (1 - 1e-6) - 1e-3, self._system.offers.minimum))
+    def occurs_near(self, chosen: Floats) -> bool:
+        """Whether there is any at some capacities, or would be with a little less."""
+        return self._just_below(chosen).cost > 0
 
     def earnings(self, chosen: Floats) -> Floats:
         """Periods x assets, per MW and not discounted."""
-        system, outcome = self._system, self._shortage.prices(self.at(chosen))[0]
-        states, earned = (
-            outcome.states,
-            np.zeros((len(system.horizon.discount), len(system.priced_assets))),
-        )
+        system = self._system
+        outcome = self._subproblem.short_states(chosen)
+        states = outcome.states
         hours = system.probability[states.scenario] * system.horizon.hours[states.snapshot]
-        np.add.at(earned, system.horizon.period[states.snapshot], hours[:, None] * outcome.earnings)
-        by_asset = np.zeros((len(earned), len(system.assets.names)))
-        by_asset[:, system.priced_assets] = earned
-        return by_asset
+        earned = np.zeros((len(system.horizon.discount), len(system.assets.names)))
+        places = np.ix_(system.horizon.period[states.snapshot], system.priced_assets)
+        np.add.at(earned, places, hours[:, None] * outcome.earnings)
+        return earned
 
-    def subtract(
-        self, planner: Planner, search: Search, plan: Plan, guess: Floats
-    ) -> tuple[Plan, Floats]:
-        """Go on from a plan that counts this shortage twice. `guess` is another place to start.
+    def subtract(self, benders: Benders, plan: Plan, guess: Floats) -> Floats:
+        """Leave the master with the best tangent subtracted, and return where that touches.
 
-        Returns the last plan, and where its tangent touches.
+        The search starts from a `plan` that counts this shortage twice, and from a `guess`.
         """
-        best, least = plan.chosen, planner.cost(plan.x) - self.at(plan.chosen).cost
-        tangents = [self.below(best), self.at(best), self.at(guess)]
+        best = plan.chosen
+        least = plan.bound - self.at(best).cost
+        tangents = [self._just_below(best), self.at(best), self.at(guess)]
         while tangents:
-            planner.subtract(tangents.pop())
-            plan = search.resume(plan)
-            if (cost := planner.cost(plan.x)) < least - _GAIN * abs(least):
-                best, least = plan.chosen, cost
-                tangents += [self.below(best), self.at(best)]
+            _subtract_tangent(benders, tangents.pop())
+            plan = benders.solve()
+            if plan.bound < least - _GAIN * abs(least):
+                best, least = plan.chosen, plan.bound
+                tangents += [self._just_below(best), self.at(best)]
         # End on the side of more capacity, so that only real shortage takes from the margins.
-        planner.subtract(self.at(best))
-        return search.resume(plan), best
+        _subtract_tangent(benders, self.at(best))
+        return best
+
+    def _just_below(self, chosen: Floats) -> Trial:
+        """The trial at a little less, whose tangent differs where capacity is just enough."""
+        return self.at(np.maximum(chosen * (1 - 1e-6) - 1e-3, self._system.offers.minimum))
+
+
+def _subtract_tangent(benders: Benders, trial: Trial) -> None:
+    benders.master.subtract(-trial.earnings, trial.cost + float(trial.earnings @ trial.chosen))
 
 
 def _as_in_operation(system: System) -> System:

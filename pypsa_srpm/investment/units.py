@@ -16,15 +16,18 @@ _MOST_SOLVES = 8
 
 
 def sizes_that_fit(system: System) -> tuple[Floats, Floats]:
-    """By offer, the least and the most capacity that has as many units as it now fails in."""
-    outages, count = system.outages, len(system.assets.names)
+    """By offer, the least and the most capacity on offer that has the units it now fails in."""
+    outages, offers, count = system.outages, system.offers, len(system.assets.names)
     half = 0.499  # of a unit: a little less, so that rounding cannot go the other way
     least = np.where(outages.units > 1, outages.units - half, 0) * outages.unit_size
     most = (outages.units + half) * outages.unit_size
-    lower, upper = np.zeros(count), np.full(count, np.inf)
-    lower[outages.asset] = np.where(np.isnan(least), 0, least).max(axis=(0, 1))
+    lower, upper = np.full(count, -np.inf), np.full(count, np.inf)
+    lower[outages.asset] = np.where(np.isnan(least), -np.inf, least).max(axis=(0, 1))
     upper[outages.asset] = np.where(np.isnan(most), np.inf, most).min(axis=(0, 1))
-    return lower[system.offers.asset], upper[system.offers.asset]
+    return (
+        np.maximum(lower[offers.asset], offers.minimum),
+        np.minimum(upper[offers.asset], offers.maximum),
+    )
 
 
 def until_units_agree(

@@ -19,12 +19,16 @@ class Highs:
 
     def __init__(self, program: Program, options: dict[str, Any] | None = None) -> None:
         self._highs: Any = highspy.Highs()
-        for name, value in {"output_flag": False, **(options or {})}.items():
-            if self._highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
-                raise InputError(f"HiGHS does not accept the option {name} = {value!r}.")
+        self.set_options({"output_flag": False, **(options or {})})
         self._large = program.matrix.nnz > 20_000
         self.add_columns(program.cost, program.lower, program.upper)
         self.add_rows(program.matrix, program.row_lower, program.row_upper)
+
+    def set_options(self, options: dict[str, Any]) -> None:
+        """Set options by HiGHS's own names. Raises InputError for one that it refuses."""
+        for name, value in options.items():
+            if self._highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
+                raise InputError(f"HiGHS does not accept the option {name} = {value!r}.")
 
     def add_columns(self, cost: Floats, lower: Floats, upper: Floats) -> None:
         """Append columns that no row holds yet."""
@@ -36,6 +40,13 @@ class Highs:
         self._highs.addRows(
             rows.shape[0], lower, upper, rows.nnz, rows.indptr[:-1], rows.indices, rows.data
         )
+
+    def truncate(self, rows: int, columns: int) -> None:
+        """Delete all but the first so many rows and columns."""
+        late_rows = np.arange(rows, self._highs.getNumRow(), dtype=np.int32)
+        late_columns = np.arange(columns, self._highs.getNumCol(), dtype=np.int32)
+        self._highs.deleteRows(len(late_rows), late_rows)
+        self._highs.deleteCols(len(late_columns), late_columns)
 
     def require_integer(self, columns: Ints) -> None:
         """Make some columns integer."""

@@ -29,7 +29,7 @@ class MixedProgram:
 
     def objective(self, x: Floats) -> float:
         """The linear and the quadratic cost of a point."""
-        return float(x @ (self.linear.cost + self.quadratic_cost * x / 2))
+        return float((x * (self.linear.cost + self.quadratic_cost * x / 2)).sum())
 
     def with_integers_fixed(self, x: Floats) -> Program:
         """The linear part, with the integer columns fixed at their values in `x`."""

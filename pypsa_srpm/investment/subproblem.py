@@ -1,0 +1,121 @@
+"""The Benders subproblem: reliability dispatch of the samples at given capacities."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pypsa_srpm.arrays import Floats, Ints
+from pypsa_srpm.dispatch.dispatcher import Request
+from pypsa_srpm.dispatch.engine import Engine
+from pypsa_srpm.dispatch.fallback import STEEP
+from pypsa_srpm.formulation.outcome import Outcome
+from pypsa_srpm.outages.sampling import Sampling, States
+
+_NEGLIGIBLE = (
+    5e-8  # MW. A block that sheds more is reported, which is well within a cut's tolerance.
+)
+
+
+@dataclass(frozen=True)
+class Trial:
+    """What the blocks that shed cost at the capacities `chosen`, and what they pay the offers.
+
+    Costs and earnings are expected values, with the `adder` on the VOLL of electricity.
+    """
+
+    chosen: Floats
+    adder: float
+    states: Ints  # the numbers of the states that were dispatched
+    blocks: Ints  # the numbers of their blocks
+    block_cost: Floats
+    block_earnings: Floats  # blocks x offers, per MW
+    eue: float  # NaN unless the subproblem is `detailed`
+    violation: float  # the most MW by which a state breaks a limit
+
+    @property
+    def cost(self) -> float:
+        """The expected cost of all blocks."""
+        return float(self.block_cost.sum())
+
+    @property
+    def earnings(self) -> Floats:
+        """By offer, per MW, in all blocks."""
+        return np.asarray(self.block_earnings.sum(axis=0))
+
+    @property
+    def vue(self) -> float:
+        """The expected cost without the adder."""
+        return self.cost - self.adder * self.eue
+
+
+# Trials at the same capacities, each with its share. Only a cap on EUE mixes two.
+Dispatches = list[tuple[Trial, float]]
+
+
+@dataclass(frozen=True)
+class Subproblem:
+    """Dispatches an engine's samples, with limits that give way at `penalty`.
+
+    Unless it is `detailed`, it breaks no ties, which is quicker. Its cuts are just as valid then,
+    but the prices behind them cannot be had again.
+    """
+
+    engine: Engine
+    penalty: float
+    detailed: bool
+
+    @property
+    def sampling(self) -> Sampling:
+        """The states that are dispatched."""
+        return self.engine.sampling
+
+    def solve(self, chosen: Floats, adder: float = 0.0, samples: Ints | None = None) -> Trial:
+        """Dispatch some samples, by default all, and add up cost and earnings by block."""
+        sampling, system = self.sampling, self.sampling.system
+        outcome = self.short_states(chosen, adder, samples)
+        earnings = outcome.earnings
+        if self.detailed:
+            earnings = earnings[:, np.searchsorted(system.priced_assets, system.offers.asset)]
+        weight = sampling.weight(outcome.states)
+        blocks, start = np.unique(sampling.block_numbers(outcome.states), return_index=True)
+        return Trial(
+            chosen,
+            adder,
+            states=sampling.numbers(outcome.states),
+            blocks=blocks,
+            block_cost=np.add.reduceat(weight * outcome.cost, start),
+            block_earnings=np.add.reduceat(weight[:, None] * earnings, start),
+            eue=float(weight @ outcome.unserved(system)) if self.detailed else np.nan,
+            violation=float(outcome.violation.max(initial=0)),
+        )
+
+    def short_states(
+        self, chosen: Floats, adder: float = 0.0, samples: Ints | None = None
+    ) -> Outcome:
+        """The states behind a trial, sorted."""
+        return self._with_adder(adder).short_blocks(self._request(chosen), samples=samples)
+
+    def dispatch(self, trial: Trial, states: States) -> Outcome:
+        """Some sorted states as a trial dispatches them, with their cost at the loads' own VOLL."""
+        engine, numbers = self._with_adder(trial.adder), self.sampling.numbers
+        outcome = engine.solve(self._request(trial.chosen), states, np.ones(len(states), bool))
+        outcome = outcome[np.isin(numbers(outcome.states), numbers(states))]
+        unserved = outcome.unserved(self.sampling.system)
+        return replace(outcome, cost=outcome.cost - trial.adder * unserved)
+
+    def _request(self, chosen: Floats) -> Request:
+        return Request(self.sampling.samples, self.penalty, chosen, self.detailed, _NEGLIGIBLE)
+
+    def _with_adder(self, adder: float) -> Engine:
+        if not adder:
+            return replace(self.engine, progress=False)
+        loads = self.sampling.system.loads
+        return self.engine.at_voll(loads.voll + adder * loads.electric)
+
+
+def steep_penalty(sampling: Sampling) -> float:
+    """A penalty so steep that any offer is the cheaper way to keep a hard limit."""
+    system = sampling.system
+    lightest = system.probability.min() * system.horizon.weight.min() / sampling.samples
+    dearest = np.abs(system.offers.price).max(initial=0)
+    return float(max(STEEP * system.price_scale, 10 * dearest / lightest))
