@@ -46,15 +46,19 @@ def expand(
 
     def solve(engine: Engine) -> tuple[tuple[Plan, Floats], Floats]:
         master.subtract(np.zeros(len(offers)), 0.0)
-        master.require_integers(False)
+        master.relax_integers()
         benders.restart(engine)
         plan = benders.solve()
-        if master.require_integers(True):
+        master.require_integers()
+        if master.has_integers:
             plan = benders.solve()
         tangent_at = None
         if overlap.occurs_near(plan.chosen):
             guess = _counting_the_larger(benders, first_stage, shedding, solver)
             tangent_at = overlap.subtract(benders, plan, guess)
+            plan = benders.solve()
+        if master.has_integers:
+            master.fix_integers(plan.x)
             plan = benders.solve()
         plan = benders.share_ties(plan)
         return (plan, plan.chosen if tangent_at is None else tangent_at), plan.chosen

@@ -61,7 +61,10 @@ class Master:
         self._first_rows, self._first_columns = self._lp.shape
         self._shortage = self._lp.add_columns(-np.inf, np.inf, np.zeros(1))
         self._surcharge = self._lp.add_columns(0, np.inf, np.full(1, self._scale))
-        self.prices = first_stage.linear.cost[offers]
+        self._integers = np.flatnonzero(first_stage.is_integer)
+        linear = first_stage.linear
+        self._integer_bounds = linear.lower[self._integers], linear.upper[self._integers]
+        self.prices = linear.cost[offers]
         self.subtract(np.zeros(len(offers)), 0.0)
         self.restart(sampling)
 
@@ -85,10 +88,19 @@ class Master:
         """Whether some columns must be integer."""
         return self._lp.integers
 
-    def require_integers(self, required: bool) -> bool:
-        """Keep the first stage's integers integer, or relax them. Returns whether any is kept."""
-        self._lp.integers = required and bool(self._lp.program.is_integer.any())
-        return self._lp.integers
+    def require_integers(self) -> None:
+        """Keep the first stage's integers integer, if it has any. At first they are relaxed."""
+        self._lp.integers = len(self._integers) > 0
+
+    def fix_integers(self, x: Floats) -> None:
+        """Hold the integers at their values in a solution, which leaves a program with duals."""
+        self._lp.integers = False
+        self._lp.set_bounds(self._integers, x[self._integers].round(), x[self._integers].round())
+
+    def relax_integers(self) -> None:
+        """Undo `require_integers` and `fix_integers`."""
+        self._lp.integers = False
+        self._lp.set_bounds(self._integers, *self._integer_bounds)
 
     def solve(self, centre: Floats, lower: Floats, upper: Floats) -> Floats:
         """Return the first stage's optimum, with the capacities within some bounds.

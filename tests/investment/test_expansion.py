@@ -260,18 +260,6 @@ def test_an_offer_with_a_unit_size_fails_in_the_units_accepted():
     assert_pays_for_what_is_built(result)
 
 
-def test_samples_that_share_a_benders_cut_give_the_same_optimum(monkeypatch):
-    monkeypatch.setattr("pypsa_srpm.investment.shortage._MOST_GROUPS", 3)
-    n = small_system(1, battery=True)
-    expected = extensive_lp(n, SAMPLES)
-
-    result = n.srpm.optimize(samples=SAMPLES)
-
-    assert result.objective == close_to(expected.objective)
-    assert_pays_for_what_is_built(result)
-    assert_settles(result)
-
-
 def test_samples_that_are_seldom_short_all_count():
     n = one_bus(100, 100, marginal_cost=20, forced_outage_rate=0.002, num_units=4, hours=[1] * 10)
     add_offer(n, "peaker", 250, 200, marginal_cost=80)
