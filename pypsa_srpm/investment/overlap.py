@@ -75,9 +75,9 @@ def _subtract_tangent(benders: Benders, trial: Trial) -> None:
 
 
 def _as_in_operation(system: System) -> System:
-    """Without chance, and without the limits that the operating dispatch lacks."""
+    """Without chance, and without contingencies, which the operating dispatch lacks."""
     flowgates, outages = system.flowgates, system.outages
-    own = np.flatnonzero((flowgates.outage < 0) & (flowgates.asset < system.branches.stop))
+    own = np.flatnonzero(flowgates.outage < 0)
     rows = {
         n: getattr(flowgates, n)[own] for n in ("weights", "on_links", "outage", "asset", "limit")
     }

@@ -14,8 +14,10 @@ from pypsa_srpm.errors import InfeasibleError, InputError
 from pypsa_srpm.lp.expressions import labelled, labels_of, members, pick, weighted_sum
 from pypsa_srpm.market import preparation
 from pypsa_srpm.market.view import NetworkView
+from pypsa_srpm.system.read.flowgates import flowgate_terms
 from pypsa_srpm.system.read.ignored import caution_without_circuits, notify_weightings
 from pypsa_srpm.system.read.loads import read_voll
+from pypsa_srpm.system.read.table import asset_names, named_flowgates
 
 # Names in the linopy model.
 SHED = "Load-shed"
@@ -127,6 +129,31 @@ def _define_power_flow(view: NetworkView, model: linopy.Model) -> None:
     from_shift = -susceptance * view.of(grid.shift)
     branches = pd.RangeIndex(flow.shape[1])
     _add_equations(view, VOLTAGE_LAW, branches, coefficients, labels, from_shift)
+
+
+def flowgate_weights(view: NetworkView) -> Floats:
+    """The named flowgates x the branches and then the links."""
+    branches = asset_names(view.branch_tables)
+    terms = flowgate_terms(named_flowgates(view.n), branches, view.tables["Link"])
+    return np.hstack([part.toarray() for part in terms])
+
+
+def define_flowgate_limits(view: NetworkView) -> None:
+    """Add the network's named flowgates to its model, as "Flowgate-lower" and "Flowgate-upper"."""
+    flowgates, model = named_flowgates(view.n), view.n.model
+    if not len(flowgates):
+        return
+    weights = flowgate_weights(view)
+    flows = np.hstack([view.flow_labels(), view.labels(view.tables["Link"], "p")])
+    used = weights.any(axis=0)
+    coefficients, labels = np.broadcast_arrays(weights[:, used], flows[:, None, used])
+    coords = _coords(view, flowgates.names)
+    flow = weighted_sum(
+        model, _split_states(view, coefficients), _split_states(view, labels), coords
+    )
+    for side, sign, attribute in (("lower", ">=", "flow_min"), ("upper", "<=", "flow_max")):
+        limit = _labelled(view, view.of(flowgates[attribute]), flowgates.names)
+        model.add_constraints(flow, sign, limit, name=f"Flowgate-{side}", mask=np.isfinite(limit))
 
 
 def _add_equations(

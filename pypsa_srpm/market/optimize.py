@@ -9,10 +9,9 @@ import pypsa
 
 from pypsa_srpm.errors import SolverError
 from pypsa_srpm.lp.program import Solver
-from pypsa_srpm.market.model import SHED, build_model, infeasible_dispatch
+from pypsa_srpm.market.model import SHED, build_model, define_flowgate_limits, infeasible_dispatch
 from pypsa_srpm.market.view import NetworkView
 from pypsa_srpm.notices import notify
-from pypsa_srpm.system.read.table import named_flowgates
 
 
 @contextmanager
@@ -28,6 +27,7 @@ def operating_model(
     tables = [(component, component.static.copy()) for component in n.components.values()]
     try:
         view = build_model(n, voll)
+        define_flowgate_limits(view)
         _notify_left_out(view)
         own = set(n.model.constraints)
         if extra_functionality:
@@ -71,10 +71,9 @@ def _solve(model: linopy.Model, solver: Solver) -> tuple[str, str]:
 
 
 def _notify_left_out(view: NetworkView) -> None:
-    marked = any(t["contingency"].any() or not t["monitored"].all() for t in view.branch_tables)
-    if marked or len(named_flowgates(view.n)):
+    if any(t["contingency"].any() or not t["monitored"].all() for t in view.branch_tables):
         notify(
-            "The operating dispatch of optimize leaves out flowgates, contingency and monitored. "
+            "The operating dispatch of optimize leaves out contingency and monitored. "
             "Sampled states and clear_market apply them."
         )
 

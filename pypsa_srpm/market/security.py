@@ -12,10 +12,10 @@ from pypsa_srpm.lp.program import values_at
 from pypsa_srpm.market.contingencies import Contingencies, FlowChange
 from pypsa_srpm.market.energy import EnergyMarket
 from pypsa_srpm.market.generator_contingencies import GeneratorContingencies
+from pypsa_srpm.market.model import flowgate_weights
 from pypsa_srpm.market.program import MarketProgram, Role
 from pypsa_srpm.system.grid import PowerFlow
-from pypsa_srpm.system.read.flowgates import flowgate_terms
-from pypsa_srpm.system.read.table import asset_names, named_flowgates
+from pypsa_srpm.system.read.table import named_flowgates
 from pypsa_srpm.system.system import NEGLIGIBLE, UNLIMITED
 
 CONTINGENCY = "contingency"  # the name of the rows
@@ -26,10 +26,9 @@ def define_flowgates(energy: EnergyMarket, program: MarketProgram) -> None:
     view = energy.view
     flowgates = named_flowgates(view.n)
     links = view.tables["Link"]
-    terms = flowgate_terms(flowgates, asset_names(view.branch_tables), links)
     flows = np.hstack([energy.flow, energy.columns(links, "p")])
     lower, upper = view.of(flowgates["flow_min"]), view.of(flowgates["flow_max"])
-    for i, weights in enumerate(np.hstack([part.toarray() for part in terms])):
+    for i, weights in enumerate(flowgate_weights(view)):
         program.add_rows(
             "flowgate",
             Role.SECURITY,

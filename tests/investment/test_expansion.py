@@ -128,11 +128,12 @@ class TestShortageIsCountedOnce:
         assert result.objective == close_to(extensive_lp(alone, SAMPLES).objective + 1)
         assert n.loads_t["shed"].to_numpy().max() == close_to(0)
 
-    def test_a_flowgate_s_shortage_is_not_in_operation_so_it_counts_in_full(self):
+    def test_a_flowgate_s_shortage_counts_once_too(self):
         n = triangle()
         n.srpm.add_flowgate("into c", {"a-c": 1, "b-c": 1}, limit=10)
 
         assert n.srpm.optimize(samples=1).objective == close_to(50 * VOLL)
+        assert n.loads_t["shed"]["town"].item() == close_to(50)
 
     def test_load_that_a_co2_limit_sheds_is_pointed_out(self, caplog):
         n = one_bus(100, 120, carrier="gas")
@@ -272,3 +273,26 @@ def test_samples_that_are_seldom_short_all_count():
     assert np.argmin(costs) > 0
     assert result.objective == close_to(20 * 1_000 + min(costs))
     assert_pays_for_what_is_built(result)
+
+
+@pytest.mark.parametrize("samples", [None, SAMPLES])
+@pytest.mark.parametrize("scenarios", [False, True])
+def test_the_operating_dispatch_keeps_a_flowgate(samples, scenarios):
+    """Of the 100 MW in the south, 45 may come from the north, by line and link together."""
+    n = one_bus([100, 40], 500, hours=[2, 5], marginal_cost=10)
+    n.add("Bus", "south")
+    n.loads["bus"] = "south"
+    n.add("Line", "line", bus0="bus", bus1="south", x=0.1, s_nom=30)
+    n.add("Link", "link", bus0="bus", bus1="south", p_nom=80)
+    add_offer(n, "local", 1_000, 500, bus="south", marginal_cost=50)
+    n.srpm.add_flowgate("southwards", {"line": 1, "link": 1}, limit=45)
+    if scenarios:
+        n.set_scenarios({"one": 0.25, "other": 0.75})
+
+    result = n.srpm.optimize(samples=samples)
+
+    assert n.objective == close_to(55 * 1_000 + 2 * (45 * 10 + 55 * 50) + 5 * 40 * 10)
+    flow = n.lines_t.p0.iloc[:, 0] + n.links_t.p0.iloc[:, 0]
+    assert flow.tolist() == close_to([45, 40])
+    if samples:
+        assert_pays_for_what_is_built(result)

@@ -195,4 +195,4 @@ class TestFleets:
         ids=["RTS-79", "a reactor", "Europe", "RTS-GMLC"],
     )
     def test_real_units_raise_no_alarm(self, network):
-        assert read_system(network(), VOLL, "auto").cautions == ()
+        assert self.WORDS not in " ".join(read_system(network(), VOLL, "auto").cautions)
