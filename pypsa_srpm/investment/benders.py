@@ -27,6 +27,7 @@ from pypsa_srpm.system.system import NEGLIGIBLE, System
 _MOST_ITERATIONS = 5000
 _SAMPLE_GROWTH = 6
 _ROUGH = 1e-3  # of the cost of shortage: near enough to take more samples
+_MOST_ROUGH = 25  # iterations. More would only fit the capacities to the few samples.
 _TIED = 1e-9  # of an offer's price: a smaller reduced cost is rounding
 _SAME_COST = 1e-10  # of the objective
 _MEMORY = 10  # iterations for which a sample that was short is dispatched in each
@@ -107,13 +108,13 @@ class Benders:
         Raises NoSolutionError if the first stage has no solution.
         """
         region = self._region(*self._limits)
-        for _ in self._iterations():
+        for iteration in self._iterations():
             x = self._solve_master(region)
             chosen, bound = self._chosen(x), self.master.optimum()
             allowed = _ROUGH * self.master.cuts.expected_cost(chosen) if rough else 0.0
             interior = self._cost_of_region(region, chosen) <= allowed / 10
             dispatches, missed = self._try(chosen, confirm_up_to=allowed if interior else None)
-            if interior and missed <= allowed:
+            if (interior and missed <= allowed) or (rough and iteration >= _MOST_ROUGH):
                 self.centre = chosen
                 return Plan(x, bound, dispatches)
             region.update(chosen, bound, missed)
