@@ -28,3 +28,15 @@ def test_every_input_is_documented():
     # The limits of each kind of capacity are described once, under p_nom.
     names = {re.sub("^[se]_nom_", "p_nom_", a) for table in ATTRIBUTES.values() for a in table}
     assert {name for name in names if f"`{name}`" not in text} == set()
+
+
+def test_the_files_and_names_in_the_architecture_exist():
+    text = (ROOT / "docs/architecture.md").read_text("utf-8")
+    places = re.findall(r"`([\w/]+\.py)(?:: (\w+))?`", text.replace("`__init__.py`", ""))
+
+    assert len(places) > 20
+    for path, name in places:
+        source = (ROOT / ("" if path.startswith("tests") else "pypsa_srpm") / path).read_text(
+            "utf-8"
+        )
+        assert not name or re.search(rf"^(def|class) {name}\b", source, re.MULTILINE)

@@ -41,18 +41,17 @@ def auction(
 ) -> Result:
     """Choose capacity, then price it."""
     one_of("method", method, ["auto", "decomposed", "extensive"])
-    engine, penalty, eue_max = (
-        start_engine(n, options, "offered"),
-        options.penalty,
-        investment.eue_max,
-    )
-    system, extend = engine.sampling.system, partial(_extend, n, extra_functionality)
+    engine = start_engine(n, options, "offered")
+    system = engine.sampling.system
+    penalty = options.penalty
+    eue_max = investment.eue_max
+    extend = partial(_extend, n, extra_functionality)
     investment.check_against(system)
     if not len(system.offers.asset):
         notify("Nothing is extendable, so the auction has no offers to choose among.")
     # With storage, a single sample is one block, so there would be nothing to decompose.
-    whole = extra_functionality or (system.reservoirs and len(system.offers.asset))
-    if method == "auto" and whole and not system.random:
+    one_model = extra_functionality or (system.reservoirs and len(system.offers.asset))
+    if method == "auto" and one_model and not system.random:
         method = "extensive"
 
     def as_one_model(engine: Engine) -> tuple[Cleared, Floats]:
@@ -107,10 +106,8 @@ def create_model(
             f"The flow limits of {sampling.size:,} states would have {entries:,} coefficients, and "
             f"the limit is {MAX_PTDF_ENTRIES:,}. Use fewer samples or snapshots."
         )
-    states, penalty = (
-        all_states(sampling),
-        None if penalty is None else positive("penalty", penalty),
-    )
+    states = all_states(sampling)
+    penalty = None if penalty is None else positive("penalty", penalty)
     formulation = Formulation(Capacities(system), sampling, states, penalty)
     formulation.define_flow_limits(*np.nonzero(formulation.limited()))
     return formulation.model
@@ -128,7 +125,8 @@ def _extend(n: pypsa.Network, function: ExtraFunctionality | None, model: linopy
     if function is None:
         return
     # PyPSA has no public way to set the model.
-    before, n._model = n._model, model
+    before = n._model
+    n._model = model
     try:
         function(n, n.snapshots)
     finally:

@@ -13,10 +13,12 @@ from pypsa_srpm.system.variables import Kind
 
 
 def assess(engine: Engine, penalty: float | None, first_sample: int = 0) -> Outcome:
-    """The priced states of the blocks that shed. Raises InfeasibleError if hard limits conflict."""
+    """Dispatch the samples from the `first_sample` on, and return the states that bear on a price.
+
+    Raises InfeasibleError if hard limits conflict.
+    """
     sampling = engine.sampling
-    softness = penalty or STEEP * sampling.system.price_scale
-    request = Request(sampling.samples, softness)
+    request = Request(sampling.samples, penalty or STEEP * sampling.system.price_scale)
 
     def check(part: Outcome) -> Outcome:
         return priced_only(sampling, part if penalty else _within_limits(engine, part))
@@ -47,7 +49,8 @@ def marginal_unserved_energy(
     a dispatch that minimises unserved energy in place of its value.
     """
     sampling, system = engine.sampling, engine.sampling.system
-    scale, short = system.price_scale, outcome.states[outcome.cost > 0]
+    scale = system.price_scale
+    short = outcome.states[outcome.cost > 0]
     if not at_voll or (len(short) and (system.loads.voll != scale).any()):
         engine = engine.at_voll(constant(np.full(len(system.loads.names), scale)))
         request = Request(sampling.samples, penalty or STEEP * scale, chosen)

@@ -1,4 +1,4 @@
-"""Dispatches all samples of a run, in portions that workers take on."""
+"""Dispatches all samples of a run, in tasks that workers take on."""
 
 from collections.abc import Callable
 from contextlib import closing
@@ -18,7 +18,7 @@ from pypsa_srpm.system.variables import UNSERVED
 
 # States x (buses + columns) in one task: some tens of milliseconds.
 _TASK_SIZE = 100_000_000
-_STORAGE_EFFORT = 20  # times as much can a state take where storage is short
+_STORAGE_EFFORT = 20  # a state can take so many times as long where storage is short
 _FEWEST_TASKS = 32
 # Numbers held for the short states of one run: 8 GB, and about three times that for its tables.
 MAX_RECORDED = 1_000_000_000
@@ -35,7 +35,7 @@ class Engine:
 
     @classmethod
     def start(cls, sampling: Sampling, workers: Workers, progress: bool) -> "Engine":
-        """An engine for a sampling, and for any run on its first samples."""
+        """Make the engine of a sampling, which also serves any run on its first samples."""
         return cls(sampling, workers, progress, Dispatcher(sampling))
 
     def first(self, samples: int) -> "Engine":
@@ -65,49 +65,54 @@ class Engine:
         check: Callable[[Outcome], Outcome] | None = None,
         samples: Ints | None = None,
     ) -> Outcome:
-        """Every block that sheds, in some sorted `samples` or in all.
+        """Dispatch some sorted `samples`, by default all, and return the blocks that shed.
 
-        The blocks come sorted. `check` sees each part as it arrives, and may raise.
+        These come sorted. `check` sees each part as it arrives, and may raise.
         """
-        unpinned, scenarios = np.zeros((0, 3), np.int64), self.sampling.shape[0]
+        none_requested = np.zeros((0, 3), np.int64)
+        scenarios = range(len(self.sampling.system.scenarios))
         portions = self._portions(np.arange(request.samples) if samples is None else samples)
-        tasks = [Task(s, portion, unpinned) for s in range(scenarios) for portion in portions]
-        total, done, held = sum(len(task.samples) for task in tasks), 0, 0
+        tasks = [Task(s, portion, none_requested) for s in scenarios for portion in portions]
+        total = sum(len(task.samples) for task in tasks)
         most = min(MAX_RECORDED, available_bytes() // 8 // 3)
-        hidden, parts = not (self.progress and request.detailed), []
+        hidden = not (self.progress and request.detailed)
+        parts = []
+        done = held = 0
         with (
             tqdm(total=total, desc="Dispatch", unit=" samples", disable=hidden, leave=False) as bar,
             closing(self.workers.run(self.dispatcher, request, tasks, bar.refresh)) as outcomes,
         ):
             for task, part in zip(tasks, outcomes, strict=True):
                 parts.append(check(part) if check else part)
-                done, held = done + len(task.samples), held + parts[-1].size
+                done += len(task.samples)
+                held += parts[-1].size
                 _refuse_too_many(held, done, total, most)
                 bar.update(len(task.samples))
         return concatenate(parts)
 
     def solve(self, request: Request, states: States, priced: Bools | None = None) -> Outcome:
-        """Some sorted states, whether they shed or not, and those that storage ties to them.
+        """Dispatch some sorted states, whether they shed or not, and those storage ties to them.
 
-        The dispatch is shared out fairly where there is a price, and in the states `priced`.
+        Ties in the dispatch are broken where there is a price, and in the states `priced`.
         """
         if priced is None:
             priced = np.full(len(states), not self.sampling.system.reservoirs)
-        pinned, tasks = np.column_stack([states.sample, states.snapshot, priced]), []
+        requested = np.column_stack([states.sample, states.snapshot, priced])
+        tasks = []
         for scenario in np.unique(states.scenario).tolist():
-            own = pinned[states.scenario == scenario]
+            own = requested[states.scenario == scenario]
             for samples in self._portions(np.unique(own[:, 0])):
                 first, end = np.searchsorted(own[:, 0], [samples[0], samples[-1] + 1])
                 tasks.append(Task(scenario, samples, own[first:end]))
-        tasks = tasks or [Task(0, np.zeros(0, np.int64), pinned)]
+        tasks = tasks or [Task(0, np.zeros(0, np.int64), requested)]
         return concatenate(list(self.workers.run(self.dispatcher, request, tasks)))
 
     def price_unbuilt(self, outcome: Outcome, chosen: Floats | None) -> Outcome:
-        """A sorted outcome with prices from elsewhere, and what unbuilt storage earns at them."""
+        """Give unbuilt storage its earnings in a sorted outcome that was priced elsewhere."""
         return self.dispatcher.price_unbuilt(outcome, chosen, self.sampling.system.priced_assets)
 
     def _portions(self, samples: Ints) -> list[Ints]:
-        """They do not depend on the workers, so neither does any rounding."""
+        """Split samples into tasks. These do not depend on the workers, so no rounding does."""
         system = self.sampling.system
         size = len(system.horizon) * (len(system.buses) + len(system.kind))
         size *= _STORAGE_EFFORT if system.reservoirs else 1

@@ -18,7 +18,6 @@ from pypsa_srpm.dispatch.kernel.with_storage import (
     dispatch_with_storage,
 )
 from pypsa_srpm.outages.chains import Chains
-from pypsa_srpm.system.grid import PowerFlow
 from pypsa_srpm.system.system import System
 from pypsa_srpm.system.variables import FAILING, Kind
 
@@ -44,7 +43,7 @@ def with_schedule(
     def plan(deviations: float, purpose: int) -> tuple[Schedule, int]:
         """A schedule, and the number of snapshots that its program took."""
         schedule = blank_schedule(problem.columns, snapshots, flowgates, len(system.reservoirs))
-        available = _derated_supply(system, scenario, problem.capacity, chains, deviations)
+        available = _derated_supply(system, problem.capacity, chains, deviations)
         derated = _derate(problem, available)._replace(schedule=schedule)
         samples = np.zeros(1, np.int64)
         requested = np.zeros((0, 3), np.int64)
@@ -71,9 +70,7 @@ def with_schedule(
     return problem._replace(schedule=schedule)
 
 
-def _derated_supply(
-    system: System, scenario: int, capacity: Floats, chains: Chains, deviations: float
-) -> Floats:
+def _derated_supply(system: System, capacity: Floats, chains: Chains, deviations: float) -> Floats:
     """Snapshots (or one) x assets: availability, so many standard deviations below its mean."""
     assets = system.assets
     not_branch = chains.asset < assets.first_branch
@@ -83,7 +80,7 @@ def _derated_supply(
     # The generators of an island back each other up, so each bears only its part of the deviation
     # of their sum. Storage and links must keep to their own schedule.
     is_generator = (asset < assets.first_link) & ~np.isin(asset, system.reservoirs.asset)
-    island = PowerFlow(system.grid, scenario).island[assets.bus[asset]]
+    island = system.grid.find_islands()[1][assets.bus[asset]]
     own_mw = std * capacity[asset] * is_generator
     island_mw = np.sqrt(np.bincount(island, (own_mw**2).mean(axis=0)))[island]
     std = std * np.divide(own_mw, island_mw, out=np.ones_like(own_mw), where=own_mw > 0)

@@ -1,4 +1,4 @@
-"""Where scans run: in this process's threads, or on a dask cluster."""
+"""Where tasks run: in this process's threads, or on a dask cluster."""
 
 import warnings
 from collections import deque
@@ -22,7 +22,7 @@ _TICK_SECONDS = 0.5
 
 @dataclass(frozen=True)
 class Threads:
-    """So many threads."""
+    """A pool of `count` threads in this process."""
 
     count: int
 
@@ -30,18 +30,27 @@ class Threads:
         self, dispatcher: Dispatcher, request: Request, tasks: list[Task], tick: Tick = None
     ) -> Generator[Outcome, None, None]:
         """Yield each task's outcome, in order, and call `tick` now and then while waiting."""
-        stop, waiting = np.zeros(1, bool), deque(tasks)
-        # Compile here, where Ctrl-C can interrupt it.
-        with announcing_compilation():
-            dispatcher.compile(request)
-        pool, running = ThreadPoolExecutor(self.count), deque[Any]()
+        stop = np.zeros(1, bool)
+        waiting, running = deque(tasks), deque[Any]()
+        pool = ThreadPoolExecutor(self.count)
         try:
+            # Compile here, where Ctrl-C can interrupt it.
+            with announcing_compilation():
+                dispatcher.compile(request)
             for task in tasks:
                 # Few tasks run ahead, so that a refusal comes before their rows pile up.
                 while waiting and len(running) < 3 * self.count:
                     due = waiting.popleft()
                     running.append(pool.submit(dispatcher.dispatch, request, due, stop))
                 yield dispatcher.outcome(request, task.scenario, _result(running.popleft(), tick))
+        except SystemError as error:
+            # numba wraps a Ctrl-C that arrives while it converts a function's arguments.
+            cause: BaseException | None = error
+            while isinstance(cause, SystemError):
+                cause = cause.__cause__
+            if isinstance(cause, KeyboardInterrupt):
+                raise cause from None
+            raise
         finally:
             # A thread ends with the block that it is in, which can take seconds on a large grid.
             stop[0] = True
@@ -67,9 +76,10 @@ class Cluster:
                 self._sent[dispatcher] = self.client.submit(
                     _hold, dispatcher, key=f"srpm-system-{uuid4()}"
                 )
-        held, run = self._sent[dispatcher], uuid4()
+        held = self._sent[dispatcher]
+        run = uuid4()
         futures = deque(
-            self.client.submit(_work, held, request, task, key=f"srpm-scan-{run}-{i}", priority=-i)
+            self.client.submit(_work, held, request, task, key=f"srpm-task-{run}-{i}", priority=-i)
             for i, task in enumerate(tasks)
         )
         try:

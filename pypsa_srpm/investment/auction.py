@@ -52,7 +52,8 @@ def extensive(
     engine: Engine, penalty: float | None, eue_max: float | None, extend: Extension, solver: Solver
 ) -> Cleared:
     """Solve one model of all states."""
-    capacities, states = Capacities(engine.sampling.system), all_states(engine.sampling)
+    capacities = Capacities(engine.sampling.system)
+    states = all_states(engine.sampling)
     formulation = reference.formulate(capacities, engine.sampling, states, penalty)
     if eue_max is not None:
         formulation.define_eue_limit(eue_max)
@@ -112,15 +113,19 @@ def _without_cap(
     penalty: float | None,
     solver: Solver,
 ) -> tuple[Engine, Cleared]:
+    """Clear and price the auction.
+
+    Hard limits get a steep penalty, and a steeper one if they are still broken.
+    """
     sampling = engine.sampling
     # With as much of each offer as the peak load, few states are short.
     start = np.full(len(offers), peak_demand(sampling.system))
     steep = steep_penalty(sampling)
-    for softness in [penalty] if penalty else [steep, 100 * steep]:
+    for price_of_limits in [penalty] if penalty else [steep, 100 * steep]:
         master = Master(first_stage, offers, sampling, _MASTER_SOLVER)
-        benders = Benders(master, penalty=softness, detailed=False, start=start)
+        benders = Benders(master, penalty=price_of_limits, detailed=False, start=start)
         engine, plan = _solve(benders, engine)
-        request = Request(sampling.samples, softness, plan.chosen)
+        request = Request(sampling.samples, price_of_limits, plan.chosen)
         if penalty or plan.dispatches[0][0].violation < NEGLIGIBLE:
             cost = first_stage.objective(plan.x)
             cuts = master.cuts

@@ -8,13 +8,13 @@ from pypsa_srpm.arrays import Floats, Ints
 from pypsa_srpm.dispatch.engine import Engine
 from pypsa_srpm.formulation.outcome import Cleared
 from pypsa_srpm.investment.benders import Benders, Plan
+from pypsa_srpm.investment.certain_shortage import CertainShortage, guess_capacities
 from pypsa_srpm.investment.margins import energy_margins
-from pypsa_srpm.investment.master import Master, Surcharge
-from pypsa_srpm.investment.overlap import Overlap
+from pypsa_srpm.investment.master import Master
 from pypsa_srpm.investment.prices import price_by_cuts
 from pypsa_srpm.investment.units import until_units_agree
 from pypsa_srpm.lp.flattened import Flattened
-from pypsa_srpm.lp.mixed import MixedProgram, read_mixed
+from pypsa_srpm.lp.mixed import read_mixed
 from pypsa_srpm.lp.program import NoSolutionError, Solver
 from pypsa_srpm.market.model import SHED, infeasible_dispatch
 from pypsa_srpm.market.view import NetworkView
@@ -42,20 +42,22 @@ def expand(
     shedding = flat.columns(flat.model.variables[SHED].labels.to_numpy().ravel())
     master = Master(first_stage, offers, engine.sampling, solver)
     benders = Benders(master, penalty=penalty, eue_max=eue_max)
-    overlap = Overlap(engine, penalty)
+    certain = CertainShortage(engine, penalty)
 
     def solve(engine: Engine) -> tuple[tuple[Plan, Floats], Floats]:
+        """Return the plan with the capacities at which the tangent touches, and its own."""
         master.subtract(np.zeros(len(offers)), 0.0)
         master.relax_integers()
         benders.restart(engine)
         plan = benders.solve()
+        # Integers come last, when the quicker relaxation has found most of the cuts.
         master.require_integers()
         if master.has_integers:
             plan = benders.solve()
         tangent_at = None
-        if overlap.occurs_near(plan.chosen):
-            guess = _counting_the_larger(benders, first_stage, shedding, solver)
-            tangent_at = overlap.subtract(benders, plan, guess)
+        if certain.occurs_near(plan.chosen):
+            guess = guess_capacities(benders, first_stage, shedding, solver)
+            tangent_at = certain.subtract(benders, plan, guess)
             plan = benders.solve()
         if master.has_integers:
             master.fix_integers(plan.x)
@@ -67,13 +69,14 @@ def expand(
         engine, (plan, tangent_at) = until_units_agree(benders.approach(engine), solve)
     except NoSolutionError:
         raise infeasible_dispatch() from None
-    x, duals = plan.x, master.duals().first_stage
+    x = plan.x
+    duals = master.duals().first_stage
     cleared = price_by_cuts(
         benders, plan, first_stage.objective(x) - master.subtracted(plan.chosen)
     )
     flat.assign(x, duals, cleared.objective)
     capacity, shed = (float(first_stage.linear.cost[c] @ x[c]) for c in (offers, shedding))
-    if (more := shed - overlap.at(plan.chosen).cost) > 1e-6 * max(shed, 1e3 * system.price_scale):
+    if (more := shed - certain.at(plan.chosen).cost) > 1e-6 * max(shed, 1e3 * system.price_scale):
         notify(
             f"Limits that hold only in operation, such as one on CO2, shed load worth {more:,.0f}. "
             "That is in the objective and in loads_t.shed, but not in the metrics or under eue_max."
@@ -82,28 +85,8 @@ def expand(
     return engine, replace(
         cleared,
         operating_cost=first_stage.objective(x) - capacity - shed,
-        energy_margins=margins - overlap.earnings(tangent_at),
+        energy_margins=margins - certain.earnings(tangent_at),
     )
-
-
-def _counting_the_larger(
-    benders: Benders, first_stage: MixedProgram, shedding: Ints, solver: Solver
-) -> Floats:
-    """The best capacities if only the larger of operation's and the samples' shortage counted.
-
-    That is exact without outages, or without running costs, and otherwise a good guess.
-    """
-    engine, cost = benders.subproblem.engine, first_stage.linear.cost
-    free = np.where(np.isin(np.arange(len(cost)), shedding), 0.0, cost)
-    first_stage = replace(first_stage, linear=replace(first_stage.linear, cost=free))
-    master = Master(first_stage, benders.master.offers, engine.sampling, solver)
-    relaxed = Benders(
-        master, penalty=benders.penalty, eue_max=benders.eue_max, start=benders.centre
-    )
-    relaxed.restart(engine)
-    factors = -cost[shedding] / engine.sampling.system.price_scale
-    master.surcharges.append(Surcharge(1.0, 1.0, shedding, factors, 0.0))
-    return relaxed.solve().chosen
 
 
 def _offer_columns(flat: Flattened, system: System) -> Ints:

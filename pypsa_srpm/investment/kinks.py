@@ -40,18 +40,19 @@ def price_by_kinks(
     solver: Solver,
 ) -> Cleared:
     """Find the auction's duals at the capacities of a `request`, and prove these optimal."""
-    sampling, system, chosen = engine.sampling, engine.sampling.system, request.chosen
+    sampling, system = engine.sampling, engine.sampling.system
+    chosen = request.chosen
     assert chosen is not None
     short = engine.short_blocks(request)
     kinks = _kinked_states(engine, cuts, request, short)
-    plain = short[~np.isin(sampling.block_numbers(short.states), sampling.block_numbers(kinks))]
+    smooth = short[~np.isin(sampling.block_numbers(short.states), sampling.block_numbers(kinks))]
     kinked = engine.solve(request, kinks)
     upper = capacity_cost + short.expected_cost(sampling)
 
     offered = np.searchsorted(system.priced_assets, system.offers.asset)
-    earned = sampling.weight(plain.states) @ plain.earnings[:, offered]
+    earned = sampling.weight(smooth.states) @ smooth.earnings[:, offered]
     capacities.add_cost(-earned, capacities.label[system.offers.asset])
-    lower = plain.expected_cost(sampling) + float(earned @ chosen)
+    lower = smooth.expected_cost(sampling) + float(earned @ chosen)
     if len(kinks):
         formulation = Formulation(capacities, sampling, kinked.states, penalty)
         formulation.define_flow_limits(kinked.binding.state, kinked.binding.flowgate)
@@ -59,8 +60,10 @@ def price_by_kinks(
         prices = engine.price_unbuilt(solved.outcome, chosen)
         if system.reservoirs:
             # Now that tight states have a price, their dispatch is shared out too.
-            fair = engine.solve(request, kinked.states, np.abs(prices.lsrp).max(axis=1) > 0)
-            kinked = fair[np.isin(sampling.numbers(fair.states), sampling.numbers(kinked.states))]
+            shared = engine.solve(request, kinked.states, np.abs(prices.lsrp).max(axis=1) > 0)
+            kinked = shared[
+                np.isin(sampling.numbers(shared.states), sampling.numbers(kinked.states))
+            ]
         kinked = replace(kinked, lsrp=prices.lsrp, earnings=prices.earnings, binding=prices.binding)
         lower += solved.objective
     else:
@@ -69,13 +72,17 @@ def price_by_kinks(
     gap = abs(upper - lower) / max(abs(upper), system.price_scale)
     if gap > _MAX_GAP:
         raise SolverError(f"The auction's optimum could not be proven: the gap is {gap:.2g}.")
-    outcome = replace(concatenate([plain, kinked]), effort=short.effort)
+    outcome = replace(concatenate([smooth, kinked]), effort=short.effort)
     return Cleared(chosen, outcome.in_order(sampling), upper, gap)
 
 
 def _kinked_states(engine: Engine, cuts: Cuts, request: Request, short: Outcome) -> States:
-    """The states of the blocks whose cost has a kink at the chosen capacities, and a few more."""
-    sampling, system, chosen = engine.sampling, engine.sampling.system, request.chosen
+    """Find the blocks whose cost may have a kink at the capacities, and return their states.
+
+    Those are the blocks in which prices are tied, cuts meet, or a small step changes the slope.
+    """
+    sampling, system = engine.sampling, engine.sampling.system
+    chosen = request.chosen
     assert chosen is not None
     built = ~np.isin(system.offers.asset, unbuilt_storage(system, chosen))
     dispatched = [sampling.numbers(short.states)]

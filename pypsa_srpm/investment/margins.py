@@ -29,7 +29,8 @@ def energy_margins(
     An asset is paid the duals of every constraint that is not its own, so the margin is net of
     the price of a CO2 limit. For an offer, whose columns are `offers`, it is that of the last MW.
     """
-    program, (owner, period) = mixed.linear, _owners(flat, system)
+    program = mixed.linear
+    owner, period = _owners(flat, system)
     private = np.zeros(len(duals) + 1, bool)
     for name in own_rows:
         private[flat.rows(name)] = name.split("-")[0] in NOMINAL
@@ -37,12 +38,14 @@ def energy_margins(
     value = np.where(period < 0, 0, program.matrix.T @ (duals * ~private) - program.cost)
 
     def profit(point: Floats) -> Floats:
-        total, own = np.zeros(system.assets.present.shape[:1] + size.shape), period >= 0
+        total = np.zeros((len(system.horizon.discount), len(system.assets.names)))
+        own = period >= 0
         earned = point * (value - mixed.quadratic_cost * point / 2)
         np.add.at(total, (period[own], owner[own]), earned[own])
         return total / system.horizon.discount[:, None]
 
-    sizes = system.capacity(chosen := x[offers])
+    chosen = x[offers]
+    sizes = system.capacity(chosen)
     size = sizes[0] if len(sizes) == 1 else system.probability @ sizes
     margins = profit(x) / np.where(size > NEGLIGIBLE, size, np.nan)
     marginal = _of_last_mw(program, offers, period, duals * private, len(margins))

@@ -111,4 +111,5 @@ def _mix_prices(sampling: Sampling, outcome: Outcome, parts: list[Weighted]) -> 
     pair, which = np.unique(np.concatenate(pairs), return_inverse=True)
     price, rent = (np.bincount(which, row).astype(float) for row in np.hstack(amounts))
     binding = Binding(pair // flowgates, pair % flowgates, price, rent)
-    return replace(outcome, lsrp=lsrp, earnings=earnings, binding=binding)
+    effort = parts[0][0].effort  # of the dispatch of all samples
+    return replace(outcome, lsrp=lsrp, earnings=earnings, binding=binding, effort=effort)

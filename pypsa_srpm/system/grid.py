@@ -24,6 +24,13 @@ class Grid:
     susceptance: Floats  # scenarios x branches, MW per radian
     shift: Profile  # radians
 
+    def find_islands(self, in_service: Bools | slice = slice(None)) -> tuple[int, Ints]:
+        """The number of islands with some branches in service, and the island of each bus."""
+        ends = self.bus0[in_service], self.bus1[in_service]
+        adjacency = sparse.csr_array((np.ones(len(ends[0])), ends), (self.size, self.size))
+        count, labels = connected_components(adjacency, directed=False)
+        return count, labels.astype(np.int64)
+
 
 class PowerFlow:
     """The DC power flow of one scenario with the branches `in_service`, by sparse LU factors."""
@@ -36,11 +43,7 @@ class PowerFlow:
         self._incidence = sparse.csr_array(
             (np.repeat([1.0, -1.0], count), ends), shape=(count, grid.size)
         )
-        adjacency = sparse.csr_array(
-            (np.ones(live.sum()), (grid.bus0[live], grid.bus1[live])), (grid.size, grid.size)
-        )
-        self.islands, labels = connected_components(adjacency, directed=False)
-        self.island: Ints = labels.astype(np.int64)
+        self.islands, self.island = grid.find_islands(live)
         self._flow_per_angle = sparse.diags_array(self.susceptance) @ self._incidence
 
         # Each island has a slack bus, whose angle is zero. `free` is 1 at all other buses.

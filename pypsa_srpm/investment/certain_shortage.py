@@ -9,24 +9,27 @@ from dataclasses import replace
 
 import numpy as np
 
-from pypsa_srpm.arrays import Floats
+from pypsa_srpm.arrays import Floats, Ints
 from pypsa_srpm.dispatch.engine import Engine
 from pypsa_srpm.investment.benders import Benders, Plan
+from pypsa_srpm.investment.master import Master, Surcharge
 from pypsa_srpm.investment.subproblem import Subproblem, Trial, steep_penalty
+from pypsa_srpm.lp.mixed import MixedProgram
+from pypsa_srpm.lp.program import Solver
 from pypsa_srpm.outages.sampling import Sampling
 from pypsa_srpm.system.system import System
 
 _GAIN = 1e-8  # of the whole cost: less is no reason to move the tangent
 
 
-class Overlap:
+class CertainShortage:
     """The shortage of the system without outages, as a function of the capacities."""
 
     def __init__(self, engine: Engine, penalty: float | None) -> None:
         self._system = _as_in_operation(engine.sampling.system)
         sampling = Sampling(self._system, 1, 0)
-        certain = Engine.start(sampling, engine.workers, progress=False)
-        self._subproblem = Subproblem(certain, penalty or steep_penalty(sampling), detailed=True)
+        intact = Engine.start(sampling, engine.workers, progress=False)
+        self._subproblem = Subproblem(intact, penalty or steep_penalty(sampling), detailed=True)
 
     def at(self, chosen: Floats) -> Trial:
         """Its cost at some capacities, and what the offers earn from it."""
@@ -68,6 +71,28 @@ class Overlap:
     def _just_below(self, chosen: Floats) -> Trial:
         """The trial at a little less, whose tangent differs where capacity is just enough."""
         return self.at(np.maximum(chosen * (1 - 1e-6) - 1e-3, self._system.offers.minimum))
+
+
+def guess_capacities(
+    benders: Benders, first_stage: MixedProgram, shedding: Ints, solver: Solver
+) -> Floats:
+    """Solve as if only the larger of operation's and the samples' shortage counted.
+
+    That is exact without outages, or without running costs, and otherwise a good start. The
+    columns `shedding` hold operation's.
+    """
+    engine = benders.subproblem.engine
+    cost = first_stage.linear.cost
+    free = np.where(np.isin(np.arange(len(cost)), shedding), 0.0, cost)
+    first_stage = replace(first_stage, linear=replace(first_stage.linear, cost=free))
+    master = Master(first_stage, benders.master.offers, engine.sampling, solver)
+    relaxed = Benders(
+        master, penalty=benders.penalty, eue_max=benders.eue_max, start=benders.centre
+    )
+    relaxed.restart(engine)
+    factors = -cost[shedding] / engine.sampling.system.price_scale
+    master.surcharges.append(Surcharge(1.0, 1.0, shedding, factors, 0.0))
+    return relaxed.solve().chosen
 
 
 def _subtract_tangent(benders: Benders, trial: Trial) -> None:
