@@ -5,7 +5,14 @@ whole model. Read on in this order:
 
 - `benders` iterates between `master` and `subproblem`, within a `trust_region`.
 - `cuts` makes the Benders cuts, and `eue_cap` adds a cap on EUE.
-- `kinks` prices an auction without a binding cap, and `prices` all else.
+- `kinks` finds the LSRPs of an auction without a binding cap, and `prices` those of all else.
 - `units` recounts the units in which accepted offers fail.
 - `certain_shortage` and `margins` serve the expansion alone.
+
+Throughout, `chosen` is the offers' capacities, and `x` is all columns of the first stage. A *trial*
+is one solve of the subproblem, and `missed` is the cost by which the master underestimated it. A
+*block* has its own cuts: it is one state, or with storage one sample.
+
+A cut goes this way: `Subproblem.solve` finds its cost and slope, `Cuts.add` makes it, and `Master`
+puts it into the objective (`_move_anchors`) or into a row (`_define_cuts`).
 """

@@ -25,12 +25,12 @@ from pypsa_srpm.lp.program import NoSolutionError
 from pypsa_srpm.system.system import NEGLIGIBLE, System
 
 _MOST_ITERATIONS = 5000
-_SAMPLE_GROWTH = 6
-_ROUGH = 1e-3  # of the cost of shortage: near enough to take more samples
+_SAMPLE_GROWTH = 6  # the factor between the numbers of samples in `approach`
+_ROUGH = 1e-3  # a rough solve ends at this gap, as a share of the cost of shortage
 _MOST_ROUGH = 25  # iterations. More would only fit the capacities to the few samples.
 _TIED = 1e-9  # of an offer's price: a smaller reduced cost is rounding
 _SAME_COST = 1e-10  # of the objective
-_MEMORY = 10  # iterations for which a sample that was short is dispatched in each
+_MEMORY = 10  # trials for which a sample that was short stays in the working set
 
 
 @dataclass(frozen=True)
@@ -76,9 +76,10 @@ class Benders:
         self.centre = start
 
     def approach(self, engine: Engine) -> Engine:
-        """Come near the optimum on ever more of the samples, since far from it many are short.
+        """Find a starting point, by rough solves on growing subsets of the samples.
 
-        Returns the engine whose offers fail in the units of the capacities found.
+        Far from the optimum many states are short, so a trial of all samples would be slow. Returns
+        the engine whose offers fail in the units of the capacities found.
         """
         counts = [engine.sampling.samples]
         while counts[0] >= 2 * _SAMPLE_GROWTH:
@@ -100,12 +101,13 @@ class Benders:
             self.cap = EueCap(self.master, self.subproblem, self.eue_max, self.penalty)
         self._last_short = np.full(engine.sampling.samples, -_MEMORY)
         self._trials = 0
-        self._unchecked = 0  # samples dispatched since all were
+        self._unchecked = 0  # samples dispatched since the last trial of all samples
 
     def solve(self, *, rough: bool = False) -> Plan:
-        """Find an optimum, from the last capacities. A `rough` plan is only near one.
+        """Run Benders iterations from the last capacities, until all samples add no cut.
 
-        Raises NoSolutionError if the first stage has no solution.
+        A `rough` solve ends near the optimum. Raises NoSolutionError if the first stage has no
+        solution.
         """
         region = self._region(*self._limits)
         for iteration in self._iterations():
@@ -123,7 +125,7 @@ class Benders:
     def share_ties(self, plan: Plan) -> Plan:
         """Go from an optimum to the one at which tied offers share pro rata.
 
-        Those optima come first at which offers have as many units as their outages were drawn for.
+        It prefers an optimum at which each offer keeps the number of units that it was sampled in.
         """
         least, most = sizes_that_fit(self.subproblem.sampling.system)
         shared = self._least_norm(plan, least, most) if (least <= most).all() else None
@@ -166,7 +168,10 @@ class Benders:
         return cast("Iterable[int]", bar)
 
     def _region(self, least: Floats, most: Floats) -> TrustRegion:
-        """A trust region between two bounds, around the last capacities. There are cuts near it."""
+        """A trust region between two bounds, around the last capacities.
+
+        If there has been no trial yet, this makes the first cuts at its centre.
+        """
         if self.centre is None:
             self.centre = self._chosen(self.master.solve(least, least, most))
         centre = self.centre.clip(least, most)
@@ -177,7 +182,10 @@ class Benders:
         return TrustRegion(least, most, centre, np.inf if self.master.has_integers else radius)
 
     def _solve_master(self, region: TrustRegion) -> Floats:
-        """Widen the region until it holds a solution: a start need not meet users' constraints."""
+        """Solve the master within the region, which is widened until it holds a solution.
+
+        Its centre may be a start that breaks the user's constraints.
+        """
         for growth in (4, 16, 256, np.inf):
             with suppress(NoSolutionError):
                 return self.master.solve(region.centre, *region.bounds())
@@ -195,9 +203,10 @@ class Benders:
         return float(reduced[held] @ region.radius[held])
 
     def _working_set(self) -> Ints | None:
-        """The samples that were short of late, or None if it is time to dispatch all.
+        """The samples that were short in recent trials, or None if it is time to dispatch all.
 
-        Their cuts are as valid as any. All are dispatched once these trials have cost as much.
+        Cuts from some samples are valid for the whole. All samples are dispatched again once the
+        trials since the last full one add up to as many samples.
         """
         total = len(self._last_short)
         samples = np.flatnonzero(self._last_short > self._trials - _MEMORY)
@@ -208,7 +217,10 @@ class Benders:
         return samples
 
     def _try(self, chosen: Floats, confirm_up_to: float | None) -> tuple[Dispatches, float]:
-        """Add the cuts of the working set, and of all samples if those miss no more than given."""
+        """Add the cuts of the working set. Returns as `_add_cuts` does.
+
+        If the master missed at most `confirm_up_to` there, add the cuts of all samples too.
+        """
         samples = self._working_set()
         dispatches, missed = self._add_cuts(chosen, samples)
         if samples is not None and confirm_up_to is not None and missed <= confirm_up_to:

@@ -1,8 +1,9 @@
-"""Load that is shed though nothing fails, which operation and the samples would both count.
+"""Subtracts the load that is shed even without outages, so that the expansion counts it once.
 
-Its cost is convex in the capacities, so what is left once it is subtracted need not be. A tangent
-stands in for it, and is moved while that lowers the total (the convex-concave procedure of Yuille
-and Rangarajan, 2003).
+That *certain shortage* appears both in PyPSA's operating dispatch and in every sample. Its cost is
+convex in the capacities, so subtracting it can make the total non-convex. The master subtracts a
+tangent in its place, which is moved while that lowers the total (the convex-concave procedure of
+Yuille and Rangarajan, 2003). The optimum may then be local.
 """
 
 from dataclasses import replace
@@ -100,7 +101,7 @@ def _subtract_tangent(benders: Benders, trial: Trial) -> None:
 
 
 def _as_in_operation(system: System) -> System:
-    """Without chance, and without contingencies, which the operating dispatch lacks."""
+    """The system as the operating dispatch sees it: nothing random, and no contingencies."""
     flowgates, outages = system.flowgates, system.outages
     own = np.flatnonzero(flowgates.outage < 0)
     rows = {

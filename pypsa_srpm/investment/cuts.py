@@ -2,7 +2,8 @@
 
 A block is what must be dispatched together: one state, or with storage one sample. Its optimal
 duals stay feasible at any capacities. So its cost there is at least its cost at the trial, less
-what each offer earns per MW times the MW added.
+what each offer earns per MW times the MW added. There are no feasibility cuts, since the subproblem
+may break limits at a penalty. `master` says how the cuts enter the master problem.
 """
 
 import numpy as np
@@ -26,7 +27,7 @@ class Cuts:
         self.sampling = sampling
         # By block:
         self.number: Ints = np.zeros(0, np.int64)  # as `Sampling.block_numbers` gives it
-        self.unit: Floats = np.zeros(0)
+        self.unit: Floats = np.zeros(0)  # its weight x the highest VOLL
         # By cut:
         self.block: Ints = np.zeros(0, np.int64)
         self.trial: Ints = np.zeros(0, np.int64)  # which made it, or -1 for a block's first

@@ -12,7 +12,7 @@ from pypsa_srpm.investment.master import Duals, Master, Surcharge
 from pypsa_srpm.investment.subproblem import Dispatches, Subproblem, Trial
 from pypsa_srpm.system.system import NEGLIGIBLE
 
-# The highest adder, as a multiple of the highest VOLL. A cap that it cannot buy is out of reach.
+# The highest adder, as a multiple of the highest VOLL. A cap still broken at it is infeasible.
 _DEAREST = 1e6
 
 
@@ -44,7 +44,7 @@ class EueCap:
         """Find the adder that meets the cap at the capacities of a trial without one.
 
         Returns the dispatches whose mix meets it, each with its share, and the cost by which the
-        master's surcharge falls short there. If that is not 0, the master has been told.
+        master's surcharge falls short there. If that is not 0, it has added a `Surcharge`.
         """
         if self.is_linear or meets_cap(plain.eue, self._eue_max):
             return [(plain, 1.0)], 0.0

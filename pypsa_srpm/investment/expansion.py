@@ -45,7 +45,7 @@ def expand(
     certain = CertainShortage(engine, penalty)
 
     def solve(engine: Engine) -> tuple[tuple[Plan, Floats], Floats]:
-        """Return the plan with the capacities at which the tangent touches, and its own."""
+        """Return (the plan, where the tangent touches) and the capacities of the plan."""
         master.subtract(np.zeros(len(offers)), 0.0)
         master.relax_integers()
         benders.restart(engine)

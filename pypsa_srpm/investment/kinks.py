@@ -1,9 +1,10 @@
 """Prices a decomposed auction, with the same rule for ties as one extensive model has.
 
-Most short blocks pay the offers the same at all their optimal prices, and enter a linopy model as
-that cut. Those whose cost has a kink at the optimum enter it whole. This model is a relaxation of
-the auction, so if its optimum equals the cost found, that is optimal, and its duals are the
-auction's.
+A block's cost is piecewise linear in the capacities. At a *kink* its duals are not unique, and only
+some of them pay a marginal offer its price. So the blocks with a kink at the optimum go whole into
+one linopy model with the offers, and each other short block as its one cut. This model is a
+relaxation of the auction. If its optimum equals the cost found, the capacities are optimal, and its
+duals are the auction's.
 """
 
 from dataclasses import replace

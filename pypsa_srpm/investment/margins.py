@@ -85,7 +85,7 @@ def _owners(flat: Flattened, system: System) -> tuple[Ints, Ints]:
 def _first_step(
     program: Program, private: Bools, columns: Bools, operating: Bools, value: Floats
 ) -> Floats:
-    """The best dispatch of some assets' columns at a small capacity, with prices as they are."""
+    """The most profitable dispatch of some assets' columns at `_FIRST_STEP` MW, as price takers."""
     rows = private & (abs(program.matrix) @ (columns & operating) > 0)
     alone = Program(
         cost=-value[columns],

@@ -19,7 +19,7 @@ from pypsa_srpm.lp.program import NoSolutionError, Solver
 from pypsa_srpm.lp.ties import optimal_face
 from pypsa_srpm.outages.sampling import Sampling
 
-_FEWEST_ROWS = 100  # that are added at once, if so many cuts are violated
+_FEWEST_ROWS = 100  # violated cuts that get a row in one round, at the least
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,10 @@ class Master:
         self._delete_rows()
 
     def subtract(self, slope: Floats, intercept: float) -> None:
-        """Take a linear function of the capacities from the cost, in place of any earlier one."""
+        """Take a linear function of the capacities from the cost, in place of any earlier one.
+
+        This is the tangent of `certain_shortage`. It is zero in an auction.
+        """
         self._subtracted = slope, intercept
 
     def subtracted(self, chosen: Floats) -> float:
@@ -107,7 +110,7 @@ class Master:
 
         This is quickest if they end near the `centre`. Raises NoSolutionError if infeasible.
         """
-        # Rows that bound far from here would slow every solve. Those that still matter come back.
+        # Drop the cuts' rows once they are many. Those that are violated again are added again.
         if self._lp.shape[0] > 2 * self._first_rows + _FEWEST_ROWS:
             self._delete_rows()
         self._lp.set_bounds(self.offers, lower, upper)
@@ -151,6 +154,7 @@ class Master:
         return Duals(duals[: self._first_rows], shortage, of_cuts, duals[self._surcharge_rows])
 
     def _delete_rows(self) -> None:
+        """Cut the program back to the first stage and the columns of shortage and surcharge."""
         self._lp.truncate(self._first_rows, self._first_columns + 2)
         none = np.zeros(0, np.int64)
         self._anchor = none  # by block: a cut
@@ -160,7 +164,10 @@ class Master:
         self._surcharge_rows = none
 
     def _move_anchors(self, centre: Floats) -> None:
-        """Anchor each block that has no rows at its highest cut at the centre."""
+        """Put one cut of each block, its anchor, into the objective.
+
+        It is the highest at the centre, but a block that has rows keeps the anchor they refer to.
+        """
         cuts = self.cuts
         self._at_centre = cuts.at(centre)
         anchor = cuts.best(self._at_centre)
@@ -173,6 +180,7 @@ class Master:
         self._lp.set_cost(self.offers, cost)
 
     def _optimise(self) -> None:
+        """Solve, and add rows for violated cuts, until the solution meets every cut."""
         while True:
             if self.surcharges:
                 self._define_surcharges()
@@ -181,7 +189,10 @@ class Master:
                 return
 
     def _add_violated_cuts(self, x: Floats) -> bool:
-        """Give a row to the cuts that `x` violates first on its way from the centre, if any."""
+        """Give a row to cuts that `x` violates, and return whether there were any.
+
+        With a warm start only some get one: those that the line from the centre to `x` meets first.
+        """
         cuts = self.cuts
         values = cuts.at(x[self.offers])
         allowed = values[self._anchor] + np.where(self._excess < 0, 0, x[self._excess])

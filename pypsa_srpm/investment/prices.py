@@ -1,7 +1,7 @@
-"""Turns the master problem's duals into prices in states.
+"""Turns the master problem's duals into the LSRPs and earnings of each state.
 
-Each cut is made of its block's duals. So the cuts' weights in the master's optimum, applied to
-those, give duals of the one program that holds every state.
+Each cut was made from the duals of its block. Their sum, weighted by the cuts' duals in the master,
+is a dual solution of the extensive form: the one program that holds every state.
 """
 
 from dataclasses import replace

@@ -11,16 +11,16 @@ from pypsa_srpm.dispatch.fallback import STEEP
 from pypsa_srpm.formulation.outcome import Outcome
 from pypsa_srpm.outages.sampling import Sampling, States
 
-_NEGLIGIBLE = (
-    5e-8  # MW. A block that sheds more is reported, which is well within a cut's tolerance.
-)
+# MW. A block that sheds less counts as shedding nothing. This is well within a cut's tolerance.
+_NEGLIGIBLE = 5e-8
 
 
 @dataclass(frozen=True)
 class Trial:
     """What the blocks that shed cost at the capacities `chosen`, and what they pay the offers.
 
-    Costs and earnings are expected values, with the `adder` on the VOLL of electricity.
+    Costs and earnings are expected values, with the `adder` of `eue_cap` on the VOLL of
+    electricity. A block's cost and earnings are the value and the negative slope of its cut.
     """
 
     chosen: Floats
@@ -57,7 +57,7 @@ class Subproblem:
     """Dispatches an engine's samples, with limits that give way at `penalty`.
 
     Unless it is `detailed`, it breaks no ties, which is quicker. Its cuts are just as valid then,
-    but the prices behind them cannot be had again.
+    but their duals cannot be reproduced, so `prices` cannot use them.
     """
 
     engine: Engine

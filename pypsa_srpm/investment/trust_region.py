@@ -38,7 +38,10 @@ class TrustRegion:
         return np.asarray(low | high)
 
     def update(self, chosen: Floats, bound: float, missed: float) -> None:
-        """Move to a trial unless it was worse. It cost the master's `bound`, and `missed` more."""
+        """Move the centre to a trial unless it was worse, and widen the sides that it ran into.
+
+        The trial's cost is the master's `bound` plus what the master `missed`.
+        """
         # The centre's cost may rest on too few samples, or break a cap. Then it is below the bound.
         if missed and bound < self._cost <= bound + missed:
             return

@@ -16,7 +16,7 @@ _MOST_SOLVES = 8
 
 
 def sizes_that_fit(system: System) -> tuple[Floats, Floats]:
-    """By offer, the least and the most capacity on offer that has the units it now fails in."""
+    """By offer, the range of capacities over which its number of units stays as it is now."""
     outages, offers, count = system.outages, system.offers, len(system.assets.names)
     half = 0.499  # of a unit: a little less, so that rounding cannot go the other way
     least = np.where(outages.units > 1, outages.units - half, 0) * outages.unit_size
