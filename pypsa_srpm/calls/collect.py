@@ -61,18 +61,18 @@ def collect_result(
 def _with_effort(result: Result, sampling: Sampling, effort: Effort) -> Result:
     """Record, and give notice of, the samples in which storage was hard to dispatch."""
     scenarios, samples, snapshots = sampling.shape
-    if effort.slow and snapshots > _LONG_HORIZON:
+    if effort.slow_samples and snapshots > _LONG_HORIZON:
         notify(
-            f"{effort.slow:,} of {scenarios * samples:,} samples took the slow path: storage ties "
-            "so many of their snapshots together that each was solved as one program."
+            f"{effort.slow_samples:,} of {scenarios * samples:,} samples took the slow path: "
+            "storage ties so many of their snapshots together that each was solved as one program."
         )
-    if effort.unshared:
+    if effort.unbroken_ties:
         notify(
-            f"In {effort.unshared:,} of {scenarios * samples:,} samples a tie could not be shared "
-            "out. The result is optimal, but which of the optima it shows may depend on the order "
-            "of the components."
+            f"In {effort.unbroken_ties:,} of {scenarios * samples:,} samples a tie could not be "
+            "shared out. The result is optimal, but which of the optima it shows may depend on the "
+            "order of the components."
         )
-    return replace(result, run={**result.run, "slow_samples": effort.slow})
+    return replace(result, run={**result.run, "slow_samples": effort.slow_samples})
 
 
 def _with_standard(result: Result, eue_max: float, eue_dual: float, highest_voll: float) -> Result:

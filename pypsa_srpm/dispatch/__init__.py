@@ -1,1 +1,16 @@
-"""Dispatches sampled states at given capacities, on threads or Dask."""
+"""Dispatches sampled states at given capacities, on threads or Dask.
+
+Read in this order:
+
+    assess       one pass over the samples at the installed capacities
+    engine       splits the samples into tasks, and joins their outcomes
+    workers      runs the tasks
+    dispatcher   runs one task on the kernel, and reads its rows into an `Outcome`
+    kernel/      screens out the states that shed nothing, and solves the rest; compiled
+    fallback     solves in linopy what the kernel fails on
+    schedule     plans storage once, so that a sample seldom needs a program of the whole horizon
+    unbuilt      the RCP of storage that has no capacity
+
+A state is *short* if it sheds load. A *block* is the states that must be solved as one program:
+with storage a sample, and without it one state. `chosen` is always the offers' capacities.
+"""

@@ -1,4 +1,4 @@
-"""Reliability dispatch at the capacity that is there."""
+"""Reliability dispatch at the installed capacities (eq. 37), and marginal unserved energy."""
 
 import numpy as np
 
@@ -13,26 +13,26 @@ from pypsa_srpm.system.variables import Kind
 
 
 def assess(engine: Engine, penalty: float | None, first_sample: int = 0) -> Outcome:
-    """Dispatch the samples from the `first_sample` on, and return the states that bear on a price.
+    """Dispatch the samples from `first_sample` on, and return the states that `priced_only` keeps.
 
-    Raises InfeasibleError if hard limits conflict.
+    Without a `penalty`, limits are hard. Raises InfeasibleError if they conflict.
     """
     sampling = engine.sampling
     request = Request(sampling.samples, penalty or STEEP * sampling.system.price_scale)
 
-    def check(part: Outcome) -> Outcome:
-        return priced_only(sampling, part if penalty else _within_limits(engine, part))
+    def keep_priced(part: Outcome) -> Outcome:
+        return priced_only(sampling, part if penalty else _with_hard_limits(engine, part))
 
-    return engine.short_blocks(request, check, np.arange(first_sample, sampling.samples))
+    return engine.short_blocks(request, keep_priced, np.arange(first_sample, sampling.samples))
 
 
-def _within_limits(engine: Engine, soft: Outcome) -> Outcome:
+def _with_hard_limits(engine: Engine, soft: Outcome) -> Outcome:
     hard = enforce_limits(engine.sampling, soft)
     return soft if hard is soft else engine.price_unbuilt(hard.in_order(engine.sampling), None)
 
 
 def priced_only(sampling: Sampling, outcome: Outcome) -> Outcome:
-    """Drop the blocks that shed nothing, and of the rest the states that bear on no price."""
+    """Keep, of the blocks that shed, the states that shed or have an LSRP or earnings."""
     block = np.unique(sampling.block_numbers(outcome.states), return_inverse=True)[1]
     unserved = outcome.x[:, sampling.system.kind >= Kind.SHORTFALL].sum(axis=1)
     short = np.bincount(block, unserved)[block] >= NEGLIGIBLE * (1 - 1e-3)

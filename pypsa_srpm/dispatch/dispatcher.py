@@ -28,10 +28,12 @@ from pypsa_srpm.system.system import NEGLIGIBLE
 class Request:
     """At what capacities to dispatch, and how much to record."""
 
-    samples: int
+    samples: int  # how many the run has, which may be fewer than its dispatcher was made for
     penalty: float  # currency/MWh for breaking a limit
     chosen: Floats | None = None  # the offers' capacities, in place of the installed ones
-    detailed: bool = True  # if not, ties stay, and only cost, violation and offers' earnings count
+    # Whether to break ties and record dispatch and LSRPs. If not, only what a Benders cut needs is
+    # recorded: cost, violation and the offers' earnings.
+    detailed: bool = True
     negligible: float = NEGLIGIBLE  # MW of shedding that count as none
 
 
@@ -63,7 +65,7 @@ class Dispatcher:
     def __init__(self, sampling: Sampling) -> None:
         self._sampling = sampling
         # By scenario: the last problem, with the capacities and the penalty that it is for.
-        self._last: dict[int, tuple[tuple[bytes, float], Problem]] = {}
+        self._last_problem: dict[int, tuple[tuple[bytes, float], Problem]] = {}
         self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[type["Dispatcher"], tuple[Sampling]]:
@@ -107,7 +109,7 @@ class Dispatcher:
             solved = self._fall_back(request, outcome.states[failed])
             replaced = np.isin(sampling.numbers(outcome.states), sampling.numbers(solved.states))
             outcome = concatenate([outcome[~replaced], solved]).in_order(sampling)
-        unbroken_ties = outcome.effort.unshared + len(np.unique(sample[tie_stays]))
+        unbroken_ties = outcome.effort.unbroken_ties + len(np.unique(sample[tie_stays]))
         outcome = replace(outcome, effort=Effort(rows.slow_samples, unbroken_ties))
         outcome = self.price_unbuilt(outcome, request.chosen, self._priced_assets(request))
         return outcome if request.detailed else replace(outcome, lsrp=outcome.lsrp[:, :0])
@@ -154,7 +156,10 @@ class Dispatcher:
 
     @cached_property
     def _most_bytes(self) -> int:
-        """For one program. A larger one is built beside it, and other threads have their own."""
+        """The memory that one program may take: a third of what is free.
+
+        A larger one is built beside it, and other threads have their own.
+        """
         return available_bytes() // 3
 
     def _priced_assets(self, request: Request) -> Ints:
@@ -176,8 +181,8 @@ class Dispatcher:
         system = self._sampling.system
         key = b"" if request.chosen is None else request.chosen.tobytes(), request.penalty
         with self._lock:
-            if scenario in self._last and self._last[scenario][0] == key:
-                return self._last[scenario][1]
+            if scenario in self._last_problem and self._last_problem[scenario][0] == key:
+                return self._last_problem[scenario][1]
             problem = self._at_capacity(scenario, request.chosen)
             cost = problem.columns.cost + system.violation * request.penalty / system.price_scale
             problem = problem._replace(columns=problem.columns._replace(cost=cost))
@@ -185,7 +190,7 @@ class Dispatcher:
                 chains = self._chains[scenario]
                 problem = with_schedule(system, scenario, problem, chains, self._most_bytes, stop)
             if not stop[0]:
-                self._last[scenario] = key, problem
+                self._last_problem[scenario] = key, problem
             return problem
 
     def _run_kernel(self, problem: Problem, task: Task, stop: Bools) -> Rows:
@@ -199,7 +204,7 @@ class Dispatcher:
         return Rows(states, flowgates, slow_samples=int((sizes == len(problem.weight)).sum()))
 
     def _read(self, request: Request, scenario: int, rows: Rows) -> Outcome:
-        """The rows as an outcome in currency, which takes over their memory."""
+        """Turn the kernel's rows into an outcome in currency. They are scaled in place."""
         system = self._sampling.system
         scale = system.price_scale
         states = rows.states

@@ -20,7 +20,7 @@ from pypsa_srpm.system.variables import UNSERVED
 _TASK_SIZE = 100_000_000
 _STORAGE_EFFORT = 20  # a state can take so many times as long where storage is short
 _FEWEST_TASKS = 32
-# Numbers held for the short states of one run: 8 GB, and about three times that for its tables.
+# The most floats held for the short states of a run: 8 GB. Its tables take about three times that.
 MAX_RECORDED = 1_000_000_000
 
 
@@ -62,19 +62,20 @@ class Engine:
     def short_blocks(
         self,
         request: Request,
-        check: Callable[[Outcome], Outcome] | None = None,
+        process_part: Callable[[Outcome], Outcome] | None = None,
         samples: Ints | None = None,
     ) -> Outcome:
         """Dispatch some sorted `samples`, by default all, and return the blocks that shed.
 
-        These come sorted. `check` sees each part as it arrives, and may raise.
+        These come sorted. `process_part` is applied to each task's outcome as it arrives, to drop
+        states from it or to raise early.
         """
         none_requested = np.zeros((0, 3), np.int64)
         scenarios = range(len(self.sampling.system.scenarios))
-        portions = self._portions(np.arange(request.samples) if samples is None else samples)
+        portions = self._split_samples(np.arange(request.samples) if samples is None else samples)
         tasks = [Task(s, portion, none_requested) for s in scenarios for portion in portions]
         total = sum(len(task.samples) for task in tasks)
-        most = min(MAX_RECORDED, available_bytes() // 8 // 3)
+        most_numbers = min(MAX_RECORDED, available_bytes() // 8 // 3)
         hidden = not (self.progress and request.detailed)
         parts = []
         done = held = 0
@@ -83,17 +84,18 @@ class Engine:
             closing(self.workers.run(self.dispatcher, request, tasks, bar.refresh)) as outcomes,
         ):
             for task, part in zip(tasks, outcomes, strict=True):
-                parts.append(check(part) if check else part)
+                parts.append(process_part(part) if process_part else part)
                 done += len(task.samples)
                 held += parts[-1].size
-                _refuse_too_many(held, done, total, most)
+                _refuse_too_many(held, done, total, most_numbers)
                 bar.update(len(task.samples))
         return concatenate(parts)
 
     def solve(self, request: Request, states: States, priced: Bools | None = None) -> Outcome:
         """Dispatch some sorted states, whether they shed or not, and those storage ties to them.
 
-        Ties in the dispatch are broken where there is a price, and in the states `priced`.
+        Ties in the dispatch are broken where there is a price, and in the states that the mask
+        `priced` selects. By default it selects all without storage, and none with it.
         """
         if priced is None:
             priced = np.full(len(states), not self.sampling.system.reservoirs)
@@ -101,7 +103,7 @@ class Engine:
         tasks = []
         for scenario in np.unique(states.scenario).tolist():
             own = requested[states.scenario == scenario]
-            for samples in self._portions(np.unique(own[:, 0])):
+            for samples in self._split_samples(np.unique(own[:, 0])):
                 first, end = np.searchsorted(own[:, 0], [samples[0], samples[-1] + 1])
                 tasks.append(Task(scenario, samples, own[first:end]))
         tasks = tasks or [Task(0, np.zeros(0, np.int64), requested)]
@@ -111,8 +113,8 @@ class Engine:
         """Give unbuilt storage its earnings in a sorted outcome that was priced elsewhere."""
         return self.dispatcher.price_unbuilt(outcome, chosen, self.sampling.system.priced_assets)
 
-    def _portions(self, samples: Ints) -> list[Ints]:
-        """Split samples into tasks. These do not depend on the workers, so no rounding does."""
+    def _split_samples(self, samples: Ints) -> list[Ints]:
+        """Split samples into tasks. It ignores the workers, so results do not vary with them."""
         system = self.sampling.system
         size = len(system.horizon) * (len(system.buses) + len(system.kind))
         size *= _STORAGE_EFFORT if system.reservoirs else 1
@@ -125,7 +127,10 @@ class Engine:
 
 
 def _refuse_too_many(held: int, done: int, total: int, most: int) -> None:
-    """Stop as soon as it is plain that the short states will not fit."""
+    """Raise InputError as soon as it is plain that the short states will not fit in memory.
+
+    `held` floats have come from `done` of the `total` samples, and there is room for `most`.
+    """
     expected = held * total // max(done, 1)
     if held > most or (held > most // 50 and expected > 2 * most):
         raise InputError(

@@ -35,9 +35,10 @@ def solve_soft(
     """
     system = sampling.system
     block = sampling.block_numbers(states)
-    single = block[0] == block[-1]
-    if single or len(states) * (len(system.buses) + len(system.kind)) <= _BATCH_SIZE:
-        # An auction may try a branch too small for its loop flow, and has to learn that.
+    is_one_block = block[0] == block[-1]
+    if is_one_block or len(states) * (len(system.buses) + len(system.kind)) <= _BATCH_SIZE:
+        # Flow limits are soft too in a Benders trial. It may size a branch too small for its loop
+        # flow, and needs a cut from that, not an error.
         overload = None if detailed else max(penalty, STEEP * system.price_scale)
         formulation = reference.formulate(
             Capacities(system, chosen), sampling, states, penalty, overload
@@ -45,7 +46,7 @@ def solve_soft(
         try:
             return _solve(formulation, detailed)
         except NoSolutionError:
-            if single:
+            if is_one_block:
                 raise impossible_flows(formulation) from None
     early = block < block[len(block) // 2]
     halves = states[early], states[~early]
@@ -54,14 +55,14 @@ def solve_soft(
 
 def _solve(formulation: Formulation, detailed: bool) -> Outcome:
     if detailed and not can_break_ties(formulation.system):
-        return replace(_solve(formulation, detailed=False), effort=Effort(unshared=1))
+        return replace(_solve(formulation, detailed=False), effort=Effort(unbroken_ties=1))
     return reference.solve(formulation, Solver(), detailed=detailed).outcome
 
 
 def enforce_limits(sampling: Sampling, soft: Outcome) -> Outcome:
     """Dispatch again, with hard limits, the blocks that broke some at a steep penalty.
 
-    Nearly always there is no such dispatch, and this raises InfeasibleError.
+    Raises InfeasibleError if there is no such dispatch, as is nearly always so.
     """
     block = sampling.block_numbers(soft.states)
     broken = np.unique(block[soft.violation >= NEGLIGIBLE])

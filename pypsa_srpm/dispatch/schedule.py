@@ -2,7 +2,7 @@
 
 The schedule is the dispatch of a made-up sample, in which supply is derated to less than most real
 samples have. It bears on speed alone: wherever it does not serve a sample's load, storage is
-dispatched anew.
+dispatched anew. `kernel.storage` says how that is done without a program of the whole horizon.
 """
 
 import numpy as np
@@ -21,10 +21,12 @@ from pypsa_srpm.outages.chains import Chains
 from pypsa_srpm.system.system import System
 from pypsa_srpm.system.variables import FAILING, Kind
 
-# Standard deviations by which supply lies below its mean. The first leaves almost no snapshot to a
-# program. Where even a typical year often has a price, the second gives programs a close start.
-_CAUTIOUS, _TYPICAL = 3.0, 0.5
-_OFTEN = 0.05  # of the snapshots
+# Standard deviations by which supply lies below its mean. A cautious schedule lets screening clear
+# almost every snapshot. Where even a typical year often has a price, a typical one is used, which
+# starts each sample's program near its optimum.
+_CAUTIOUS = 3.0
+_TYPICAL = 0.5
+_OFTEN = 0.05  # the share of the snapshots that counts as often
 _MOST_FLOWGATES = 12  # that are remembered for each snapshot
 
 

@@ -16,7 +16,7 @@ from pypsa_srpm.errors import SolverError
 from pypsa_srpm.formulation.outcome import Outcome
 from pypsa_srpm.jit.decorators import announcing_compilation
 
-Tick = Callable[[], object] | None
+Tick = Callable[[], object] | None  # redraws the progress bar
 _TICK_SECONDS = 0.5
 
 
@@ -31,14 +31,15 @@ class Threads:
     ) -> Generator[Outcome, None, None]:
         """Yield each task's outcome, in order, and call `tick` now and then while waiting."""
         stop = np.zeros(1, bool)
-        waiting, running = deque(tasks), deque[Any]()
+        waiting = deque(tasks)
+        running = deque[Any]()
         pool = ThreadPoolExecutor(self.count)
         try:
             # Compile here, where Ctrl-C can interrupt it.
             with announcing_compilation():
                 dispatcher.compile(request)
             for task in tasks:
-                # Few tasks run ahead, so that a refusal comes before their rows pile up.
+                # Few tasks run ahead, so that a run too large for memory is refused in time.
                 while waiting and len(running) < 3 * self.count:
                     due = waiting.popleft()
                     running.append(pool.submit(dispatcher.dispatch, request, due, stop))
@@ -98,7 +99,7 @@ Workers = Threads | Cluster
 
 
 def _result(future: Any, tick: Tick) -> Any:
-    """Wait for a future. Planning storage, or one hard sample, can take many seconds."""
+    """Return a future's result, and call `tick` while waiting, which can take many seconds."""
     while True:
         try:
             return future.result(timeout=_TICK_SECONDS)

@@ -16,12 +16,14 @@ def share_offers(system: System, face: Program, columns: Ints, x: Floats) -> Flo
 
     Wolfe's method: mix the vertices found so far, then look for one that would improve the mix.
     """
-    maximum, peak = system.offers.maximum, np.abs(system.loads.peak).sum(axis=1).max()
+    maximum = system.offers.maximum
+    peak = np.abs(system.loads.peak).sum(axis=1).max()
     largest = maximum[np.isfinite(maximum)].max(initial=peak)
     root = maximum.clip(NEGLIGIBLE, max(largest, 1)) ** -0.5
     if (face.lower[columns] == face.upper[columns]).all():
         return x
-    highs, vertices = Highs(replace(face, cost=np.zeros(len(x)))), [x]
+    highs = Highs(replace(face, cost=np.zeros(len(x))))
+    vertices = [x]
     while (slope := root**2 * x[columns]).any():
         highs.set_cost(columns, slope / slope.max())
         vertex = highs.solve().x

@@ -25,8 +25,8 @@ class Binding:
 class Effort(NamedTuple):
     """Counts of the samples that were hard to dispatch. A selection of states keeps them."""
 
-    slow: int = 0  # storage tied all their snapshots into one program
-    unshared: int = 0  # a tie was left as the solver found it
+    slow_samples: int = 0  # storage tied all their snapshots into one program
+    unbroken_ties: int = 0  # a tie was left as the solver found it
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,7 @@ class GrowingProgram:
         vectors = ("cost", "lower", "upper", "row_lower", "row_upper")
         copies = {name: getattr(linear, name).copy() for name in vectors}
         self.program = replace(program, linear=replace(linear, **copies))
-        self.integers = False
+        self.integers = False  # whether `solve` keeps the integer columns integer
         self._solver = solver
         self._highs: Highs | None = None
         self._duals: Floats | None = None
@@ -108,11 +108,15 @@ class GrowingProgram:
         return solve(self._as_solved(), self._solver)
 
     def linearised(self, x: Floats) -> tuple[Program, Solution]:
-        """The linear program of which the last solution `x` is an optimum, and its duals."""
+        """The linear program of which the last solution `x` is an optimum, and its duals.
+
+        After a solve that gave no duals, this solves that program to get them.
+        """
         program = self._as_solved().linearised(x)
         if self._duals is None:
             self._duals = Highs(program).solve().duals
         return program, Solution(x, self._duals)
 
     def _as_solved(self) -> MixedProgram:
+        """The program, with its integer columns relaxed unless `integers` is set."""
         return replace(self.program, is_integer=self.program.is_integer & self.integers)

@@ -1,4 +1,17 @@
-"""The operating market: energy, reserves and contingencies, on PyPSA's own linopy model."""
+"""The operating market: energy, reserves and contingencies, on PyPSA's own linopy model.
+
+Read `clearing` first, which runs the rest:
+
+    model, preparation, view   PyPSA's model, with loads that can be shed
+    energy, program            that model as arrays, to which the market adds rows
+    products                   the reserve products, as the user states them
+    offers                     how much reserve each unit can hold
+    requirements, locational   how much reserve the market buys
+    security                   flow limits after the `contingencies` and `generator_contingencies`
+    settlement                 prices and payments, which `tables` turns into a `result`
+
+`optimize` serves `n.srpm.optimize`, which uses the same model without reserves.
+"""
 
 from pypsa_srpm.market.products import (
     Deliverability,

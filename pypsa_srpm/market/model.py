@@ -140,7 +140,8 @@ def flowgate_weights(view: NetworkView) -> Floats:
 
 def define_flowgate_limits(view: NetworkView) -> None:
     """Add the network's named flowgates to its model, as "Flowgate-lower" and "Flowgate-upper"."""
-    flowgates, model = named_flowgates(view.n), view.n.model
+    flowgates = named_flowgates(view.n)
+    model = view.n.model
     if not len(flowgates):
         return
     weights = flowgate_weights(view)

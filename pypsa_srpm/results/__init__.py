@@ -1,1 +1,7 @@
-"""Prices, settlement and metrics as tables. `files` saves them, and `report` draws them."""
+"""Prices, settlement and metrics as tables. `files` saves them, and `report` draws them.
+
+Read `build` first: it turns an `Outcome` into a `Result`, with the RCP, LCP and congestion rent of
+`settlement` and the LOLE and EUE of `metrics`. `formatting` has the metrics' labels. The summary of
+a result is laid out by `display` for a notebook, and by `cli.summary` for the command line; the
+`summary` here has only the sentences and selections that they share with the report.
+"""

@@ -16,7 +16,8 @@ CVAR_TAIL = 0.05
 def adequacy_metrics(sampling: Sampling, states: States, shed: Floats) -> pd.DataFrame:
     """Estimate LOLE, LOLD, LOLF, EUE (eq. 15), NEUE, VUE (eq. 18) and the CVaR of unserved energy.
 
-    `states` are sorted, and include all that shed. `shed` is states x loads, in MW.
+    `states` are sorted, and include all that shed. `shed` is states x loads, in MW. Each row of the
+    result needs a label in `formatting.METRICS`.
     """
     system = sampling.system
     estimate = Estimator(sampling, states)

@@ -33,10 +33,10 @@ def evaluate_out_of_sample(
     """
     sampling = replace(engine.sampling, samples=samples, seed=engine.sampling.seed + 1)
     system = sampling.system
-    softness = penalty or STEEP * system.price_scale
+    limit_penalty = penalty or STEEP * system.price_scale
     try:
         outcome = Engine.start(sampling, engine.workers, engine.progress).short_blocks(
-            Request(samples, softness, chosen), lambda part: priced_only(sampling, part)
+            Request(samples, limit_penalty, chosen), lambda part: priced_only(sampling, part)
         )
     except InfeasibleError as error:
         notify(f"The capacities chosen could not be tried on fresh draws. {error}")
@@ -47,7 +47,7 @@ def evaluate_out_of_sample(
                 f"On fresh draws the capacities chosen break a hard limit in {violated:,} states. "
                 "The fresh figures count the load that is shed there, and no penalty."
             )
-        outcome = replace(outcome, cost=outcome.cost - softness * outcome.violation)
+        outcome = replace(outcome, cost=outcome.cost - limit_penalty * outcome.violation)
     shed = outcome.of_loads(system, *UNSERVED)
     return OutOfSample(
         adequacy_metrics(sampling, outcome.states, shed), outcome.expected_cost(sampling)
