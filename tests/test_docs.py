@@ -16,6 +16,7 @@ CODE = {
 
 
 @pytest.mark.parametrize("page", CODE)
+@pytest.mark.slow
 def test_the_code_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}

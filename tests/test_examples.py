@@ -131,6 +131,7 @@ def test_three_bus_script_prints_the_settlement(capsys):
     assert "3330000" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_auction_script_buys_reliability(capsys):
     script = run_script("rts_79_auction.py")
 
@@ -139,6 +140,7 @@ def test_auction_script_buys_reliability(capsys):
     assert "our peaker" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_own_network_script_finds_the_city_dearest(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     run_script("own_network.py")
@@ -168,18 +170,21 @@ def test_pandapower_script_maps_prices_back():
     assert prices.max() > prices.min() > 0
 
 
+@pytest.mark.slow
 def test_weather_script_finds_the_cold_year_riskier_than_its_probability():
     unserved = run_script("weather_years.py")["unserved"]
 
     assert unserved["cold and calm"] / unserved.sum() > 0.2
 
 
+@pytest.mark.slow
 def test_market_script_shows_the_shortfall(capsys):
     run_script("market.py")
 
     assert "would leave 8,000 unfunded" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_reserve_demand_script_has_prices_that_rise_with_load():
     prices = run_script("reserve_demand.py")["prices"]
 

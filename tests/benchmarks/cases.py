@@ -67,6 +67,14 @@ def europe_with_more_solar():
     return n
 
 
+def europe_in_a_drought():
+    """A tenth of the inflow and a fifth more load, so that whole seasons are short of energy."""
+    n = europe()
+    n.storage_units_t["inflow"] *= 0.1
+    n.loads_t["p_set"] *= 1.2
+    return n
+
+
 def europe_with_offers():
     """A peaker and a battery in each zone, and more of each link."""
     n = europe()

@@ -13,7 +13,7 @@ import sys
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
-from math import inf
+from math import inf, isclose
 from pathlib import Path
 
 SIDES = Path(__file__).with_name("sides.py")
@@ -29,6 +29,7 @@ class Measurement:
     peak_gb: float
     states: int
     answer: str
+    value: list[float]  # empty, or what the other side must give too
 
 
 @dataclass(frozen=True)
@@ -98,6 +99,7 @@ COMPARISONS = {
     "europe": on_real("Six zones of Europe", "europe", 1 / 300, "europe", gb=1.5),
     "europe_solar": on_real("The same with more solar", "europe_solar", 1 / 100, "europe"),
     "europe_1985": on_real("The same in 1985", "europe_1985", 1 / 10, "europe"),
+    "europe_dry": on_real("The same in a drought", "europe_dry", inf, "europe"),
     "de_es_fr": on_real("Germany, Spain and France", "de_es_fr", 1 / 10, "real"),
     "france": on_real("France on 50 buses", "france", 1 / 10, "real"),
     "belgium": on_real("A week of Belgium", "belgium", 1 / 10, "real"),
@@ -159,6 +161,8 @@ def compare(comparison, pythons):
             ratio *= theirs.states / ours.states
         unit = "CPU " * comparison.cpu + "time" + " per state" * comparison.per_state
         print(f"  ours takes {ratio:.3g} of their {unit}, which is 1 / {1 / ratio:.3g}")
+        if ours.value and theirs.value:
+            targets["the same cost"] = isclose(*ours.value, *theirs.value, rel_tol=1e-6, abs_tol=1)
         if comparison.time < inf:
             targets[f"at most {comparison.time:.3g} of it"] = ratio <= comparison.time
     if comparison.gb < inf:

@@ -1,5 +1,6 @@
 """The work that is timed. Each side sets itself up, and times only its `with stopwatch` block.
-It returns the number of states that it handled, and its answer in a few words.
+It returns the number of states that it handled, its answer in a few words, and perhaps a value
+that the other side must give too.
 
 `python sides.py NAME` runs one side, and prints its measurement as a line of JSON.
 """
@@ -45,9 +46,23 @@ def ours(build, samples, call="assess"):
         with stopwatch:
             result = getattr(n.srpm, call)(samples=samples)
         lole, short = result.metrics.loc["lole", "value"], len(result.states.weight)
-        return samples * len(n.snapshots), f"LOLE {lole:.2f} h, {short:,} priced states"
+        answer = f"LOLE {lole:.2f} h, {short:,} priced states"
+        if call != "assess":
+            answer += f", gap {result.run['gap']:.1g}, {check_offers(result)}"
+        return samples * len(n.snapshots), answer
 
     return side
+
+
+def check_offers(result):
+    """Raise unless the optimum is proved, and each offer's status fits what it earns."""
+    offers = result.resources.query("status != 'existing'")
+    surplus = offers["rcp"] + offers.get("energy_margin", 0) - offers["offer"]
+    too_little = offers["status"].isin(["accepted", "marginal"]) & (surplus < -0.1)
+    too_much = (offers["status"] != "accepted") & (surplus > 0.1)
+    if result.run["gap"] > 1e-6 or (too_little | too_much).any():
+        raise RuntimeError(f"Gap {result.run['gap']}, at odds:\n{offers[too_little | too_much]}")
+    return f"{len(offers)} offers agree with their prices"
 
 
 def ours_on_real(build, samples):
@@ -55,7 +70,8 @@ def ours_on_real(build, samples):
 
     def side(stopwatch):
         states, answer = ours(build, samples)(stopwatch)
-        return states, f"{answer}, first sample {build().srpm.assess(samples=1).objective:,.0f}"
+        cost = build().srpm.assess(samples=1).objective
+        return states, f"{answer}, first sample {cost:,.0f}", cost
 
     return side
 
@@ -68,7 +84,7 @@ def pypsa_on_real(build):
         n = peers.sample_as_network(build())
         with stopwatch:
             cost = peers.solve_with_pypsa(n)
-        return len(n.snapshots), f"first sample {cost:,.0f}"
+        return len(n.snapshots), f"first sample {cost:,.0f}", cost
 
     return side
 
@@ -91,7 +107,7 @@ def market(stopwatch):
     n = cases.case_118_day()
     with stopwatch:
         cost = n.srpm.clear_market().objective
-    return len(n.snapshots), f"cost {cost:,.2f}"
+    return len(n.snapshots), f"cost {cost:,.2f}", cost
 
 
 def pypsa_secure(stopwatch):
@@ -105,7 +121,7 @@ def pypsa_secure(stopwatch):
             io_api="direct",
             solver_options={"output_flag": False},
         )
-    return len(n.snapshots), f"cost {n.objective:,.2f}"
+    return len(n.snapshots), f"cost {n.objective:,.2f}", n.objective
 
 
 def pypsa_on_one_sample(build):
@@ -250,6 +266,8 @@ SIDES = {
     **{f"pypsa_{name}": pypsa_on_real(build) for name, build in REAL.items()},
     "europe": ours_on_real(cases.europe, 1_000),
     "pypsa_europe": pypsa_on_real(cases.europe),
+    "europe_dry": ours_on_real(cases.europe_in_a_drought, 4),
+    "pypsa_europe_dry": pypsa_on_real(cases.europe_in_a_drought),
     "europe_200": ours(cases.europe, 200),
     "europe_auction": ours(cases.europe_with_offers, 200, "auction"),
     "expansion": ours(REAL["belgium"], 100, "optimize"),
@@ -283,10 +301,10 @@ if __name__ == "__main__":
     logging.disable(logging.WARNING)
     warnings.simplefilter("ignore")
     stopwatch = Stopwatch()
-    states, answer = SIDES[sys.argv[1]](stopwatch)
+    states, answer, *value = SIDES[sys.argv[1]](stopwatch)
     taken = {
         "seconds": stopwatch.seconds,
         "cpu_seconds": stopwatch.cpu_seconds,
         "peak_gb": peak_gb(),
     }
-    print(json.dumps(taken | {"states": states, "answer": answer}))
+    print(json.dumps(taken | {"states": states, "answer": answer, "value": value}))

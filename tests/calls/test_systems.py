@@ -111,6 +111,7 @@ def test_the_objective_equals_pypsa_s(case):
     assert result.objective == close_to(pypsa_optimum(n, invest=True))
 
 
+@pytest.mark.slow
 def test_flowgates_and_contingencies_equal_pypsa_s():
     n = without_outages(7)
     n.lines["s_nom"] *= 0.8

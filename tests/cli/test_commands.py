@@ -180,6 +180,7 @@ def test_the_capacity_of_a_store_is_printed_in_mwh(n, saved):
     assert "MW" in row(run, "resource")
 
 
+@pytest.mark.slow
 def test_python_m_is_silent_on_stderr_when_it_is_no_terminal(n, saved):
     n.loads["voll"] = 10_000.0
     command = [sys.executable, "-m", "pypsa_srpm", "auction", saved("town")]

@@ -81,6 +81,7 @@ class TestShortageIsCountedOnce:
         assert result.objective == close_to(20 * 80 + VOLL * (100 - output))
 
     @pytest.mark.parametrize("price", [15_000, 50_000, 120_000, 200_000])
+    @pytest.mark.slow
     def test_it_finds_the_cheapest_size(self, price):
         demand, hours = np.array([100, 90, 80]), np.array([2, 5, 10])
         n = one_bus(demand, 60, hours=hours, marginal_cost=20, forced_outage_rate=0.1)
@@ -100,6 +101,7 @@ class TestShortageIsCountedOnce:
         assert result.resources.loc[("Generator", "offer"), "energy_margin"] >= -burnt - 1e-6
         assert_pays_for_what_is_built(result)
 
+    @pytest.mark.slow
     def test_on_a_grid_it_is_what_independent_programs_say(self):
         n = small_system(4)
         n.generators["p_nom_max"] = n.generators["p_nom_max"].where(n.generators["bus"] == "a", 8)
@@ -117,6 +119,7 @@ class TestShortageIsCountedOnce:
         assert_pays_for_what_is_built(result)
         assert_settles(result)
 
+    @pytest.mark.slow
     def test_an_island_that_is_built_to_its_peak_changes_nothing_elsewhere(self):
         n, alone = (small_system(2, co2=50_000) for _ in range(2))
         n.add("Bus", "hut")
@@ -145,6 +148,7 @@ class TestShortageIsCountedOnce:
 
 
 @pytest.mark.parametrize("rent", [{"e_sum_max": 500}, {"marginal_cost_quadratic": 1}])
+@pytest.mark.slow
 def test_a_rent_that_does_not_grow_with_capacity_is_not_in_an_offer_s_margin(rent):
     n = one_bus([100, 90, 80], 70, hours=[2, 5, 10], marginal_cost=500, forced_outage_rate=0.1)
     add_offer(n, "hydro", 5_000, 500, **rent)
@@ -169,6 +173,7 @@ def test_extra_functionality_sees_pypsa_s_model():
 
 
 @pytest.mark.parametrize("change", ["commitment", "quadratic"])
+@pytest.mark.slow
 def test_costs_that_are_not_linear_count(change):
     n = one_bus([100, 40], 110, hours=[50, 50], marginal_cost=20, forced_outage_rate=0.3)
     add_offer(n, "peaker", 40_000, 200, marginal_cost=80)
@@ -197,6 +202,7 @@ def test_without_operating_costs_it_is_the_auction(features):
     assert_settles(result)
 
 
+@pytest.mark.slow
 def test_scenarios_weigh_operation_and_shortage_alike():
     n, plain = small_system(0), small_system(0)
     n.set_scenarios({"one": 0.25, "other": 0.75})
@@ -276,7 +282,7 @@ def test_samples_that_are_seldom_short_all_count():
 
 
 @pytest.mark.parametrize("samples", [None, SAMPLES])
-@pytest.mark.parametrize("scenarios", [False, True])
+@pytest.mark.parametrize("scenarios", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_the_operating_dispatch_keeps_a_flowgate(samples, scenarios):
     """Of the 100 MW in the south, 45 may come from the north, by line and link together."""
     n = one_bus([100, 40], 500, hours=[2, 5], marginal_cost=10)

@@ -44,6 +44,7 @@ def test_equal_offers_are_accepted_pro_rata(call, options, volls):
 
 
 @by_every_call
+@pytest.mark.slow
 def test_the_order_of_the_offers_does_not_matter(call, options):
     sizes = {"a": 8, "b": 200, "c": 50}
     backwards = dict(reversed(sizes.items()))
@@ -53,6 +54,7 @@ def test_the_order_of_the_offers_does_not_matter(call, options):
     assert shares.to_dict() == close_to(others.to_dict())
 
 
+@pytest.mark.slow
 def test_an_expansion_shares_at_its_commitment():
     n = offered({"small": 100, "large": 300})
     n.generators.loc["plant", ["committable", "p_min_pu", "stand_by_cost"]] = [True, 0.2, 7]

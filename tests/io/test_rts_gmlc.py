@@ -106,6 +106,7 @@ def test_convolution_gives_the_published_figures(as_published):
     assert (round(lole, 6), round(eue)) == (0.236470, 37)
 
 
+@pytest.mark.slow
 def test_sampling_gives_the_published_figures(as_published):
     metrics = as_published.srpm.assess(samples=4000, seed=0).metrics
 
@@ -133,6 +134,7 @@ def test_a_tie_with_dependent_rows_is_broken_without_a_model_of_the_whole_year(r
     assert (rows[:, Field.STATUS] == SOLVED).all()
 
 
+@pytest.mark.slow
 def test_it_runs_with_its_grid_and_storage(rts):
     n = rts.copy(snapshots=rts.snapshots[rts.snapshots.month == 8])
     n.loads_t["p_set"] *= 1.2  # as published, shortages are too rare for a short run

@@ -184,6 +184,7 @@ def test_a_test_system_keeps_its_draws():
     assert n.srpm.draw(1).equals(before)
 
 
+@pytest.mark.slow
 def test_the_commands_fill_what_the_tables_leave(tmp_path):
     n = one_bus(5800, 6500, carrier="coal", marginal_cost=1)
     n.export_to_netcdf(tmp_path / "n.nc")

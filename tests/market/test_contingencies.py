@@ -53,6 +53,7 @@ class TestContingencies:
         n.generators.loc[["G1", "G3"], off] = [[True, 1.0, 0], [True, 2.0, 0]]
         assert n.srpm.clear_market(generator_contingencies=["G2"]).objective == close_to(3_001)
 
+    @pytest.mark.slow
     def test_the_commitment_is_the_cheapest_of_all(self):
         def market(on=None):
             n = two_buses()

@@ -51,6 +51,7 @@ def zonal_market(seed, **options):
 
 
 @pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.slow
 def test_cleared_prices_lie_on_the_curves(seed):
     n, tree, m = zonal_market(seed)
     assert m.zones["interface_price"].max(axis=None) > 1
@@ -67,6 +68,7 @@ def test_cleared_prices_lie_on_the_curves(seed):
     assert (into_d + m.zones["interface"]["city"]).tolist() == close_to([25] * 3)
 
 
+@pytest.mark.slow
 def test_cascading_prices_add_up_independent_curves():
     m = zonal_market(0, cascading=True)[2]
     reserve, interface = m.zones["reserve"], m.zones["interface"]

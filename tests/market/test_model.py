@@ -60,6 +60,7 @@ class TestShedding:
         n.lines.loc["a-c", attribute] = value
         assert self.shed_and_prices(n, call)[0] == close_to([0])
 
+    @pytest.mark.slow
     def test_prices_with_commitment_and_scenarios_are_plain(self, call):
         n = one_bus(60, 100, hours=[3], marginal_cost=25, committable=True)
         n.set_scenarios({"one": 0.25, "two": 0.75})
@@ -69,12 +70,14 @@ class TestShedding:
         else:
             assert self.shed_and_prices(n, call)[1] == close_to([25, 25])
 
+    @pytest.mark.slow
     def test_an_inactive_unit_beside_quadratic_offers(self, call):
         n = one_bus(60, 100, marginal_cost_quadratic=0.5)
         n.add("Generator", "old", bus="bus", p_nom=9, marginal_cost_quadratic=0.1, active=False)
         assert self.shed_and_prices(n, call)[1] == close_to([60])
         assert n.generators["active"].to_dict() == {"plant": True, "old": False}
 
+    @pytest.mark.slow
     def test_each_scenario_has_its_own_reactances(self, call):
         n = triangle()
         n.set_scenarios({"one": 0.25, "two": 0.75})

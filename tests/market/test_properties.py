@@ -53,6 +53,7 @@ def weights(n):
 
 
 @on_every_system
+@pytest.mark.slow
 def test_at_its_prices_no_generator_would_choose_another_dispatch(case):
     n, m = cleared(case)
     # An energy limit ties a unit's snapshots together, which this check does not follow.
@@ -121,6 +122,7 @@ def test_without_reserves_cost_and_prices_are_pypsa_s():
     assert 0 > m.uplift.item() == close_to(200 * n.global_constraints["mu"].item())
 
 
+@pytest.mark.slow
 def test_branch_contingencies_cost_what_pypsa_says(monkeypatch):
     n = ample(4).copy()
     n.lines["s_emergency_pu"] = np.nan

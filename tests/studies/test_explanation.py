@@ -27,6 +27,7 @@ def test_the_price_at_c_is_the_system_s_less_that_of_its_line():
         lambda: random_system(2, *FEATURES, offers=True),
     ],
 )
+@pytest.mark.slow
 def test_the_parts_add_up_to_every_bus_s_price(build, tmp_path):
     """The parts come from flowgate duals and each state's PTDF, and the price from neither."""
     n = build()

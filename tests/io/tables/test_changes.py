@@ -7,6 +7,7 @@ from tests.io.tables.conftest import NEW
 
 
 @pytest.mark.parametrize("stochastic", [False, True])
+@pytest.mark.slow
 def test_the_table_sets_the_price_whatever_would_override_it(n, read, stochastic, tmp_path):
     n.loads_t["voll"] = pd.DataFrame({"town": [1.0, 2.0]}, index=n.snapshots)
     n.generators.loc["G1", ["overnight_cost", "discount_rate", "fom_cost"]] = [1e6, 0.1, 3]

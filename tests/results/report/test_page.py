@@ -132,6 +132,7 @@ def test_the_errors_of_a_bus_and_of_a_limit_are_those_of_a_binomial():
     assert result.flowgates["value_stderr"].max() == pytest.approx(15_000 * up.sem())
 
 
+@pytest.mark.slow
 def test_a_saved_result_with_periods_gives_the_same_report(tmp_path):
     result = random_system(0, "storage", "links", "periods", offers=True).srpm.auction(samples=3)
     result.to_netcdf(tmp_path / "result.nc")
@@ -142,6 +143,7 @@ def test_a_saved_result_with_periods_gives_the_same_report(tmp_path):
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium")
+@pytest.mark.slow
 def test_a_browser_draws_it_offline(result, tmp_path):
     report(result, tmp_path)
     browser = [

@@ -33,6 +33,7 @@ def hours_down(n, samples):
 
 @pytest.mark.parametrize("solved", [False, True])
 @pytest.mark.parametrize("capacity", ["auto", "p_nom"])
+@pytest.mark.slow
 def test_they_are_not_held_at_the_size_that_was_used(solved, capacity, caplog):
     n = backed_up()
     if solved:

@@ -155,6 +155,7 @@ class TestWithoutCircuits:
             ("Transformer", {}),
         ],
     )
+    @pytest.mark.slow
     def test_it_neither_carries_nor_blocks(self, component, planned, caplog):
         n = corridor(component, **planned)
         assert metric(n.srpm.auction(), "eue") == close_to(40)
@@ -178,6 +179,7 @@ class TestWithoutCircuits:
         assert np.isinf(n.lines.loc["planned", "x"])
         assert metric(n.srpm.assess(), "eue") == close_to(40)
 
+    @pytest.mark.slow
     def test_it_may_be_built_in_one_scenario(self):
         n = corridor("Line", s_nom=60)
         n.set_scenarios({"late": 0.25, "on time": 0.75})
@@ -187,6 +189,7 @@ class TestWithoutCircuits:
 
 
 class TestMinimumEnergy:
+    @pytest.mark.slow
     def test_it_binds_in_operation_and_not_under_outages(self, caplog):
         n = one_bus([60, 20], 25, hours=[1, 1], marginal_cost=1)
         n.add("Generator", "biomass", bus="bus", p_nom=30, marginal_cost=50, e_sum_min=45)
