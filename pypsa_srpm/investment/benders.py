@@ -96,7 +96,6 @@ class Benders:
         penalty = self.penalty or steep_penalty(engine.sampling)
         self.subproblem = Subproblem(engine, penalty, self._detailed)
         self.master.restart(engine.sampling)
-        self._limits = engine.sampling.system.offers.minimum, engine.sampling.system.offers.maximum
         if self.eue_max is not None:
             self.cap = EueCap(self.master, self.subproblem, self.eue_max, self.penalty)
         self._last_short = np.full(engine.sampling.samples, -_MEMORY)
@@ -109,7 +108,7 @@ class Benders:
         A `rough` solve ends near the optimum. Raises NoSolutionError if the first stage has no
         solution.
         """
-        region = self._region(*self._limits)
+        region = self._region(*self.master.limits)
         for iteration in self._iterations():
             x = self._solve_master(region)
             chosen, bound = self._chosen(x), self.master.optimum()
@@ -127,14 +126,14 @@ class Benders:
 
         It prefers an optimum at which each offer keeps the number of units that it was sampled in.
         """
-        least, most = sizes_that_fit(self.subproblem.sampling.system)
+        least, most = sizes_that_fit(self.subproblem.sampling.system, *self.master.limits)
         shared = self._least_norm(plan, least, most) if (least <= most).all() else None
-        if shared is None and not np.array_equal((least, most), self._limits):
-            shared = self._least_norm(plan, *self._limits)
+        if shared is None and not np.array_equal((least, most), self.master.limits):
+            shared = self._least_norm(plan, *self.master.limits)
         plan = shared or plan
         self.centre = plan.chosen
         # Prices must not rest on those bounds. The duals of one optimum hold at any other.
-        self.master.solve(plan.chosen, *self._region(*self._limits).bounds())
+        self.master.solve(plan.chosen, *self._region(*self.master.limits).bounds())
         return plan
 
     def _least_norm(self, plan: Plan, least: Floats, most: Floats) -> Plan | None:
@@ -172,6 +171,8 @@ class Benders:
 
         If there has been no trial yet, this makes the first cuts at its centre.
         """
+        if (least > most).any():
+            raise NoSolutionError("The bounds on the capacities cross.")
         if self.centre is None:
             self.centre = self._chosen(self.master.solve(least, least, most))
         centre = self.centre.clip(least, most)

@@ -65,6 +65,11 @@ class Master:
         linear = first_stage.linear
         self._integer_bounds = linear.lower[self._integers], linear.upper[self._integers]
         self.prices = linear.cost[offers]
+        # The user may have narrowed the bounds of the offers' columns.
+        self.limits = (
+            np.maximum(linear.lower[offers], sampling.system.offers.minimum),
+            np.minimum(linear.upper[offers], sampling.system.offers.maximum),
+        )
         self.subtract(np.zeros(len(offers)), 0.0)
         self.restart(sampling)
 
@@ -120,6 +125,9 @@ class Master:
 
     def share_ties(self) -> Floats:
         """After `solve`: the optimum at which tied offers share pro rata."""
+        if len(self.cuts) > len(self._row):  # cuts were made since
+            self._move_anchors(self._x[self.offers])
+            self._optimise()
         unit = self.cuts.unit.min(initial=self._scale)
         # An interior-point solver's optimum may be too inexact to have a face.
         with suppress(NoSolutionError):

@@ -15,8 +15,8 @@ Answer = TypeVar("Answer")
 _MOST_SOLVES = 8
 
 
-def sizes_that_fit(system: System) -> tuple[Floats, Floats]:
-    """By offer, the range of capacities over which its number of units stays as it is now."""
+def sizes_that_fit(system: System, minimum: Floats, maximum: Floats) -> tuple[Floats, Floats]:
+    """By offer, the range within two limits over which its number of units stays as it is now."""
     outages, offers, count = system.outages, system.offers, len(system.assets.names)
     half = 0.499  # of a unit: a little less, so that rounding cannot go the other way
     least = np.where(outages.units > 1, outages.units - half, 0) * outages.unit_size
@@ -24,10 +24,7 @@ def sizes_that_fit(system: System) -> tuple[Floats, Floats]:
     lower, upper = np.full(count, -np.inf), np.full(count, np.inf)
     lower[outages.asset] = np.where(np.isnan(least), -np.inf, least).max(axis=(0, 1))
     upper[outages.asset] = np.where(np.isnan(most), np.inf, most).min(axis=(0, 1))
-    return (
-        np.maximum(lower[offers.asset], offers.minimum),
-        np.minimum(upper[offers.asset], offers.maximum),
-    )
+    return np.maximum(lower[offers.asset], minimum), np.minimum(upper[offers.asset], maximum)
 
 
 def until_units_agree(
