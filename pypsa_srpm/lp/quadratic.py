@@ -31,6 +31,8 @@ def solve_quadratic(program: Program, quadratic_cost: Floats) -> Floats:
     settings = solver.settings
     settings.eps_abs = settings.eps_duality_gap_abs = 1e-8
     settings.eps_rel = settings.eps_duality_gap_rel = 1e-12
+    # With its default, PIQP takes large duals, such as a penalty's, for a proof of infeasibility.
+    settings.eps_primal_inf = 1e-14
     solver.setup(
         sparse.csc_matrix(sparse.diags_array(quadratic_cost[~fixed] / scale)),
         program.cost[~fixed] / scale,

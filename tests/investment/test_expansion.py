@@ -190,6 +190,22 @@ def test_costs_that_are_not_linear_count(change):
     assert_pays_for_what_is_built(result)
 
 
+@pytest.mark.slow
+def test_quadratic_costs_under_a_cap_that_the_first_trials_break():
+    n, rng = random_system(9, "stores", offers=True, steps=6), np.random.default_rng(9)
+    n.generators["marginal_cost"] = rng.uniform(10, 300, len(n.generators))
+    n.generators["marginal_cost_quadratic"] = rng.uniform(0, 2, len(n.generators))
+    options = {"samples": 13, "seed": 9, "fresh_samples": 0}
+    cap = 0.9 * n.copy().srpm.optimize(**options).metrics.loc["eue", "value"]
+
+    result = n.srpm.optimize(**options, eue_max=cap)
+
+    assert result.metrics.loc["eue", "value"] == close_to(cap)
+    assert result.objective == close_to(1_475_597.52)
+    assert_pays_for_what_is_built(result)
+    assert_settles(result)
+
+
 @pytest.mark.parametrize("features", [("storage", "links"), ("periods",)])
 @pytest.mark.slow
 def test_without_operating_costs_it_is_the_auction(features):
