@@ -20,7 +20,7 @@ from pypsa_srpm.formulation.capacities import Capacities
 from pypsa_srpm.formulation.model import STATE_NAMES, Formulation
 from pypsa_srpm.formulation.outcome import Cleared, Outcome
 from pypsa_srpm.investment.auction import Extension, all_states, decomposed, extensive
-from pypsa_srpm.investment.units import until_units_agree
+from pypsa_srpm.investment.unit_counts import until_units_agree
 from pypsa_srpm.lp.program import Solver
 from pypsa_srpm.notices import notify
 from pypsa_srpm.results.result import Result

@@ -52,7 +52,7 @@ def marginal_unserved_energy(
     scale = system.price_scale
     short = outcome.states[outcome.cost > 0]
     if not at_voll or (len(short) and (system.loads.voll != scale).any()):
-        engine = engine.at_voll(constant(np.full(len(system.loads.names), scale)))
+        engine = engine.with_voll(constant(np.full(len(system.loads.names), scale)))
         request = Request(sampling.samples, penalty or STEEP * scale, chosen)
         outcome = priced_only(sampling, engine.solve(request, short))
     hours = sampling.probability(outcome.states) * system.horizon.hours[outcome.states.snapshot]

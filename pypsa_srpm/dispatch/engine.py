@@ -49,7 +49,7 @@ class Engine:
             return self
         return Engine.start(replace(self.sampling, system=system), self.workers, self.progress)
 
-    def at_voll(self, voll: Profile) -> "Engine":
+    def with_voll(self, voll: Profile) -> "Engine":
         """The engine for other values of lost load, with no progress bar."""
         system = self.sampling.system
         variables = tuple(

@@ -5,8 +5,8 @@ whole model. Read on in this order:
 
 - `benders` iterates between `master` and `subproblem`, within a `trust_region`.
 - `cuts` makes the Benders cuts, and `eue_cap` adds a cap on EUE.
-- `kinks` finds the LSRPs of an auction without a binding cap, and `prices` those of all else.
-- `units` recounts the units in which accepted offers fail.
+- `prices_by_kinks` prices an auction without a binding cap, and `prices_by_cuts` all else.
+- `unit_counts` recounts the units in which accepted offers fail.
 - `certain_shortage` and `margins` serve the expansion alone.
 
 Throughout, `chosen` is the offers' capacities, and `x` is all columns of the first stage. A *trial*

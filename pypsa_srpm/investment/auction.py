@@ -17,11 +17,11 @@ from pypsa_srpm.formulation.offers import snap_to_limits
 from pypsa_srpm.formulation.outcome import Cleared, Outcome
 from pypsa_srpm.investment.benders import Benders, Plan, peak_demand
 from pypsa_srpm.investment.eue_cap import meets_cap
-from pypsa_srpm.investment.kinks import price_by_kinks
 from pypsa_srpm.investment.master import Master
-from pypsa_srpm.investment.prices import price_by_cuts
+from pypsa_srpm.investment.prices_by_cuts import price_by_cuts
+from pypsa_srpm.investment.prices_by_kinks import price_by_kinks
 from pypsa_srpm.investment.subproblem import steep_penalty
-from pypsa_srpm.investment.units import until_units_agree
+from pypsa_srpm.investment.unit_counts import until_units_agree
 from pypsa_srpm.lp.flattened import Flattened
 from pypsa_srpm.lp.mixed import MixedProgram, read_mixed
 from pypsa_srpm.lp.program import NoSolutionError, Solver
@@ -126,7 +126,7 @@ def _without_cap(
         benders = Benders(master, penalty=price_of_limits, detailed=False, start=start)
         engine, plan = _solve(benders, engine)
         request = Request(sampling.samples, price_of_limits, plan.chosen)
-        if penalty or plan.dispatches[0][0].violation < NEGLIGIBLE:
+        if penalty or plan.trial.violation < NEGLIGIBLE:
             cost = first_stage.objective(plan.x)
             cuts = master.cuts
             return engine, price_by_kinks(engine, capacities, cuts, request, cost, penalty, solver)
@@ -147,7 +147,7 @@ def _solve(benders: Benders, engine: Engine) -> tuple[Engine, Plan]:
         return plan, plan.chosen
 
     try:
-        return until_units_agree(benders.approach(engine), solve)
+        return until_units_agree(benders.warm_start(engine), solve)
     except NoSolutionError:
         raise InfeasibleError(
             "No capacities meet both the offers' limits and the constraints of extra_functionality."

@@ -18,14 +18,14 @@ from pypsa_srpm.errors import SolverError
 from pypsa_srpm.formulation.offers import snap_to_limits
 from pypsa_srpm.investment.eue_cap import EueCap
 from pypsa_srpm.investment.master import Master
-from pypsa_srpm.investment.subproblem import Dispatches, Subproblem, steep_penalty
+from pypsa_srpm.investment.subproblem import Dispatches, Subproblem, Trial, steep_penalty
 from pypsa_srpm.investment.trust_region import TrustRegion
-from pypsa_srpm.investment.units import sizes_that_fit
+from pypsa_srpm.investment.unit_counts import sizes_that_fit
 from pypsa_srpm.lp.program import NoSolutionError
 from pypsa_srpm.system.system import NEGLIGIBLE, System
 
 _MOST_ITERATIONS = 5000
-_SAMPLE_GROWTH = 6  # the factor between the numbers of samples in `approach`
+_SAMPLE_GROWTH = 6  # the factor between the numbers of samples in `warm_start`
 _ROUGH = 1e-3  # a rough solve ends at this gap, as a share of the cost of shortage
 _MOST_ROUGH = 25  # iterations. More would only fit the capacities to the few samples.
 _TIED = 1e-9  # of an offer's price: a smaller reduced cost is rounding
@@ -42,9 +42,14 @@ class Plan:
     dispatches: Dispatches
 
     @property
+    def trial(self) -> Trial:
+        """The dispatch of all samples at its capacities, or the first of those that a cap mixes."""
+        return self.dispatches[0][0]
+
+    @property
     def chosen(self) -> Floats:
         """The capacities."""
-        return self.dispatches[0][0].chosen
+        return self.trial.chosen
 
 
 def peak_demand(system: System) -> float:
@@ -75,7 +80,7 @@ class Benders:
         self._detailed = detailed
         self.centre = start
 
-    def approach(self, engine: Engine) -> Engine:
+    def warm_start(self, engine: Engine) -> Engine:
         """Find a starting point, by rough solves on growing subsets of the samples.
 
         Far from the optimum many states are short, so a trial of all samples would be slow. Returns
@@ -100,7 +105,7 @@ class Benders:
             self.cap = EueCap(self.master, self.subproblem, self.eue_max, self.penalty)
         self._last_short = np.full(engine.sampling.samples, -_MEMORY)
         self._trials = 0
-        self._unchecked = 0  # samples dispatched since the last trial of all samples
+        self._since_full_trial = 0  # samples dispatched since the last trial of all samples
 
     def solve(self, *, rough: bool = False) -> Plan:
         """Run Benders iterations from the last capacities, until all samples add no cut.
@@ -111,10 +116,11 @@ class Benders:
         region = self._region(*self.master.limits)
         for iteration in self._iterations():
             x = self._solve_master(region)
-            chosen, bound = self._chosen(x), self.master.optimum()
+            chosen = self._chosen(x)
+            bound = self.master.optimum()
             allowed = _ROUGH * self.master.cuts.expected_cost(chosen) if rough else 0.0
             interior = self._cost_of_region(region, chosen) <= allowed / 10
-            dispatches, missed = self._try(chosen, confirm_up_to=allowed if interior else None)
+            dispatches, missed = self._evaluate(chosen, confirm_up_to=allowed if interior else None)
             if (interior and missed <= allowed) or (rough and iteration >= _MOST_ROUGH):
                 self.centre = chosen
                 return Plan(x, bound, dispatches)
@@ -154,7 +160,7 @@ class Benders:
             if np.abs(chosen - plan.chosen).max(initial=0) < NEGLIGIBLE / 10:
                 return plan
             interior = bound <= ceiling and not region.touched(chosen).any()
-            dispatches, missed = self._try(chosen, confirm_up_to=0.0 if interior else None)
+            dispatches, missed = self._evaluate(chosen, confirm_up_to=0.0 if interior else None)
             if interior and not missed:
                 return Plan(x, plan.bound, dispatches)
             region.update(chosen, bound, missed)
@@ -211,13 +217,13 @@ class Benders:
         """
         total = len(self._last_short)
         samples = np.flatnonzero(self._last_short > self._trials - _MEMORY)
-        self._unchecked += max(len(samples), 1)
+        self._since_full_trial += max(len(samples), 1)
         needs_all = self.cap is not None and not self.cap.is_linear
-        if needs_all or len(samples) > total / 2 or self._unchecked >= total:
+        if needs_all or len(samples) > total / 2 or self._since_full_trial >= total:
             return None
         return samples
 
-    def _try(self, chosen: Floats, confirm_up_to: float | None) -> tuple[Dispatches, float]:
+    def _evaluate(self, chosen: Floats, confirm_up_to: float | None) -> tuple[Dispatches, float]:
         """Add the cuts of the working set. Returns as `_add_cuts` does.
 
         If the master missed at most `confirm_up_to` there, add the cuts of all samples too.
@@ -235,7 +241,7 @@ class Benders:
         self._trials += 1
         self._last_short[self.subproblem.sampling.states(trial.blocks).sample] = self._trials
         if samples is None:
-            self._unchecked = 0
+            self._since_full_trial = 0
         missed = self.master.cuts.add(trial)
         if self.cap is None:
             return [(trial, 1.0)], missed

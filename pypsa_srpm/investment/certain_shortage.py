@@ -20,6 +20,7 @@ from pypsa_srpm.lp.program import Solver
 from pypsa_srpm.outages.sampling import Sampling
 from pypsa_srpm.system.system import System
 
+_MOST_TANGENTS = 200
 _GAIN = 1e-8  # of the whole cost: less is no reason to move the tangent
 
 
@@ -59,7 +60,9 @@ class CertainShortage:
         best = plan.chosen
         least = plan.bound - self.at(best).cost
         tangents = [self._just_below(best), self.at(best), self.at(guess)]
-        while tangents:
+        for _ in range(_MOST_TANGENTS):
+            if not tangents:
+                break
             _subtract_tangent(benders, tangents.pop())
             plan = benders.solve()
             if plan.bound < least - _GAIN * abs(least):

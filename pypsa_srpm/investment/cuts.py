@@ -86,7 +86,7 @@ class Cuts:
         np.maximum.at(highest, self.block, values)
         return highest
 
-    def best(self, values: Floats) -> Ints:
+    def highest_cut(self, values: Floats) -> Ints:
         """By block, the cut with the largest value. Of equals, it is the latest."""
         top = np.flatnonzero(values == self.highest(values)[self.block])
         best = np.zeros(len(self.number), np.int64)
@@ -101,7 +101,9 @@ class Cuts:
         """The numbers of the blocks in which cuts meet whose slopes differ for some `offers`."""
         values = self.at(chosen)
         slope = self.slope[:, offers]
-        difference = np.abs(slope - slope[self.best(values)[self.block]]).max(axis=1, initial=0)
+        difference = np.abs(slope - slope[self.highest_cut(values)[self.block]]).max(
+            axis=1, initial=0
+        )
         return np.unique(self.number[self.block[self._near_highest(values) & (difference > 1e-9)]])
 
     def states_behind(self, chosen: Floats, blocks: Ints) -> Ints:

@@ -13,7 +13,8 @@ from pypsa_srpm.investment.subproblem import Dispatches, Subproblem, Trial
 from pypsa_srpm.system.system import NEGLIGIBLE
 
 # The highest adder, as a multiple of the highest VOLL. A cap still broken at it is infeasible.
-_DEAREST = 1e6
+_HIGHEST_ADDER = 1e6
+_MOST_ADDERS = 100  # tried at the same capacities. Any that is left out shows in the gap.
 
 
 def meets_cap(eue: float, eue_max: float) -> bool:
@@ -38,7 +39,9 @@ class EueCap:
         self.is_linear = bool(not penalty and loads.electric.all() and np.ptp(loads.voll) == 0)
         if self.is_linear:
             none = np.zeros(0, np.int64)
-            master.surcharges.append(Surcharge(1 / _DEAREST, -1.0, none, np.zeros(0), -eue_max))
+            master.surcharges.append(
+                Surcharge(1 / _HIGHEST_ADDER, -1.0, none, np.zeros(0), -eue_max)
+            )
 
     def enforce(self, plain: Trial) -> tuple[Dispatches, float]:
         """Find the adder that meets the cap at the capacities of a trial without one.
@@ -48,13 +51,17 @@ class EueCap:
         """
         if self.is_linear or meets_cap(plain.eue, self._eue_max):
             return [(plain, 1.0)], 0.0
-        solve, chosen = self._subproblem.solve, plain.chosen
-        low, high = plain, solve(chosen, _DEAREST * self._scale)
+        solve = self._subproblem.solve
+        chosen = plain.chosen
+        low, high = plain, solve(chosen, _HIGHEST_ADDER * self._scale)
         if not meets_cap(high.eue, self._eue_max):
             return [(high, 1.0)], self._add_bounds(plain, [high])
         # Dispatch alone can meet the cap, by shedding more of dearer loads. Find its price.
         trials = [high]
-        while (adder := (high.vue - low.vue) / (low.eue - high.eue)) > 0:
+        for _ in range(_MOST_ADDERS):
+            adder = (high.vue - low.vue) / (low.eue - high.eue)
+            if adder <= 0:
+                break
             trials.append(trial := solve(chosen, adder))
             if trial.cost >= (low.vue + adder * low.eue) * (1 - 1e-9):
                 break
@@ -94,7 +101,8 @@ class EueCap:
             unit = self._scale + trial.adder
             excess = self._bound(trial, chosen) - known
             if excess > unit * (NEGLIGIBLE + 1e-9 * self._eue_max):
-                share, lower = self._scale / unit, self._bound(trial, 0 * chosen) / unit
+                share = self._scale / unit
+                lower = self._bound(trial, 0 * chosen) / unit
                 row = Surcharge(share, share, self._master.offers, trial.earnings / unit, lower)
                 self._master.surcharges.append(row)
                 self._trials.append(trial)

@@ -11,8 +11,8 @@ from pypsa_srpm.investment.benders import Benders, Plan
 from pypsa_srpm.investment.certain_shortage import CertainShortage, guess_capacities
 from pypsa_srpm.investment.margins import energy_margins
 from pypsa_srpm.investment.master import Master
-from pypsa_srpm.investment.prices import price_by_cuts
-from pypsa_srpm.investment.units import until_units_agree
+from pypsa_srpm.investment.prices_by_cuts import price_by_cuts
+from pypsa_srpm.investment.unit_counts import until_units_agree
 from pypsa_srpm.lp.flattened import Flattened
 from pypsa_srpm.lp.mixed import read_mixed
 from pypsa_srpm.lp.program import NoSolutionError, Solver
@@ -66,7 +66,7 @@ def expand(
         return (plan, plan.chosen if tangent_at is None else tangent_at), plan.chosen
 
     try:
-        engine, (plan, tangent_at) = until_units_agree(benders.approach(engine), solve)
+        engine, (plan, tangent_at) = until_units_agree(benders.warm_start(engine), solve)
     except NoSolutionError:
         raise infeasible_dispatch() from None
     x = plan.x

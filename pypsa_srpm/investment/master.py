@@ -19,7 +19,7 @@ from pypsa_srpm.lp.program import NoSolutionError, Solver
 from pypsa_srpm.lp.ties import optimal_face
 from pypsa_srpm.outages.sampling import Sampling
 
-_FEWEST_ROWS = 100  # violated cuts that get a row in one round, at the least
+_ROWS_AT_ONCE = 100  # violated cuts that get a row in one round, at the least
 
 
 @dataclass(frozen=True)
@@ -116,7 +116,7 @@ class Master:
         This is quickest if they end near the `centre`. Raises NoSolutionError if infeasible.
         """
         # Drop the cuts' rows once they are many. Those that are violated again are added again.
-        if self._lp.shape[0] > 2 * self._first_rows + _FEWEST_ROWS:
+        if self._lp.shape[0] > 2 * self._first_rows + _ROWS_AT_ONCE:
             self._delete_rows()
         self._lp.set_bounds(self.offers, lower, upper)
         self._move_anchors(centre)
@@ -152,7 +152,8 @@ class Master:
 
     def duals(self) -> Duals:
         """After `solve`: its duals."""
-        cuts, duals = self.cuts, self._lp.linearised(self._x)[1].duals
+        cuts = self.cuts
+        duals = self._lp.linearised(self._x)[1].duals
         shortage = 1 + duals[self._shortage_row].sum() / self._scale
         of_cuts = np.zeros(len(cuts))
         has_row = np.flatnonzero(self._row >= 0)
@@ -178,7 +179,7 @@ class Master:
         """
         cuts = self.cuts
         self._at_centre = cuts.at(centre)
-        anchor = cuts.best(self._at_centre)
+        anchor = cuts.highest_cut(self._at_centre)
         has_rows = np.flatnonzero(self._excess >= 0)
         anchor[has_rows] = self._anchor[has_rows]
         self._anchor = anchor
@@ -211,14 +212,15 @@ class Master:
         if self._lp.starts_warm:
             slack = (cuts.highest(self._at_centre)[cuts.block] - self._at_centre)[violated]
             nearest = np.argsort(slack / (slack + violation[violated]), kind="stable")
-            most = _FEWEST_ROWS + (self._row >= 0).sum() // 2 + self._first_rows // 100
+            most = _ROWS_AT_ONCE + (self._row >= 0).sum() // 2 + self._first_rows // 100
             violated = violated[nearest[:most]]
         self._define_cuts(violated)
         return True
 
     def _define_cuts(self, new: Ints) -> None:
         """Add the rows: excess of the block >= the cut - the block's anchor."""
-        cuts, block = self.cuts, self.cuts.block[new]
+        cuts = self.cuts
+        block = cuts.block[new]
         first = np.unique(block[self._excess[block] < 0])
         self._excess[first] = self._lp.add_columns(0, np.inf, cuts.unit[first])
         anchor = self._anchor[block]
@@ -229,7 +231,8 @@ class Master:
 
     def _define_surcharges(self) -> None:
         """State the cost of shortage anew in a row, and add the surcharges that have none yet."""
-        cuts, weight = self.cuts, self.cuts.unit / self._scale
+        cuts = self.cuts
+        weight = cuts.unit / self._scale
         anchored = weight @ cuts.intercept[self._anchor]
         factors = np.r_[1, -weight @ cuts.slope[self._anchor], -weight]
         columns = np.r_[self._shortage, self.offers, self._excess]

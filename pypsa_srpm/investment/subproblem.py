@@ -12,7 +12,7 @@ from pypsa_srpm.formulation.outcome import Outcome
 from pypsa_srpm.outages.sampling import Sampling, States
 
 # MW. A block that sheds less counts as shedding nothing. This is well within a cut's tolerance.
-_NEGLIGIBLE = 5e-8
+_LEAST_SHEDDING = 5e-8
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Subproblem:
     """Dispatches an engine's samples, with limits that give way at `penalty`.
 
     Unless it is `detailed`, it breaks no ties, which is quicker. Its cuts are just as valid then,
-    but their duals cannot be reproduced, so `prices` cannot use them.
+    but their duals cannot be reproduced, so `prices_by_cuts` cannot use them.
     """
 
     engine: Engine
@@ -97,20 +97,21 @@ class Subproblem:
 
     def dispatch(self, trial: Trial, states: States) -> Outcome:
         """Some sorted states as a trial dispatches them, with their cost at the loads' own VOLL."""
-        engine, numbers = self._with_adder(trial.adder), self.sampling.numbers
+        engine = self._with_adder(trial.adder)
+        numbers = self.sampling.numbers
         outcome = engine.solve(self._request(trial.chosen), states, np.ones(len(states), bool))
         outcome = outcome[np.isin(numbers(outcome.states), numbers(states))]
         unserved = outcome.unserved(self.sampling.system)
         return replace(outcome, cost=outcome.cost - trial.adder * unserved)
 
     def _request(self, chosen: Floats) -> Request:
-        return Request(self.sampling.samples, self.penalty, chosen, self.detailed, _NEGLIGIBLE)
+        return Request(self.sampling.samples, self.penalty, chosen, self.detailed, _LEAST_SHEDDING)
 
     def _with_adder(self, adder: float) -> Engine:
         if not adder:
             return replace(self.engine, progress=False)
         loads = self.sampling.system.loads
-        return self.engine.at_voll(loads.voll + adder * loads.electric)
+        return self.engine.with_voll(loads.voll + adder * loads.electric)
 
 
 def steep_penalty(sampling: Sampling) -> float:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pypsa_srpm.arrays import Floats
+from pypsa_srpm.arrays import Bools, Floats
 from pypsa_srpm.formulation.conflicts import broken_limits
 from pypsa_srpm.formulation.outcome import Binding, Cleared, Outcome
 from pypsa_srpm.investment.benders import Benders, Plan
@@ -25,7 +25,9 @@ Weighted = tuple[Outcome, Floats]
 
 def price_by_cuts(benders: Benders, plan: Plan, first_stage_cost: float) -> Cleared:
     """Price the states of the last plan. Raises InfeasibleError if it breaks a hard limit."""
-    subproblem, cap, duals = benders.subproblem, benders.cap, benders.master.duals()
+    subproblem = benders.subproblem
+    cap = benders.cap
+    duals = benders.master.duals()
     sampling = subproblem.sampling
     parts = _behind_cuts(subproblem, benders.master.cuts, duals, plan.chosen)
     for trial, weight in cap.weights(duals) if cap else []:
@@ -54,17 +56,10 @@ def _behind_cuts(
     """
     sampling = subproblem.sampling
     last = subproblem.short_states(chosen)
-    slope = np.zeros((len(cuts.unit) + 1, len(chosen)))
-    np.add.at(slope, cuts.block, duals.cuts[:, None] * cuts.slope)
-    difference = slope * np.append(cuts.unit, 0)[:, None]
+    same = _pays_the_same(sampling, cuts, duals, last)
+    # A block without a cut sheds no more than rounding. Its position of -1 finds the False.
     block = cuts.find(sampling.block_numbers(last.states))
-    offered = np.searchsorted(sampling.system.priced_assets, sampling.system.offers.asset)
-    earned = sampling.weight(last.states)[:, None] * last.earnings[:, offered]
-    np.add.at(difference, block, duals.shortage * earned)
-    tiny = 1e-9 * duals.shortage * np.append(cuts.unit, 0)
-    same = np.abs(difference).max(axis=1, initial=0) <= tiny
-    same[-1] = False  # it sheds no more than rounding, and has no cut
-    parts = [(last, duals.shortage * same[block])]
+    parts = [(last, duals.shortage * np.append(same, False)[block])]
 
     binds = (duals.cuts > 0) & (cuts.trial >= 0) & ~same[cuts.block]
     for trial in np.unique(cuts.trial[binds]):
@@ -76,6 +71,21 @@ def _behind_cuts(
         of_states = weight[cuts.find(sampling.block_numbers(part.states))]
         parts.append((part[of_states > 0], of_states[of_states > 0]))
     return parts
+
+
+def _pays_the_same(sampling: Sampling, cuts: Cuts, duals: Duals, outcome: Outcome) -> Bools:
+    """By block: whether an outcome pays the offers what the block's binding cuts do together."""
+    system = sampling.system
+    by_cuts = np.zeros((len(cuts.unit), len(system.offers.asset)))
+    np.add.at(by_cuts, cuts.block, -duals.cuts[:, None] * cuts.slope)
+
+    block = cuts.find(sampling.block_numbers(outcome.states))
+    offered = np.searchsorted(system.priced_assets, system.offers.asset)
+    earned = sampling.weight(outcome.states)[:, None] * outcome.earnings[:, offered]
+    by_outcome = np.zeros_like(by_cuts)
+    np.add.at(by_outcome, block[block >= 0], earned[block >= 0])
+    by_outcome *= duals.shortage / cuts.unit[:, None]
+    return np.asarray(np.abs(by_cuts - by_outcome).max(axis=1, initial=0) <= 1e-9 * duals.shortage)
 
 
 def _mix_dispatches(

@@ -17,7 +17,8 @@ _MOST_SOLVES = 8
 
 def sizes_that_fit(system: System, minimum: Floats, maximum: Floats) -> tuple[Floats, Floats]:
     """By offer, the range within two limits over which its number of units stays as it is now."""
-    outages, offers, count = system.outages, system.offers, len(system.assets.names)
+    outages, offers = system.outages, system.offers
+    count = len(system.assets.names)
     half = 0.499  # of a unit: a little less, so that rounding cannot go the other way
     least = np.where(outages.units > 1, outages.units - half, 0) * outages.unit_size
     most = (outages.units + half) * outages.unit_size
