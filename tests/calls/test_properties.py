@@ -81,6 +81,7 @@ def test_the_fast_path_equals_the_linopy_model(seed, offers):
 
 
 @pytest.mark.parametrize(("seed", "offers"), [(0, False), (1, True), (5, True), (35, True)])
+@pytest.mark.slow
 def test_the_objective_equals_that_of_pypsa_with_shedding_generators(seed, offers):
     case = sampled(seed, offers)
     if case.branches["phase_shift"].any() and not peers.PYPSA_OPTIMISES_PHASE_SHIFT:
@@ -90,6 +91,7 @@ def test_the_objective_equals_that_of_pypsa_with_shedding_generators(seed, offer
 
 @on_every_grid
 @with_and_without_offers
+@pytest.mark.slow
 def test_every_state_sheds_at_least_cost_and_none_is_missed(seed, offers):
     result, case = solved(seed, offers), sampled(seed, offers)
     capacity = result.resources["capacity"]["Generator"]
@@ -110,6 +112,7 @@ def test_shedding_is_feasible_and_the_fairest_of_the_cheapest(seed, offers):
 
 
 @on_every_grid
+@pytest.mark.slow
 def test_a_state_s_lsrp_is_the_cost_of_more_demand(seed):
     """At a kink the two one-sided differences differ, and the price lies between them."""
     lsrp, smooth = solved(seed, False).states.lsrp, []
@@ -124,6 +127,7 @@ def test_a_state_s_lsrp_is_the_cost_of_more_demand(seed):
 
 @on_every_grid
 @with_and_without_offers
+@pytest.mark.slow
 def test_the_mean_lsrp_is_what_more_demand_adds_to_the_objective(seed, offers):
     result = solved(seed, offers)
     n = network(seed, offers)
@@ -199,6 +203,7 @@ def test_loads_pay_the_receipts_and_the_congestion_rent(seed, offers):
 
 
 @on_every_grid
+@pytest.mark.slow
 def test_a_flowgate_s_value_is_what_a_higher_rating_saves(seed):
     result, n = solved(seed, False), network(seed, False)
     values = result.flowgates["value"]["Line"]

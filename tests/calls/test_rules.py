@@ -223,6 +223,7 @@ class TestNothingIsSilent:
 
     @pytest.mark.parametrize("call", ["assess", "decomposed"])
     @pytest.mark.parametrize("seed", [0, 1], ids=["plain", "stochastic"])
+    @pytest.mark.slow
     def test_prices_are_served_after_saving_and_reopening(self, call, seed, tmp_path):
         n = random_grid(seed, offers=True)
         result = solve(n, call, samples=3)
@@ -298,6 +299,7 @@ class TestUsersConstraints:
         assert result.settlement["resource_receipts"] == close_to(30 * VOLL)
 
     @pytest.mark.parametrize("seed", [1, 2])
+    @pytest.mark.slow
     def test_both_methods_agree_on_a_grid(self, seed):
         def bought(result):
             return result.resources.query("status != 'existing'")["capacity"].sum()

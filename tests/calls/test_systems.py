@@ -38,6 +38,7 @@ def discounted(result, column):
 
 @on_every_system
 @with_and_without_offers
+@pytest.mark.slow
 def test_the_fast_path_equals_the_linopy_model(case, offers):
     fast = solved(case, offers)[1]
     assert fast.metrics.loc["eue", "value"] > 0
@@ -46,6 +47,7 @@ def test_the_fast_path_equals_the_linopy_model(case, offers):
 
 @on_every_system
 @with_and_without_offers
+@pytest.mark.slow
 def test_loads_pay_the_receipts_and_the_rent(case, offers):
     result = solved(case, offers)[1]
     payments, receipts = (
@@ -59,6 +61,7 @@ def test_loads_pay_the_receipts_and_the_rent(case, offers):
 
 
 @on_every_system
+@pytest.mark.slow
 def test_an_offer_is_taken_as_its_price_compares_with_its_rcp(case):
     result = solved(case, True)[1]
     margin = (discounted(result, "rcp") - discounted(result, "offer")).dropna()
@@ -78,6 +81,7 @@ def test_an_offer_is_taken_as_its_price_compares_with_its_rcp(case):
         (CASES[3], "generators", "later", "p_nom"),
     ],
 )
+@pytest.mark.slow
 def test_an_rcp_is_what_more_capacity_saves(case, table, name, nominal):
     n, result = solved(case, False)
     n = n.copy()

@@ -47,6 +47,7 @@ def test_it_equals_one_extensive_lp(seed, features):
     pd.testing.assert_series_equal(n.srpm.rcp, result.rcp)
 
 
+@pytest.mark.slow
 def test_the_energy_margin_is_what_pypsa_s_prices_pay_net_of_co2():
     n = small_system(2, co2=50_000)
 
@@ -259,6 +260,7 @@ def test_a_set_point_that_is_redispatchable_binds_nothing():
     assert np.array_equal(n.generators["p_set"], [20])
 
 
+@pytest.mark.slow
 def test_an_offer_with_a_unit_size_fails_in_the_units_accepted():
     def system(**units):
         n = one_bus([100, 90, 80], hours=[2, 5, 10])
@@ -283,6 +285,7 @@ def test_an_offer_with_a_unit_size_fails_in_the_units_accepted():
     assert_pays_for_what_is_built(result)
 
 
+@pytest.mark.slow
 def test_samples_that_are_seldom_short_all_count():
     n = one_bus(100, 100, marginal_cost=20, forced_outage_rate=0.002, num_units=4, hours=[1] * 10)
     add_offer(n, "peaker", 250, 200, marginal_cost=80)

@@ -98,6 +98,7 @@ def as_published(rts):
     return n
 
 
+@pytest.mark.slow
 def test_convolution_gives_the_published_figures(as_published):
     units, demand = as_published.generators, as_published.loads_t["p_set"]["net"].to_numpy()
 

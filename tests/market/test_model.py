@@ -84,6 +84,7 @@ class TestShedding:
         n.lines.loc[("two", "a-c"), "x"] = 0.2
         assert self.shed_and_prices(n, call)[0] == close_to([15, 0])
 
+    @pytest.mark.slow
     def test_investment_periods(self, call):
         n = one_bus(60, 100, marginal_cost=25, build_year=2035, lifetime=30)
         n.investment_periods = [2030, 2040]

@@ -72,6 +72,7 @@ def test_at_its_prices_no_generator_would_choose_another_dispatch(case):
 
 
 @on_every_system
+@pytest.mark.slow
 def test_a_load_is_shed_only_at_its_voll(case):
     n, m = cleared(case)
     margin = m.load_price - n.loads["voll"]
@@ -80,6 +81,7 @@ def test_a_load_is_shed_only_at_its_voll(case):
 
 
 @on_every_system
+@pytest.mark.slow
 def test_the_settlement_balances_and_the_uplift_is_the_theorems(case):
     n, m = cleared(case)
     payments, uplift, receipts, rent = m.settlement
