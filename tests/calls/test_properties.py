@@ -103,6 +103,7 @@ def test_every_state_sheds_at_least_cost_and_none_is_missed(seed, offers):
 
 @on_every_grid
 @with_and_without_offers
+@pytest.mark.slow
 def test_shedding_is_feasible_and_the_fairest_of_the_cheapest(seed, offers):
     states = solved(seed, offers).states
     for state, dispatch in some_states(seed, offers, count=8):
@@ -235,6 +236,7 @@ def test_metrics_are_means_over_the_samples_with_their_standard_errors(seed):
 
 @on_every_grid
 @with_and_without_offers
+@pytest.mark.slow
 def test_nothing_depends_on_the_order_of_components_or_the_slack_bus(seed, offers):
     shuffled = random_grid(seed, offers=offers, shuffle=True)
     assert list(shuffled.buses.index) != list(_network(seed, offers).buses.index)

@@ -55,6 +55,7 @@ def test_it_equals_one_extensive_lp(call, features):
     assert result.settlement.iloc[0] == pytest.approx(result.settlement.iloc[1:].sum())
 
 
+@pytest.mark.slow
 def test_an_auction_at_the_implied_voll_buys_the_same():
     n = small_system(5)
     capped = n.srpm.auction(samples=SAMPLES, eue_max=120)
@@ -93,6 +94,7 @@ def test_a_standard_is_refused_with_periods():
 
 
 @pytest.mark.parametrize("call", ["auction", "optimize"])
+@pytest.mark.slow
 def test_fresh_draws_are_those_of_the_next_seed(call):
     n = small_system(1, battery=True)
 

@@ -13,6 +13,7 @@ from tests.market.cases import first_row, two_buses
 
 
 class TestContingencies:
+    @pytest.mark.slow
     def test_a_critical_generator_is_paid_caiso_s_price(self):
         m = two_buses().srpm.clear_market(generator_contingencies=["G2"])
         assert first_row(m.dispatch) == close_to([1000 / 3, 400, 200 / 3])
@@ -24,6 +25,7 @@ class TestContingencies:
         parts = [value for part in m.price_components.values() for value in first_row(part)]
         assert parts == close_to([50, 50, 0, 0, -30, 0])
 
+    @pytest.mark.slow
     def test_only_units_that_are_on_respond(self):
         n = two_buses()
         n.add(
@@ -38,6 +40,7 @@ class TestContingencies:
         m = n.srpm.clear_market(generator_contingencies=["G2"])
         assert first_row(m.dispatch) == close_to([1000 / 3, 400, 200 / 3, 0])
 
+    @pytest.mark.slow
     def test_a_unit_is_committed_where_its_response_relieves_the_line(self):
         n = two_buses()
         n.loads["p_set"] = 650.0
@@ -46,6 +49,7 @@ class TestContingencies:
         assert first_row(m.dispatch) + first_row(m.commitment) == close_to([250, 400, 0, 1, 1, 1])
         assert m.objective == close_to(9_001)
 
+    @pytest.mark.slow
     def test_a_unit_is_committed_where_no_other_would_respond(self):
         n = two_buses()
         n.loads["p_set"] = 300.0
@@ -68,12 +72,14 @@ class TestContingencies:
         costs = [market([near, far]) for near in (False, True) for far in (False, True)]
         assert market() == close_to(min(costs))
 
+    @pytest.mark.slow
     def test_deliverability_refuses_a_unit_of_unknown_size(self):
         n, rule = two_buses(), Deliverability("spin", {"all": ["A", "B"]})
         n.generators[["spin_max", "p_nom_extendable"]] = [100.0, True]
         with pytest.raises(InputError, match="no generator may be extendable"):
             n.srpm.clear_market([Reserve("spin", 50)], deliverability=rule)
 
+    @pytest.mark.slow
     def test_reserve_must_be_deliverable(self):
         n = two_buses()
         n.generators[["spin_max", "spin_cost"]] = [[1000, 1], [0, 0], [500, 6]]
@@ -84,6 +90,7 @@ class TestContingencies:
         assert first_row(m.reserve_price["spin"][["G1", "G3"]]) == close_to([1, 6])
 
     @pytest.mark.parametrize("argument", ["generator_contingencies", "branch_contingencies"])
+    @pytest.mark.slow
     def test_an_unknown_name_is_refused(self, argument):
         with pytest.raises(InputError, match=f"{argument} lists 'nothing'"):
             two_buses().srpm.clear_market(**{argument: ["nothing"]})

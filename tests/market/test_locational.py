@@ -15,6 +15,7 @@ from tests.systems import random_system
 
 
 @pytest.mark.parametrize(("change", "most"), [([0, 30, 80], 80), (stats.uniform(-50, 100), 49.95)])
+@pytest.mark.slow
 def test_a_market_clears_where_a_bounded_change_ends(change, most):
     n = one_bus(200, 1_000, marginal_cost=10, spin_max=500, spin_cost=5)
     demand = LocationalDemand(ZoneTree([Zone("all", 10_000, change)]))
