@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from pypsa_srpm.errors import InputError
+from pypsa_srpm.extras import import_extra
 
 _TIMEOUT = 10  # seconds
 
@@ -15,12 +16,9 @@ def connected(scheduler: str | None) -> Iterator[Any]:
     if scheduler is None:
         yield None
         return
+    distributed = import_extra("distributed", "--scheduler")
     try:
-        from distributed import Client
-    except ImportError:
-        raise InputError("--scheduler needs dask: pip install 'pypsa-srpm[cluster]'") from None
-    try:
-        client = Client(scheduler, timeout=_TIMEOUT, set_as_default=False)
+        client = distributed.Client(scheduler, timeout=_TIMEOUT, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"--scheduler {scheduler}: cannot connect: {error}") from error
     with client:

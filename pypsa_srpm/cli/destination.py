@@ -4,10 +4,10 @@ import logging
 import os
 import tempfile
 from collections.abc import Sequence
-from importlib.util import find_spec
 from pathlib import Path
 
 from pypsa_srpm.errors import InputError
+from pypsa_srpm.extras import import_extra
 from pypsa_srpm.results.result import Result
 
 logger = logging.getLogger(__name__)
@@ -35,8 +35,8 @@ def check_destination(out: str, source: Path | None, tables: Sequence[Path] = ()
     if path.exists():
         _check_spares_tables(path, tables)
         _check_replaceable(path, source)
-    if path.suffix.lower() == ".xlsx" and find_spec("openpyxl") is None:
-        raise InputError(f"--out {path} needs openpyxl: pip install 'pypsa-srpm[xlsx]'")
+    if path.suffix.lower() == ".xlsx":
+        import_extra("openpyxl", f"--out {path}")
     _check_writable("--out", path)
     return path
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_srpm.errors import InputError
+from pypsa_srpm.extras import import_extra
 from pypsa_srpm.io.components import notify_rows, require
 from pypsa_srpm.io.size_limits import check_row_count
 
@@ -46,17 +47,7 @@ CONTROLLERS = "Controllers are not run, so taps and set points stay as they are"
 
 def load_pandapower() -> Any:
     """Import pandapower, or say how to install it."""
-    try:
-        import pandapower
-    except ImportError as error:
-        raise MissingPandapowerError(
-            'Reading a pandapower grid needs pandapower: pip install "pypsa-srpm[pandapower]"'
-        ) from error
-    return pandapower
-
-
-class MissingPandapowerError(InputError, ImportError):
-    """An `ImportError` to a program, and one plain message on the command line."""
+    return import_extra("pandapower", "Reading a pandapower grid")
 
 
 def numbers(table: pd.DataFrame, column: str) -> pd.Series:

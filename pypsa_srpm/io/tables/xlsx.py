@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from pypsa_srpm.errors import InputError
+from pypsa_srpm.extras import import_extra
 from pypsa_srpm.io.decoding import normalise
 from pypsa_srpm.io.sheet import Cells, Sheet
 from pypsa_srpm.io.tables.header import MAX_TITLE_ROWS, NO_HEADER, find_header
@@ -27,11 +28,9 @@ _LITERAL = re.compile(r'"[^"]*"|\\.|_.')  # text in a number format, as in 0 "da
 
 def read_workbook(path: Path, data: bytes, notices: Notices) -> list[Sheet]:
     """Read each visible sheet that has a header. Name the other sheets in `notices`."""
-    try:
-        import defusedxml  # noqa: F401  # with it, openpyxl refuses XML that expands without end
-        import openpyxl  # noqa: F401
-    except ImportError as error:
-        raise ImportError("Reading xlsx needs an extra: pip install 'pypsa-srpm[xlsx]'") from error
+    # With defusedxml, openpyxl refuses XML that expands without end.
+    import_extra("defusedxml", "Reading xlsx")
+    import_extra("openpyxl", "Reading xlsx")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which hold no values

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_srpm.errors import InputError
+from pypsa_srpm.extras import import_extra
 
 MAX_ROWS = 1_048_576
 MAX_COLUMNS = 16_384
@@ -28,11 +29,7 @@ def too_large(tables: Mapping[str, pd.DataFrame | pd.Series]) -> list[str]:
 
 def write_sheets(path: Path, tables: Mapping[str, pd.DataFrame | pd.Series]) -> None:
     """Write each table to a sheet of its name, with every label in full and no merged cells."""
-    try:
-        import openpyxl
-    except ImportError as error:
-        raise ImportError("Writing xlsx needs an extra: pip install 'pypsa-srpm[xlsx]'") from error
-
+    openpyxl = import_extra("openpyxl", "Writing xlsx")
     book = openpyxl.Workbook(write_only=True)
     try:
         for name, table in tables.items():

@@ -57,7 +57,7 @@ def test_a_unit_in_a_cell_s_format_counts(n, tmp_path):
 def test_without_the_extra_the_message_says_how_to_install_it(n, tmp_path, monkeypatch):
     workbook(["name", "mttr"], ["G1", 5]).save(tmp_path / "t.xlsx")
     monkeypatch.setitem(sys.modules, "defusedxml", None)
-    with pytest.raises(ImportError, match=r"pip install .*\[xlsx\]"):
+    with pytest.raises(ImportError, match="pip install defusedxml openpyxl"):
         n.srpm.read_table(tmp_path / "t.xlsx")
 
 
