@@ -30,7 +30,7 @@ def read_sampling(
     """Read the network for a run. If there is nothing to sample, it takes one exact sample."""
     samples = integer("samples", samples, 1, MAX_SAMPLES)
     seed = integer("seed", seed, 0, 2**128)
-    if (prices := len(n.snapshots) * len(n.buses)) > MAX_PRICES:
+    if (prices := len(n.snapshots) * len(n.c.buses.static)) > MAX_PRICES:
         raise InputError(
             f"The network has {prices:,} prices (scenarios x snapshots x buses), and the limit is "
             f"{MAX_PRICES:,}."

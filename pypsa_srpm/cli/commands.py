@@ -134,7 +134,7 @@ def market(
             network, tables, typical_outages, ext_grid_capacity, for_auction=False
         )
         if all_branch_contingencies:
-            n.lines["contingency"] = n.transformers["contingency"] = True
+            n.c.lines.static["contingency"] = n.c.transformers.static["contingency"] = True
         m = n.srpm.clear_market(products, generator_contingency, branch_contingency, **options)
         try:
             if destination is not None:

@@ -62,9 +62,10 @@ def ieee_rts_79(
     bus_name = {bus: str(bus) if grid else ONE_BUS for bus in data.V_NOM}
     units = _existing_units(offer_existing) + (_candidate_units() if candidates else [])
     _add(n, "Generator", [unit | {"bus": bus_name[unit["bus"]]} for unit in units])
-    n.add("Carrier", n.generators["carrier"].unique())
+    carriers = n.c.generators.static["carrier"]
+    n.add("Carrier", carriers.unique())
     if operating_costs:
-        n.generators["marginal_cost"] = n.generators["carrier"].map(offers.MARGINAL_COST)
+        n.c.generators.static["marginal_cost"] = carriers.map(offers.MARGINAL_COST)
 
     # Rounding keeps the hours in which load equals capacity exactly from counting as short.
     p_set = pd.DataFrame(

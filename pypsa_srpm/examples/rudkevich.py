@@ -38,14 +38,14 @@ def three_bus() -> pypsa.Network:
     n.set_scenarios(PROBABILITY)
 
     for scenario, limit in LIMIT.items():
-        n.lines.loc[(scenario, "C-B"), "s_max_pu"] = limit / RATING
+        n.c.lines.static.loc[(scenario, "C-B"), "s_max_pu"] = limit / RATING
         for name, available in AVAILABLE.items():
-            n.generators.loc[(scenario, name), "p_max_pu"] = available / CAPACITY[name]
+            n.c.generators.static.loc[(scenario, name), "p_max_pu"] = available / CAPACITY[name]
 
-    n.loads.loc[("example 2", "B rest"), "shed_max"] = 0.0
-    n.loads.loc[("example 3", "B rest"), "voll"] = 3 * VOLL
-    n.loads.loc[("example 4", "B rest"), "voll"] = 3 * VOLL
-    n.generators.loc[("example 4", "G3"), "p_min_pu"] = 10 / CAPACITY["G3"]
+    n.c.loads.static.loc[("example 2", "B rest"), "shed_max"] = 0.0
+    n.c.loads.static.loc[("example 3", "B rest"), "voll"] = 3 * VOLL
+    n.c.loads.static.loc[("example 4", "B rest"), "voll"] = 3 * VOLL
+    n.c.generators.static.loc[("example 4", "G3"), "p_min_pu"] = 10 / CAPACITY["G3"]
     return n
 
 

@@ -61,7 +61,7 @@ def build_network(name: str, components: dict[str, pd.DataFrame]) -> pypsa.Netwo
     for component, table in components.items():
         if len(table):
             n.add(component, table.index, **{column: table[column] for column in table})
-    has_inactive = not (n.lines["active"].all() and n.transformers["active"].all())
+    has_inactive = not all(n.c[c].static["active"].all() for c in ("Line", "Transformer"))
     if has_inactive and pypsa.__version__.startswith("1.2."):
         notify(
             "Branches out of service are kept with active=False. n.srpm and n.lpf() leave them "

@@ -73,7 +73,7 @@ def read_network(path: Path, ext_grid_capacity: float | None = None) -> pypsa.Ne
             n = read_pandapower_json(path, ext_grid_capacity=ext_grid_capacity)
         else:
             n = readers[kind](path)
-    if n.buses.empty:
+    if n.c.buses.static.empty:
         raise InputError(f"{path} is not a PyPSA network: it has no buses.")
     if n.name in ("", "Unnamed Network"):
         n.name = path.resolve().name

@@ -36,7 +36,8 @@ def build_model(n: pypsa.Network, voll: float) -> NetworkView:
         preparation.release_set_points(n, undo)
         view = NetworkView(n)
         caution_without_circuits(n)
-        notify_weightings(view.horizon, has_storage=bool(len(n.storage_units) + len(n.stores)))
+        has_storage = not (n.c.storage_units.static.empty and n.c.stores.static.empty)
+        notify_weightings(view.horizon, has_storage=has_storage)
         preparation.deactivate_absent_branches(view, undo)
         if not len(view.loads):
             raise InputError(
@@ -45,7 +46,7 @@ def build_model(n: pypsa.Network, voll: float) -> NetworkView:
         shedding_cost = view.of(read_voll(view.loads, voll)) * view.cost_weight[:, None]
         shed_max = np.minimum(view.of(view.loads["shed_max"]), view.demand.clip(min=0))
         # PyPSA refuses a bus with only a load, so the loads join the balances later.
-        preparation.set_column(n.loads, "active", False, undo)
+        preparation.set_column(n.c.loads.static, "active", False, undo)
         placeholder = preparation.add_placeholder_cost(view, undo)
         if preparation.IS_OLD_PYPSA:
             preparation.work_around_old_pypsa(n, undo)

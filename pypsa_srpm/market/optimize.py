@@ -82,11 +82,12 @@ def _account_for_shedding(view: NetworkView) -> None:
     """Make loads and buses show what was served, and free the prices of probabilities."""
     n, loads = view.n, view.loads
     shed = n.model.variables[SHED].solution.to_numpy().reshape(len(view), -1)
-    n.loads_t["shed"] = view.frame(shed, loads.names)
-    n.loads_t["p"] = view.frame((view.demand - shed) / -view.of(loads["sign"]), loads.names)
+    n.c.loads.dynamic["shed"] = view.frame(shed, loads.names)
+    n.c.loads.dynamic["p"] = view.frame((view.demand - shed) / -view.of(loads["sign"]), loads.names)
     at_bus = view.bus_of(loads)[:, None] == range(len(view.buses))
     shed_by_bus = view.frame(shed @ at_bus, view.buses.names)
-    n.buses_t["p"] = n.buses_t["p"].add(shed_by_bus, fill_value=0)[n.buses.index]
+    at_buses = n.c.buses.dynamic
+    at_buses["p"] = at_buses["p"].add(shed_by_bus, fill_value=0)[n.c.buses.static.index]
     if n.has_scenarios:
         probability = n.scenario_weightings["weight"]
-        n.buses_t["marginal_price"] = n.buses_t["marginal_price"].div(probability, level="scenario")
+        at_buses["marginal_price"] = at_buses["marginal_price"].div(probability, level="scenario")

@@ -52,8 +52,8 @@ def deactivate_shedding_generators(n: pypsa.Network, undo: ExitStack) -> None:
         notify(
             f"Load-shedding generators are left out, as loads shed at their voll: {listing(names)}."
         )
-    is_real = ~_is_named(n.generators.index, names)
-    set_column(n.generators, "active", n.generators["active"] & is_real, undo)
+    is_real = ~_is_named(n.c.generators.static.index, names)
+    set_column(n.c.generators.static, "active", n.c.generators.static["active"] & is_real, undo)
 
 
 def release_set_points(n: pypsa.Network, undo: ExitStack) -> None:

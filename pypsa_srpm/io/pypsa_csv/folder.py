@@ -83,7 +83,7 @@ def _write_clean_copy(folder: Path, copy: Path) -> dict[str, list[str]]:
 def _check_names_survived(n: pypsa.Network, folder: Path, names: dict[str, list[str]]) -> None:
     """Refuse names that pandas took for something else, as it does with "007" and "NA"."""
     for list_name, written in names.items():
-        read = set(getattr(n, list_name).index)
+        read = set(n.c[list_name].static.index)
         if lost := [name for name in written if name not in read]:
             raise InputError(
                 f"{folder / list_name}.csv: PyPSA reads the name {lost[0]!r} as a number or as a "

@@ -32,7 +32,8 @@ def add_branches(n: pypsa.Network, file: SourceFile) -> None:
     )
     r, x, b = (file.numbers(heading) for heading in "RXB")
     # PyPSA takes a line's impedance in ohms, and a transformer's per unit of its own rating.
-    base = (branches["bus0"].map(n.buses["v_nom"]) ** 2).where(ratio == 0, s_nom) / BASE_MVA
+    v_nom = branches["bus0"].map(n.c.buses.static["v_nom"])
+    base = (v_nom**2).where(ratio == 0, s_nom) / BASE_MVA
     branches = branches.assign(r=r * base, x=x * base, b=b / base)
     for component, table in {
         "Line": branches[ratio == 0].assign(carrier="AC"),
@@ -52,7 +53,7 @@ def add_links(n: pypsa.Network, file: SourceFile) -> None:
 
 
 def _ends(n: pypsa.Network, file: SourceFile) -> pd.DataFrame:
-    bus0, bus1 = (file.buses(heading, n.buses.index) for heading in ("From Bus", "To Bus"))
+    bus0, bus1 = (file.buses(heading, n.c.buses.static.index) for heading in ("From Bus", "To Bus"))
     return pd.DataFrame({"bus0": bus0, "bus1": bus1})
 
 

@@ -45,7 +45,7 @@ def from_rts_gmlc(folder: str | PathLike[str]) -> pypsa.Network:
         n, SourceFile(source / "gen.csv", "GEN UID"), SourceFile(source / "storage.csv"), series
     )
     series.refuse_unused()
-    carriers = [c.carrier for c in (n.buses, n.links, n.generators, n.storage_units)]
+    carriers = [n.c[c].static["carrier"] for c in ("Bus", "Link", "Generator", "StorageUnit")]
     n.add("Carrier", pd.concat(carriers).unique())
     notify(
         "Left out of RTS-GMLC: scheduled maintenance, transient outages, the DC link's station "

@@ -24,7 +24,7 @@ def add_units(n: pypsa.Network, file: SourceFile, storage: SourceFile, series: T
     file.require(kind.isin(kinds), "Unit Type", f"it must be one of {', '.join(kinds)}")
     units = pd.DataFrame(
         {
-            "bus": file.buses("Bus ID", n.buses.index),
+            "bus": file.buses("Bus ID", n.c.buses.static.index),
             "carrier": file.text("Category"),
             "p_nom": file.amounts("PMax MW"),
             "marginal_cost": _full_load_cost(file),
@@ -38,7 +38,7 @@ def add_units(n: pypsa.Network, file: SourceFile, storage: SourceFile, series: T
     # A minimum output binds only a unit that runs, and none is made to run into a surplus.
     generators["committable"] = (generators["p_min_pu"] > 0) | generators.index.isin(lower.columns)
     n.add("Generator", generators.index, **generators)
-    n.generators_t["p_max_pu"], n.generators_t["p_min_pu"] = upper, lower
+    n.c.generators.dynamic["p_max_pu"], n.c.generators.dynamic["p_min_pu"] = upper, lower
     if kind.isin(STORAGE).any():
         _add_storage(n, units[kind.isin(STORAGE)], kind == "CSP", file, storage, series)
 
@@ -98,7 +98,7 @@ def _per_unit(
     p_nom = generators["p_nom"][power.columns]
     fits = power.max() <= p_nom * (1 + ROUNDING)
     file.require(fits, "PMax MW", f"its {parameter} series is higher. Scale that series too")
-    return (power / p_nom.where(p_nom > 0, 1)).rename_axis(columns=n.generators.index.name)
+    return (power / p_nom.where(p_nom > 0, 1)).rename_axis(columns=n.c.generators.static.index.name)
 
 
 def _add_storage(
@@ -135,6 +135,6 @@ def _add_storage(
     for name, head in head_row.map(storage.text("Storage")).items():
         inflow = series.take("Generator", name, "Natural_Inflow", alias=head)
         if inflow is not None:
-            n.storage_units_t["inflow"][name] = inflow
+            n.c.storage_units.dynamic["inflow"][name] = inflow
         elif solar[name]:
             raise series.missing(f"the Natural_Inflow of {head!r}")

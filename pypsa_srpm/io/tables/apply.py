@@ -17,7 +17,8 @@ def apply_changes(n: pypsa.Network, changes: Changes, notices: Notices) -> None:
     with undone_on_error(n, {"Carrier", "Generator", *(kind for kind, _ in changes.values)}):
         if changes.new_generators:
             _, names, buses, carriers, _ = map(list, zip(*changes.new_generators, strict=True))
-            if missing := sorted(set(carriers) - {"", *n.carriers.index.get_level_values(-1)}):
+            known = n.c.carriers.static.index.get_level_values(-1)
+            if missing := sorted(set(carriers) - {"", *known}):
                 n.add("Carrier", missing)
             n.add("Generator", names, bus=buses, carrier=carriers)
         for (kind, attribute), values in changes.values.items():

@@ -21,9 +21,9 @@ _OPERATING = {
 def notify_ignored(n: pypsa.Network) -> None:
     """Say, in one notice, which of the network's inputs reliability dispatch leaves out."""
     ignored = [what for what, names in _OPERATING.items() if any(_is_used(n, a) for a in names)]
-    if (pd.to_numeric(n.generators["e_sum_min"], errors="coerce") > 0).any():
+    if (pd.to_numeric(n.c.generators.static["e_sum_min"], errors="coerce") > 0).any():
         ignored.append("minimum energies (e_sum_min)")
-    if (n.global_constraints["type"] != FLOWGATE).any():
+    if (n.c.global_constraints.static["type"] != FLOWGATE).any():
         ignored.append("global constraints")
     if getattr(n, "has_risk_preference", False):
         ignored.append("the risk preference")
@@ -31,7 +31,7 @@ def notify_ignored(n: pypsa.Network) -> None:
         *first, last = ignored
         listed = f"{', '.join(first)} and {last}" if first else last
         notify(f"Reliability dispatch ignores {listed}.")
-    shunts = first_scenario(n.shunt_impedances)
+    shunts = first_scenario(n.c.shunt_impedances.static)
     if len(shunts) and (lossy := shunts["g"] != 0).any():
         notify(
             "The grid is lossless, so the conductance (g) of these shunt impedances draws no "

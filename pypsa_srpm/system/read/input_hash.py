@@ -43,7 +43,7 @@ def _parts(n: pypsa.Network) -> Iterator[str | bytes]:
             yield "\0".join(map(str, labels))
     if n.has_investment_periods:
         yield _rounded(n.investment_period_weightings["objective"].to_numpy(dtype=float))
-    if np.isfinite(n.generators["e_sum_max"].to_numpy(dtype=float)).any():
+    if np.isfinite(n.c.generators.static["e_sum_max"].to_numpy(dtype=float)).any():
         yield _rounded(n.snapshot_weightings["generators"].to_numpy(dtype=float))
     for component in sorted({*ATTRIBUTES, "Process"}):
         names = first_scenario(n.components[component].static).index.sort_values()
