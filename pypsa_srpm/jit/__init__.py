@@ -1,4 +1,5 @@
 """How numba is used. Read `decorators`; `boxes` and `linking` extend numba, and rarely change.
+`cache` finds a folder for the machine code.
 
 Compiled code follows a few rules, which explain its style:
 

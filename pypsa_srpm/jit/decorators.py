@@ -11,6 +11,7 @@ import numba
 import numpy as np
 from numba.core import event
 
+from pypsa_srpm.jit.cache import cached_njit
 from pypsa_srpm.jit.linking import INNER_PIPELINE
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -51,7 +52,7 @@ def entry_point(function: Function) -> Function:
     """Compile a function that Python calls, and keep the machine code on disk."""
     # numba only notices edits to the function's own file, so the cache's name covers the rest.
     function.__qualname__ += f"_{_VERSION}"
-    return cast("Function", numba.njit(cache=True, _nrt=True, **_OPTIONS)(function))
+    return cast("Function", cached_njit(function, _nrt=True, **_OPTIONS))
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]
