@@ -11,6 +11,7 @@ from pypsa_srpm.errors import (
     SrpmError,
     StalePricesError,
 )
+from pypsa_srpm.io.formats import read_network
 from pypsa_srpm.io.matpower import from_matpower
 from pypsa_srpm.io.pandapower import from_pandapower
 from pypsa_srpm.io.rts_gmlc import from_rts_gmlc
@@ -27,6 +28,7 @@ __all__ = [
     "from_matpower",
     "from_pandapower",
     "from_rts_gmlc",
+    "read_network",
     "read_result",
 ]
 

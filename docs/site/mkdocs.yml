@@ -41,6 +41,7 @@ nav:
   - Your data:
       - importing-grids.md
       - rts-gmlc.md
+      - network-files.md
       - tables.md
       - typical-outages.md
   - Operating market:

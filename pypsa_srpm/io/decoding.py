@@ -43,6 +43,14 @@ def possible_texts(path: Path, data: bytes) -> list[str]:
     return list(dict.fromkeys(texts))
 
 
+def is_unicode(data: bytes) -> bool:
+    """Whether `data` has a byte-order mark or is UTF-8, so that its encoding is no guess."""
+    try:
+        return data.startswith(tuple(BYTE_ORDER_MARKS)) or data.decode() is not None
+    except UnicodeDecodeError:
+        return False
+
+
 def normalise(text: str) -> str:
     """Compose accents and replace no-break spaces, so that names which look alike are equal."""
     return unicodedata.normalize("NFC", text).replace("\N{NO-BREAK SPACE}", " ")

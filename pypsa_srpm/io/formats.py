@@ -1,5 +1,6 @@
 """Opens a network from a file or folder in any format that we read."""
 
+from os import PathLike
 from pathlib import Path
 
 import pypsa
@@ -7,19 +8,25 @@ import pypsa
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.io.matpower import from_matpower
 from pypsa_srpm.io.pandapower import read_pandapower_json
-from pypsa_srpm.io.pypsa_csv import read_csv_folder
+from pypsa_srpm.io.pypsa_csv import read_csv_folder, read_workbook, read_zipped_folder
+from pypsa_srpm.io.pypsa_hdf5 import is_pypsa_hdf5, read_hdf5
 from pypsa_srpm.io.pypsa_netcdf import read_netcdf
 from pypsa_srpm.io.rts_gmlc import from_rts_gmlc
 from pypsa_srpm.io.rts_gmlc.source_file import source_folder
 
 NETCDF = "PyPSA netCDF file"
 CSV_FOLDER = "PyPSA CSV folder"
+ZIPPED_FOLDER = "zipped PyPSA CSV folder"
+HDF5 = "PyPSA HDF5 file"
+WORKBOOK = "PyPSA workbook"
 RTS_GMLC = "RTS-GMLC folder"
 MATPOWER = "MATPOWER case"
 PANDAPOWER = "pandapower JSON file"
 
 SUFFIXES = {".m": MATPOWER, ".mat": MATPOWER, ".json": PANDAPOWER}
-NETCDF_SIGNATURES = (b"CDF", b"\x89HDF")
+SUFFIXES |= {".xlsx": WORKBOOK, ".xlsm": WORKBOOK, ".zip": ZIPPED_FOLDER}
+NETCDF_SIGNATURE = b"CDF"
+HDF5_SIGNATURE = b"\x89HDF"  # which netCDF-4 has too
 PICKLE_SUFFIXES = (".p", ".pkl", ".pickle")
 PICKLE_SIGNATURES = tuple(bytes([0x80, protocol]) for protocol in range(2, 6))
 
@@ -40,6 +47,10 @@ def recognise(path: Path) -> str:
         return RTS_GMLC
     if not path.is_file():
         raise InputError(f"{path} is neither a regular file nor a folder.")
+    return _recognise_file(path)
+
+
+def _recognise_file(path: Path) -> str:
     with path.open("rb") as file:
         start = file.read(8)
     suffix = path.suffix.lower()
@@ -50,24 +61,45 @@ def recognise(path: Path) -> str:
         )
     if suffix in SUFFIXES:
         return SUFFIXES[suffix]
-    if start.startswith(NETCDF_SIGNATURES):
+    if start.startswith(HDF5_SIGNATURE):
+        return HDF5 if is_pypsa_hdf5(path) else NETCDF
+    if start.startswith(NETCDF_SIGNATURE):
         return NETCDF
     hint = " For CSV files, name their folder." if suffix == ".csv" else ""
     raise InputError(
-        f"{path} is not a netCDF file, a MATPOWER case (.m, .mat) or a pandapower grid (.json)."
-        + hint
+        f"{path} is not a netCDF file, an HDF5 file, a workbook (.xlsx), a zipped CSV folder "
+        f"(.zip), a MATPOWER case (.m, .mat) or a pandapower grid (.json).{hint}"
     )
 
 
-def read_network(path: Path, ext_grid_capacity: float | None = None) -> pypsa.Network:
-    """Open `path`, with no access to the internet. Raises `InputError` if it is no network."""
+def read_network(
+    path: str | PathLike[str], ext_grid_capacity: float | None = None
+) -> pypsa.Network:
+    """Open a network in any format that the `srpm` command reads, with no access to the internet.
+
+    Unlike `pypsa.Network(path)`, it checks what it reads, keeps names that look like numbers,
+    never unpickles, and gives a file from PyPSA before 1.0 the meaning that it had there.
+
+    Args:
+        path: A file or a folder.
+        ext_grid_capacity: Only for a pandapower grid: the MW that each external grid can supply.
+
+    Raises:
+        InputError: It is no network, or it could be misread.
+    """
+    path = Path(path).expanduser()
     readers = {
         NETCDF: read_netcdf,
         CSV_FOLDER: read_csv_folder,
+        ZIPPED_FOLDER: read_zipped_folder,
+        HDF5: read_hdf5,
+        WORKBOOK: read_workbook,
         RTS_GMLC: from_rts_gmlc,
         MATPOWER: from_matpower,
     }
     kind = recognise(path)
+    if ext_grid_capacity is not None and kind != PANDAPOWER:
+        raise InputError(f"ext_grid_capacity is for a {PANDAPOWER}, and {path} is not one.")
     with pypsa.option_context("general.allow_network_requests", False):
         if kind == PANDAPOWER:
             n = read_pandapower_json(path, ext_grid_capacity=ext_grid_capacity)

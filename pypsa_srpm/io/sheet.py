@@ -107,11 +107,6 @@ class Sheet:
                 raise self.cell_error(number, position, cause)
             row[position] = cleaned
 
-    def write_csv(self, path: Path) -> None:
-        """Write the sheet as UTF-8, with commas between cells."""
-        with path.open("w", encoding="utf-8", newline="") as file:
-            csv.writer(file).writerows([self.header, *self.rows.values()])
-
 
 def split_cells(path: Path, text: str, separator: str) -> Cells:
     """Split CSV text into cells. Each row is numbered by its line in the file."""

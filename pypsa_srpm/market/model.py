@@ -17,6 +17,7 @@ from pypsa_srpm.market.view import NetworkView
 from pypsa_srpm.system.read.flowgates import flowgate_terms
 from pypsa_srpm.system.read.ignored import caution_without_circuits, notify_weightings
 from pypsa_srpm.system.read.loads import read_voll
+from pypsa_srpm.system.read.old_files import caution_old_file
 from pypsa_srpm.system.read.table import asset_names, named_flowgates
 
 # Names in the linopy model.
@@ -36,6 +37,7 @@ def build_model(n: pypsa.Network, voll: float) -> NetworkView:
         preparation.release_set_points(n, undo)
         view = NetworkView(n)
         caution_without_circuits(n)
+        caution_old_file(n)
         has_storage = not (n.c.storage_units.static.empty and n.c.stores.static.empty)
         notify_weightings(view.horizon, has_storage=has_storage)
         preparation.deactivate_absent_branches(view, undo)

@@ -139,6 +139,11 @@ NOMINAL = {
     "Line": "s_nom",
     "Transformer": "s_nom",
 }
+# The attributes of storage that say how its level begins. Each has a twin, ending in _per_period.
+CYCLIC_AND_INITIAL = {
+    "StorageUnit": ("cyclic_state_of_charge", "state_of_charge_initial"),
+    "Store": ("e_cyclic", "e_initial"),
+}
 
 ATTRIBUTES: dict[str, dict[str, Attribute]] = {
     "Bus": {"v_nom": Attribute(1, FINITE)},

@@ -36,6 +36,7 @@ from pypsa_srpm.system.read.ignored import (
     notify_weightings,
 )
 from pypsa_srpm.system.read.loads import caution_other_carriers, load_variables, read_loads
+from pypsa_srpm.system.read.old_files import caution_old_file
 from pypsa_srpm.system.read.outages import read_outages
 from pypsa_srpm.system.read.storage import (
     join_reservoirs,
@@ -68,6 +69,7 @@ def read_system(n: pypsa.Network, voll: float, capacity: Capacity) -> System:
         if warning := large_units_warning(system):
             caution(warning)
         caution_without_circuits(n)
+        caution_old_file(n)
         notify_weightings(system.horizon, has_storage=bool(system.reservoirs))
         notify_ignored(n)
     return replace(system, cautions=tuple(cautions))
