@@ -268,20 +268,28 @@ class SrpmAccessor:
 
         return ptdf(self._n, scenario, period)
 
-    def read_table(self, path: str | PathLike[str]) -> None:
+    def read_table(
+        self, path: str | PathLike[str], columns: Mapping[Any, str | None] | None = None
+    ) -> None:
         """Set outage data, VOLL or offers from a CSV or xlsx table, all of it or none.
 
         Each row is for one `name`, or for all components of a `carrier`; a name beats a carrier.
         An empty cell changes nothing. A value replaces any time series of that attribute.
+        Unrelated columns, and rows for carriers that the network lacks, are left out with a notice.
+
+        Args:
+            path: The file.
+            columns: What columns give, by their heading or their number from 1, as in
+                `{"Plant": "name", "WEFOR": "FOR (%)", "Fuel": None}`. None leaves one out.
 
         Raises:
-            InputError: Something is unknown, repeated or ambiguous. The message gives the file,
-                the row and the cause.
+            InputError: Something is misspelt, repeated or ambiguous. The message lists each
+                cause, with its file and row.
             OSError: The file is missing or cannot be opened.
         """
         from pypsa_srpm.io.tables import read_table
 
-        read_table(self._n, path)
+        read_table(self._n, path, columns)
 
     def use_typical_outages(self) -> pd.DataFrame:
         """Fill the missing `forced_outage_rate`, `mttr` and `unit_size` by carrier.

@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 
+from pypsa_srpm.cli.columns import columns_by_table
 from pypsa_srpm.cli.console import collected_notices
 from pypsa_srpm.cli.layout import GAP, WIDTH
 from pypsa_srpm.cli.networks import input_path, open_network
@@ -20,11 +21,13 @@ REPEATED = ("Loads without a voll", FAILS_AS_ONE)
 def check_inputs(
     network: str,
     tables: Sequence[Path],
+    columns: Sequence[str],
     typical_outages: bool,
     ext_grid_capacity: float | None,
     voll: float,
 ) -> tuple[str, bool]:
     """Return the report, and whether a run would accept the inputs."""
+    by_table = columns_by_table(tables, columns)
     errors = []
     with collected_notices() as notices:
         n = open_network(network, for_auction=False, ext_grid_capacity=ext_grid_capacity)
@@ -32,10 +35,10 @@ def check_inputs(
         sources = ["Built-in example" if path is None else f"{path}: {recognise(path)}"]
         for table in tables:
             try:
-                n.srpm.read_table(table)
+                n.srpm.read_table(table, by_table[table])
                 sources.append(f"{table}: table")
             except InputError as error:  # it has changed nothing, so the rest can be checked
-                errors.append(str(error))
+                errors += str(error).splitlines()
         if typical_outages:
             try:
                 n.srpm.use_typical_outages()

@@ -10,6 +10,7 @@ import pypsa
 
 from pypsa_srpm.cli.check import check_inputs
 from pypsa_srpm.cli.cluster import connected
+from pypsa_srpm.cli.columns import columns_by_table
 from pypsa_srpm.cli.console import one_message_on_failure, only_our_notices
 from pypsa_srpm.cli.destination import (
     FILE_FORMATS,
@@ -113,6 +114,7 @@ def auction(**options: Any) -> None:
 def market(
     network: str,
     tables: list[Path],
+    columns: tuple[str, ...],
     typical_outages: bool,
     ext_grid_capacity: float | None,
     reserves: tuple[str, ...],
@@ -131,7 +133,7 @@ def market(
         if destination is not None and destination.suffix.lower() in FILE_FORMATS:
             raise InputError(f"--out {out}: a market is written to a folder of CSV files.")
         n = _open_with_inputs(
-            network, tables, typical_outages, ext_grid_capacity, for_auction=False
+            network, tables, columns, typical_outages, ext_grid_capacity, for_auction=False
         )
         if all_branch_contingencies:
             n.c.lines.static["contingency"] = n.c.transformers.static["contingency"] = True
@@ -161,14 +163,16 @@ def check(debug: bool, **inputs: Any) -> None:
 def _open_with_inputs(
     network: str,
     tables: list[Path],
+    columns: tuple[str, ...],
     typical_outages: bool,
     ext_grid_capacity: float | None,
     *,
     for_auction: bool,
 ) -> pypsa.Network:
+    by_table = columns_by_table(tables, columns)
     n = open_network(network, for_auction=for_auction, ext_grid_capacity=ext_grid_capacity)
     for table in tables:
-        n.srpm.read_table(table)
+        n.srpm.read_table(table, by_table[table])
     if typical_outages:
         n.srpm.use_typical_outages()
     return n
@@ -178,6 +182,7 @@ def _run(
     call: Literal["assess", "auction"],
     network: str,
     tables: list[Path],
+    columns: tuple[str, ...],
     typical_outages: bool,
     ext_grid_capacity: float | None,
     out: str | None,
@@ -190,7 +195,12 @@ def _run(
         destination = None if out is None else check_destination(out, input_path(network), tables)
         page = None if report is None else check_report(report, input_path(network), tables)
         n = _open_with_inputs(
-            network, tables, typical_outages, ext_grid_capacity, for_auction=call == "auction"
+            network,
+            tables,
+            columns,
+            typical_outages,
+            ext_grid_capacity,
+            for_auction=call == "auction",
         )
         with connected(scheduler) as client:
             result = getattr(n.srpm, call)(progress=sys.stderr.isatty(), client=client, **options)

@@ -59,6 +59,14 @@ INPUTS = [
         "overrides an earlier one.",
     ),
     click.option(
+        "--column",
+        "columns",
+        metavar="HEADING=INPUT",
+        multiple=True,
+        help="What a column of the table gives, as in 'WEFOR=FOR (%)'. Nothing after = leaves it "
+        "out. With several tables, begin with the file and a colon. May be repeated.",
+    ),
+    click.option(
         "--typical-outages",
         is_flag=True,
         help="Fill the outage rates, repair times and unit sizes that the network and the tables "

@@ -11,8 +11,10 @@ import pypsa
 
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.io.tables.headings import QUANTITIES
-from pypsa_srpm.io.tables.matching import Component, attribute_of
+from pypsa_srpm.io.tables.index import Component
+from pypsa_srpm.io.tables.matching import attribute_of
 from pypsa_srpm.io.tables.notices import Notices
+from pypsa_srpm.io.tables.problems import Problems
 from pypsa_srpm.io.tables.rows import Row
 from pypsa_srpm.system.attributes import MAX_UNITS
 from pypsa_srpm.system.horizon import YEAR
@@ -35,10 +37,11 @@ class Changes:
 
 
 def list_changes(
-    n: pypsa.Network, matches: dict[Component, list[Row]], notices: Notices
+    n: pypsa.Network, matches: dict[Component, list[Row]], notices: Notices, problems: Problems
 ) -> Changes:
-    """List what to add and set. Raise an InputError if it contradicts the network's values."""
-    _check_yearly_prices(n, [row for rows in matches.values() for row in rows])
+    """List what to add and set. What contradicts the network's values goes into `problems`."""
+    with problems.caught():
+        _check_yearly_prices(n, [row for rows in matches.values() for row in rows])
     present = {kind: _present_values(n, kind) for kind in {c.kind for c in matches}}
     changes = Changes([c for c in matches if c.is_new], defaultdict(dict))
     for (kind, name, *_, is_new), rows in matches.items():
@@ -56,7 +59,7 @@ def list_changes(
                     changes.values[kind, attribute_of(quantity, kind)][label] = value
         except InputError as error:
             places = " and ".join(row.place for row in rows)
-            raise InputError(f"{places}: {error} This is for {kind} {name!r}.") from None
+            problems.add(InputError(f"{places}: {error} This is for {kind} {name!r}."))
         for remark in remarks:
             notices.add(remark, name)
     return changes
@@ -96,8 +99,8 @@ def _take_out_capacity(given: Values, before: list[Values]) -> None:
     if capacity is not None and not any(math.isclose(capacity, p, rel_tol=0.01) for p in p_nom):
         raise InputError(
             f"the capacity is {capacity:g} MW, but p_nom is {p_nom[0]:g}. Head the column 'p_nom' "
-            "to change that, 'p_nom_max' for an offer or 'unit size' for one unit, or put # "
-            "before it."
+            "to change that, 'p_nom_max' for an offer or 'unit size' for one unit, or leave it "
+            "out. columns= does either."
         )
 
 
@@ -127,10 +130,14 @@ def _complete_offer(old: Values, new: Values) -> Iterator[str]:
 
 def _count_units(old: Values, new: Values) -> Iterator[str]:
     """Add to `new` the `num_units` that follows from a unit size. Yield remarks on it."""
-    if (size := new.get("unit_size")) is None:
-        return
     after = old | new
     capacity = after["p_nom_max" if after["p_nom_extendable"] else "p_nom"]
+    if new.get("num_units") == 0:
+        if capacity:
+            raise InputError(f"0 units do not make {capacity:g} MW.")
+        del new["num_units"]
+    if (size := new.get("unit_size")) is None:
+        return
     if "num_units" not in new and (after["p_nom_extendable"] or not math.isfinite(capacity)):
         # The count is to follow the capacity that an auction accepts.
         if pd.notna(old["num_units"]):

@@ -1,79 +1,155 @@
 """Finds the header among a sheet's cells, and decides what each column gives."""
 
 import math
-import re
 from collections.abc import Iterator
 from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
 
 from pypsa_srpm.io.sheet import Cells, Sheet
 from pypsa_srpm.io.tables.headings import QUANTITIES, Heading, compact, parse_heading, quantity_of
+from pypsa_srpm.io.tables.index import Index
+from pypsa_srpm.io.tables.limits import MAX_CELLS, MAX_COLUMNS, require_at_most
 from pypsa_srpm.io.tables.notices import Notices
-from pypsa_srpm.notices import listing
+from pypsa_srpm.io.tables.other_columns import (
+    NUMERIC,
+    has_other_data,
+    objections,
+    vague_columns,
+)
+from pypsa_srpm.io.tables.problems import Problems
+from pypsa_srpm.io.tables.renaming import MENTIONS_UNIT, Renaming
+from pypsa_srpm.io.tables.values import NO_VALUE
 from pypsa_srpm.system.attributes import TRUTH_WORDS
 
 MAX_TITLE_ROWS = 50
 NO_HEADER = (
     "no header was found. One row must have a column 'name' or 'carrier', beside one such as "
-    "'forced_outage_rate', 'voll' or 'capital_cost', with commas, semicolons or tabs between."
+    "'forced_outage_rate', 'voll' or 'capital_cost', with commas, semicolons or tabs between. "
+    "Other headings, or the columns' numbers, can be given as in columns={1: 'carrier', 2: 'FOR'}."
 )
-_REMARK = re.compile(r"#.*|(note|comment|remark|source|reference|description|owner)s?", re.DOTALL)
-# Even as text, these columns change what a row means.
-_QUALIFIER = re.compile(
-    r"scenario|period|season|month|year|snapshot|status|currency|uom|measure|units?$"
-)
-_NUMERIC = re.compile(r"[\W_]*\d")
-_SPLIT_NUMBER = re.compile(r"[+-]?\d+,\d+(\.\d+)? ?%?")
-_MENTIONS_UNIT = re.compile(r"%|\b(per ?cent|thousands?|millions?|days|[kg]wh?)\b", re.IGNORECASE)
 _FREQUENCIES = ["failures", "outages", "failurerate", "failurefrequency", "outagefrequency"]
 _NEEDS_UNIT = dict.fromkeys(_FREQUENCIES, "(1/yr)")
 _NEEDS_UNIT |= dict.fromkeys(["offer", "bid"], "(MW) or (EUR/MW)")
 
 
-def find_header(cells: Cells) -> int | None:
-    """Return the number of the first row with a name or carrier beside another heading.
+class Header(NamedTuple):
+    """The heading of each column that is read, by position.
 
-    A row whose other heading is known is preferred.
+    A *published* table has columns of numbers that are not ours: it was made for another use.
     """
+
+    headings: dict[int, Heading]
+    is_published: bool
+
+
+def find_sheet(path: Path, cells: Cells, renaming: Renaming, **fields: str) -> Sheet | None:
+    """Divide the cells at the first row with a name or carrier beside another heading.
+
+    A row whose other heading is known is preferred. With `renaming`, there may be no header at all.
+    """
+    top = dict(islice(cells.items(), MAX_TITLE_ROWS + 1))
     scores = {}
-    for number, row in islice(cells.items(), MAX_TITLE_ROWS + 1):
-        filled = [cell for cell in row if cell]
-        known = set(map(quantity_of, filled[:500])) - {None}
-        if len(filled) > 1 and known & {"name", "carrier"}:
-            scores[number] = len(known) > 1
-    return max(scores, key=scores.__getitem__, default=None)
+    for number, row in top.items():
+        filled = [(i, cell) for i, cell in enumerate(row[:MAX_COLUMNS]) if cell][:500]
+        known = {quantity_of(renaming.by_heading(cell) or cell) for _, cell in filled} - {None}
+        numbered = {quantity_of(ours) for i, ours in renaming.by_position.items() if i < len(row)}
+        if len(filled) > 1 and (known | numbered) & {"name", "carrier"}:
+            scores[number] = 0 if _is_data(row, renaming) else min(len(known), 2)
+    if not scores:
+        return None
+    number = max(scores, key=scores.__getitem__)
+    sheet = Sheet.from_cells(path, cells, number, row_word="row", **fields)
+    if _is_data(sheet.header, renaming):
+        sheet.rows = {number: sheet.header, **sheet.rows}
+        sheet.header = [""] * len(sheet.header)
+    return sheet
 
 
-def read_header(sheet: Sheet, notices: Notices) -> dict[int, Heading]:
-    """Return the heading of each column that is read, by position. Drop rows of remarks and units.
+def _is_data(row: list[str], renaming: Renaming) -> bool:
+    """Tell whether a row has a value, and so no heading, in a column that is given by number."""
+    return any(
+        NUMERIC.match(row[i]) or row[i].casefold() in (*NO_VALUE, *TRUTH_WORDS)
+        for i, ours in renaming.by_position.items()
+        if i < len(row) and quantity_of(ours) in QUANTITIES
+    )
 
-    One InputError lists all that is wrong with the header.
-    """
-    sheet.rows = {i: row for i, row in sheet.rows.items() if row[0][:1] != "#" or any(row[1:])}
+
+def read_header(
+    sheet: Sheet, renaming: Renaming, index: Index, notices: Notices, problems: Problems
+) -> Header | None:
+    """Choose the columns to read, and drop rows of remarks and units. None if they are unclear."""
+    sheet.rows = {i: row for i, row in sheet.rows.items() if not _is_blank(row)}
+    width = max(map(len, (sheet.header, *sheet.rows.values())))
+    require_at_most(sheet.path, width, MAX_COLUMNS, "columns")
+    used = {i for row in (sheet.header, *sheet.rows.values()) for i, cell in enumerate(row) if cell}
+    require_at_most(sheet.path, len(used) * len(sheet.rows), MAX_CELLS, "cells")
+    if renaming.by_position and any(sheet.header):
+        notices.add("this row is read as the header", sheet.header_row)
+    given = renaming.apply(sheet, problems)
     if sheet.separator:
-        headed = max(i for i, text in enumerate(sheet.header) if text) + 1
+        headed = max((i + 1 for i, text in enumerate(sheet.header) if text), default=0)
         uneven = sheet.separator == "," and len(set(map(len, sheet.rows.values()))) > 1
         advice = "Quote a cell that holds a comma, and begin a remark with #."
         sheet.check_row_lengths(headed, len(sheet.header) if uneven else math.inf, advice)
     _take_units_from_row(sheet, sheet.title, sheet.header_row - 1, notices)
     _take_units_from_row(sheet, sheet.rows, sheet.header_row + 1, notices)
+    if renaming.by_position and sheet.title:
+        notices.add("these rows are read as a title", *sheet.title)
     title = " ".join(cell for row in sheet.title.values() for cell in row if cell)
-    if _MENTIONS_UNIT.search(title):
+    if MENTIONS_UNIT.search(title):
         notices.add("units are read from headings, not from the title", title[:100])
 
-    used = {i for row in (sheet.header, *sheet.rows.values()) for i, cell in enumerate(row) if cell}
     texts = {i: sheet.header[i] if i < len(sheet.header) else "" for i in sorted(used)}
-    headings = {i: heading for i, text in texts.items() if (heading := parse_heading(text))}
-    if sum(heading.quantity == "carrier" for heading in headings.values()) > 1:
-        # Beside a fuel or a carrier, "tech" only describes the plant.
-        headings = {i: h for i, h in headings.items() if compact(h.text) != "tech"}
-    others = {i: text for i, text in texts.items() if i not in headings}
-    if causes := [*_unclear_headings(headings), *_unknown_headings(sheet, others)]:
-        raise sheet.error(" Also, ".join(causes[:50]), sheet.header_row)
-    for position, text in others.items():
-        if text and not text.startswith("#"):
-            _check_unread_cells(sheet, position, headings)
-        notices.add("these columns are not read", text or f"column {position + 1}")
-    return headings
+    known = {i: heading for i, text in texts.items() if (heading := parse_heading(text))}
+    unknown = {i: text for i, text in texts.items() if i not in known}
+    is_published = has_other_data(sheet, unknown)
+    vague = vague_columns(known, given) if is_published else set()
+    chosen = {known[i].quantity for i in given & known.keys()}
+    headings = {
+        i: heading
+        for i, heading in known.items()
+        if i in given or (i not in vague and heading.quantity not in chosen)
+    }
+    for key in ("name", "carrier"):
+        _choose_key(sheet, headings, key, index, given)
+
+    unclear = list(_unclear_headings(headings))
+    for cause in unclear:
+        problems.add(sheet.error(cause, sheet.header_row))
+    unread = {i: text for i, text in texts.items() if i not in headings}
+    for error in objections(sheet, unread, headings, index):
+        problems.add(error)
+    for position, text in unread.items():
+        if position in vague:
+            notices.add("these columns may mean something else here, so need columns=", text)
+        else:
+            notices.add("these columns are not read", text or f"column {position + 1}")
+    return None if unclear else Header(headings, is_published)
+
+
+def _is_blank(row: list[str]) -> bool:
+    """Tell whether a row is one remark, or only dashes, as a rule or a row without units is."""
+    is_remark = row[0].startswith("#") and not any(row[1:])
+    return is_remark or not any(cell.strip("-\u2013\u2014") for cell in row)
+
+
+def _choose_key(
+    sheet: Sheet, headings: dict[int, Heading], key: str, index: Index, given: set[int]
+) -> None:
+    """Of several columns of names or of carriers, keep those that the network knows."""
+    rivals = [i for i, heading in headings.items() if heading.quantity == key and i not in given]
+    if len(rivals) < 2:
+        return
+    fitting = [i for i in rivals if any(c and index.alike(key, c) for c in set(sheet.column(i)))]
+    # Beside a fuel or a carrier that fits, "tech" only describes the plant.
+    kept = [i for i in fitting or rivals if headings[i].alias != "tech"] or fitting or rivals
+    positions = {heading.quantity: i for i, heading in headings.items()}
+    is_named = "name" in positions and all(sheet.column(positions["name"]))
+    if key == "carrier" and is_named and "new" not in positions:  # no row goes by its carrier
+        kept = kept[:1]
+    for position in set(rivals).difference(kept):
+        del headings[position]
 
 
 def _take_units_from_row(sheet: Sheet, rows: Cells, number: int, notices: Notices) -> None:
@@ -97,7 +173,7 @@ def _unclear_headings(headings: dict[int, Heading]) -> Iterator[str]:
     for heading in headings.values():
         if (other := first.setdefault(heading.quantity, heading)) is not heading:
             both = f"the columns {other.text!r} and {heading.text!r} both give {heading.quantity}."
-            yield f"{both} Put # before the heading of one to leave it out."
+            yield f"{both} Say which to read with columns=, or put # before the other."
         if example := _NEEDS_UNIT.get(compact(heading.text)):
             yield f"the column {heading.text!r} needs a unit, such as {example}."
     words = {quantity: compact(heading.text) for quantity, heading in first.items()}
@@ -105,45 +181,3 @@ def _unclear_headings(headings: dict[int, Heading]) -> Iterator[str]:
         yield "the outage rate may be a share of the time or a count. Add (%), (pu) or (1/yr)."
     elif words.get("mttr", "").startswith("duration") and "failures_per_year" not in words:
         yield "'duration' may be of an outage or of storage. Write 'MTTR' or 'max_hours'."
-
-
-def _unknown_headings(sheet: Sheet, others: dict[int, str]) -> Iterator[str]:
-    """Describe the columns that cannot be left out: they may be misspelt, or qualify the rows."""
-    unknown = []
-    for position, text in others.items():
-        cells = sheet.column(position)
-        # pandas writes its row numbers first, without a heading.
-        if not text and (position > 0 or not all(map(str.isdigit, cells))):
-            yield f"column {position + 1} has values, but no heading."
-        has_values = any(_NUMERIC.match(cell) or cell.casefold() in TRUTH_WORDS for cell in cells)
-        may_matter = has_values or _QUALIFIER.search(compact(text))
-        if text and may_matter and not _REMARK.fullmatch(compact(text)):
-            unknown.append(text)
-    if unknown:
-        what = f"the columns {listing(unknown, most=100)} are unknown, or their units are"
-        if len(unknown) == 1:
-            what = f"the column {unknown[0]!r} is unknown, or its unit is"
-        yield (
-            f"{what}. Known headings include 'FOR (%)', 'MTTR (h)', 'MTTF (h)', 'unit size (MW)', "
-            "'VOLL (EUR/MWh)', 'offer price (EUR/MW)' and 'p_nom_max'. Put # before a heading to "
-            "leave its column out."
-        )
-
-
-def _check_unread_cells(sheet: Sheet, position: int, headings: dict[int, Heading]) -> None:
-    """Refuse a cell that may be the end of the number before it, or may narrow a carrier's row."""
-    text = sheet.header[position]
-    positions = {heading.quantity: i for i, heading in headings.items()}
-    follows_value = position - 1 in (positions.get(quantity) for quantity in QUANTITIES)
-    may_end_number = follows_value and sheet.separator == ","
-    may_narrow = not _REMARK.fullmatch(compact(text))
-    names = sheet.column(positions["name"]) if "name" in positions else [""] * len(sheet.rows)
-    for number, cell, name in zip(sheet.rows, sheet.column(position), names, strict=True):
-        joined = f"{sheet.rows[number][position - 1]},{cell}" if may_end_number else ""
-        if _SPLIT_NUMBER.fullmatch(joined):
-            cause = f"{joined!r} may be one number that was split at its comma"
-        elif may_narrow and cell and not name:
-            cause = f"the row holds for a whole carrier, but {cell!r} seems to narrow it"
-        else:
-            continue
-        raise sheet.error(f"{cause}. If {text!r} is only a remark, put # before it.", number)

@@ -2,12 +2,17 @@
 
 import re
 import unicodedata
+from collections.abc import Iterator
 from typing import NamedTuple
 
+from pypsa_srpm.io.decoding import normalise
 from pypsa_srpm.io.tables.units import Unit, parse_unit
 from pypsa_srpm.system.attributes import AMOUNT, COUNT, FINITE, LIMIT, POSITIVE, SHARE, Rule
 
 LONGEST_HEADING = 100
+_WIDE = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)} | {0x3000: ord(" ")}
+# Plant lists keep rows of no units. `changes.py` checks that these have no capacity either.
+_COUNT_OR_ZERO = Rule(COUNT.wording, lambda v: COUNT.holds(v) | (v == 0))
 
 
 class Quantity(NamedTuple):
@@ -21,7 +26,10 @@ class Quantity(NamedTuple):
 # A heading that two quantities share means the first, unless its unit fits only the second.
 QUANTITIES = {
     "forced_outage_rate": Quantity(
-        "share", SHARE, "for, efor, eford, outage rate, unavailability, forced outage probability"
+        "share",
+        SHARE,
+        "for, efor, eford, outage rate, unavailability, forced outage probability, "
+        "equivalent forced outage rate, gen forced outage rate",
     ),
     "mttr": Quantity(
         "hours", AMOUNT, "mean time to repair, repair time, outage duration, duration"
@@ -31,10 +39,12 @@ QUANTITIES = {
         "frequency",
         AMOUNT,
         "failures a year, outages per year, outages a year, failures, outages, failure rate, "
-        "outage rate, failure frequency, outage frequency",
+        "outage rate, failure frequency, outage frequency, perm outrate",
     ),
-    "num_units": Quantity("count", COUNT, "units, number of units, no of units, unit count"),
-    "unit_size": Quantity("power", POSITIVE, "unit capacity, block size"),
+    "num_units": Quantity(
+        "count", _COUNT_OR_ZERO, "units, number of units, no of units, unit count, n units"
+    ),
+    "unit_size": Quantity("power", POSITIVE, "unit capacity, block size, gen unit size, cap size"),
     "voll": Quantity("energy price", POSITIVE, "value of lost load"),
     "shed_max": Quantity("power", LIMIT),
     "peak_demand": Quantity("power", POSITIVE, "peak load"),
@@ -64,9 +74,11 @@ _COMPONENTS = {"generator": "Generator", "gen": "Generator", "storageunit": "Sto
 _COMPONENTS |= {"load": "Load", "line": "Line", "link": "Link", "transformer": "Transformer"}
 _NAMES = [word + end for word in [*_COMPONENTS, "unit", "resource"] for end in ("", "name", "id")]
 # The columns that say which components a row is for.
-_KEYS = {
-    **dict.fromkeys(["name", "id", "uid", "genuid", "componentname", *_NAMES], "name"),
-    **dict.fromkeys(["carrier", "technology", "tech", "fuel", "fueltype"], "carrier"),
+KEYS = {
+    **dict.fromkeys(
+        ["name", "id", "uid", "genuid", "componentname", "generationproject", *_NAMES], "name"
+    ),
+    **dict.fromkeys(["carrier", "technology", "tech", "gentech", "fuel", "fueltype"], "carrier"),
     **dict.fromkeys(["component", "componenttype"], "component"),
     **dict.fromkeys(["bus", "busname", "busid", "node"], "bus"),
 }
@@ -78,6 +90,7 @@ class Heading(NamedTuple):
     text: str
     quantity: str
     unit: Unit | None = None
+    alias: str = ""  # the quantity's heading that was found in it, in compact form
 
     @property
     def component(self) -> str:
@@ -87,32 +100,48 @@ class Heading(NamedTuple):
 
 def compact(text: str) -> str:
     """Strip a heading of its case, spaces and punctuation."""
-    return re.sub(r"[\s_.:?*'\u200b\ufeff-]", "", text.casefold())
+    return re.sub(r"[\s_.:?*'\u200b\ufeff-]", "", narrowed(text).casefold())
 
 
-_MEANINGS: dict[str, list[str]] = {}
+def narrowed(text: str) -> str:
+    """Replace the wide letters, digits and signs that East Asian keyboards type."""
+    return text if text.isascii() else text.translate(_WIDE)
+
+
+def fold(label: str) -> str:
+    """Strip a name or a carrier of its case and its extra spaces."""
+    return " ".join(narrowed(normalise(label)).replace("\u200b", "").casefold().split())
+
+
+MEANINGS: dict[str, list[str]] = {}
 for _name, _quantity in QUANTITIES.items():
     for _alias in filter(None, [_name, *_quantity.aliases.split(",")]):
-        _MEANINGS.setdefault(compact(_alias), []).append(_name)
+        MEANINGS.setdefault(compact(_alias), []).append(_name)
 
 
 def parse_heading(text: str) -> Heading | None:
     """Parse a heading such as "FOR (%)", "MTTR [h]" or "voll_eur_per_mwh". None if unknown."""
     if len(text) > LONGEST_HEADING:
         return None
-    if compact(text) in _KEYS:
-        return Heading(text, _KEYS[compact(text)])
-    if compact(text) in _MEANINGS:
-        return Heading(text, _MEANINGS[compact(text)][0])
-    narrow = unicodedata.normalize("NFKC", text)  # East Asian keyboards type wide brackets
-    for split in re.finditer(r"[\s_(\[/%,]", narrow):
-        rest = re.sub(r"[()\[\],]", " ", narrow[split.start() :]).strip()
-        for name in _MEANINGS.get(compact(narrow[: split.start()]), []):
-            if name in _MEANINGS.get(compact(rest), []) or rest == "-":  # "Repair time (MTTR)"
-                return Heading(text, name)
+    if (whole := compact(text)) in KEYS:
+        return Heading(text, KEYS[whole], alias=whole)
+    if whole in MEANINGS:
+        return Heading(text, MEANINGS[whole][0], alias=whole)
+    for alias, rest in splits(text):
+        for name in MEANINGS.get(alias, []):
+            if name in MEANINGS.get(compact(rest), []) or rest == "-":  # "Repair time (MTTR)"
+                return Heading(text, name, alias=alias)
             if unit := parse_unit(rest, QUANTITIES[name].dimension):
-                return Heading(text, name, unit)
+                return Heading(text, name, unit, alias)
     return None
+
+
+def splits(text: str) -> Iterator[tuple[str, str]]:
+    """Yield each way to split a heading into a compact start, and a rest that may be a unit."""
+    narrow = unicodedata.normalize("NFKC", text[:LONGEST_HEADING])
+    for split in re.finditer(r"^|[\s_(\[/%,]", narrow):
+        rest = re.sub(r"[()\[\],]", " ", narrow[split.start() :]).strip()
+        yield compact(narrow[: split.start()]), rest
 
 
 def quantity_of(text: str) -> str | None:

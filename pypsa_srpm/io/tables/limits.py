@@ -10,6 +10,7 @@ from pypsa_srpm.io.sheet import SEPARATORS
 MAX_BYTES = 20_000_000
 MAX_UNPACKED_BYTES = 100_000_000
 MAX_ROWS = 200_000
+MAX_COLUMNS = 16_384  # as in Excel
 MAX_CELLS = 5_000_000
 
 

@@ -15,7 +15,17 @@ class Notices:
         """Add a notice, which has no full stop, or add names to it."""
         self._names.setdefault(text, {}).update(dict.fromkeys(names))
 
+    def sentences(self) -> list[str]:
+        """Write them out, for an error that they explain."""
+        return [f"{text[0].upper()}{text[1:]}." for text in self._texts()]
+
     def give(self, path: Path) -> None:
         """Log them all."""
-        for text, names in self._names.items():
-            notify(f"{path}: {text}: {listing(names, most=50)}." if names else f"{path}: {text}.")
+        for text in self._texts():
+            notify(f"{path}: {text}.")
+
+    def _texts(self) -> list[str]:
+        return [
+            f"{text}: {listing(names, most=100)}" if names else text
+            for text, names in self._names.items()
+        ]

@@ -2,10 +2,13 @@
 
 1. Read the cells: `io/sheet.py` for CSV, and `xlsx.py`.
 2. Find the header, and what each column gives: `header.py`, with `headings.py` and `units.py`.
+   `renaming.py` applies `columns=`, and `other_columns.py` judges what is left over.
 3. Parse the cells into values: `rows.py`, with `values.py`.
-4. Match the rows to components: `matching.py`.
+4. Match the rows to components: `matching.py`, with `index.py`. `other_rows.py` leaves some out.
 5. Work out the attributes that change: `changes.py`.
 6. Write them: `apply.py`.
+
+Steps 2 to 5 gather what is wrong in `problems.py`, so that one error lists it all.
 """
 
 import re
@@ -20,9 +23,12 @@ from pypsa_srpm.io.sheet import SEPARATORS, Sheet, split_cells
 from pypsa_srpm.io.tables import limits
 from pypsa_srpm.io.tables.apply import apply_changes
 from pypsa_srpm.io.tables.changes import Changes, list_changes
-from pypsa_srpm.io.tables.header import NO_HEADER, find_header, read_header
-from pypsa_srpm.io.tables.matching import Index, match_rows
+from pypsa_srpm.io.tables.header import NO_HEADER, find_sheet, read_header
+from pypsa_srpm.io.tables.index import Index
+from pypsa_srpm.io.tables.matching import match_rows
 from pypsa_srpm.io.tables.notices import Notices
+from pypsa_srpm.io.tables.problems import Problems
+from pypsa_srpm.io.tables.renaming import Columns, Renaming
 from pypsa_srpm.io.tables.rows import parse_rows
 from pypsa_srpm.io.tables.xlsx import read_workbook
 
@@ -31,7 +37,7 @@ _ZIP = b"PK\x03\x04"
 _OLD_OR_ENCRYPTED_WORKBOOK = b"\xd0\xcf\x11\xe0"
 
 
-def read_table(n: pypsa.Network, path: str | PathLike[str]) -> None:
+def read_table(n: pypsa.Network, path: str | PathLike[str], columns: Columns | None = None) -> None:
     """Set the network's inputs from a CSV or xlsx table.
 
     Raises:
@@ -39,6 +45,7 @@ def read_table(n: pypsa.Network, path: str | PathLike[str]) -> None:
         OSError: The file is missing or cannot be opened.
         ImportError: The file is a workbook, and the `xlsx` extra is not installed.
     """
+    renaming = Renaming({} if columns is None else columns)
     path = Path(path).expanduser()
     with path.open("rb") as file:
         data = file.read(limits.MAX_BYTES + 1)
@@ -48,33 +55,50 @@ def read_table(n: pypsa.Network, path: str | PathLike[str]) -> None:
 
     if data.startswith(_ZIP):
         notices = Notices()
-        changes = _interpret(n, path, read_workbook(path, data, notices), notices)
+        sheets = read_workbook(path, data, renaming, notices)
+        changes = _interpret(n, path, sheets, renaming, notices)
     else:
-        changes, notices = _interpret_csv(n, path, data)
+        changes, notices = _interpret_csv(n, path, data, renaming)
     apply_changes(n, changes, notices)
     notices.give(path)
 
 
-def _interpret(n: pypsa.Network, path: Path, sheets: list[Sheet], notices: Notices) -> Changes:
+def _interpret(
+    n: pypsa.Network, path: Path, sheets: list[Sheet], renaming: Renaming, notices: Notices
+) -> Changes:
     """Work out what the sheets of one file change: steps 2 to 5."""
     if not sheets:
         raise InputError(f"{path}: {NO_HEADER}")
+    index = Index(n)
+    problems = Problems(path)
+    for cause in renaming.absent_from(sheets):
+        problems.add(InputError(f"{path}: {cause}"))
     rows = []
     for sheet in sheets:
-        rows += parse_rows(sheet, read_header(sheet, notices), notices)
-    if not any(row.values for row in rows):
-        raise InputError(f"{path}: there are no values under the header.")
-    return list_changes(n, match_rows(n, rows, notices), notices)
+        with problems.caught():
+            if header := read_header(sheet, renaming, index, notices, problems):
+                rows += parse_rows(sheet, header, notices, problems)
+    if not any(row.values or row.faults for row in rows):
+        problems.raise_any()
+        raise InputError(
+            " ".join([f"{path}: there are no values under a known heading.", *notices.sentences()])
+            + " Say what a column gives as in columns={'hours': 'MTTR'}."
+        )
+    changes = list_changes(n, match_rows(index, rows, notices, problems), notices, problems)
+    problems.raise_any()
+    return changes
 
 
-def _interpret_csv(n: pypsa.Network, path: Path, data: bytes) -> tuple[Changes, Notices]:
+def _interpret_csv(
+    n: pypsa.Network, path: Path, data: bytes, renaming: Renaming
+) -> tuple[Changes, Notices]:
     """Interpret a CSV file in each likely code page. All that can be read must agree."""
     first = None
     errors = []
     for text in _likeliest_texts(n, possible_texts(path, data)):
         notices = Notices()
         try:
-            changes = _interpret(n, path, _split_csv(path, text), notices)
+            changes = _interpret(n, path, _split_csv(path, text, renaming), renaming, notices)
         except InputError as error:
             errors.append(str(error))
             continue
@@ -96,7 +120,7 @@ def _likeliest_texts(n: pypsa.Network, texts: list[str]) -> list[str]:
     return [text for text, count in zip(texts, counts, strict=True) if count == max(counts)]
 
 
-def _split_csv(path: Path, text: str) -> list[Sheet]:
+def _split_csv(path: Path, text: str, renaming: Renaming) -> list[Sheet]:
     """Split the text by the separator that gives it a header. The list is empty if none does."""
     limits.check_csv_text(path, text)
     errors = []
@@ -106,8 +130,8 @@ def _split_csv(path: Path, text: str) -> list[Sheet]:
         except InputError as error:
             errors.append(error)
             continue
-        if header_row := find_header(cells):
-            return [Sheet.from_cells(path, cells, header_row, separator=separator, row_word="row")]
+        if sheet := find_sheet(path, cells, renaming, separator=separator):
+            return [sheet]
     if errors:
         raise errors[0]
     return []

@@ -12,6 +12,7 @@ _SAME_CURRENCY = {"$": "usd", "us$": "usd", "€": "eur", "euro": "eur", "euros"
 _SAME_CURRENCY["currency"] = ""
 _YEAR = ("a", "y", "yr", "year", "annum")
 _HOURS = dict.fromkeys(["h", "hr", "hrs", "hour", "hours"], Decimal(1))
+_HOURS |= dict.fromkeys(["minute", "minutes"], 1 / Decimal(60))
 _HOURS |= dict.fromkeys(["d", "day", "days"], Decimal(24))
 _HOURS |= dict.fromkeys(["week", "weeks"], Decimal(168))
 _HOURS |= dict.fromkeys([*_YEAR, "years"], Decimal(8760))

@@ -8,11 +8,12 @@ import numpy as np
 
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.io.sheet import AMBIGUOUS_NUMBER
-from pypsa_srpm.io.tables.headings import QUANTITIES, Heading
+from pypsa_srpm.io.tables.headings import QUANTITIES, Heading, narrowed
 from pypsa_srpm.io.tables.units import Unit, parse_unit
 from pypsa_srpm.system.attributes import TRUTH_WORDS
 
 LONGEST_NUMBER = 100
+NO_VALUE = ("-", ".", "\u2013", "\u2014", "n/a", "na", "nan", "null", "none")
 # Beside cells with a per cent sign, a bare rate above this is as likely to have lost its sign.
 HIGHEST_LIKELY_RATE = Decimal("0.2")
 _NUMBER = re.compile(
@@ -45,7 +46,7 @@ class CellParser:
         self.heading = heading
         self.units = {heading.unit or Unit()}  # all that the heading and the cells have named
         self._dimension, self._rule, _ = QUANTITIES[heading.quantity]
-        self._has_percent = any("%" in cell for cell in cells)
+        self._has_percent = any("%" in narrowed(cell) for cell in cells)
         self._column_marks = decimal_marks(cells)
         self._may_assume_point = separator == "," and "," not in marks
         self._sheet_has_point = "." in marks
@@ -57,6 +58,7 @@ class CellParser:
         """
         if self._dimension == "text":
             return str(cell)
+        cell = narrowed(cell)
         if self._dimension == "flag":
             if cell.casefold() not in TRUTH_WORDS:
                 raise InputError("is neither yes nor no")
@@ -78,7 +80,7 @@ class CellParser:
         mark = self._decimal_mark(digits) if is_ambiguous else marks[0]
         number = Decimal(re.sub(rf"[^\deE+\-{mark}]", "", digits).replace(",", "."))
         if size is None and self._dimension == "share" and self._may_be_percent(number):
-            advice = f"Write '{number} %', or put (%) or (pu) in the heading"
+            advice = "Add % to the cell, or (%) or (pu) to the heading, here or with columns="
             raise InputError(f"has no unit, so it may or may not be a percentage. {advice}")
         return number * (size or 1)
 
@@ -127,7 +129,8 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
 
 def _split(cell: str) -> tuple[str, str, str]:
     """Split a cell into its digits, its unit, and the decimal marks with which it is a number."""
-    if len(cell) > LONGEST_NUMBER or not (found := _NUMBER.fullmatch(cell.translate(_TYPOGRAPHY))):
+    text = narrowed(cell[: LONGEST_NUMBER + 1]).translate(_TYPOGRAPHY)
+    if len(text) > LONGEST_NUMBER or not (found := _NUMBER.fullmatch(text)):
         return "", "", ""
     marks = "".join(mark for mark, digits in _DIGITS.items() if digits.fullmatch(found["digits"]))
     return found["digits"], (found["before"] or "") + found["after"], marks

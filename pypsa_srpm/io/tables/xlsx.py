@@ -15,10 +15,11 @@ from pypsa_srpm.errors import InputError
 from pypsa_srpm.extras import import_extra
 from pypsa_srpm.io.decoding import normalise
 from pypsa_srpm.io.sheet import Cells, Sheet
-from pypsa_srpm.io.tables.header import MAX_TITLE_ROWS, NO_HEADER, find_header
+from pypsa_srpm.io.tables.header import MAX_TITLE_ROWS, NO_HEADER, find_sheet
 from pypsa_srpm.io.tables.headings import QUANTITIES, quantity_of
 from pypsa_srpm.io.tables.limits import MAX_CELLS, MAX_ROWS, MAX_UNPACKED_BYTES, require_at_most
 from pypsa_srpm.io.tables.notices import Notices
+from pypsa_srpm.io.tables.renaming import Renaming
 from pypsa_srpm.io.tables.values import StoredNumber
 
 UNCALCULATED = "=(a formula that was never calculated)"
@@ -26,7 +27,7 @@ _MERGED = re.compile(rb"mergeCell\s+ref=[\"']([A-Z]{1,3})(\d{1,7}):[A-Z]{1,3}(\d
 _LITERAL = re.compile(r'"[^"]*"|\\.|_.')  # text in a number format, as in 0 "days"
 
 
-def read_workbook(path: Path, data: bytes, notices: Notices) -> list[Sheet]:
+def read_workbook(path: Path, data: bytes, renaming: Renaming, notices: Notices) -> list[Sheet]:
     """Read each visible sheet that has a header. Name the other sheets in `notices`."""
     # With defusedxml, openpyxl refuses XML that expands without end.
     import_extra("defusedxml", "Reading xlsx")
@@ -43,8 +44,8 @@ def read_workbook(path: Path, data: bytes, notices: Notices) -> list[Sheet]:
     sheets = []
     for name, cells in worksheets.items():
         top = islice(cells.values(), MAX_TITLE_ROWS)
-        if header_row := find_header(cells):
-            sheets.append(Sheet.from_cells(path, cells, header_row, name=name, row_word="row"))
+        if sheet := find_sheet(path, cells, renaming, name=name):
+            sheets.append(sheet)
         elif any(quantity_of(cell) in QUANTITIES for row in top for cell in row[1:] if cell):
             raise InputError(f"{path}, sheet {name!r}: {NO_HEADER} Hide the sheet to leave it out.")
         elif cells:

@@ -16,6 +16,9 @@ def test_columns_that_are_left_out_are_named(n, read, caplog):
     [
         ("name,voll,note\ntown,10,000", "row 2: '10,000' may be one number"),
         ("generator,FOR,comment\nG1,0,05", "row 2: '0,05' may be one number"),
+        ("name,FOR,staff\nG1,0,05", "row 2: '0,05' may be one number"),
+        ("carrier,Kraftwerk,FOR\ngas,G1,0.1", "row 2: .* 'G1' seems to narrow it"),
+        ("name,price,currency\nG1,5,EUR", "'currency' .* seems to hold units"),
         ("generator,mttr,mttr unit\nG1,2,days", "'mttr unit' is unknown"),
         ("carrier,zone,FOR\ngas,north,0.1", "row 2: .* 'north' seems to narrow it"),
     ],
@@ -45,11 +48,6 @@ def test_a_title_or_a_value_is_not_taken_for_a_unit(n, read):
     assert n.generators.loc["G1", "mttr"] == 3
     with pytest.raises(InputError, match="row 2: the row has neither a name"):
         read(n, "name,FOR\n,0.1\nG1,0.2")
-
-
-def test_one_error_lists_all_that_is_wrong_with_a_header(n, read):
-    with pytest.raises(InputError, match=r"'FOR' and 'EFORd' both .* 'height', 'crew' are unknown"):
-        read(n, "name,height,FOR,crew,EFORd\nG1,120,0.1,40,0.1")
 
 
 def test_tech_is_left_out_beside_another_column_of_carriers(n, read, caplog):
