@@ -27,6 +27,9 @@ MAX_WORKBOOK_CELLS = 20_000_000
 # For MATPOWER and pandapower. The largest public case, of 82,000 buses, takes a tenth of either.
 MAX_GRID_FILE_BYTES = 200_000_000
 MAX_GRID_TABLE_ROWS = 1_000_000
+# For a whole MATPOWER case: its lines, rows or arrays, and the numbers that it holds or computes.
+MAX_CASE_STEPS = 4_000_000
+MAX_CASE_VALUES = 50_000_000
 CHUNK_BYTES = 2**24
 USE_NETCDF = "Save the network as netCDF, which takes less memory to read."
 USE_LESS = "Use fewer snapshots, scenarios or components."

@@ -110,10 +110,10 @@ def test_spelling_does_not_matter(read, text, encoding):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("mpc.genfuel", "mpc.bus(:, 3) = mpc.bus(:, 3) / 1e3;\nmpc.genfuel", "line 31.*savecase"),
-        ("= 50;", "= 50 * 2;", "line 4"),
-        ("];\nmpc.gen ", "] / 1e3;\nmpc.gen ", "line 5"),
-        ("\t90\t", "\t100 - 10\t", "line 7.*plain numbers"),
+        ("mpc.genfuel", "mpc = scale_load(2, mpc);\nmpc.genfuel", "line 31.*savecase"),
+        ("= 50;", "= 50 2;", "line 4"),
+        ("];\nmpc.gen ", "] / kilo;\nmpc.gen ", "line 10"),
+        ("\t90\t", "\t90kW\t", "line 7"),
         ("\t90\t", "\t", "line 7.*12 values"),
         ("\t1.1\t", "\t1,1\t", "line 6.*commas"),
         ("\t90\t", "\tNaN\t", "bus row 2: PD"),
@@ -164,7 +164,7 @@ def test_size_is_limited(read, tmp_path, monkeypatch):
         from_matpower(tmp_path / "a.mat")
 
     monkeypatch.setattr(size_limits, "MAX_GRID_TABLE_ROWS", 4)
-    with pytest.raises(InputError, match="branch has 5 rows"):
+    with pytest.raises(InputError, match="line 21: the matrix has 5 rows"):
         read()
 
 
