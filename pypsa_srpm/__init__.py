@@ -4,6 +4,7 @@ import pypsa
 
 from pypsa_srpm import examples
 from pypsa_srpm.accessor import SrpmAccessor
+from pypsa_srpm.calls.piecewise_costs import add_piecewise_costs
 from pypsa_srpm.errors import (
     InfeasibleError,
     InputError,
@@ -24,6 +25,7 @@ __all__ = [
     "SolverError",
     "SrpmError",
     "StalePricesError",
+    "add_piecewise_costs",
     "examples",
     "from_matpower",
     "from_pandapower",

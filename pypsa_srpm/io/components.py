@@ -10,7 +10,6 @@ from pypsa_srpm.errors import InputError
 from pypsa_srpm.notices import listing, notify
 
 COSTS = ["stand_by_cost", "marginal_cost", "marginal_cost_quadratic"]
-PIECEWISE = "A piecewise cost is replaced by the straight line through its ends"
 
 
 def require(valid: pd.Series, table: str, cause: str) -> None:
@@ -44,13 +43,6 @@ def dispatch_limits(low: pd.Series, high: pd.Series) -> dict[str, Any]:
         "committable": p_min_pu > 0,
         "redispatchable": True,
     }
-
-
-def linear_cost(first: tuple[float, float], last: tuple[float, float]) -> list[float]:
-    """Return the `COSTS` of the straight line through two points (MW, cost an hour)."""
-    width = last[0] - first[0]
-    slope = (last[1] - first[1]) / width if width else 0.0
-    return [first[1] - slope * first[0], slope, 0.0]
 
 
 def build_network(name: str, components: dict[str, pd.DataFrame]) -> pypsa.Network:

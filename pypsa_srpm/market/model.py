@@ -13,6 +13,7 @@ from pypsa_srpm.arrays import Floats, Ints
 from pypsa_srpm.errors import InfeasibleError, InputError
 from pypsa_srpm.lp.expressions import labelled, labels_of, members, pick, weighted_sum
 from pypsa_srpm.market import preparation
+from pypsa_srpm.market.cost_curves import define_cost_curves
 from pypsa_srpm.market.view import NetworkView
 from pypsa_srpm.system.read.flowgates import flowgate_terms
 from pypsa_srpm.system.read.ignored import caution_without_circuits, notify_weightings
@@ -63,6 +64,7 @@ def build_model(n: pypsa.Network, voll: float) -> NetworkView:
     if placeholder:
         objective = objective + _total(model, -view.cost_weight[:, None], view.labels(*placeholder))
     model.add_objective(objective, overwrite=True)
+    define_cost_curves(view, n.snapshots)
     _define_nodal_balance(view, model)
     if _needs_angles(view):
         _define_power_flow(view, model)

@@ -9,6 +9,9 @@ import numpy as np
 from pypsa_srpm.arrays import Bools, Floats
 
 MAX_UNITS = 10_000
+# The columns of a piecewise cost, by point from 1: its MW, and an hour's cost beyond PyPSA's own.
+CURVE_POWER, CURVE_COST = "curve_p{}", "curve_cost{}"
+MAX_CURVE_POINTS = 200
 # How a flag may be written as text, in lower case. Excel translates TRUE and FALSE.
 TRUTH_WORDS = dict.fromkeys(["true", "yes", "y", "1", "1.0", "wahr", "vrai"], True)
 TRUTH_WORDS |= dict.fromkeys(["false", "no", "n", "0", "0.0", "falsch", "faux"], False)

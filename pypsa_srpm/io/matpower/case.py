@@ -8,7 +8,8 @@ import pandas as pd
 
 from pypsa_srpm.arrays import Floats
 from pypsa_srpm.errors import InputError
-from pypsa_srpm.io.components import COSTS, PIECEWISE, linear_cost, notify_rows, require
+from pypsa_srpm.io.components import COSTS, require
+from pypsa_srpm.io.cost_curves import piecewise_costs
 from pypsa_srpm.io.size_limits import check_row_count
 from pypsa_srpm.notices import listing, notify
 
@@ -47,13 +48,15 @@ _PIECEWISE_MODEL, _POLYNOMIAL_MODEL = 1, 2
 
 @dataclass(frozen=True)
 class Case:
-    """Tables indexed by row, counted from 1. Units have their costs, under PyPSA's names."""
+    """Tables indexed by row, counted from 1. The costs of units have the network's names."""
 
     base_mva: float
     bus: pd.DataFrame
     gen: pd.DataFrame
     branch: pd.DataFrame
     dcline: pd.DataFrame
+    gencost: pd.DataFrame
+    dclinecost: pd.DataFrame
 
 
 def read_case(fields: dict[str, Any]) -> Case:
@@ -80,9 +83,9 @@ def read_case(fields: dict[str, Any]) -> Case:
     require(dcline["LOSS1"].between(0, 1, "left"), "dcline", "LOSS1 must be a share below 1")
     if unread := sorted(set(fields) - set(_COLUMNS) - _OTHER_FIELDS - _DESCRIPTIVE):
         notify(f"These fields of the case are not read: {listing(unread)}.")
-    gen = gen.join(_costs(fields, "gencost", gen.index)).assign(carrier=_fuels(fields, len(gen)))
-    dcline = dcline.join(_costs(fields, "dclinecost", dcline.index))
-    return Case(base.item(), bus, gen, branch, dcline)
+    gen = gen.assign(carrier=_fuels(fields, len(gen)))
+    costs = _costs(fields, "gencost", gen.index), _costs(fields, "dclinecost", dcline.index)
+    return Case(base.item(), bus, gen, branch, dcline, *costs)
 
 
 def _matrix(fields: dict[str, Any], name: str) -> Floats:
@@ -129,15 +132,23 @@ def _costs(fields: dict[str, Any], name: str, units: pd.Index) -> pd.DataFrame:
     if len(matrix) not in (len(units), 2 * len(units)) or matrix.shape[1] < 4:
         raise InputError(f"{name} needs a row of at least 4 values for each of {len(units)} units")
     matrix = matrix[: len(units)]
-    rows = [
-        [*row[1:3], *_cost_curve(row, f"{name} {at}")] for at, row in enumerate(matrix, start=1)
-    ]
-    notify_rows(pd.Series(matrix[:, 0] == _PIECEWISE_MODEL, units), name, PIECEWISE)
-    return pd.DataFrame(rows, units, columns)
+    curves, polynomials = {}, {}
+    for at, row in enumerate(matrix, start=1):
+        values = _cost_values(row, f"{name} {at}")
+        if row[0] == _PIECEWISE_MODEL:
+            curves[at] = values[::2], values[1::2]
+        elif values[:-3].any():
+            raise InputError(f"{name} {at}: a cost above the second degree is not supported")
+        else:
+            polynomials[at] = [*values[::-1], 0.0, 0.0, 0.0][:3]
+    costs = piecewise_costs(curves, name).reindex(units)
+    costs.loc[list(polynomials), COSTS] = np.reshape(list(polynomials.values()), (-1, 3))
+    require(np.isfinite(costs[COSTS]).all(axis=1), name, "its slope is not a finite number")
+    return costs.assign(start_up_cost=matrix[:, 1], shut_down_cost=matrix[:, 2])
 
 
-def _cost_curve(row: Floats, where: str) -> list[float]:
-    """Return the `COSTS` of one row of `gencost`."""
+def _cost_values(row: Floats, where: str) -> Floats:
+    """Check a row of `gencost`, and return its points or its coefficients."""
     model = row[0]
     count = row[3]  # NCOST
     if model not in (_PIECEWISE_MODEL, _POLYNOMIAL_MODEL) or not np.isfinite(row).all():
@@ -146,9 +157,4 @@ def _cost_curve(row: Floats, where: str) -> list[float]:
     shortest = 1 if model == _PIECEWISE_MODEL else 0
     if count % 1 or not shortest <= length <= len(row) - 4:
         raise InputError(f"{where}: NCOST is {count:g}, which does not fit the row")
-    values = row[4 : 4 + int(length)].tolist()
-    if model == _PIECEWISE_MODEL:
-        return linear_cost((values[0], values[1]), (values[-2], values[-1]))
-    if any(values[:-3]):
-        raise InputError(f"{where}: a cost above the second degree is not supported")
-    return [*reversed(values), 0.0, 0.0, 0.0][:3]
+    return row[4 : 4 + int(length)]

@@ -9,20 +9,19 @@ import pypsa
 
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.io.components import (
-    COSTS,
     build_network,
     dispatch_limits,
     notify_rows,
     require,
     with_source,
 )
+from pypsa_srpm.io.cost_curves import mirrored
 from pypsa_srpm.io.matpower.case import Case, read_case
 from pypsa_srpm.io.matpower.m_file import read_m
 from pypsa_srpm.io.matpower.mat_file import read_mat
 from pypsa_srpm.io.size_limits import read_grid_file
 
 _READERS = {".m": read_m, ".mat": read_mat}
-_COSTS = [*COSTS, "start_up_cost", "shut_down_cost"]
 _PV, _REFERENCE, _ISOLATED = 2, 3, 4
 
 
@@ -32,7 +31,8 @@ def from_matpower(path: str | PathLike[str]) -> pypsa.Network:
     Buses are named by their number, and the rest by table and row, as in "gen 1". Rows out of
     service become inactive components. `n.lpf()` gives the case's DC power flow.
 
-    Raises `InputError` if the file is damaged or too large, or holds code as well as data.
+    Raises `InputError` if the file is damaged or too large, or holds code that is more than
+    simple arithmetic. No code is run.
     """
     path = Path(path)
     try:
@@ -134,7 +134,7 @@ def _generators(case: Case) -> pd.DataFrame:
         p_set=gen["PG"],
         **dispatch_limits(gen["PMIN"], gen["PMAX"]),
     )
-    return _name_rows(table.join(gen[["carrier", *_COSTS]]), "gen {}")
+    return _name_rows(table.join(gen["carrier"]).join(case.gencost), "gen {}")
 
 
 def _branches(case: Case) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -202,10 +202,9 @@ def _links(case: Case) -> pd.DataFrame:
     backward = common.assign(
         bus0=end, bus1=start, p_set=0.0, **dispatch_limits((-dc["PMAX"]).clip(lower=0), -dc["PMIN"])
     )
-    backward = backward.assign(**dict.fromkeys(_COSTS, 0.0))
-    backward["marginal_cost"] = -dc["marginal_cost"]
-    backward["marginal_cost_quadratic"] = dc["marginal_cost_quadratic"]
-    links = _name_rows(forward.join(dc[_COSTS]), "dcline {}")
+    backward = backward.join(mirrored(case.dclinecost))
+    backward = backward.assign(stand_by_cost=0.0, start_up_cost=0.0, shut_down_cost=0.0)
+    links = _name_rows(forward.join(case.dclinecost), "dcline {}")
     if not split.any():
         return links
     return pd.concat([links, _name_rows(backward[split], "dcline {} reverse")])

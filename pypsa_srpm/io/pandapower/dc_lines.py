@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from pypsa_srpm.io.components import notify_rows, require, with_source
+from pypsa_srpm.io.cost_curves import mirrored
 from pypsa_srpm.io.pandapower.costs import read_costs
 from pypsa_srpm.io.pandapower.net import in_service, numbers
 from pypsa_srpm.io.pandapower.rows import components_from
@@ -22,7 +23,7 @@ def read_dc_lines(net: Any, bus: pd.Series) -> tuple[pd.DataFrame, pd.DataFrame]
     notify_rows(active, "dcline", "A DC line carries power only in the direction of its set point")
     notify_rows(active & limit.isna(), "dcline", "Without max_p_mw the capacity is the set point")
     costs = read_costs(net, "dcline")
-    costs.loc[backward, "marginal_cost"] *= -1
+    costs.loc[backward] = mirrored(costs[backward])
     links = components_from(
         net,
         "dcline",

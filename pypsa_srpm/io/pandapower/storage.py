@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from pypsa_srpm.io.components import notify_rows, require
+from pypsa_srpm.io.pandapower.costs import read_storage_costs
 from pypsa_srpm.io.pandapower.loads import set_point
 from pypsa_srpm.io.pandapower.net import in_service, numbers
 from pypsa_srpm.io.pandapower.rows import components_from, texts
@@ -48,4 +49,5 @@ def read_storage(net: Any, bus: pd.Series) -> pd.DataFrame:
         state_of_charge_initial=initial.where(p_nom > 0, 0),
         p_set=-set_point(net, "storage"),
         redispatchable=True,
+        **read_storage_costs(net),
     )
