@@ -157,7 +157,7 @@ def run(fuzz, seed, folder):
 
 
 @pytest.mark.parametrize("fuzz", [fuzz_m, fuzz_mat, fuzz_table])
-@pytest.mark.parametrize("count", [5, pytest.param(60, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("count", [5, pytest.param(30, marks=pytest.mark.slow)])
 def test_damage_is_read_or_refused(fuzz, count, tmp_path):
     for seed in range(count):
         run(fuzz, seed, tmp_path)

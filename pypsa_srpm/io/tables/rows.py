@@ -16,6 +16,9 @@ from pypsa_srpm.notices import listing
 from pypsa_srpm.system.horizon import HOURS_A_YEAR
 
 
+_RATE_FIGURES = ["mttf", "failures_per_year"]
+
+
 @dataclass
 class Row:
     """Which components a row is for, and its values by quantity. An empty cell gives no value.
@@ -73,7 +76,7 @@ def parse_rows(sheet: Sheet, header: Header, notices: Notices, problems: Problem
     for row in rows:
         row.implied_component = implied
         row.is_new = row.values.pop("new", False) is True
-        given = {q: row.values.pop(q) for q in ("mttf", "failures_per_year") if q in row.values}
+        given = {q: row.values.pop(q) for q in _RATE_FIGURES if q in row.values}
         row.faults = row.faults or _derive_outage_rate(row, given)
     return rows
 
