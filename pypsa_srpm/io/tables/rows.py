@@ -15,7 +15,6 @@ from pypsa_srpm.io.tables.values import NO_VALUE, CellParser, decimal_marks
 from pypsa_srpm.notices import listing
 from pypsa_srpm.system.horizon import HOURS_A_YEAR
 
-
 _RATE_FIGURES = ["mttf", "failures_per_year"]
 
 
