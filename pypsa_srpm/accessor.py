@@ -207,12 +207,13 @@ class SrpmAccessor:
         The other arguments, and the errors, are those of `assess`.
 
         Args:
-            resources: A generator or storage unit, by name or by (component, name), or a list of
-                them to take together.
+            resources: A generator, storage unit, store or link, by name or by (component, name), or
+                a list of them to take together.
             metric: What is held equal.
 
         Returns:
-            The rows `elcc` and `efc`, with `value` and `stderr` in MW, and as a `credit` per MW.
+            The rows `elcc` and `efc`, with `value` and `stderr` in MW, and as a `credit` per MW
+            of output, or for stores alone per MWh.
         """
         from pypsa_srpm.calls.arguments import RunOptions
         from pypsa_srpm.calls.studies import elcc

@@ -213,6 +213,24 @@ def convolved(sizes, outage_rates, demand):
     return chance.sum(), (chance * demand - served).sum()
 
 
+def split_lossy_links(n):
+    """Give each lossy two-way link a twin for the way back. Returns what ties their capacities."""
+    links = n.links.groupby(level="name", sort=False).first()
+    lossy = links.query("p_min_pu < 0 < p_max_pu and efficiency < 1")
+    for name, link in lossy.iterrows():
+        same = link[["p_nom", "p_nom_extendable", "efficiency", "build_year", "lifetime"]]
+        limit = -link.p_min_pu / link.efficiency
+        n.add("Link", f"{name} back", bus0=link.bus1, bus1=link.bus0, p_max_pu=limit, **same)
+        n.links.loc[n.links.index.get_level_values("name") == name, "p_min_pu"] = 0.0
+
+    def tie(n, _):
+        for name in lossy.index[lossy["p_nom_extendable"]]:
+            there, back = (n.model["Link-p_nom"].at[one] for one in (name, f"{name} back"))
+            n.model.add_constraints(there - back == 0)
+
+    return tie
+
+
 def pypsa_optimum(n, *, invest, voll=10_000.0, contingencies=(), **options):
     """PyPSA's optimum without operating costs, ramps and global constraints, and with shedding."""
     n = n.copy()
@@ -236,6 +254,7 @@ def pypsa_optimum(n, *, invest, voll=10_000.0, contingencies=(), **options):
     limits = demand.rename(columns=lambda name: f"{name} shed", level="name")
     n.generators_t["p_max_pu"] = n.generators_t["p_max_pu"].join(limits)
 
+    options["extra_functionality"] = split_lossy_links(n)
     n.snapshots.name = "snapshot"  # PyPSA 1.2.4 needs the name, and loses it with periods
     for component in n.c.values():
         for series in component.dynamic.values():

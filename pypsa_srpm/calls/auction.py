@@ -11,6 +11,7 @@ import pypsa
 from pypsa_srpm.arrays import Floats
 from pypsa_srpm.calls.arguments import ExtraFunctionality, InvestmentOptions, RunOptions
 from pypsa_srpm.calls.collect import collect_result
+from pypsa_srpm.calls.likely_causes import naming_likely_causes
 from pypsa_srpm.calls.precision import sample_until
 from pypsa_srpm.calls.start import read_sampling, start_engine
 from pypsa_srpm.calls.write_back import store_result
@@ -21,6 +22,7 @@ from pypsa_srpm.formulation.model import STATE_NAMES, Formulation
 from pypsa_srpm.formulation.outcome import Cleared, Outcome
 from pypsa_srpm.investment.auction import Extension, all_states, decomposed, extensive
 from pypsa_srpm.investment.unit_counts import until_units_agree
+from pypsa_srpm.lp.model_parts import remove_scaling
 from pypsa_srpm.lp.program import Solver
 from pypsa_srpm.notices import notify
 from pypsa_srpm.results.result import Result
@@ -68,7 +70,8 @@ def auction(
             found = decomposed(engine, capacities, penalty, eue_max, solver)
         return found, found[1].outcome
 
-    engine, cleared = sample_until(engine, options.tolerance, run_on)[1]
+    with naming_likely_causes(extra_functionality):
+        engine, cleared = sample_until(engine, options.tolerance, run_on)[1]
     if extra_functionality and method == "decomposed":
         notify("The auction is decomposed, so extra_functionality saw only the capacities.")
     result = collect_result(engine, options, cleared, "auction", method, investment)
@@ -131,3 +134,4 @@ def _extend(n: pypsa.Network, function: ExtraFunctionality | None, model: linopy
         function(n, n.snapshots)
     finally:
         n._model = before
+    remove_scaling(model)

@@ -6,6 +6,7 @@ from typing import Any
 import pypsa
 
 from pypsa_srpm.calls.arguments import choose_solver
+from pypsa_srpm.calls.likely_causes import naming_likely_causes
 from pypsa_srpm.market.clearing import clear
 from pypsa_srpm.market.energy import EnergyMarket
 from pypsa_srpm.market.products import Deliverability, Reserve
@@ -29,14 +30,15 @@ def clear_market(
     """Clear the market on a copy of the network."""
     solver = choose_solver(solver_name, solver_options)
     energy = EnergyMarket(n, positive("voll", voll), extra_functionality)
-    cleared = clear(
-        energy,
-        _as_list(reserves),
-        _as_list(generator_contingencies),
-        _as_list(branch_contingencies),
-        deliverability,
-        solver,
-    )
+    with naming_likely_causes(extra_functionality):
+        cleared = clear(
+            energy,
+            _as_list(reserves),
+            _as_list(generator_contingencies),
+            _as_list(branch_contingencies),
+            deliverability,
+            solver,
+        )
     return tabulate(cleared)
 
 

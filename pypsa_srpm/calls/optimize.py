@@ -4,6 +4,7 @@ import pypsa
 
 from pypsa_srpm.calls.arguments import ExtraFunctionality, InvestmentOptions, RunOptions
 from pypsa_srpm.calls.collect import collect_result
+from pypsa_srpm.calls.likely_causes import naming_likely_causes
 from pypsa_srpm.calls.precision import notify_if_few_are_short
 from pypsa_srpm.calls.start import start_engine
 from pypsa_srpm.calls.write_back import store_result
@@ -26,14 +27,20 @@ def optimize(
         needs_samples = {"penalty": options.penalty, "client": options.client, **vars(investment)}
         if given := [name for name, value in needs_samples.items() if value is not None]:
             raise InputError(f"{given[0]} applies to sampled outages, so give samples too.")
-        with operating_model(n, options.voll, extra_functionality) as (view, _):
+        with (
+            naming_likely_causes(extra_functionality),
+            operating_model(n, options.voll, extra_functionality) as (view, _),
+        ):
             status = solve_alone(n.model, solver)
         write_back(view)
         return status
 
     engine = start_engine(n, options, "offered")
     investment.check_against(engine.sampling.system)
-    with operating_model(n, options.voll, extra_functionality) as (view, own_rows):
+    with (
+        naming_likely_causes(extra_functionality),
+        operating_model(n, options.voll, extra_functionality) as (view, own_rows),
+    ):
         engine, cleared = expand(
             view, own_rows, engine, options.penalty, investment.eue_max, solver
         )

@@ -16,12 +16,13 @@ from pypsa_srpm.notices import silenced
 from pypsa_srpm.results.result import Result
 from pypsa_srpm.studies import explanation
 from pypsa_srpm.studies.elcc import elcc_and_efc
+from pypsa_srpm.studies.firm_place import place_of
 from pypsa_srpm.system.read.copying import copy_network
 from pypsa_srpm.system.read.network import Capacity
 from pypsa_srpm.system.system import System
 from pypsa_srpm.validation import one_of
 
-_ACCREDITED = ("Generator", "StorageUnit")
+_ACCREDITED = ("Generator", "StorageUnit", "Store", "Link")
 
 
 def elcc(
@@ -33,37 +34,44 @@ def elcc(
     with_resources = start_engine(n, options, capacity)
     system = with_resources.sampling.system
     assets = _find_resources(system, resources)
-    sizes = system.assets.capacity[:, assets].max(axis=0)
-    if not 0 < sizes.sum() < np.inf:
+    place = place_of(system, assets)
+    if not 0 < place.size < np.inf:
         raise InputError(f"resources = {resources!r}: their capacity must be positive and finite.")
 
     if not system.assets.present[:, assets].all():
         raise InputError(f"resources = {resources!r}: they must exist in every investment period.")
 
     without = copy_network(n)
-    firm = []
-    for asset, (component, name) in zip(assets, system.assets.names[assets], strict=True):
+    for component, name in system.assets.names[assets]:
         static = without.components[component].static
         static.loc[static.index.get_level_values(-1) == name, "active"] = False
-        firm.append(("Generator", f"firm capacity in place of {component} {name}"))
-        without.add(*firm[-1], bus=system.buses[system.assets.bus[asset]], p_nom=0.0)
+    # Without a link or a store, a bus may no longer show that it is not electric.
+    loads = without.c.loads.static
+    electric = system.loads.names[system.loads.electric]
+    loads["electric"] = loads.index.get_level_values(-1).isin(electric)
+    buses = list(system.buses[place.buses])
+    firm = [f"firm capacity in place of the resources at {bus}" for bus in buses]
+    without.add("Generator", firm, bus=buses, p_nom=0.0)
     with silenced():
         with_firm = start_engine(without, options, capacity)
     # Either network may have nothing to sample, and so only one sample.
     samples = max(with_resources.sampling.samples, with_firm.sampling.samples)
-    firm_assets = with_firm.sampling.system.assets.names.get_indexer(firm)
+    names = with_firm.sampling.system.assets.names
     return elcc_and_efc(
         with_resources.first(samples),
         with_firm.first(samples),
-        firm_assets,
-        sizes,
+        names.get_indexer([("Generator", name) for name in firm]),
+        place,
         metric,
         options.penalty,
     )
 
 
 def _find_resources(system: System, resources: Any) -> Ints:
-    """The positions among the assets of the resources that the user names."""
+    """The positions among the assets of the resources that the user names.
+
+    A bare name is that of a link or a store only if no generator or storage unit has it.
+    """
     names = system.assets.names
     found = set()
     if isinstance(resources, str | tuple) or not isinstance(resources, Iterable):
@@ -72,8 +80,11 @@ def _find_resources(system: System, resources: Any) -> Ints:
         pair = isinstance(given, tuple | list)
         wanted = [tuple(map(str, given))] if pair else [(c, str(given)) for c in _ACCREDITED]
         known = [key for key in wanted if len(key) == 2 and key[0] in _ACCREDITED and key in names]
+        known = [key for key in known if key[0] in ("Generator", "StorageUnit")] or known
         if not known:
-            raise InputError(f"resources: {given!r} is no active Generator or StorageUnit.")
+            raise InputError(
+                f"resources: {given!r} is no active Generator, StorageUnit, Store or Link."
+            )
         if len(known) > 1:
             raise InputError(f"resources: {given!r} names two; write {known[0]} or {known[1]}.")
         found.add(names.get_loc(known[0]))

@@ -26,6 +26,7 @@ class Capacities:
         if chosen is None and len(offered):
             self.fixed[:, offered] = 0
             self.label[offered] = equations.define_offer_limits(self.model, system)
+            equations.define_carrier_limits(self.model, system, self.label[offered])
             equations.define_capacity_cost(self.model, system, self.label)
 
     def add_cost(self, cost: Floats, labels: Ints) -> None:

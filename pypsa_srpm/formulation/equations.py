@@ -184,3 +184,13 @@ def define_offer_limits(model: linopy.Model, system: System) -> Ints:
         )
         labels[own] = capacity.labels.to_numpy()
     return labels
+
+
+def define_carrier_limits(model: linopy.Model, system: System, offer_labels: Ints) -> None:
+    """Beside eq. 24, PyPSA's limits on sums of X: by carrier and bus, and by carrier and period."""
+    for limit in system.capacity_limits:
+        coords = [limit.rows.rename(limit.name.replace("-", "_"))]
+        terms = limit.weights.tocoo()
+        by_row = members(terms.row, len(limit.rows))
+        lhs = weighted_sum(model, terms.data[by_row], pick(offer_labels[terms.col], by_row), coords)
+        model.add_constraints(lhs, limit.sign, labelled(limit.bound, coords), name=limit.name)

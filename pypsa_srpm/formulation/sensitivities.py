@@ -19,7 +19,7 @@ class Sensitivities:
         self._system = system
         self._states = states
         self.in_service = availability[:, system.branches] > 0
-        scenario = np.minimum(states.scenario, len(system.grid.susceptance) - 1)
+        scenario = np.minimum(states.scenario, system.grid.variants - 1)
         keys = np.column_stack([scenario, np.packbits(self.in_service, axis=1)])
         _, first, topology = np.unique(keys, axis=0, return_index=True, return_inverse=True)
         self._first_state = first  # of each topology

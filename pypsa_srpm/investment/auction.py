@@ -149,6 +149,8 @@ def _solve(benders: Benders, engine: Engine) -> tuple[Engine, Plan]:
     try:
         return until_units_agree(benders.warm_start(engine), solve)
     except NoSolutionError:
+        names = dict.fromkeys(limit.attribute for limit in engine.sampling.system.capacity_limits)
         raise InfeasibleError(
-            "No capacities meet both the offers' limits and the constraints of extra_functionality."
+            "No capacities meet both the offers' limits and the constraints of "
+            f"{', '.join([*names, 'extra_functionality'])}, if any."
         ) from None

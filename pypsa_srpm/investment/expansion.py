@@ -15,6 +15,7 @@ from pypsa_srpm.investment.prices_by_cuts import price_by_cuts
 from pypsa_srpm.investment.unit_counts import until_units_agree
 from pypsa_srpm.lp.flattened import Flattened
 from pypsa_srpm.lp.mixed import read_mixed
+from pypsa_srpm.lp.model_parts import restate_with_binaries
 from pypsa_srpm.lp.program import NoSolutionError, Solver
 from pypsa_srpm.market.model import SHED, infeasible_dispatch
 from pypsa_srpm.market.view import NetworkView
@@ -36,6 +37,7 @@ def expand(
     Also returns the engine whose offers fail in the units that were accepted.
     """
     system = engine.sampling.system
+    restate_with_binaries(view.n.model)
     flat = Flattened(view.n.model, linear=False)
     first_stage = read_mixed(flat)
     offers = _offer_columns(flat, system)

@@ -55,6 +55,7 @@ class Master:
         self, first_stage: MixedProgram, offers: Ints, sampling: Sampling, solver: Solver
     ) -> None:
         self.offers = offers
+        self.tie_is_shared = True
         self._system = sampling.system
         self._scale = sampling.system.price_scale
         self._lp = GrowingProgram(first_stage, solver)
@@ -124,12 +125,16 @@ class Master:
         return self._x[: self._first_columns]
 
     def share_ties(self) -> Floats:
-        """After `solve`: the optimum at which tied offers share pro rata."""
+        """After `solve`: the optimum at which tied offers share pro rata.
+
+        If that cannot be found, it is the last optimum, and `tie_is_shared` is false.
+        """
         if len(self.cuts) > len(self._row):  # cuts were made since
             self._move_anchors(self._x[self.offers])
             self._optimise()
         unit = self.cuts.unit.min(initial=self._scale)
-        # An interior-point solver's optimum may be too inexact to have a face.
+        self.tie_is_shared = True
+        # An optimum may be too inexact to have a face, above all an interior-point solver's.
         with suppress(NoSolutionError):
             while True:
                 face = optimal_face(*self._lp.linearised(self._x), unit)
@@ -138,6 +143,7 @@ class Master:
                 if not self._add_violated_cuts(x):
                     return x[: self._first_columns]
                 self._optimise()
+        self.tie_is_shared = False
         return self._x[: self._first_columns]
 
     def optimum(self) -> float:

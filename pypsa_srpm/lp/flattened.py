@@ -7,9 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from pypsa_srpm.arrays import Floats, Ints
-from pypsa_srpm.errors import InputError, SolverError
 from pypsa_srpm.lp.highs import Highs
-from pypsa_srpm.lp.program import NoSolutionError, Program, Solution, Solver
+from pypsa_srpm.lp.model_parts import refuse_unreadable
+from pypsa_srpm.lp.program import Program, Solution, Solver
+from pypsa_srpm.lp.termination import solve_model
 
 
 class Flattened:
@@ -19,11 +20,7 @@ class Flattened:
     """
 
     def __init__(self, model: linopy.Model, *, linear: bool = True) -> None:
-        if (linear and model.type != "LP") or model.objective.sense != "min":
-            raise InputError(
-                "extra_functionality must leave a linear program that minimises, since prices "
-                f"are its duals; it left a {model.type} with sense {model.objective.sense!r}."
-            )
+        refuse_unreadable(model, linear=linear)
         self.model = model
         arrays = model.matrices
         self._columns = _positions(arrays.vlabels)
@@ -66,13 +63,7 @@ class Flattened:
         """Solve. Raises NoSolutionError if infeasible, and SolverError on any other failure."""
         if solver.name == "highs":
             return Highs(self.program, solver.options).solve()
-        _, condition = self.model.solve(
-            solver.name, sanitize_zeros=False, sanitize_infinities=False, **solver.options
-        )
-        if "infeasible" in condition:
-            raise NoSolutionError("The program is infeasible.")
-        if condition != "optimal":
-            raise SolverError(f"{solver.name} stopped: {condition}.")
+        solve_model(self.model, solver, sanitize_zeros=False, sanitize_infinities=False)
         arrays = self.model.matrices
         return Solution(np.asarray(arrays.sol), np.asarray(arrays.dual))
 

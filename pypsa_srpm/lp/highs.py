@@ -1,5 +1,7 @@
 """HiGHS, kept alive between solves so that it goes on from its last basis."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import highspy
@@ -9,16 +11,26 @@ from scipy import sparse
 from pypsa_srpm.arrays import Floats, Ints
 from pypsa_srpm.errors import InputError, SolverError
 from pypsa_srpm.lp.interrupt import interruptibly
-from pypsa_srpm.lp.program import NoSolutionError, Program, Solution
+from pypsa_srpm.lp.program import NoSolutionError, Program, Solution, UnboundedError
 
 _DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4
+_Status = highspy.HighsModelStatus
+REFUSED_ROWS = (
+    "some constraints, as it does if a coefficient is 1e15 or more, or if a bound shuts out all "
+    "finite values"
+)
 
 
 class Highs:
-    """A program held by HiGHS, which solves again from its last basis after it grows."""
+    """A program held by HiGHS, which solves again from its last basis after it grows.
+
+    HiGHS reports a change that it refuses only in a return value, and goes on without it. So each
+    method here raises SolverError in that case.
+    """
 
     def __init__(self, program: Program, options: dict[str, Any] | None = None) -> None:
         self._highs: Any = highspy.Highs()
+        self._options: dict[str, Any] = {}
         self.set_options({"output_flag": False, **(options or {})})
         self._large = program.matrix.nnz > 20_000
         self.add_columns(program.cost, program.lower, program.upper)
@@ -27,69 +39,139 @@ class Highs:
     def set_options(self, options: dict[str, Any]) -> None:
         """Set options by HiGHS's own names. Raises InputError for one that it refuses."""
         for name, value in options.items():
-            if self._highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
+            try:
+                status = self._highs.setOptionValue(name, value)
+            except TypeError:
+                status = highspy.HighsStatus.kError
+            if status == highspy.HighsStatus.kError:
                 raise InputError(f"HiGHS does not accept the option {name} = {value!r}.")
+        self._options |= options
 
     def add_columns(self, cost: Floats, lower: Floats, upper: Floats) -> None:
         """Append columns that no row holds yet."""
+        _refuse_nan(cost, lower, upper)
         none = np.zeros(0, np.int32)
-        self._highs.addCols(len(cost), cost, lower, upper, 0, none, none, np.zeros(0))
+        status = self._highs.addCols(len(cost), cost, lower, upper, 0, none, none, np.zeros(0))
+        _check(status, "some variables, as it does if a bound shuts out all finite values")
 
     def add_rows(self, rows: sparse.csr_array, lower: Floats, upper: Floats) -> None:
         """Append rows."""
-        self._highs.addRows(
+        _refuse_nan(rows.data, lower, upper)
+        status = self._highs.addRows(
             rows.shape[0], lower, upper, rows.nnz, rows.indptr[:-1], rows.indices, rows.data
         )
+        _check(status, REFUSED_ROWS)
 
     def truncate(self, rows: int, columns: int) -> None:
         """Delete all but the first so many rows and columns."""
         late_rows = np.arange(rows, self._highs.getNumRow(), dtype=np.int32)
         late_columns = np.arange(columns, self._highs.getNumCol(), dtype=np.int32)
-        self._highs.deleteRows(len(late_rows), late_rows)
-        self._highs.deleteCols(len(late_columns), late_columns)
+        _check(self._highs.deleteRows(len(late_rows), late_rows), "to delete constraints")
+        _check(self._highs.deleteCols(len(late_columns), late_columns), "to delete variables")
 
     def require_integer(self, columns: Ints) -> None:
         """Make some columns integer."""
         if len(columns):
             self._large = True
             integer = np.full(len(columns), highspy.HighsVarType.kInteger)
-            self._highs.changeColsIntegrality(len(columns), columns.astype(np.int32), integer)
+            which = columns.astype(np.int32)
+            _check(self._highs.changeColsIntegrality(len(which), which, integer), "some integers")
 
     def set_cost(self, columns: Ints, cost: Floats) -> None:
         """Change the cost of some columns."""
-        self._highs.changeColsCost(len(columns), columns.astype(np.int32), cost)
+        _refuse_nan(cost)
+        status = self._highs.changeColsCost(len(columns), columns.astype(np.int32), cost)
+        _check(status, "a change of costs")
 
     def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
         """Change the bounds of some columns."""
-        self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
+        _refuse_nan(lower, upper)
+        status = self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
+        _check(status, "a change of bounds")
 
     def free_rows(self, rows: Ints) -> None:
         """Lift the bounds of some rows. Unlike deleting them, this keeps the basis."""
         for row in rows.tolist():
-            self._highs.changeRowBounds(row, -np.inf, np.inf)
+            _check(self._highs.changeRowBounds(row, -np.inf, np.inf), "to lift a constraint")
 
     def solve(self) -> Solution:
         """Solve. Raises NoSolutionError if infeasible, and SolverError on any other failure."""
-        statuses = highspy.HighsModelStatus
-        status = self._run()
-        # Rounding can defeat the dual simplex method, most often from an old basis.
-        for strategy in (_DUAL_SIMPLEX, _PRIMAL_SIMPLEX):
-            if status in (statuses.kNotset, statuses.kSolveError, statuses.kUnknown):
-                self._highs.clearSolver()
-                self._highs.setOptionValue("simplex_strategy", strategy)
-                status = self._run()
-                self._highs.setOptionValue("simplex_strategy", _DUAL_SIMPLEX)
-        if status in (statuses.kInfeasible, statuses.kUnboundedOrInfeasible):
+        status = self._run_until_known()
+        if status == _Status.kUnboundedOrInfeasible:
+            status = self._tell_unbounded_from_infeasible()
+        if status == _Status.kInfeasible:
             raise NoSolutionError("The program is infeasible.")
-        if status not in (statuses.kOptimal, statuses.kModelEmpty):
+        if status == _Status.kUnbounded:
+            raise UnboundedError
+        if status not in (_Status.kOptimal, _Status.kModelEmpty):
             raise SolverError(f"HiGHS stopped: {self._highs.modelStatusToString(status)}.")
         solution = self._highs.getSolution()
         return Solution(np.array(solution.col_value), np.array(solution.row_dual))
 
+    def _run_until_known(self) -> Any:
+        """Run, and start afresh if rounding defeats the simplex method, as from an old basis."""
+        status = self._run()
+        for strategy in (_DUAL_SIMPLEX, _PRIMAL_SIMPLEX):
+            if status in (_Status.kNotset, _Status.kSolveError, _Status.kUnknown):
+                _check(self._highs.clearSolver(), "to start afresh")
+                usual = self._options.get("simplex_strategy", _DUAL_SIMPLEX)
+                self.set_options({"simplex_strategy": strategy})
+                status = self._run()
+                self.set_options({"simplex_strategy": usual})
+        return status
+
+    def _tell_unbounded_from_infeasible(self) -> Any:
+        """Solve without costs: a program that is one of the two is unbounded if it is feasible."""
+        cost = np.array(self._highs.getLp().col_cost_)
+        columns = np.arange(len(cost))
+        self.set_cost(columns, np.zeros(len(cost)))
+        status = self._run_until_known()
+        self.set_cost(columns, cost)
+        if status == _Status.kUnboundedOrInfeasible:
+            return _Status.kInfeasible
+        return _Status.kUnbounded if status == _Status.kOptimal else status
+
     def _run(self) -> Any:
+        """Run once, and return the model's status."""
+
+        def run() -> Any:
+            with own_threads(self._options):
+                return self._highs.run()
+
         if self._large:
             self._highs.HandleUserInterrupt = True
-            interruptibly(self._highs.run, self._highs.cancelSolve)
+            ran = interruptibly(run, self._highs.cancelSolve)
         else:
-            self._highs.run()
-        return self._highs.getModelStatus()
+            ran = run()
+        status = self._highs.getModelStatus()
+        # After a run that failed, an optimal status would be that of the run before.
+        failed = ran == highspy.HighsStatus.kError and status == _Status.kOptimal
+        return _Status.kSolveError if failed else status
+
+
+@contextmanager
+def own_threads(options: dict[str, Any]) -> Iterator[None]:
+    """Let HiGHS run with the `threads` of some options, and later runs with any others.
+
+    It keeps the pool of threads of its first run, and fails if it is asked for another size.
+    """
+    if not options.get("threads"):
+        yield
+        return
+    highspy.Highs.resetGlobalScheduler(True)
+    try:
+        yield
+    finally:
+        highspy.Highs.resetGlobalScheduler(True)
+
+
+def _check(status: Any, what: str) -> None:
+    """Raise on an error. A warning is of bounds that cross, or of a coefficient under 1e-9."""
+    if status == highspy.HighsStatus.kError:
+        raise SolverError(f"HiGHS refused {what}.")
+
+
+def _refuse_nan(*arrays: Floats) -> None:
+    """HiGHS takes some NaNs without a word."""
+    if any(np.isnan(values).any() for values in arrays):
+        raise SolverError("The program has a NaN among its costs, bounds or coefficients.")

@@ -5,10 +5,11 @@ import numpy as np
 import pandas as pd
 
 from pypsa_srpm.arrays import Floats, Ints
-from pypsa_srpm.errors import SolverError
 from pypsa_srpm.lp.expressions import labelled, members, pick, weighted_sum
 from pypsa_srpm.lp.mixed import MixedProgram
-from pypsa_srpm.lp.program import NoSolutionError, Program, Solver
+from pypsa_srpm.lp.program import Program, Solver
+from pypsa_srpm.lp.termination import solve_model
+from pypsa_srpm.notices import notify
 
 
 def solve_through_linopy(mixed: MixedProgram, solver: Solver) -> Floats:
@@ -34,11 +35,10 @@ def solve_through_linopy(mixed: MixedProgram, solver: Solver) -> Floats:
             objective += (variable * variable * factor).sum()
     model.add_objective(objective)
 
-    status, condition = model.solve(solver.name, **solver.options)
-    if "infeasible" in condition:
-        raise NoSolutionError("The program is infeasible.")
-    if status != "ok":
-        raise SolverError(f"{solver.name} stopped: {condition}.")
+    # A search among integers may be stopped early on purpose. Prices need an optimum of the rest.
+    _, condition = solve_model(model, solver, optimal=not mixed.is_integer.any())
+    if condition != "optimal":
+        notify(f"{solver.name} stopped early ({condition}), so the result may not be optimal.")
     x = np.zeros(len(labels))
     for variable, columns, _ in variables:
         x[columns] = variable.solution.to_numpy()

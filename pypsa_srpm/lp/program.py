@@ -14,6 +14,13 @@ class NoSolutionError(SolverError):
     """The program is infeasible."""
 
 
+class UnboundedError(SolverError):
+    """The program's cost can fall without end."""
+
+    def __init__(self, message: str = "The program is unbounded.") -> None:
+        super().__init__(message)
+
+
 @dataclass(frozen=True)
 class Program:
     """Minimise cost x with row_lower <= matrix x <= row_upper and lower <= x <= upper."""

@@ -47,7 +47,9 @@ def solve_quadratic(program: Program, quadratic_cost: Floats) -> Floats:
     status = interruptibly(solver.solve)
     info = solver.result.info
     if status != piqp.PIQP_SOLVED and not max(info.primal_res, info.dual_res, info.mu) < 1e-6:
-        Highs(replace(program, cost=0 * program.cost)).solve()  # raises if it is infeasible
+        # The first solve raises if the program is infeasible, and the second if it is unbounded.
+        feasible = Highs(replace(program, cost=0 * program.cost)).solve().x
+        Highs(program.with_fixed(quadratic_cost > 0, feasible)).solve()
         raise SolverError(f"PIQP stopped: {status.name}.")
     x = program.lower.copy()
     x[~fixed] = solver.result.x

@@ -35,7 +35,7 @@ class Contingencies(Protocol):
 
 
 class BranchContingencies:
-    """The loss of each branch that is `given`, or that has `contingency` set."""
+    """The loss of one circuit of each branch that is `given`, or that has `contingency` set."""
 
     def __init__(self, energy: EnergyMarket, given: Sequence[Any]) -> None:
         self._energy = energy
@@ -58,7 +58,7 @@ class BranchContingencies:
         # States come sorted by topology, so the last one's factors are kept.
         self._cached: tuple[PowerFlow, Floats] | None = None
         if len(self._lost):
-            splits = np.isnan(PowerFlow(energy.view.grid, 0).outage_factors(self._lost)[:, 0])
+            splits = energy.view.grid.splitting(self._lost)
             if splits.any():
                 names = listing(np.array(self.names, dtype=object)[splits])
                 notify(f"These contingencies would split the grid, so they set no limits: {names}.")
@@ -66,9 +66,7 @@ class BranchContingencies:
     def flow_change(self, state: int, grid: PowerFlow, online: Floats) -> FlowChange:
         """The line outage distribution factors (LODF), on each lost branch's flow."""
         if self._cached is None or self._cached[0] is not grid:
-            lodf = grid.outage_factors(self._lost)
-            lodf[np.arange(len(self._lost)), self._lost] = np.nan
-            self._cached = grid, lodf[..., None]
+            self._cached = grid, grid.outage_factors(self._lost)[..., None]
         return FlowChange(self._cached[1], self._energy.flow[state, self._lost, None])
 
 

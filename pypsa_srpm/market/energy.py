@@ -11,8 +11,16 @@ import pypsa
 from pypsa_srpm.arrays import Floats, Ints
 from pypsa_srpm.lp.flattened import Flattened
 from pypsa_srpm.lp.mixed import read_mixed
+from pypsa_srpm.lp.model_parts import restate_with_binaries
 from pypsa_srpm.lp.program import values_at
-from pypsa_srpm.market.model import ANGLE, BALANCE, VOLTAGE_LAW, build_model
+from pypsa_srpm.market.model import (
+    ANGLE,
+    BALANCE,
+    VOLTAGE_LAW,
+    build_model,
+    component_of,
+    extend_model,
+)
 from pypsa_srpm.market.preparation import without_unmonitored_limits
 from pypsa_srpm.market.program import MarketProgram, Role, RowGroup
 from pypsa_srpm.system.attributes import NOMINAL
@@ -40,12 +48,11 @@ class EnergyMarket:
     ) -> None:
         n = without_unmonitored_limits(n)
         self.view = build_model(n, voll)
-        built_in = set(n.model.constraints)
-        if extra_functionality:
-            extra_functionality(n, n.snapshots)
+        added = extend_model(n, extra_functionality)
+        restate_with_binaries(n.model)
         self.flat = Flattened(n.model, linear=False)
         self.balance = self.flat.rows(BALANCE).reshape(len(self.view), -1)
-        groups = tuple(self._row_group(name, name in built_in) for name in n.model.constraints)
+        groups = tuple(self._row_group(name, name not in added) for name in n.model.constraints)
         self.program = MarketProgram(**vars(read_mixed(self.flat)), row_groups=groups)
         self.output = self.columns(self.view.generators, "p")
         self.shed = self.columns(self.view.loads, "shed")
@@ -81,7 +88,7 @@ class EnergyMarket:
         names = asset_names([self.view.tables[component] for component in PARTICIPANTS])
         owner = np.full(len(self.program.linear.cost) + 1, -1)  # the last takes the columns at -1
         for name, variable in self.view.n.model.variables.items():
-            component = name.split("-")[0]
+            component = component_of(name)
             if component in PARTICIPANTS and "name" in variable.dims:
                 own = [(component, label) for label in variable.indexes["name"]]
                 columns = self.flat.columns(variable.labels.transpose(..., "name").to_numpy())
@@ -94,7 +101,7 @@ class EnergyMarket:
         labels = [
             variable.labels.to_numpy().ravel()
             for name, variable in self.view.n.model.variables.items()
-            if name.split("-")[0] in (*GRID, ANGLE)
+            if component_of(name) in (*GRID, ANGLE)
         ]
         columns = self.flat.columns(np.concatenate([np.zeros(0, np.int64), *labels]))
         return columns[columns >= 0]
@@ -106,6 +113,6 @@ class EnergyMarket:
         if name == BALANCE:
             weight = np.repeat(self.view.weight, self.balance.shape[1])
             return RowGroup(rows[present], Role.BALANCE, name, weight[present])
-        if is_built_in and (name == VOLTAGE_LAW or name.split("-")[0] in (*PARTICIPANTS, *GRID)):
+        if is_built_in and (name == VOLTAGE_LAW or component_of(name) in (*PARTICIPANTS, *GRID)):
             return RowGroup(rows[present], Role.PRIVATE, name)
         return RowGroup(rows[present], Role.REQUIREMENT, name)

@@ -30,6 +30,13 @@ class GeneratorContingencies:
             raise InputError(
                 f"generator_contingencies lists {name!r}, which is no active Generator."
             )
+        if self.names:
+            table.require(
+                table["maintainable"] * table["frequency_responsive"] == 0,
+                "a unit whose maintenance is optimised cannot make up the loss of another",
+                "maintainable",
+                "frequency_responsive",
+            )
         self._bus = view.bus_of(table)
         self._is_responsive = view.of(table["frequency_responsive"])
         self._sign = view.of(table["sign"])

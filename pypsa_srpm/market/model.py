@@ -1,5 +1,6 @@
 """PyPSA's own linopy model, with loads that can be shed at their VOLL."""
 
+from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any
 
@@ -9,17 +10,27 @@ import pandas as pd
 import pypsa
 import xarray as xr
 
-from pypsa_srpm.arrays import Floats, Ints
+from pypsa_srpm.arrays import Floats, Ints, anywhere
 from pypsa_srpm.errors import InfeasibleError, InputError
-from pypsa_srpm.lp.expressions import labelled, labels_of, members, pick, weighted_sum
+from pypsa_srpm.lp.expressions import labels_of, members, pick, weighted_sum
+from pypsa_srpm.lp.model_parts import SOS_PREFIX, remove_scaling
 from pypsa_srpm.market import preparation
+from pypsa_srpm.market.axes import add_rows, model_coords, on_model_axes, split_states
+from pypsa_srpm.market.backward_flows import define_backward_flows
 from pypsa_srpm.market.cost_curves import define_cost_curves
 from pypsa_srpm.market.view import NetworkView
-from pypsa_srpm.system.read.flowgates import flowgate_terms
-from pypsa_srpm.system.read.ignored import caution_without_circuits, notify_weightings
+from pypsa_srpm.notices import listing, notify
+from pypsa_srpm.system.read.capacity_limits import notify_idle_growth_limits
+from pypsa_srpm.system.read.flowgates import flowgate_terms, keeps_angle_limit
+from pypsa_srpm.system.read.ignored import (
+    caution_without_circuits,
+    notify_shunts,
+    notify_weightings,
+)
 from pypsa_srpm.system.read.loads import read_voll
 from pypsa_srpm.system.read.old_files import caution_old_file
 from pypsa_srpm.system.read.table import asset_names, named_flowgates
+from pypsa_srpm.system.read.two_way_links import notify_two_way_links
 
 # Names in the linopy model.
 SHED = "Load-shed"
@@ -37,10 +48,7 @@ def build_model(n: pypsa.Network, voll: float) -> NetworkView:
         preparation.deactivate_shedding_generators(n, undo)
         preparation.release_set_points(n, undo)
         view = NetworkView(n)
-        caution_without_circuits(n)
-        caution_old_file(n)
-        has_storage = not (n.c.storage_units.static.empty and n.c.stores.static.empty)
-        notify_weightings(view.horizon, has_storage=has_storage)
+        _notify_readings(view)
         preparation.deactivate_absent_branches(view, undo)
         if not len(view.loads):
             raise InputError(
@@ -53,11 +61,14 @@ def build_model(n: pypsa.Network, voll: float) -> NetworkView:
         placeholder = preparation.add_placeholder_cost(view, undo)
         if preparation.IS_OLD_PYPSA:
             preparation.work_around_old_pypsa(n, undo)
-        model = n.optimize.create_model(
-            multi_investment_periods=n.has_investment_periods, include_objective_constant=False
-        )
+        try:
+            model = n.optimize.create_model(
+                multi_investment_periods=n.has_investment_periods, include_objective_constant=False
+            )
+        except NotImplementedError as error:
+            raise InputError(f"PyPSA cannot model this network: {error}") from None
 
-    upper = _labelled(view, shed_max, view.loads.names)
+    upper = on_model_axes(view, shed_max, view.loads.names)
     model.add_variables(0 * upper, upper, name=SHED)
     shed = view.labels(view.loads, "shed")
     objective = model.objective.expression + _total(model, shedding_cost, shed)
@@ -71,6 +82,20 @@ def build_model(n: pypsa.Network, voll: float) -> NetworkView:
     return view
 
 
+def extend_model(n: pypsa.Network, extra_functionality: Callable[..., Any] | None) -> set[str]:
+    """Call the user's function, if any, as PyPSA does. Returns the constraints that it added."""
+    built_in = set(n.model.constraints)
+    if extra_functionality:
+        extra_functionality(n, n.snapshots)
+        remove_scaling(n.model)
+    return set(n.model.constraints) - built_in
+
+
+def component_of(name: str) -> str:
+    """The kind of component that a variable or constraint is named after, also a restated one."""
+    return name.removeprefix(SOS_PREFIX).split("-")[0]
+
+
 def infeasible_dispatch(more: str = "") -> InfeasibleError:
     """The error for a model without a solution. `more` extends its list of likely causes."""
     return InfeasibleError(
@@ -79,8 +104,27 @@ def infeasible_dispatch(more: str = "") -> InfeasibleError:
     )
 
 
+def _notify_readings(view: NetworkView) -> None:
+    """Name the inputs that the model leaves out, or reads otherwise than PyPSA."""
+    n = view.n
+    caution_without_circuits(n)
+    caution_old_file(n)
+    has_storage = not (n.c.storage_units.static.empty and n.c.stores.static.empty)
+    notify_weightings(view.horizon, has_storage=has_storage)
+    notify_two_way_links(view.tables["Link"])
+    notify_idle_growth_limits(n)
+    notify_shunts(n)
+    if preparation.IS_OLD_PYPSA:
+        for table, kind in zip(view.branch_tables, view.branches, strict=True):
+            if (tighter := anywhere(~keeps_angle_limit(table, kind))).any():
+                notify(
+                    f"{table.component} {listing(table.names[tighter])}: v_ang_max is tighter than "
+                    "the rating, but is left out before PyPSA 1.4."
+                )
+
+
 def _define_nodal_balance(view: NetworkView, model: linopy.Model) -> None:
-    """Join PyPSA's balances, which it splits by how meshed a bus is, and add the loads."""
+    """Join PyPSA's balances, which it splits by how meshed a bus is, and add our own terms."""
     buses = view.buses.names
     load_bus = view.bus_of(view.loads)
 
@@ -93,6 +137,11 @@ def _define_nodal_balance(view: NetworkView, model: linopy.Model) -> None:
 
     labels = [pick(view.labels(view.loads, "shed"), members(load_bus, len(buses)))]
     coefficients = [np.ones(labels[0].shape)]
+    link_bus, draw, backward = define_backward_flows(view)
+    if len(link_bus):
+        at_bus = members(link_bus, len(buses))
+        labels.append(pick(backward, at_bus))
+        coefficients.append(draw[:, at_bus])
     for name in [name for name in model.constraints if name.endswith("nodal_balance")]:
         lhs = model.constraints[name].lhs
         labels.append(by_bus(lhs.vars, -1))
@@ -100,7 +149,7 @@ def _define_nodal_balance(view: NetworkView, model: linopy.Model) -> None:
         model.remove_constraints(name)
     demand = np.zeros((len(view), len(buses)))
     np.add.at(demand.T, load_bus, view.demand.T)
-    _add_equations(view, BALANCE, buses, np.dstack(coefficients), np.dstack(labels), demand)
+    add_rows(view, BALANCE, buses, np.dstack(coefficients), np.dstack(labels), "=", demand)
 
 
 def _needs_angles(view: NetworkView) -> bool:
@@ -124,7 +173,7 @@ def _define_power_flow(view: NetworkView, model: linopy.Model) -> None:
         model.remove_constraints(VOLTAGE_LAW)
     grid = view.grid
     flow = view.flow_labels()
-    model.add_variables(coords=_coords(view, view.buses.names), name=ANGLE)
+    model.add_variables(coords=model_coords(view, view.buses.names), name=ANGLE)
     angle = labels_of(model, ANGLE).reshape(len(view), -1)
     susceptance = view.of(grid.susceptance[:, None]) * view.in_service
     # Angles are scaled so that a typical branch carries one MW per unit.
@@ -133,7 +182,7 @@ def _define_power_flow(view: NetworkView, model: linopy.Model) -> None:
     labels = np.dstack([flow, angle[:, grid.bus0], angle[:, grid.bus1]])
     from_shift = -susceptance * view.of(grid.shift)
     branches = pd.RangeIndex(flow.shape[1])
-    _add_equations(view, VOLTAGE_LAW, branches, coefficients, labels, from_shift)
+    add_rows(view, VOLTAGE_LAW, branches, coefficients, labels, "=", from_shift)
 
 
 def flowgate_weights(view: NetworkView) -> Floats:
@@ -153,43 +202,12 @@ def define_flowgate_limits(view: NetworkView) -> None:
     flows = np.hstack([view.flow_labels(), view.labels(view.tables["Link"], "p")])
     used = weights.any(axis=0)
     coefficients, labels = np.broadcast_arrays(weights[:, used], flows[:, None, used])
-    coords = _coords(view, flowgates.names)
-    flow = weighted_sum(
-        model, _split_states(view, coefficients), _split_states(view, labels), coords
-    )
+    coords = model_coords(view, flowgates.names)
+    flow = weighted_sum(model, split_states(view, coefficients), split_states(view, labels), coords)
     for side, sign, attribute in (("lower", ">=", "flow_min"), ("upper", "<=", "flow_max")):
-        limit = _labelled(view, view.of(flowgates[attribute]), flowgates.names)
+        limit = on_model_axes(view, view.of(flowgates[attribute]), flowgates.names)
         model.add_constraints(flow, sign, limit, name=f"Flowgate-{side}", mask=np.isfinite(limit))
-
-
-def _add_equations(
-    view: NetworkView, name: str, names: pd.Index, coefficients: Floats, labels: Ints, rhs: Floats
-) -> None:
-    """Add a constraint for each state and name. Its terms are states x names x terms."""
-    model = view.n.model
-    coefficients, labels = _split_states(view, coefficients), _split_states(view, labels)
-    lhs = weighted_sum(model, coefficients, labels, _coords(view, names))
-    model.add_constraints(lhs, "=", _labelled(view, rhs, names), name=name)
 
 
 def _total(model: linopy.Model, cost: Floats, labels: Ints) -> linopy.LinearExpression:
     return weighted_sum(model, np.broadcast_to(cost, labels.shape).ravel(), labels.ravel(), [])
-
-
-def _labelled(view: NetworkView, values: Floats, names: pd.Index) -> xr.DataArray:
-    """Put states x names on the axes of PyPSA's model."""
-    return labelled(_split_states(view, values), _coords(view, names))
-
-
-def _coords(view: NetworkView, names: pd.Index) -> list[pd.Index]:
-    """The axes of PyPSA's model: any scenarios, the snapshots, and the names."""
-    snapshots = next(
-        v.indexes["snapshot"] for _, v in view.n.model.variables.items() if "snapshot" in v.dims
-    )
-    coords = [snapshots, names.rename("name")]
-    return [view.scenarios, *coords] if view.n.has_scenarios else coords
-
-
-def _split_states(view: NetworkView, values: Any) -> Any:
-    """Split a first axis of states into scenarios x snapshots, if the network has scenarios."""
-    return values.reshape(*view.shape, *values.shape[1:]) if view.n.has_scenarios else values

@@ -117,6 +117,11 @@ class ReserveOffers:
             ~anywhere(refused[None]),
             "a committable unit that is extendable or modular cannot offer reserve",
         )
+        table.require(
+            (table["maintainable"] == 0) | ~self._offers_any()[:, self.generators].any(axis=0),
+            "a unit whose maintenance is optimised cannot offer reserve",
+            "maintainable",
+        )
         sign = view.of(table["sign"])
         ends = np.array([view.of(table["p_min_pu"]) * sign, view.of(table["p_max_pu"]) * sign])
         lowest, highest = ends.min(axis=0), ends.max(axis=0)

@@ -7,9 +7,18 @@ from typing import Any
 import linopy
 import pypsa
 
-from pypsa_srpm.errors import SolverError
-from pypsa_srpm.lp.program import Solver
-from pypsa_srpm.market.model import SHED, build_model, define_flowgate_limits, infeasible_dispatch
+from pypsa_srpm.errors import InputError
+from pypsa_srpm.lp.model_parts import refuse_indicators, restate_with_binaries
+from pypsa_srpm.lp.program import NoSolutionError, Solver
+from pypsa_srpm.lp.termination import solve_model
+from pypsa_srpm.market.backward_flows import account_for_backward_flows
+from pypsa_srpm.market.model import (
+    SHED,
+    build_model,
+    define_flowgate_limits,
+    extend_model,
+    infeasible_dispatch,
+)
 from pypsa_srpm.market.view import NetworkView
 from pypsa_srpm.notices import notify
 
@@ -29,10 +38,8 @@ def operating_model(
         view = build_model(n, voll)
         define_flowgate_limits(view)
         _notify_left_out(view)
-        own = set(n.model.constraints)
-        if extra_functionality:
-            extra_functionality(n, n.snapshots)
-        yield view, own
+        added = extend_model(n, extra_functionality)
+        yield view, set(n.model.constraints) - added
     except BaseException:
         n._model = before
         for component, static in tables:
@@ -42,32 +49,41 @@ def operating_model(
 
 def solve_alone(model: linopy.Model, solver: Solver) -> tuple[str, str]:
     """Solve the model through linopy, without sampled outages, and return its status."""
+    try:
+        restate_with_binaries(model)
+        refuse_indicators(model)
+    except InputError as error:
+        if solver.name == "highs":
+            raise
+        notify(f"{solver.name} gets the model as it is, so there may be no prices. {error}")
     status = _solve(model, solver)
     if integers := [*model.binaries, *model.integers]:
         # An integer program has no duals, so prices are those at the fixed commitment.
         for name in integers:
             model.variables[name].fix()
             model.variables[name].relax()
-        status = _solve(model, solver)
+        priced = _solve(model, solver)
+        return priced if status[1] == "optimal" else status
     return status
 
 
 def write_back(view: NetworkView) -> None:
     """Write the solved model's results into the network, as PyPSA does."""
     view.n.optimize.assign_solution()
+    account_for_backward_flows(view)
     view.n.optimize.assign_duals()
     view.n.optimize.post_processing()
     _account_for_shedding(view)
 
 
 def _solve(model: linopy.Model, solver: Solver) -> tuple[str, str]:
-    defaults = {"io_api": "direct", "output_flag": False} if solver.name == "highs" else {}
-    status, condition = model.solve(solver.name, **(defaults | solver.options))
-    if "infeasible" in condition:
-        raise infeasible_dispatch()
-    if status != "ok":
-        raise SolverError(f"{solver.name} stopped: {condition}.")
-    return status, condition
+    defaults: dict[str, Any] = (
+        {"io_api": "direct", "output_flag": False} if solver.name == "highs" else {}
+    )
+    try:
+        return solve_model(model, solver, optimal=False, **defaults)
+    except NoSolutionError:
+        raise infeasible_dispatch() from None
 
 
 def _notify_left_out(view: NetworkView) -> None:

@@ -82,6 +82,8 @@ def add_placeholder_cost(view: NetworkView, undo: ExitStack) -> tuple[Table, str
     """
     for component, variable in (("Generator", "p"), ("StorageUnit", "p_dispatch"), ("Store", "p")):
         table = view.tables[component]
+        if table.piecewise("marginal_cost").any():
+            return None
         if view.of(table.present()).any() and not len(table.dynamic["marginal_cost"].columns):
             if table.static["marginal_cost"][table.static["active"]].any():
                 return None

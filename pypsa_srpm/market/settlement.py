@@ -16,6 +16,7 @@ from pypsa_srpm.market.clearing import Clearing
 from pypsa_srpm.market.program import Role
 from pypsa_srpm.market.security import CONTINGENCY
 from pypsa_srpm.system.grid import PowerFlow
+from pypsa_srpm.system.system import NEGLIGIBLE
 
 
 class Settlement:
@@ -46,6 +47,16 @@ class Settlement:
     def price(self, columns: Ints) -> Floats:
         """The price of some columns, which are states x names."""
         return values_at(self._payment, columns) / self._view.weight[:, None]
+
+    def generator_price(self) -> Floats:
+        """States x generators: the price of output, net of what is charged on its fuel.
+
+        With a piecewise efficiency, a CO2 limit is on a variable for the fuel and not on output.
+        """
+        fuel = self._energy.columns(self._view.generators, "p_primary_piecewise")
+        output = values_at(self._x, self._energy.output)
+        per_mwh = values_at(self._x, fuel) / np.where(np.abs(output) > NEGLIGIBLE, output, np.inf)
+        return self.price(self._energy.output) + self.price(fuel) * per_mwh
 
     @cached_property
     def bus_price(self) -> Floats:

@@ -48,7 +48,7 @@ def tabulate(cleared: Clearing) -> MarketResult:
         shed=view.frame(x[energy.shed], view.loads.names),
         bus_price=view.frame(settlement.bus_price, view.buses.names),
         price_components={name: view.frame(v, view.buses.names) for name, v in components.items()},
-        generator_price=view.frame(settlement.price(energy.output), generators.names),
+        generator_price=view.frame(settlement.generator_price(), generators.names),
         load_price=view.frame(settlement.price(energy.shed), view.loads.names),
         reserve=by_product(reserve, offers.generators, generators),
         reserve_price=by_product(reserve_price, offers.generators, generators),

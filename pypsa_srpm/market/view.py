@@ -111,7 +111,7 @@ class NetworkView:
 
     def power_flows(self) -> Iterator[tuple[int, PowerFlow]]:
         """Yield each state with its factorised grid, sorted by topology."""
-        scenario = self.scenario.clip(max=len(self.grid.susceptance) - 1)
+        scenario = self.scenario.clip(max=self.grid.variants - 1)
         keys = np.column_stack([scenario, self.in_service])
         topology = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
         for number in range(topology.max() + 1):

@@ -16,30 +16,33 @@ from pypsa_srpm.dispatch.assess import assess
 from pypsa_srpm.dispatch.engine import Engine
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.notices import notify
+from pypsa_srpm.studies.firm_place import Place
 from pypsa_srpm.system.system import NEGLIGIBLE, System
+from pypsa_srpm.system.variables import UNSERVED
 
 # A metric in each sample, after some MW have been added.
 Curve = Callable[[float], Floats]
 
 _PRECISION = 1e-5  # of the resource's size
-_MOST_DOUBLINGS = 4
+_MOST_DOUBLINGS = 12
+_MOST_HALVINGS = 10
 
 
 def elcc_and_efc(
     with_resources: Engine,
     without: Engine,
     firm: Ints,
-    sizes: Floats,
+    place: Place,
     metric: str,
     penalty: float | None,
 ) -> pd.DataFrame:
-    """Return the ELCC and the EFC of resources whose capacities are `sizes`.
+    """Return the ELCC and the EFC of some resources.
 
-    The system `without` lacks the resources, and has the generators `firm` in their places, at
+    The system `without` lacks the resources, and has the generators `firm` in their `place`, at
     0 MW. ELCC is the load to add to the first system, and EFC the firm capacity to add to the
     second, at which the `metric` equals that of the other system.
     """
-    size = float(sizes.sum())
+    shares = _firm_shares(without, place, penalty)
 
     def metric_by_sample(engine: Engine, system: System) -> Floats:
         sampling = replace(engine.sampling, system=system)
@@ -58,7 +61,7 @@ def elcc_and_efc(
     def with_firm(mw: float) -> Floats:
         system = without.sampling.system
         capacity = system.assets.capacity.copy()
-        capacity[:, firm] = max(mw, 0.0) * sizes / size
+        capacity[:, firm] = max(mw, 0.0) * shares
         return metric_by_sample(
             without, replace(system, assets=replace(system.assets, capacity=capacity))
         )
@@ -74,12 +77,35 @@ def elcc_and_efc(
             "its ELCC says little. More samples, or metric='eue', tell more."
         )
     random = with_resources.sampling.system.random or without.sampling.system.random
+    size = place.size if place.in_mw else _size_in_mw(with_firm, with_load(0.0), without)
     found = {
         "elcc": _find_root(with_load, with_firm(0.0), 1, size, random),
         "efc": _find_root(with_firm, with_load(0.0), -1, size, random),
     }
     table = pd.DataFrame.from_dict(found, orient="index", columns=["value", "stderr"])
-    return table.assign(unit="MW", credit=table["value"] / size).rename_axis("measure")
+    return table.assign(unit="MW", credit=table["value"] / place.size).rename_axis("measure")
+
+
+def _firm_shares(without: Engine, place: Place, penalty: float | None) -> Floats:
+    """By bus of the `place`: its share of the firm capacity."""
+    shares = place.placed / place.size
+    if (unplaced := 1 - shares.sum()) > 1e-12:
+        system = without.sampling.system
+        outcome = assess(without, penalty)
+        eue = without.sampling.weight(outcome.states) @ outcome.of_loads(system, *UNSERVED)
+        by_bus = np.bincount(system.loads.bus, eue * system.loads.electric, len(system.buses))
+        shares += unplaced * by_bus[place.buses] / (by_bus.sum() or 1)
+    return shares
+
+
+def _size_in_mw(with_firm: Curve, target: Floats, without: Engine) -> float:
+    """Roughly the EFC, by halving the peak demand: the scale for resources that have no MW."""
+    size = float(without.sampling.system.loads.demand.clip(min=0).sum(axis=2).max())
+    for _ in range(_MOST_HALVINGS):
+        if with_firm(size / 2).mean() > target.mean():
+            break
+        size /= 2
+    return size
 
 
 def _add_load(system: System, mw: float) -> System:

@@ -23,6 +23,12 @@ class Grid:
     bus1: Ints
     susceptance: Floats  # scenarios x branches, MW per radian
     shift: Profile  # radians
+    circuits: Floats  # scenarios x branches: at least 1. A contingency takes one of them
+
+    @property
+    def variants(self) -> int:
+        """The number of scenarios, or 1 if they all have the same susceptances and circuits."""
+        return max(len(self.susceptance), len(self.circuits))
 
     def find_islands(self, in_service: Bools | slice = slice(None)) -> tuple[int, Ints]:
         """The number of islands with some branches in service, and the island of each bus."""
@@ -30,6 +36,11 @@ class Grid:
         adjacency = sparse.csr_array((np.ones(len(ends[0])), ends), (self.size, self.size))
         count, labels = connected_components(adjacency, directed=False)
         return count, labels.astype(np.int64)
+
+    def splitting(self, lost: Ints) -> Bools:
+        """Which of some contingencies would split the intact grid in every scenario."""
+        scenarios = range(len(self.circuits))
+        return np.asarray(np.all([PowerFlow(self, s).splits(lost) for s in scenarios], axis=0))
 
 
 class PowerFlow:
@@ -39,6 +50,7 @@ class PowerFlow:
         count = len(grid.bus0)
         live = np.ones(count, bool) if in_service is None else in_service
         self.susceptance = in_scenario(grid.susceptance, scenario) * live
+        self.circuits = np.array(in_scenario(grid.circuits, scenario))
         ends = (np.tile(np.arange(count), 2), np.r_[grid.bus0, grid.bus1])
         self._incidence = sparse.csr_array(
             (np.repeat([1.0, -1.0], count), ends), shape=(count, grid.size)
@@ -71,13 +83,22 @@ class PowerFlow:
     def outage_factors(self, lost: Ints) -> Floats:
         """Line outage distribution factors (LODF), lost x branches.
 
-        Each is the share of a lost branch's flow that a branch takes on. It is NaN where the lost
-        branch is out already, or where its loss would split the grid.
+        Each is the share of a branch's flow that another takes on when it loses one circuit. On
+        the branch itself, it is the share by which the flow of each remaining circuit rises.
+        It is NaN where no limit applies: on a branch that has lost its only circuit, and
+        everywhere if that branch is out already, or if its loss would split the grid.
         """
         transfer = self.flows(self._incidence[lost].toarray())
-        elsewhere = 1 - transfer[np.arange(len(lost)), lost]
+        own = np.arange(len(lost)), lost
+        elsewhere = self.circuits[lost] - transfer[own]
+        transfer[own] = np.where(self.circuits[lost] > 1, transfer[own], np.nan)
         undefined = (np.abs(elsewhere) < BRIDGE) | (self.susceptance[lost] == 0)
         return transfer / np.where(undefined, np.nan, elsewhere)[:, None]
+
+    def splits(self, lost: Ints) -> Bools:
+        """Whether the loss of a circuit of each of some branches would split the grid."""
+        across = self.flows(self._incidence[lost].toarray())[np.arange(len(lost)), lost]
+        return np.asarray(np.abs(self.circuits[lost] - across) < BRIDGE)
 
     def ptdf(self, weights: sparse.csr_array) -> Floats:
         """The PTDF (Ψ of eq. 21), rows of `weights` x buses, for a withdrawal at the slack bus."""

@@ -70,6 +70,18 @@ class Offers:
 
 
 @dataclass(frozen=True)
+class CapacityLimit:
+    """Limits on sums of the accepted capacities: `weights` @ capacities `sign` `bound`."""
+
+    attribute: str  # that sets them
+    name: str  # in the linopy model, as in PyPSA's
+    rows: pd.Index
+    weights: sparse.csr_array  # rows x offers
+    sign: str
+    bound: Floats
+
+
+@dataclass(frozen=True)
 class Reservoirs:
     """The energy balances of storage units, stores, and generators with an `e_sum_max`.
 
@@ -155,6 +167,7 @@ class System:
     flowgates: Flowgates
     outages: Outages
     geography: Geography
+    capacity_limits: tuple[CapacityLimit, ...] = ()
     at_p_nom: bool = False  # whether the caller asked for capacity="p_nom"
     cautions: tuple[str, ...] = ()  # assumptions made in reading that may change a result much
 
@@ -271,9 +284,13 @@ class System:
         names = self.assets.names
         outage = self.flowgates.outage[flowgates]
         lost = names[self.assets.first_branch + outage.clip(min=0)]
+        has_several = np.append((self.grid.circuits > 1).any(axis=0), False)[outage]
+        part = np.where(has_several, "one circuit of ", "")
         return [
-            own if branch < 0 else ("Contingency", f"{' '.join(own)} without {' '.join(other)}")
-            for own, other, branch in zip(
-                names[self.flowgates.asset[flowgates]], lost, outage, strict=True
+            own
+            if branch < 0
+            else ("Contingency", f"{' '.join(own)} without {one}{' '.join(other)}")
+            for own, other, branch, one in zip(
+                names[self.flowgates.asset[flowgates]], lost, outage, part, strict=True
             )
         ]

@@ -127,6 +127,6 @@ def shortfalls(variable: Variable) -> list[Variable]:
             ceiling=ceiling,
             level_gain=-sign * variable.level_gain,
         )
-        slack = replace(slack, direction=-sign)
+        slack = replace(slack, direction=-sign * variable.direction)
         slacks.append(slack.only(anywhere(upper) | anywhere(ceiling)))
     return slacks

@@ -2,6 +2,8 @@
 
 import pytest
 
+from pypsa_srpm.investment import master
+from pypsa_srpm.lp.program import NoSolutionError
 from tests.checks import close_to
 from tests.networks import add_offer, one_bus
 
@@ -63,3 +65,14 @@ def test_an_expansion_shares_at_its_commitment():
 
     assert shares["large"] == close_to(3 * shares["small"])
     assert shares["small"] > 0
+
+
+def test_a_tie_that_cannot_be_shared_is_pointed_out(monkeypatch, caplog):
+    def fail(*_):
+        raise NoSolutionError
+
+    monkeypatch.setattr(master, "share_offers", fail)
+    n = one_bus(100)
+    add_offer(n, ["one", "other"], 10, 80)
+    assert n.srpm.auction().objective == close_to(1000)
+    assert caplog.text.count("could not be shared out") == 1

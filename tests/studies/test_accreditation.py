@@ -139,3 +139,43 @@ def test_a_resource_that_some_period_lacks_is_refused():
 
     with pytest.raises(InputError, match="every investment period"):
         n.srpm.elcc("plant")
+
+
+@pytest.mark.parametrize(
+    ("link", "mw"),
+    [
+        ({"bus0": "abroad", "bus1": "bus"}, 30),
+        ({"bus0": "abroad", "bus1": "bus", "efficiency": 0.5}, 15),
+        ({"bus0": "bus", "bus1": "abroad", "p_min_pu": -1}, 30),
+    ],
+)
+def test_a_link_from_ample_supply_carries_what_arrives(link, mw):
+    n = one_bus(100, 60)
+    n.add("Bus", "abroad")
+    n.add("Generator", "imports", bus="abroad", p_nom=500)
+    n.add("Link", "tie", p_nom=30, **link)
+
+    found = n.srpm.elcc("tie", metric="eue")
+
+    assert found["value"].tolist() == pytest.approx([mw, mw], abs=1e-3)
+    assert found["credit"].tolist() == pytest.approx([1, 1], abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("bus", "resources", "mw", "size"),
+    [
+        ("bus", ("Store", "tank"), 10, 20),
+        ("gas", "tank", 5, 20),
+        ("gas", ["tank", "engine"], 5, 25),
+    ],
+)
+def test_a_store_is_worth_its_energy_spread_over_the_shortage(bus, resources, mw, size):
+    n = one_bus(100, 60, hours=[1, 1])
+    n.add("Bus", "gas", carrier="gas")
+    n.add("Link", "engine", bus0="gas", bus1="bus", p_nom=50, efficiency=0.5)
+    n.add("Store", "tank", bus=bus, e_nom=20, e_initial=20)
+
+    found = n.srpm.elcc(resources, metric="eue")
+
+    assert found["value"].tolist() == pytest.approx([mw, mw], abs=1e-3)
+    assert found["credit"].tolist() == pytest.approx([mw / size] * 2, abs=1e-4)

@@ -194,6 +194,7 @@ def _grid(system: System, scenario: int, flow: PowerFlow) -> FactorisedGrid:
         bus0=positions(grid.bus0),
         bus1=positions(grid.bus1),
         susceptance=flow.susceptance,
+        circuits=flow.circuits,
         shift=shift,
         phase_shifters=positions(np.flatnonzero(shift.any(axis=0))),
         first_asset=system.assets.first_branch,

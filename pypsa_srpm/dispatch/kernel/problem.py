@@ -60,6 +60,7 @@ class FactorisedGrid(NamedTuple):
     bus0: Positions
     bus1: Positions
     susceptance: Floats
+    circuits: Floats  # of each branch, of which a contingency takes one
     shift: Floats  # radians
     phase_shifters: Positions  # the branches with a shift
     first_asset: int  # the position of the first branch among the assets

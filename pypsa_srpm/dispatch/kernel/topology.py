@@ -116,7 +116,7 @@ def _find_lodf(problem: Problem, topology: Topology, angle: Floats) -> None:
     """Write `topology.lodf`, with one solve for each contingency."""
     grid, flowgates = problem.grid, problem.flowgates
     lost = -1
-    elsewhere = np.nan  # the share of a transfer across the lost branch that avoids it
+    elsewhere = np.nan  # what avoids the lost circuit, of a transfer of one MW for each circuit
     for g in range(flowgates.first_contingent, len(flowgates.asset)):
         if flowgates.outage[g] != lost:
             lost = flowgates.outage[g]
@@ -125,12 +125,13 @@ def _find_lodf(problem: Problem, topology: Topology, angle: Floats) -> None:
             angle[grid.bus1[lost]] -= 1
             _solve_angles(grid, topology, angle)
             across = angle[grid.bus0[lost]] - angle[grid.bus1[lost]]
-            elsewhere = 1 - topology.susceptance[lost] * across
+            elsewhere = grid.circuits[lost] - topology.susceptance[lost] * across
             if abs(elsewhere) < BRIDGE or topology.susceptance[lost] == 0:
                 elsewhere = np.nan
         k = flowgates.branch[flowgates.start[g]]
         flow = topology.susceptance[k] * (angle[grid.bus0[k]] - angle[grid.bus1[k]])
-        topology.lodf[g - flowgates.first_contingent] = flow / elsewhere
+        is_gone = k == lost and grid.circuits[lost] == 1
+        topology.lodf[g - flowgates.first_contingent] = np.nan if is_gone else flow / elsewhere
 
 
 @compiled

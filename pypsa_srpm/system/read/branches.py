@@ -23,6 +23,7 @@ class Branches:
     impedance: Profile  # radians per MW
     shift: Profile  # radians
     s_nom: Profile
+    circuits: Profile  # at least 1
 
 
 def read_grid(buses: Table, kinds: list[Branches]) -> Grid:
@@ -33,6 +34,7 @@ def read_grid(buses: Table, kinds: list[Branches]) -> Grid:
         bus1=np.concatenate([kind.bus1 for kind in kinds]),
         susceptance=1 / side_by_side([kind.impedance for kind in kinds])[:, 0],
         shift=side_by_side([kind.shift for kind in kinds]),
+        circuits=side_by_side([kind.circuits for kind in kinds])[:, 0],
     )
 
 
@@ -48,7 +50,9 @@ def read_lines(lines: Table, buses: Table) -> Branches:
     used = np.isin(np.arange(len(buses)), bus0)
     buses.require(~used | (buses["v_nom"] > 0), "it must be positive", "v_nom")
     impedance = ohms / buses["v_nom"][:, :, bus0] ** 2
-    return Branches(bus0, bus1, impedance, constant(np.zeros(len(lines))), lines["s_nom"])
+    no_shift = constant(np.zeros(len(lines)))
+    circuits = lines["num_parallel"].clip(min=1)
+    return Branches(bus0, bus1, impedance, no_shift, lines["s_nom"], circuits)
 
 
 def read_transformers(table: Table, buses: Table) -> Branches:
@@ -76,7 +80,8 @@ def read_transformers(table: Table, buses: Table) -> Branches:
     impedance = per_unit * tap / s_nom
     table.require(np.isfinite(impedance) & (impedance != 0), "its type gives it no impedance")
     degrees = np.where(typed, standard["phase_shift"], table["phase_shift"])
-    return Branches(bus0, bus1, impedance, np.radians(degrees) * ~is_dc, s_nom)
+    circuits = table["num_parallel"].clip(min=1)
+    return Branches(bus0, bus1, impedance, np.radians(degrees) * ~is_dc, s_nom, circuits)
 
 
 def _circuits(table: Table) -> Profile:

@@ -10,7 +10,7 @@ from scipy import sparse
 from pypsa_srpm.arrays import Bools, Floats, Ints, side_by_side
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.notices import listing, notify
-from pypsa_srpm.system.grid import Grid, PowerFlow
+from pypsa_srpm.system.grid import Grid
 from pypsa_srpm.system.read.branches import Branches
 from pypsa_srpm.system.read.table import Table, asset_names
 from pypsa_srpm.system.system import UNLIMITED, Flowgates
@@ -28,9 +28,8 @@ def read_flowgates(
     """
     tables = list(branches)
     for table, kind in branches.items():
-        angle = np.abs(kind.impedance) * kind.s_nom.clip(max=UNLIMITED) * table["s_max_pu"]
         table.require(
-            angle + np.abs(kind.shift) <= np.radians(table["v_ang_max"]),
+            keeps_angle_limit(table, kind),
             "an angle limit tighter than the rating is not supported",
             "v_ang_max",
         )
@@ -44,7 +43,8 @@ def read_flowgates(
         )
     # Pairs of a lost branch and a branch that is monitored after its loss.
     outage, after = (pairs.ravel() for pairs in np.meshgrid(lost, monitored, indexing="ij"))
-    outage, after = outage[outage != after], after[outage != after]
+    remains = (outage != after) | (grid.circuits.max(axis=0)[outage] > 1)
+    outage, after = outage[remains], after[remains]
 
     normal = side_by_side([table["s_max_pu"] for table in tables])
     emergency = side_by_side([table["s_emergency_pu"] for table in tables])
@@ -73,12 +73,18 @@ def read_flowgates(
     )
 
 
+def keeps_angle_limit(table: Table, kind: Branches) -> Bools:
+    """As a profile: whether a branch's rating keeps the angle across it within `v_ang_max`."""
+    angle = np.abs(kind.impedance) * kind.s_nom.clip(max=UNLIMITED) * table["s_max_pu"]
+    return np.asarray(angle + np.abs(kind.shift) <= np.radians(table["v_ang_max"]))
+
+
 def _contingencies(tables: list[Table], grid: Grid, names: pd.MultiIndex) -> Ints:
     """The `contingency` branches, without those whose loss would split the grid."""
     lost = np.flatnonzero(np.concatenate([table.shared("contingency") for table in tables]))
     if not len(lost):
         return lost
-    splitting: Bools = np.isnan(PowerFlow(grid, 0).outage_factors(lost)[:, 0])
+    splitting = grid.splitting(lost)
     if splitting.any():
         notify(
             "These contingencies would split the grid, so they set no flow limits: "

@@ -1,11 +1,23 @@
 """Reads the variables of generators and links, with their bounds (eq. 22)."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
-from pypsa_srpm.arrays import Bools, Floats, Ints, Profile, anywhere, compact, side_by_side
+from pypsa_srpm.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    Profile,
+    anywhere,
+    compact,
+    constant,
+    side_by_side,
+)
 from pypsa_srpm.notices import caution, listing
 from pypsa_srpm.system.read.table import Table
+from pypsa_srpm.system.read.two_way_links import backward_draw, loses_both_ways
 from pypsa_srpm.system.variables import Kind, Ports, Variable, at_bus, new_variable, shortfalls
 
 
@@ -43,7 +55,10 @@ def generator_variables(
 def link_variables(
     table: Table, owner: Ints, buses: pd.Index, capacity: Profile, counted: Bools
 ) -> list[Variable]:
-    """The flow taken from bus0, and its slacks. Each other bus gets it times an efficiency."""
+    """The flow taken from bus0, and its slacks. Each other bus gets it times an efficiency.
+
+    A link that loses both ways has a second variable, for the flow that arrives at bus0.
+    """
     parts = [at_bus(table.lookup("bus0", buses, "bus"), -1)]
     for port in table.ports():
         suffix = "" if port == 1 else str(port)
@@ -61,7 +76,38 @@ def link_variables(
     flow = new_variable(
         "Link-p", Kind.FLOW, table.names, owner, ports, **_bounds(table, capacity, counted)
     )
-    return [flow, *shortfalls(flow)]
+    lossy = loses_both_ways(table)
+    if not lossy.any():
+        return [flow, *shortfalls(flow)]
+    backward = _backward_part(flow.only(lossy), table.where(lossy), buses)
+    least = np.where(lossy, 0, -np.inf)
+    forward = replace(
+        flow,
+        lower=flow.lower.clip(min=least),
+        upper=flow.upper.clip(min=least),
+        floor=flow.floor.clip(min=least),
+        ceiling=flow.ceiling.clip(min=least),
+    )
+    return [forward, backward, *shortfalls(forward), *shortfalls(backward)]
+
+
+def _backward_part(flow: Variable, table: Table, buses: pd.Index) -> Variable:
+    """The negative part of some links' flow at bus0, as a positive variable."""
+    ports = Ports(
+        np.tile(np.arange(len(table)), 2),
+        np.concatenate([table.lookup(end, buses, "bus") for end in ("bus0", "bus1")]),
+        side_by_side([constant(np.ones(len(table))), -backward_draw(table)]),
+    )
+    return replace(
+        flow,
+        attribute="p_backward",
+        ports=ports,
+        lower=(-flow.upper).clip(min=0),
+        upper=(-flow.lower).clip(min=0),
+        floor=(-flow.ceiling).clip(min=0),
+        ceiling=(-flow.floor).clip(min=0),
+        direction=-1,
+    )
 
 
 def _bounds(table: Table, capacity: Profile, counted: Bools) -> dict[str, Profile]:

@@ -7,13 +7,14 @@ import pypsa
 from pypsa_srpm.arrays import anywhere
 from pypsa_srpm.notices import caution, listing, notify
 from pypsa_srpm.system.horizon import Horizon
-from pypsa_srpm.system.read.table import FLOWGATE, Table, first_scenario
+from pypsa_srpm.system.read.table import FLOWGATE, Table, active, first_scenario
 
 _COSTS = ["marginal_cost", "marginal_cost_quadratic", "stand_by_cost", "start_up_cost"]
-_COSTS += ["marginal_cost_storage", "spill_cost"]
+_COSTS += ["shut_down_cost", "marginal_cost_storage", "spill_cost"]
+_RAMPS = ["ramp_limit_up", "ramp_limit_down", "ramp_limit_start_up", "ramp_limit_shut_down"]
 _OPERATING = {
     "operating costs": _COSTS,
-    "ramp limits": ["ramp_limit_up", "ramp_limit_down"],
+    "ramp limits": _RAMPS,
     "unit commitment": ["committable"],
 }
 
@@ -21,7 +22,9 @@ _OPERATING = {
 def notify_ignored(n: pypsa.Network) -> None:
     """Say, in one notice, which of the network's inputs reliability dispatch leaves out."""
     ignored = [what for what, names in _OPERATING.items() if any(_is_used(n, a) for a in names)]
-    if (pd.to_numeric(n.c.generators.static["e_sum_min"], errors="coerce") > 0).any():
+    generators = active(n, "Generator")
+    least = generators["e_sum_min"]
+    if ((least > 0) | (np.isfinite(least) & (generators["p_min_pu"] < 0))).any():
         ignored.append("minimum energies (e_sum_min)")
     if (n.c.global_constraints.static["type"] != FLOWGATE).any():
         ignored.append("global constraints")
@@ -31,6 +34,11 @@ def notify_ignored(n: pypsa.Network) -> None:
         *first, last = ignored
         listed = f"{', '.join(first)} and {last}" if first else last
         notify(f"Reliability dispatch ignores {listed}.")
+    notify_shunts(n)
+
+
+def notify_shunts(n: pypsa.Network) -> None:
+    """Name the shunt impedances that would draw power."""
     shunts = first_scenario(n.c.shunt_impedances.static)
     if len(shunts) and (lossy := shunts["g"] != 0).any():
         notify(
@@ -40,7 +48,8 @@ def notify_ignored(n: pypsa.Network) -> None:
 
 
 def notify_weightings(horizon: Horizon, *, has_storage: bool) -> None:
-    """Say what weightings of 0 are taken to mean."""
+    """Say what weightings of 0 are taken to mean, and where those of 1 look forgotten."""
+    _caution_default_weightings(horizon)
     if not horizon.counted.all():
         notify(
             "Snapshots with an objective weighting of 0 count for nothing, so their demand may go "
@@ -53,10 +62,46 @@ def notify_weightings(horizon: Horizon, *, has_storage: bool) -> None:
         )
 
 
+def _caution_default_weightings(horizon: Horizon) -> None:
+    """Say so if snapshots that are not an hour apart keep PyPSA's weighting of one hour.
+
+    The weightings stay as they are, since PyPSA's optimiser and statistics go by them too.
+    """
+    times = horizon.snapshots.get_level_values(-1)
+    if not isinstance(times, pd.DatetimeIndex):
+        return
+    steps = ((times[1:] - times[:-1]) / pd.Timedelta(hours=1)).to_numpy()
+    steps = steps[(np.diff(horizon.period) == 0) & (steps > 0)]
+    if not len(steps):
+        return
+    step = float(np.median(steps))
+    weightings = {"objective": horizon.counted_hours, "stores": horizon.storage_hours}
+    default = [name for name, hours in weightings.items() if (hours == 1).all()]
+    # Hours that are picked from a longer series are far apart, and last an hour all the same.
+    is_coarse = step > 1 and (steps == step).all() and len(default) == len(weightings)
+    if default and (step < 1 or is_coarse):
+        caution(
+            f"The snapshots are {step:.4g} h apart, but each counts as one hour, as its "
+            f"{' and '.join(default)} weighting is 1. If it lasts until the next, set "
+            f"n.snapshot_weightings.loc[:, :] = {step:.10g}."
+        )
+
+
 def _is_used(n: pypsa.Network, attribute: str) -> bool:
-    components = [n.components[name] for name in ("Generator", "StorageUnit", "Store", "Link")]
-    given = [t.get(attribute) for c in components if len(c.static) for t in (c.static, c.dynamic)]
-    return any(np.nan_to_num(g.to_numpy(dtype=float)).any() for g in given if g is not None)
+    """Whether any component has the attribute: as a curve, or with other than its default."""
+    for name in ("Generator", "StorageUnit", "Store", "Link"):
+        component = n.components[name]
+        if component.static.empty or attribute not in component.defaults.index:
+            continue
+        curves = getattr(component, "piecewise", {}).get(attribute)
+        if curves is not None and not curves.empty:
+            return True
+        default = float(component.defaults.at[attribute, "default"])
+        for given in (component.static.get(attribute), component.dynamic.get(attribute)):
+            values = np.zeros(0) if given is None else given.to_numpy(dtype=float)
+            if (~np.isnan(values) & (values != default)).any():
+                return True
+    return False
 
 
 def caution_without_circuits(n: pypsa.Network) -> None:

@@ -21,6 +21,7 @@ from pypsa_srpm.system.read.capacities import (
     join_offers,
     read_offers,
 )
+from pypsa_srpm.system.read.capacity_limits import read_capacity_limits
 from pypsa_srpm.system.read.costless import caution_free_dischargers, is_costless, notify_costless
 from pypsa_srpm.system.read.electricity import electric_buses, electric_by_carrier
 from pypsa_srpm.system.read.flowgates import read_flowgates
@@ -37,7 +38,7 @@ from pypsa_srpm.system.read.ignored import (
 )
 from pypsa_srpm.system.read.loads import caution_other_carriers, load_variables, read_loads
 from pypsa_srpm.system.read.old_files import caution_old_file
-from pypsa_srpm.system.read.outages import read_outages
+from pypsa_srpm.system.read.outages import caution_circuits_fail_together, read_outages
 from pypsa_srpm.system.read.storage import (
     join_reservoirs,
     read_energy_limits,
@@ -46,8 +47,17 @@ from pypsa_srpm.system.read.storage import (
     unlimited_store_scale,
 )
 from pypsa_srpm.system.read.table import Table, active, asset_names, first_scenario, named_flowgates
+from pypsa_srpm.system.read.two_way_links import notify_two_way_links
 from pypsa_srpm.system.read.typical import caution_typical
-from pypsa_srpm.system.system import UNLIMITED, Assets, Geography, Offers, Reservoirs, System
+from pypsa_srpm.system.system import (
+    UNLIMITED,
+    Assets,
+    CapacityLimit,
+    Geography,
+    Offers,
+    Reservoirs,
+    System,
+)
 from pypsa_srpm.system.variables import Variable
 
 Capacity = Literal["auto", "p_nom", "offered"]
@@ -149,8 +159,12 @@ def _read(n: pypsa.Network, voll: float, capacity: Capacity) -> System:
     if capacity == "auto" and not optimised:
         caution_not_optimised([table.where(~costless[table]) for table in tables])
     caution_other_carriers(load_table, loads, electric_by_carrier(buses, by_component))
+    notify_two_way_links(links)
+    caution_circuits_fail_together([lines, transformers])
+    limits: tuple[CapacityLimit, ...] = ()
     if capacity == "offered":
         caution_free_dischargers(links, stores, buses.names, electric)
+        limits = read_capacity_limits(buses, tables, assets, offers.asset)
     return System(
         scenarios=scenarios,
         probability=probability,
@@ -166,6 +180,7 @@ def _read(n: pypsa.Network, voll: float, capacity: Capacity) -> System:
         flowgates=read_flowgates(branches, grid, links, named, assets.first_branch),
         outages=read_outages(tables, list(least_size.values())),
         geography=_geography(buses, [lines, transformers, links]),
+        capacity_limits=limits,
         at_p_nom=capacity == "p_nom",
     )
 

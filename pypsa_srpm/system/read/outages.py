@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pypsa_srpm.arrays import Profile, anywhere, compact, constant, side_by_side
-from pypsa_srpm.notices import listing, notify
+from pypsa_srpm.notices import caution, listing, notify
 from pypsa_srpm.system.attributes import ATTRIBUTES, MAX_UNITS
 from pypsa_srpm.system.read.table import Table
 from pypsa_srpm.system.system import Outages, count_units
@@ -34,6 +34,18 @@ def read_outages(tables: list[Table], capacities: list[Profile]) -> Outages:
         units=joined([unit_counts(t, size) for t, size in zip(tables, capacities, strict=True)]),
         unit_size=joined([unit_sizes(table) for table in tables]),
     )
+
+
+def caution_circuits_fail_together(branches: list[Table]) -> None:
+    """Name the branches of several circuits that have forced outages."""
+    for table in branches:
+        rate = table["forced_outage_rate"]
+        if (several := anywhere((table["num_parallel"] > 1) & (rate > 0) & (rate < 1))).any():
+            caution(
+                f"{table.component} {listing(table.names[several])}: a forced outage takes all "
+                "circuits (num_parallel) at once. For them to fail one by one, give each its own "
+                f"{table.component}."
+            )
 
 
 def unit_sizes(table: Table) -> Profile:

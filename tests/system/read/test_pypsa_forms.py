@@ -202,3 +202,26 @@ class TestMinimumEnergy:
         n = one_bus(10, 50)
         n.add("Generator", "smelter", bus="bus", p_nom=30, sign=-1, e_sum_min=20)
         assert "'smelter'" in n.srpm.assess().run["cautions"]
+
+
+@pytest.mark.parametrize(
+    ("step", "weightings", "words"),
+    [
+        ("15min", {}, "0.25 h apart, but each counts as one hour, as its objective and stores"),
+        ("15min", {"objective": 0.25}, "as its stores weighting is 1"),
+        ("3h", {}, "3 h apart"),
+        ("15min", {"objective": 0.25, "stores": 0.25}, None),
+        ("3h", {"objective": 3.0}, None),
+        ("h", {}, None),
+    ],
+)
+def test_weightings_that_look_forgotten_are_pointed_out(step, weightings, words):
+    n = empty()
+    n.set_snapshots(pd.date_range("2031-03-03", periods=4, freq=step))
+    n.snapshot_weightings[list(weightings)] = list(weightings.values())
+    n.add("Bus", "bus")
+    n.add("Load", "town", bus="bus", p_set=15, voll=VOLL)
+    n.add("Generator", "plant", bus="bus", p_nom=5)
+    result = n.srpm.assess()
+    assert metric(result, "eue") == close_to(40 * weightings.get("objective", 1))
+    assert words in result.run["cautions"] if words else "cautions" not in result.run

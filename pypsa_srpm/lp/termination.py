@@ -1,0 +1,49 @@
+"""Solves a linopy model, and turns the way in which its solver ended into our errors."""
+
+from typing import Any
+
+import linopy
+
+from pypsa_srpm.errors import SolverError
+from pypsa_srpm.lp.highs import REFUSED_ROWS, own_threads
+from pypsa_srpm.lp.program import NoSolutionError, Solver, UnboundedError
+
+
+def solve_model(
+    model: linopy.Model, solver: Solver, *, optimal: bool = True, **arguments: Any
+) -> tuple[str, str]:
+    """Solve, and return linopy's status and termination condition.
+
+    Unless it must be `optimal`, a solution at which the solver met a limit will do. Raises
+    NoSolutionError if the model is infeasible, and SolverError on any other failure.
+    """
+    status, condition = _run(model, solver, arguments)
+    if condition == "infeasible_or_unbounded":
+        condition = "unbounded" if _is_feasible(model, solver, arguments) else "infeasible"
+    if condition == "infeasible":
+        raise NoSolutionError("The program is infeasible.")
+    if condition == "unbounded":
+        raise UnboundedError
+    if status != "ok" or (optimal and condition != "optimal"):
+        raise SolverError(f"{solver.name} stopped: {condition}.")
+    return status, condition
+
+
+def _run(model: linopy.Model, solver: Solver, arguments: dict[str, Any]) -> tuple[str, str]:
+    is_highs = solver.name == "highs"
+    with own_threads(solver.options if is_highs else {}):
+        status, condition = model.solve(solver.name, **(arguments | solver.options))
+    # linopy does not look whether HiGHS took the constraints.
+    if is_highs and model.ncons and not model.solver_model.getNumRow():
+        raise SolverError(f"HiGHS refused {REFUSED_ROWS}.")
+    return status, condition
+
+
+def _is_feasible(model: linopy.Model, solver: Solver, arguments: dict[str, Any]) -> bool:
+    """Solve without costs."""
+    objective = model.objective.expression
+    model.objective.expression = 0 * objective
+    try:
+        return _run(model, solver, arguments)[0] == "ok"
+    finally:
+        model.objective.expression = objective
