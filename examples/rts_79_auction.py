@@ -24,7 +24,8 @@ after = n.srpm.auction(samples=SAMPLES, seed=0)
 
 for label, result in {"before": before, "after": after}.items():
     lole = result.metrics.loc["lole"]
-    print(f"LOLE {label} the auction: {lole['value']:.1f} ± {lole['stderr']:.1f} h")
+    interval = f"{lole['low']:.1f} to {lole['high']:.1f}"
+    print(f"LOLE {label} the auction: {lole['value']:.1f} h ({interval})")
 
 print("\nAn offer is accepted where its RCP covers its price")
 offers = after.resources.query("status != 'existing'")

@@ -90,11 +90,10 @@ def _with_fresh_draws(result: Result, engine: Engine, cleared: Cleared, samples:
     fresh = evaluate_out_of_sample(engine, cleared.chosen, result.run["penalty"], samples)
     if fresh is None:
         return result
+    errors = fresh.metrics[["stderr", "low", "high"]].add_prefix("fresh_")
     change = fresh.cost - cleared.outcome.expected_cost(engine.sampling)
     return replace(
         result,
-        metrics=result.metrics.assign(
-            fresh=fresh.metrics["value"], fresh_stderr=fresh.metrics["stderr"]
-        ),
+        metrics=result.metrics.assign(fresh=fresh.metrics["value"]).join(errors),
         run={**result.run, "fresh_samples": samples, "fresh_objective": result.objective + change},
     )

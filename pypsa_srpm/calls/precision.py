@@ -61,6 +61,9 @@ def notify_if_few_are_short(engine: Engine, outcome: Outcome) -> bool:
 def _precision(engine: Engine, outcome: Outcome) -> tuple[float, int]:
     """The relative standard error of EUE, and the number of samples that shed."""
     unserved = outcome.unserved(engine.sampling.system)
-    eue, stderr = Estimator(engine.sampling, outcome.states)(unserved)
+    estimate = Estimator(engine.sampling, outcome.states)
+    totals = estimate.totals(unserved)
+    eue = estimate.expected(totals)
+    stderr = estimate.stderr(totals)
     short = len(np.unique(outcome.states.sample[unserved >= NEGLIGIBLE]))
     return (float(stderr / eue) if eue > 0 and stderr >= 0 else math.inf), short

@@ -32,12 +32,13 @@ def table(names: Mapping[str, Iterable[object]], figures: Mapping[str, list[str]
 def _narrowed(widths: list[int], room: int) -> list[int]:
     """Take from the widest column until all fit into `room`, or none can give any more."""
     widths = list(widths)
-    narrowest = [_NARROWEST_FIRST_COLUMN] + [_NARROWEST_COLUMN] * (len(widths) - 1)
-    while sum(widths) > room:
-        wide = [i for i, width in enumerate(widths) if width > narrowest[i]]
-        if not wide:
-            break
-        widths[max(wide, key=widths.__getitem__)] -= 1
+    readable = [_NARROWEST_FIRST_COLUMN] + [_NARROWEST_COLUMN] * (len(widths) - 1)
+    for narrowest in readable, [1] * len(widths):
+        while sum(widths) > room:
+            wide = [i for i, width in enumerate(widths) if width > narrowest[i]]
+            if not wide:
+                break
+            widths[max(wide, key=widths.__getitem__)] -= 1
     return widths
 
 

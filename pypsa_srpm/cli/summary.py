@@ -8,16 +8,28 @@ import pandas as pd
 
 from pypsa_srpm.arrays import Bools
 from pypsa_srpm.cli.layout import GAP, WIDTH, table
-from pypsa_srpm.results.formatting import METRICS, column, counted, estimate, fixed, one_line
+from pypsa_srpm.results.formatting import (
+    column,
+    counted,
+    error_column,
+    estimate,
+    estimate_cells,
+    fixed,
+    one_line,
+    unit,
+)
 from pypsa_srpm.results.result import Result
 from pypsa_srpm.results.summary import (
     binding_limits,
     by_period,
     describe_accepted,
     describe_horizon,
+    describe_no_shortage,
     describe_run,
     describe_standard,
     electric_buses,
+    labelled_metrics,
+    settlement_table,
 )
 
 # A longer table shows only its two ends.
@@ -29,7 +41,7 @@ FLOWGATES_SHOWN = 10
 def summarise(result: Result, title: str) -> str:
     """Write metrics, offers, prices and settlement, in a few screens however large the network."""
     sections = [
-        [one_line(title), describe_run(result)],
+        [one_line(title), *textwrap.wrap(describe_run(result), WIDTH)],
         _adequacy(result),
         _out_of_sample(result),
         _standard(result),
@@ -61,40 +73,41 @@ def _periods(result: Result) -> list[str]:
     periods = result.periods
     if not len(periods):
         return []
-    figures = {
-        "weight": column(periods["weight"]),
-        **_with_error(periods, "lole", "LOLE h"),
-        "EUE MWh": column(periods["eue"]),
-        "load payments": column(periods["load_payments"]),
-    }
-    return ["Investment periods", *table({"period": periods.index.astype(str)}, figures)]
+    names = {"period": periods.index.astype(str)}
+    money = _with_error(periods, "load_payments", "load payments")
+    return [
+        "Investment periods",
+        *table(names, {"weight": column(periods["weight"]), **money}),
+        *table(names, _with_error(periods, "lole", "LOLE h")),
+        *table(names, _with_error(periods, "eue", "EUE MWh")),
+    ]
 
 
 def _adequacy(result: Result) -> list[str]:
-    metrics = result.metrics.loc[list(METRICS)]
-    labels = [f"{short:<4}{GAP}{meaning}" for short, meaning in METRICS.values()]
-    width = max(map(len, labels))
-    return [f"Adequacy over {describe_horizon(result)}"] + [
-        f"{GAP}{label:<{width}}{GAP}{estimate(row.value, row.stderr, row.unit)}"
-        for label, row in zip(labels, metrics.itertuples(), strict=True)
-    ]
+    metrics = labelled_metrics(result)
+    width = metrics["meaning"].str.len().max()
+    lines = [f"Adequacy over {describe_horizon(result)}"]
+    for row in metrics.to_dict("records"):
+        label = f"{GAP}{row['label']:<4}{GAP}{row['meaning']:<{width}}{GAP}"
+        figures = estimate(row)
+        if len(label + figures) <= WIDTH:
+            lines.append(label + figures)
+        else:
+            lines += [label.rstrip(), figures.rjust(WIDTH)]
+    return lines + textwrap.wrap(describe_no_shortage(result), WIDTH)
 
 
 def _out_of_sample(result: Result) -> list[str]:
     if "fresh" not in result.metrics:
         return []
     run = result.run
-    metrics = result.metrics.loc[["lole", "eue", "vue"]]
-    columns = {
-        heading: [estimate(*row) for row in metrics[[*names, "unit"]].itertuples(index=False)]
-        + [fixed(objective)]
-        for heading, names, objective in [
-            ("fitted", ["value", "stderr"], result.objective),
-            ("fresh", ["fresh", "fresh_stderr"], run["fresh_objective"]),
-        ]
-    }
+    metrics = labelled_metrics(result).filter(["lole", "eue", "vue"], axis=0)
+    labels = [f"{row['label']} {unit(row)}" for row in metrics.to_dict("records")]
+    figures = {"fitted": _row_by_row(metrics, "value")["value"], **_row_by_row(metrics, "fresh")}
+    costs = {"fitted": fixed(result.objective), "fresh": fixed(run["fresh_objective"])}
+    figures = {heading: [*cells, costs.get(heading, "")] for heading, cells in figures.items()}
     title = f"The capacities chosen, on {counted(run['fresh_samples'], 'fresh sample')}"
-    return [title, *table({"": ["LOLE", "EUE", "VUE", "Total cost"]}, columns)]
+    return [title, *table({"": [*labels, "Total cost"]}, figures)]
 
 
 def _standard(result: Result) -> list[str]:
@@ -134,7 +147,7 @@ def _offer_table(offers: pd.DataFrame, noun: str, unit: str) -> list[str]:
     figures = {
         unit: [fixed(capacity, 1) for capacity in shown["capacity"]],
         "offer": column(shown["offer"]),
-        "RCP": column(shown["rcp"]),
+        **_with_error(shown, "rcp", "RCP"),
     }
     return [*table(names, figures), *note]
 
@@ -146,9 +159,7 @@ def _buses(result: Result) -> list[str]:
         note.append(f"{GAP}Buses of other carriers are left out: {others:,}.")
     figures = {
         **_with_error(shown, "mean_lsrp", "LSRP"),
-        "LOLE h": column(shown["lole"]),
-        "EUE MWh": column(shown["eue"]),
-        "LCP": column(shown["lcp"]),
+        **_plain(shown, {"lole": "LOLE h", "eue": "EUE MWh", "lcp": "LCP"}),
     }
     title = "Mean locational stochastic reliability price (LSRP), per MW over the horizon"
     return [title, *table({"bus": shown.index}, figures), *note]
@@ -169,8 +180,7 @@ def _rcp_table(resources: pd.DataFrame, noun: str, unit: str) -> list[str]:
     figures = {
         unit: [fixed(capacity, 1) for capacity in shown["capacity"]],
         **_with_error(shown, "rcp", "RCP"),
-        "credit": column(shown["credit"].astype(float)),
-        "receipts": column(shown["receipts"]),
+        **_plain(shown, {"credit": "credit", "receipts": "receipts"}),
     }
     names = {noun: _names(shown), "bus": shown["bus"]}
     return [f"Resource capacity price (RCP), per {unit}", *table(names, figures), *note]
@@ -194,7 +204,7 @@ def _flowgates(result: Result) -> list[str]:
     shown = flowgates.head(FLOWGATES_SHOWN)
     figures = {
         "binding h": column(shown["binding_hours"]),
-        "value per MW": column(shown["value"]),
+        **_with_error(shown, "value", "value per MW"),
         "rent": column(shown["rent"]),
     }
     title = "Binding flowgates"
@@ -204,16 +214,35 @@ def _flowgates(result: Result) -> list[str]:
 
 
 def _settlement(result: Result) -> list[str]:
-    amounts = {name.replace("_", " ").capitalize(): v for name, v in result.settlement.items()}
-    _, *rows = table({"": amounts}, {"": column(amounts.values())})
-    return ["Settlement", *rows]
+    amounts = settlement_table(result)
+    names = [name.replace("_", " ").capitalize() for name in amounts.index]
+    return ["Settlement", *table({"": names}, _with_error(amounts, "value", "value"))]
+
+
+def _plain(rows: pd.DataFrame, headings: dict[str, str]) -> dict[str, list[str]]:
+    """Columns without their errors, by heading. One that an older file lacks is left out."""
+    return {
+        heading: column(rows[name].astype(float))
+        for name, heading in headings.items()
+        if name in rows
+    }
 
 
 def _with_error(rows: pd.DataFrame, name: str, heading: str) -> dict[str, list[str]]:
-    """A column of estimates and, where they were sampled, a column of their errors."""
-    errors = rows[f"{name}_stderr"]
-    columns = {heading: column(rows[name])}
-    return columns | {"±": column(errors, digits=2)} if (errors > 0).any() else columns
+    """A column of estimates with common decimals, and the columns of any errors."""
+    values = rows[name]
+    errors = rows.reindex(columns=[error_column(rows, name, e) for e in ("low", "high", "stderr")])
+    low, high, stderr = errors.to_numpy(float).T
+    if (np.isfinite(high - low) & (high - low > 1e-9 * values.abs())).any():
+        like = values if values.any() else high
+        return {heading: column(values), "low": column(low, like), "high": column(high, like)}
+    return {heading: column(values)} | ({"±": column(stderr, values)} if (stderr > 0).any() else {})
+
+
+def _row_by_row(rows: pd.DataFrame, name: str) -> dict[str, list[str]]:
+    """A column of estimates that differ in size, and the columns of any errors."""
+    cells = pd.DataFrame([estimate_cells(row, name) for row in rows.to_dict("records")])
+    return cells.fillna("").rename(columns={"value": name}).to_dict("list")  # type: ignore[no-any-return]
 
 
 def _is_store(resources: pd.DataFrame) -> Bools:

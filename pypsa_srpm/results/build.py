@@ -41,27 +41,35 @@ def build_result(
         resources = _join_periods(by_period, horizon.periods)
         loads = _join_periods([part.loads for part in parts], horizon.periods)
         periods = pd.DataFrame([_period_row(part) for part in parts], horizon.periods)
-        periods = periods.fillna({"penalties": 0.0})
+        periods = periods.fillna({name: 0.0 for name in periods if name.startswith("penalties")})
         periods.insert(0, "weight", horizon.discount)
     else:
         resources = _resources(settlement, cleared, 0)
         loads = settlement.loads
         periods = no_periods()
+    totals = settlement.totals()
+    facts = {"hours": float(horizon.counted_hours.sum()), **_assumptions(system, chosen)}
+    if system.random:
+        facts |= {
+            "unseen_hours": settlement.unseen.hours,
+            "unseen_energy": settlement.unseen.energy,
+        }
     return Result(
         lsrp=_expected_lsrp(settlement),
         objective=float(cleared.objective),
         costs=_costs(sampling, cleared),
-        metrics=adequacy_metrics(sampling, cleared.outcome.states, settlement.shed),
+        metrics=_metrics(settlement),
         resources=resources,
         loads=loads,
         buses=_buses(settlement, meue).join(system.geography.buses),
         branches=system.geography.branches,
         flowgates=settlement.flowgates,
-        settlement=settlement.totals(),
+        settlement=totals["value"].rename("settlement"),
+        settlement_errors=totals.drop(columns="value"),
         periods=periods,
         states=_states(settlement),
         violations=_violations(settlement),
-        run={**run, "hours": float(horizon.counted_hours.sum()), **_assumptions(system, chosen)},
+        run=run | facts,
     )
 
 
@@ -108,12 +116,21 @@ def _join_periods(tables: list[pd.DataFrame], periods: pd.Index) -> pd.DataFrame
     return pd.DataFrame(columns).rename_axis(columns=[None, "period"])
 
 
+def _metrics(settlement: Settlement) -> pd.DataFrame:
+    states = settlement.outcome.states
+    return adequacy_metrics(
+        settlement.sampling, states, settlement.shed, settlement.unseen, settlement.periods
+    )
+
+
 def _period_row(settlement: Settlement) -> dict[str, float]:
-    metrics = adequacy_metrics(settlement.sampling, settlement.outcome.states, settlement.shed)
-    figures = {}
-    for name in ("lole", "lole_days", "lolf", "eue", "vue"):
-        figures[name], figures[f"{name}_stderr"] = metrics.loc[name, ["value", "stderr"]]
-    return {**figures, **settlement.totals()}
+    """Every metric and each part of the settlement, with their errors."""
+    table = pd.concat([_metrics(settlement).drop(columns="unit"), settlement.totals()])
+    return {
+        name if column == "value" else f"{name}_{column}": figure
+        for name, row in table.iterrows()
+        for column, figure in row.items()
+    }
 
 
 def _expected_lsrp(settlement: Settlement) -> pd.DataFrame:
@@ -132,20 +149,18 @@ def _expected_lsrp(settlement: Settlement) -> pd.DataFrame:
 def _buses(settlement: Settlement, meue: Floats) -> pd.DataFrame:
     system = settlement.system
     at_bus = sparse.eye_array(len(system.buses), format="csr")[system.loads.bus]
-    mean_lsrp, stderr = settlement.estimate(settlement.outcome.lsrp)
+    mean_lsrp = settlement.estimate(settlement.outcome.lsrp, settlement.unseen_price)
     peak = settlement.loads["peak"].to_numpy() @ at_bus
     payments = settlement.loads["payments"].to_numpy() @ at_bus
     shed = settlement.shed @ at_bus
-    lole, lole_stderr = settlement.estimate(shed >= NEGLIGIBLE)
-    eue, eue_stderr = settlement.estimate(shed)
+    has_load = np.ones(len(system.loads.bus)) @ at_bus > 0
+    hours = system.horizon.counted_hours.sum()
+    lole = settlement.estimate(shed >= NEGLIGIBLE, settlement.unseen.hours * has_load, hours)
     table = {
-        "mean_lsrp": mean_lsrp,
-        "mean_lsrp_stderr": stderr,
+        **mean_lsrp.columns("mean_lsrp"),
         "meue": meue,
-        "lole": lole,
-        "lole_stderr": lole_stderr,
-        "eue": eue,
-        "eue_stderr": eue_stderr,
+        **lole.columns("lole"),
+        **settlement.unserved(shed, peak).columns("eue"),
         "lcp": np.divide(payments, peak, out=np.full(len(peak), np.nan), where=peak != 0),
         "payments": payments,
         "electric": system.electric,

@@ -1,5 +1,7 @@
 """Accreditation from the prices: marginal capacity credits, and unforced capacity (UCAP)."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pypsa_srpm.arrays import Bools, Floats, Ints
@@ -12,7 +14,7 @@ from pypsa_srpm.system.variables import Kind
 def capacity_credits(
     system: System, outcome: Outcome, estimate: Estimator, assets: Ints, periods: slice
 ) -> dict[str, Floats]:
-    """Return the columns `ucap`, `credit`, `credit_stderr` and `local_credit` of some assets.
+    """Return the columns `ucap`, `credit` with its errors, and `local_credit` of some assets.
 
     A marginal capacity credit is the asset's RCP over the RCP of a firm MW, one that never fails.
     For `credit` the firm MW is spread like the loads' peaks. For `local_credit` it stands at the
@@ -28,13 +30,18 @@ def capacity_credits(
 
     credit = _ratio(earned.sum(axis=0), firm.sum())
     # The delta method for a ratio, as both prices come from the same samples.
-    error = estimate.stderr(earned - firm[:, None] * credit)
+    # In a shortage that the samples have missed, the asset may earn nothing, or as a firm MW does.
+    largest = firm.max(initial=0)
+    floor = -credit.clip(min=0) * largest
+    ceiling = (1 - credit).clip(min=0) * largest
+    residual = estimate.mean(earned - firm[:, None] * credit, largest, floor, ceiling)
+    found = residual.times(_ratio(np.ones(1), estimate.expected(firm))).plus(credit)
+    low = np.minimum(np.where(credit >= 0, found.low.clip(min=0), found.low), credit)
+    high = np.maximum(found.high, credit)
     local = _ratio(earned.sum(axis=0), firm_at_bus.sum(axis=0)[system.assets.bus[assets]])
-    within = np.isin(system.horizon.period, np.arange(len(system.horizon.discount))[periods])
     return {
-        "ucap": _unforced_capacity(system, within)[assets],
-        "credit": credit,
-        "credit_stderr": _ratio(error, firm.sum() / estimate.samples),
+        "ucap": _unforced_capacity(system, system.horizon.in_periods(periods))[assets],
+        **replace(found, value=credit, low=low, high=high).columns("credit"),
         "local_credit": np.where(assets < system.assets.first_link, local, np.nan),
     }
 

@@ -5,14 +5,20 @@ from html import escape
 
 import pandas as pd
 
-from pypsa_srpm.results.formatting import METRICS, counted, estimate, number, one_line
-from pypsa_srpm.results.summary import describe_run, first_period
+from pypsa_srpm.results.formatting import counted, estimate, number, one_line
+from pypsa_srpm.results.summary import (
+    describe_no_shortage,
+    describe_run,
+    first_period,
+    labelled_metrics,
+    settlement_table,
+)
 from pypsa_srpm.results.tables import ResultTables
 
 
 def as_text(result: ResultTables) -> str:
     """Summarise a result in plain text whose length does not grow with the network."""
-    lines = [describe_run(result)]
+    lines = _headlines(result)
     for heading, rows in _sections(result).items():
         lines += [heading, *(f"  {label} = {value}" for label, value in rows.items())]
     return "\n".join([*lines, _table_names(result)])
@@ -21,7 +27,8 @@ def as_text(result: ResultTables) -> str:
 def as_html(result: ResultTables) -> str:
     """Summarise a result as an HTML table."""
     left = 'style="text-align: left"'
-    lines = [f"<p><strong>{escape(describe_run(result))}</strong></p>", "<table>"]
+    lines = [f"<p><strong>{escape(line)}</strong></p>" for line in _headlines(result)]
+    lines.append("<table>")
     for heading, rows in _sections(result).items():
         lines.append(f'<tr><th colspan="2" {left}>{escape(heading)}</th></tr>')
         lines += [
@@ -31,23 +38,20 @@ def as_html(result: ResultTables) -> str:
     return "\n".join([*lines, "</table>", f"<p>{escape(_table_names(result))}</p>"])
 
 
+def _headlines(result: ResultTables) -> list[str]:
+    return [line for line in (describe_run(result), describe_no_shortage(result)) if line]
+
+
 def _sections(result: ResultTables) -> dict[str, dict[str, str]]:
     """By heading, the label and the value of each row. Empty sections are left out."""
-    money = {"objective": result.objective, **result.settlement.to_dict()}
-    prices = {
-        "mean LSRP": result.buses["mean_lsrp"],
-        "RCP": _sum_over_periods(result.resources["rcp"]),
-        "LCP": _sum_over_periods(result.loads["lcp"]),
-    }
+    metrics = labelled_metrics(result)
+    money = {"objective": {"value": result.objective}, **settlement_table(result).to_dict("index")}
     offers = first_period(result.resources["status"]).value_counts().sort_index()
     sections = {
-        "Adequacy": {
-            METRICS[name][0]: estimate(row["value"], row["stderr"], row["unit"])
-            for name, row in result.metrics.iterrows()
-        },
+        "Adequacy": {row["label"]: estimate(row) for _, row in metrics.iterrows()},
         "On fresh draws": {
-            METRICS[name][0]: estimate(row["fresh"], row["fresh_stderr"], row["unit"])
-            for name, row in result.metrics.iterrows()
+            row["label"]: estimate(row, "fresh")
+            for name, row in metrics.iterrows()
             if "fresh" in row and name in ("lole", "eue", "vue")
         },
         "Reliability standard": {
@@ -56,15 +60,15 @@ def _sections(result: ResultTables) -> dict[str, dict[str, str]]:
             if key in result.run
         },
         "Prices over the horizon, per MW": {
-            label: _price_range(values.dropna())
-            for label, values in prices.items()
-            if values.notna().any()
+            **_price_range(result.buses, "mean_lsrp", "mean LSRP"),
+            **_price_range(result.resources, "rcp", "RCP"),
+            **_price_range(result.loads, "lcp", "LCP"),
         },
         "Offers": {
             str(status): f"{count:,}" for status, count in offers.items() if status != "existing"
         },
         "Cost and settlement": {
-            str(name).replace("_", " "): number(round(value, 2)) for name, value in money.items()
+            str(name).replace("_", " "): _money(row, "value") for name, row in money.items()
         },
     }
     if len(result.violations):
@@ -72,15 +76,23 @@ def _sections(result: ResultTables) -> dict[str, dict[str, str]]:
     return {heading: rows for heading, rows in sections.items() if rows}
 
 
-def _sum_over_periods(prices: pd.Series | pd.DataFrame) -> pd.Series:
-    return prices if prices.ndim == 1 else prices.sum(axis=1, min_count=1)
+def _price_range(table: pd.DataFrame, name: str, label: str) -> dict[str, str]:
+    """The rows for the lowest and the highest price, or one row if they read the same."""
+    # Over investment periods errors are summed like the prices, which errs on the wide side.
+    columns = [c for c in (name, f"{name}_stderr", f"{name}_low", f"{name}_high") if c in table]
+    sums = {c: pd.DataFrame(table[c]).sum(axis=1, min_count=1) for c in columns}
+    prices = pd.DataFrame(sums).dropna(subset=name)
+    if prices.empty:
+        return {}
+    ends = {"lowest": prices[name].idxmin(), "highest": prices[name].idxmax()}
+    texts = {end: _money(prices.loc[key].to_dict(), name) for end, key in ends.items()}
+    if texts["lowest"] == texts["highest"]:
+        return {label: texts["lowest"]}
+    return {f"{end} {label}": f"{texts[end]} at {_name(key)}" for end, key in ends.items()}
 
 
-def _price_range(prices: pd.Series) -> str:
-    lowest, highest = number(round(prices.min(), 2)), number(round(prices.max(), 2))
-    if lowest == highest:
-        return lowest
-    return f"{lowest} ({_name(prices.idxmin())}) to {highest} ({_name(prices.idxmax())})"
+def _money(row: dict[str, float], name: str) -> str:
+    return estimate({column: round(figure, 2) for column, figure in row.items()}, name)
 
 
 def _name(label: object) -> str:

@@ -1,11 +1,16 @@
-"""Monte Carlo estimates of expected sums over the horizon, with their standard errors."""
+"""Monte Carlo estimates of expected sums over the horizon, with their errors."""
+
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from pypsa_srpm.arrays import Floats
 from pypsa_srpm.outages.sampling import Sampling, States
 from pypsa_srpm.results.formatting import counted
+from pypsa_srpm.results.intervals import interval
 
 # With fewer samples that shed, a standard error is itself unreliable.
 FEWEST_SHORT_SAMPLES = 20
@@ -19,6 +24,42 @@ def few_short_samples_warning(short: int, samples: int) -> str:
         f"Load is shed in {short} of {counted(samples, 'sample')}. Under {FEWEST_SHORT_SAMPLES} is "
         "too few short states to trust the prices, the metrics or their errors; use more samples."
     )
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Expected values, with their standard errors and the limits of their 95 % intervals."""
+
+    value: Floats
+    stderr: Floats
+    low: Floats
+    high: Floats
+
+    def __getitem__(self, which: Any) -> "Estimate":
+        """A selection of the values."""
+        return Estimate(*(field[which] for field in vars(self).values()))
+
+    def plus(self, shift: Floats) -> "Estimate":
+        """The estimate of the values plus a known amount."""
+        return Estimate(self.value + shift, self.stderr, self.low + shift, self.high + shift)
+
+    def times(self, factor: Floats | float) -> "Estimate":
+        """The estimate of the values times a known factor."""
+        # An infinite limit times 0 is 0.
+        ends = [np.where(factor == 0, 0, end) * factor for end in (self.low, self.high)]
+        stderr = self.stderr * np.abs(factor)
+        return Estimate(self.value * factor, stderr, np.minimum(*ends), np.maximum(*ends))
+
+    def columns(self, name: str) -> dict[str, Floats]:
+        """The columns of a table: `name`, `name_stderr`, `name_low` and `name_high`."""
+        errors = {f"{name}_{key}": field for key, field in vars(self).items() if key != "value"}
+        return {name: self.value, **errors}
+
+
+def as_table(estimates: dict[str, Estimate]) -> pd.DataFrame:
+    """A row for each single estimate, with the columns `value`, `stderr`, `low` and `high`."""
+    rows = [{key: float(x) for key, x in vars(one).items()} for one in estimates.values()]
+    return pd.DataFrame(rows, list(estimates))
 
 
 class Estimator:
@@ -38,19 +79,40 @@ class Estimator:
             shape=(len(seen), len(states)),
         )
 
-    def __call__(self, values: Floats) -> tuple[Floats, Floats]:
-        """Return the expected sum of hours x `values` (a row per state), and its standard error."""
-        totals = self.totals(values)
-        return totals.sum(axis=0) / self.samples, self.stderr(totals)
+    def __call__(self, values: Floats, unseen: Floats | float, ceiling: float = np.inf) -> Estimate:
+        """Estimate the expected sum of hours x `values`, which has a row for each state.
+
+        `unseen` is what a shortage that the samples have missed might add to a sample's sum, and
+        `ceiling` is the most that the sum can be.
+        """
+        return self.mean(self.totals(values), unseen, ceiling=ceiling)
+
+    def mean(
+        self,
+        totals: Floats,
+        unseen: Floats | float,
+        floor: Floats | float = 0.0,
+        ceiling: Floats | float = np.inf,
+    ) -> Estimate:
+        """Estimate the mean over samples of `totals`. The arguments are those of `interval`."""
+        value = self.expected(totals)
+        if self._exact:
+            return Estimate(value, self.stderr(totals), value, value)
+        low, high = interval(totals, self.samples, unseen, floor, ceiling)
+        return Estimate(value, self.stderr(totals), low, high)
+
+    def expected(self, totals: Floats) -> Floats:
+        """The mean over samples. Samples that are not listed total zero."""
+        return totals.sum(axis=0) / self.samples  # type: ignore[no-any-return]
 
     def totals(self, values: Floats) -> Floats:
         """The sum of probability x hours x values in each sample that has any of the states."""
         return self._by_sample @ values  # type: ignore[no-any-return]
 
     def stderr(self, totals: Floats) -> Floats:
-        """The standard error of the mean over samples. Samples that are not listed total zero."""
+        """The standard error of the mean over samples."""
         count = self.samples
-        mean = totals.sum(axis=0) / count
+        mean = self.expected(totals)
         if self._exact or count == 1:
             return np.full(mean.shape, 0.0 if self._exact else np.nan)
         squares = ((totals - mean) ** 2).sum(axis=0) + (count - len(totals)) * mean**2

@@ -1,7 +1,8 @@
 """Numbers and names as people read them, with no more digits than the error supports."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 SIGNIFICANT_DIGITS = 6
 MOST_DECIMALS = 9
@@ -66,28 +67,63 @@ def fixed(value: float, decimals: int = 0) -> str:
     return "-" if math.isnan(value) else f"{value:z,.{decimals}f}"
 
 
-def column(values: Iterable[float], digits: int = 3) -> list[str]:
-    """Write values with common decimals, enough to show `digits` digits of the largest."""
+def column(values: Iterable[float], like: Iterable[float] | None = None) -> list[str]:
+    """Write values with common decimals: for three digits of their largest, or that of `like`."""
     values = list(values)
-    largest = max((abs(v) for v in values if math.isfinite(v)), default=0.0)
-    decimals = min(_decimals(largest, digits), 6) if largest else 0
+    largest = max(
+        (abs(v) for v in (values if like is None else like) if math.isfinite(v)), default=0
+    )
+    decimals = min(_decimals(largest, 3), 6) if largest else 0
     return [fixed(value, decimals) for value in values]
 
 
-def estimate(value: float, stderr: float, unit: str = "") -> str:
-    """Write an estimate with its standard error and unit, as in `9.4 ± 0.2 h`.
+def estimate(row: Mapping[str, Any], name: str = "value") -> str:
+    """Write the figure `name` of a table's row with its unit and interval: `9.4 h (9.0 to 9.9)`.
 
-    An exact value (`stderr` 0) stands alone, and an unknown error (NaN, from a single sample)
-    reads `± ?`. The unit "currency" is left out, since a network does not say which one it uses.
+    An exact value stands alone. Older files have only a standard error, which reads `9.4 ± 0.2 h`.
     """
-    if not math.isfinite(stderr):
-        text = f"{number(value)} ± ?"
-    elif stderr <= abs(value) * 10**-MOST_DECIMALS or not math.isfinite(value):
-        text = number(value)
-    else:
-        decimals = _decimals(stderr, 1)
-        text = f"{fixed(value, decimals)} ± {fixed(stderr, decimals)}"
-    return text if unit in ("", "currency") else f"{text} {unit}"
+    cells = estimate_cells(row, name)
+    text = f"{cells['value']} ± {cells['±']}" if "±" in cells else cells["value"]
+    text = f"{text} {unit(row)}".rstrip()
+    return f"{text} ({cells['low']} to {cells['high']})" if "low" in cells else text
+
+
+def estimate_cells(row: Mapping[str, Any], name: str = "value") -> dict[str, str]:
+    """Write the figure `name` as `value`, and its errors as `low` and `high`, or else as `±`.
+
+    An error that is not known, as with a single sample, reads `?`.
+    """
+    value = row[name]
+    low, high, stderr = (row.get(error_column(row, name, end)) for end in ("low", "high", "stderr"))
+    rounding = abs(value) * 10**-MOST_DECIMALS
+    if not math.isfinite(value):
+        return {"value": number(value)}
+    if low is not None and high is not None:
+        figures = {"value": value, "low": low, "high": high}
+        if not math.isfinite(high - low):
+            return {key: number(x) if math.isfinite(x) else "?" for key, x in figures.items()}
+        if high - low > rounding:
+            decimals = _decimals(high - low, 2)
+            if abs(value) > 1e-6 * (high - low):  # a small value must not read as none
+                decimals = max(decimals, _decimals(value, 2))
+            return {key: fixed(x, decimals) if x else "0" for key, x in figures.items()}
+    elif stderr is not None:
+        if not math.isfinite(stderr):
+            return {"value": number(value), "±": "?"}
+        if stderr > rounding:
+            decimals = _decimals(stderr, 1)
+            return {"value": fixed(value, decimals), "±": fixed(stderr, decimals)}
+    return {"value": number(value)}
+
+
+def error_column(columns: Any, name: str, error: str) -> str:
+    """The column with an error of `name`: `rcp_low`, say, but in `metrics` plain `low`."""
+    return error if name == "value" and error in columns else f"{name}_{error}"
+
+
+def unit(row: Mapping[str, Any]) -> str:
+    """A row's unit. "currency" is left out, since a network does not say which one it uses."""
+    return "" if row.get("unit", "currency") == "currency" else str(row["unit"])
 
 
 def _decimals(value: float, digits: int) -> int:

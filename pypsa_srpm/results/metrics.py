@@ -1,49 +1,65 @@
 """The adequacy metrics of the whole system. They count electricity alone."""
 
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from pypsa_srpm.arrays import Bools, Floats, Ints
+from pypsa_srpm.arrays import Bools, Floats
 from pypsa_srpm.outages.sampling import Sampling, States
-from pypsa_srpm.results.estimates import Estimator
-from pypsa_srpm.system.system import NEGLIGIBLE, System
+from pypsa_srpm.results.days import Calendar
+from pypsa_srpm.results.estimates import Estimate, Estimator, as_table
+from pypsa_srpm.results.unseen import UnseenShortage
+from pypsa_srpm.system.system import NEGLIGIBLE
 
 CVAR_TAIL = 0.05
+_CVAR_THRESHOLDS = 16
 
 
-def adequacy_metrics(sampling: Sampling, states: States, shed: Floats) -> pd.DataFrame:
+def adequacy_metrics(
+    sampling: Sampling,
+    states: States,
+    shed: Floats,
+    unseen: UnseenShortage,
+    periods: slice = slice(None),
+) -> pd.DataFrame:
     """Estimate LOLE, LOLD, LOLF, EUE (eq. 15), NEUE, VUE (eq. 18) and the CVaR of unserved energy.
 
-    `states` are sorted, and include all that shed. `shed` is states x loads, in MW. Each row of the
-    result needs a label in `formatting.METRICS`.
+    `states` are sorted, and include all that shed in the investment periods `periods`. `shed` is
+    states x loads, in MW. Each row of the result needs a label in `formatting.METRICS`.
     """
     system = sampling.system
     estimate = Estimator(sampling, states)
     electric = system.loads.electric
     unserved = shed @ electric
     short = unserved >= NEGLIGIBLE
-    duration = np.where(system.horizon.counted, system.horizon.elapsed, np.inf)[states.snapshot]
-    demand = system.loads.demand.clip(min=0) @ electric * system.horizon.hours
-    energy = (system.probability * demand.sum(axis=1)).sum()
-    # The estimator weights a state by its hours, so a count is divided by the state's duration.
-    days = _first_of_day(sampling, states, short) / duration.clip(max=24)
+    horizon = system.horizon
+    within = horizon.in_periods(periods) & horizon.counted
+    demand = system.loads.demand.clip(min=0) @ electric * horizon.hours
+    energy = (system.probability * (demand * within).sum(axis=1)).sum()
+    # The estimator weights a state by its hours, so a count is divided by the hours it is made in.
+    duration = np.where(horizon.counted, horizon.elapsed, np.inf)[states.snapshot]
     events = _first_of_event(sampling, states, short) / duration
-    rows: dict[str, tuple[Any, Any, str]] = {
-        "lole": (*estimate(short.astype(float)), "h"),
-        "lole_days": (*estimate(days), "d"),
-        "lolf": (*estimate(events), "events"),
-        "eue": (*estimate(unserved), "MWh"),
-        "neue": (*estimate(unserved * (1e6 / energy if energy else 0)), "ppm"),
-        "vue": (*estimate((shed * states.of(system.loads.voll)) @ electric), "currency"),
-        "eue_cvar": (*_cvar(sampling, states, unserved, estimate), "MWh"),
+    calendar = Calendar(horizon)
+    history = sampling.numbers(states) // len(horizon)
+    days = np.zeros(len(states))
+    days[short] = calendar.new_days(history[short], states.snapshot[short])
+    days /= horizon.hours[states.snapshot]
+    all_days = calendar.new_days(np.zeros(within.sum(), int), np.flatnonzero(within)).sum()
+    lost_value = (shed * states.of(system.loads.voll)) @ electric
+    highest_voll = system.loads.voll[..., electric].max(initial=0)
+    eue = estimate(unserved, unseen.energy)
+    rows = {
+        "lole": (estimate(short.astype(float), unseen.hours, horizon.hours @ within), "h"),
+        "lole_days": (estimate(days, unseen.events + unseen.hours / 24, all_days), "d"),
+        "lolf": (estimate(events, unseen.events), "events"),
+        "eue": (eue, "MWh"),
+        "neue": (eue.times(1e6 / energy if energy else 0), "ppm"),
+        "vue": (estimate(lost_value, highest_voll * unseen.energy), "currency"),
+        "eue_cvar": (_cvar(sampling, states, unserved, estimate, unseen.energy), "MWh"),
     }
-    return pd.DataFrame(
-        [(float(value), float(stderr), unit) for value, stderr, unit in rows.values()],
-        index=pd.Index(list(rows), name="metric"),
-        columns=["value", "stderr", "unit"],
-    )
+    table = as_table({name: figures for name, (figures, _) in rows.items()})
+    return table.assign(unit=[unit for _, unit in rows.values()]).rename_axis("metric")
 
 
 def _first_of_event(sampling: Sampling, states: States, short: Bools) -> Floats:
@@ -62,45 +78,32 @@ def _first_of_event(sampling: Sampling, states: States, short: Bools) -> Floats:
     return first
 
 
-def _first_of_day(sampling: Sampling, states: States, short: Bools) -> Floats:
-    """By state: 1 for the first short state of each day, and 0 elsewhere."""
-    snapshots = len(sampling.system.horizon)
-    sample = sampling.numbers(states) // snapshots
-    day = sample * snapshots + _days(sampling.system)[states.snapshot]
-    first = np.zeros(len(states))
-    first[np.flatnonzero(short)[np.unique(day[short], return_index=True)[1]]] = 1
-    return first
-
-
-def _days(system: System) -> Ints:
-    """A number for each snapshot's day: its date, or else each 24 hours from the start."""
-    horizon = system.horizon
-    times = horizon.snapshots.get_level_values(-1)
-    if isinstance(times, pd.DatetimeIndex):
-        days = times.normalize()
-    else:
-        start = np.cumsum(horizon.elapsed) - horizon.elapsed
-        days = (start - start[horizon.opens_period][horizon.period] + 1e-9) // 24
-    return pd.factorize(pd.factorize(days)[0] + len(horizon) * horizon.period)[0]  # type: ignore[no-any-return]
-
-
 def _cvar(
-    sampling: Sampling, states: States, unserved: Floats, estimate: Estimator
-) -> tuple[float, float]:
-    """Return the mean unserved energy of the worst 5 % of horizons, and its standard error.
+    sampling: Sampling, states: States, unserved: Floats, estimate: Estimator, unseen: float
+) -> Estimate:
+    """Estimate the mean unserved energy of the worst 5 % of horizons.
 
     Uses the form of Rockafellar and Uryasev (2000): value at risk + expected excess over it / 5 %.
+    The value at risk is the threshold at which that is least. It is uncertain too, so the lower
+    limit is the least of those at the thresholds that it could be.
     """
     system = sampling.system
     runs, run = np.unique(states.scenario * sampling.samples + states.sample, return_inverse=True)
     total = np.bincount(run, unserved * system.horizon.hours[states.snapshot], minlength=len(runs))
     probability = system.probability[runs // sampling.samples]
     worst_first = np.argsort(-total)
-    beyond = np.cumsum(probability[worst_first]) / sampling.samples > CVAR_TAIL + 1e-12
-    value_at_risk = total[worst_first][beyond.argmax()] if beyond.any() else 0.0
-    excess = probability * (total - value_at_risk).clip(min=0) / CVAR_TAIL
-    by_sample = np.bincount(np.unique(runs % sampling.samples, return_inverse=True)[1], excess)
-    stderr = float(estimate.stderr(by_sample.astype(float)))
+    share_beyond = np.cumsum(probability[worst_first]) / sampling.samples
+    spread = 3 * np.sqrt(CVAR_TAIL / sampling.samples) + 4 / sampling.samples
+    tails = CVAR_TAIL + 1e-12 + np.linspace(0, spread, _CVAR_THRESHOLDS)
+    thresholds = np.r_[total[worst_first], 0][np.searchsorted(share_beyond, tails, "right")]
+    seen, sample = np.unique(runs % sampling.samples, return_inverse=True)
+    excess = np.zeros((len(seen), len(thresholds)))
+    for column, threshold in enumerate(thresholds):
+        by_run = probability * (total - threshold).clip(min=0) / CVAR_TAIL
+        excess[:, column] = np.bincount(sample, by_run, len(seen))
+    found = estimate.mean(excess, unseen / CVAR_TAIL).plus(thresholds)
+    cvar = replace(found[0], low=found.low.min())
     # With no sample beyond the value at risk, the tail has not been seen, and its error is unknown.
-    unseen = system.random and value_at_risk > 0 and not excess.any()
-    return value_at_risk + excess.sum() / sampling.samples, np.nan if unseen else stderr
+    if system.random and thresholds[0] > 0 and not excess[:, 0].any():
+        return replace(cvar, stderr=np.array(np.nan))
+    return cvar

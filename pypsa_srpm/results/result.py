@@ -29,15 +29,18 @@ class Result(ResultTables):
         objective: Cost of the chosen offers plus the expected value of unserved energy, and in
             an expansion the operating cost.
         costs: The objective in its parts: `capacity`, any `operation`, and `shortage`.
-        metrics: `value`, `stderr` and `unit` of each adequacy metric. The standard error is 0
-            for an exact result and NaN for a single sample. Where capacities were chosen, `fresh`
-            and `fresh_stderr` give the same on draws that they were not fitted to.
+        metrics: `value`, `stderr` and `unit` of each adequacy metric, and the limits `low` and
+            `high` of its 95 % interval. The standard error is 0 for an exact result and NaN for a
+            single sample. Where capacities were chosen, `fresh` and its errors give the same on
+            draws that they were not fitted to. In other tables, the errors of a column such as
+            `rcp` are `rcp_stderr`, `rcp_low` and `rcp_high`.
         resources: Capacity, offer, status, price, receipts and credit, by (component, name).
         loads: Peak, unserved energy, price and payments, by load.
         buses: Prices, metrics and payments, by bus.
         branches: `bus0` and `bus1` of each line, transformer and link.
         flowgates: Binding hours, value and rent, by (component, name).
         settlement: `load_payments`, `resource_receipts` and `congestion_rent`.
+        settlement_errors: `stderr`, `low` and `high` of each of those.
         periods: Weight, metrics and settlement of each investment period, if there are any.
             Each column of `resources` and `loads` then has one for each period beneath it.
         states: Prices, shedding and dispatch in each state that has shedding or a price.

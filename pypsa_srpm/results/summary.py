@@ -5,11 +5,11 @@ from typing import Any
 
 import pandas as pd
 
-from pypsa_srpm.results.formatting import CALLS, amount, counted, number
+from pypsa_srpm.results.formatting import CALLS, METRICS, amount, counted, number
 from pypsa_srpm.results.tables import ResultTables
 from pypsa_srpm.system.system import NEGLIGIBLE
 
-_PRICES = ["offer", "rcp", "energy_margin"]
+_PRICES = ["offer", "rcp", "rcp_low", "rcp_high", "energy_margin"]
 _CAPACITIES = {
     "MW of generation and storage": ["Generator", "StorageUnit"],
     "MWh of stores": ["Store"],
@@ -29,7 +29,31 @@ def describe_run(result: ResultTables) -> str:
     if not is_sampled(result):
         return f"{call}, exact: there are no outages to sample."
     samples = counted(run["samples"], "sample")
-    return f"{call} over {samples}, seed {run['seed']}. ± is one standard error."
+    errors = "Ranges are 95 % intervals" if "low" in result.metrics else "± is one standard error"
+    return f"{call} over {samples}, seed {run['seed']}. {errors}."
+
+
+def describe_no_shortage(result: ResultTables) -> str:
+    """Warn that an EUE of 0 is only that of the samples. Where it is more, or exact, return ""."""
+    if result.metrics.loc["eue", "value"] >= NEGLIGIBLE or not is_sampled(result):
+        return ""
+    sentence = "No electric load is shed in these samples, but rarer shortages may be missed."
+    if result.run["samples"] > 1 and (energy := result.run.get("unseen_energy")):
+        sentence += f" The upper limits assume that each would shed {amount(energy)} MWh."
+    return sentence
+
+
+def labelled_metrics(result: ResultTables) -> pd.DataFrame:
+    """The metrics that a result has, in the order to show them, with `label` and `meaning`."""
+    metrics = result.metrics
+    names = [name for name in {**METRICS, **dict.fromkeys(metrics.index)} if name in metrics.index]
+    labels, meanings = zip(*(METRICS.get(name, (name, "")) for name in names), strict=True)
+    return metrics.loc[names].assign(label=labels, meaning=meanings)
+
+
+def settlement_table(result: ResultTables) -> pd.DataFrame:
+    """The settlement as the column `value`, beside its errors."""
+    return result.settlement.to_frame("value").join(result.settlement_errors)
 
 
 def describe_horizon(result: ResultTables) -> str:
@@ -46,7 +70,8 @@ def first_period(column: pd.Series | pd.DataFrame) -> pd.Series:
 def unserved_energy(result: ResultTables, *, electric: bool = True) -> pd.Series:
     """By state: its part of the expected MWh unserved, of electricity or of other carriers."""
     states = result.states
-    counted_loads = first_period(result.loads["electric"]).astype(bool) == electric
+    is_electric = result.loads.get("electric", pd.Series(True, result.loads.index))
+    counted_loads = first_period(is_electric).astype(bool) == electric
     return states.shed.loc[:, counted_loads].sum(axis=1) * states.weight
 
 
@@ -70,7 +95,7 @@ def by_period(result: ResultTables, table: pd.DataFrame) -> Iterator[tuple[Any, 
 def offer_table(result: ResultTables) -> pd.DataFrame:
     """The offers among `resources`, with their `worth`: RCP plus any energy margin.
 
-    With investment periods, prices are sums over the periods at their weights.
+    With investment periods, prices and their limits are sums over the periods at their weights.
     """
     table = result.resources
     if len(result.periods):

@@ -44,7 +44,10 @@ class States(FrozenTables):
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class ResultTables(FrozenTables):
-    """The fields of a `Result`, whose docstring describes each of them."""
+    """The fields of a `Result`, whose docstring describes each of them.
+
+    A table that the first file format lacks has a default, so that older files open.
+    """
 
     lsrp: pd.DataFrame
     objective: float
@@ -56,6 +59,7 @@ class ResultTables(FrozenTables):
     branches: pd.DataFrame = field(default_factory=pd.DataFrame)
     flowgates: pd.DataFrame
     settlement: pd.Series
+    settlement_errors: pd.DataFrame = field(default_factory=pd.DataFrame)
     periods: pd.DataFrame = field(default_factory=no_periods)
     states: States
     violations: pd.DataFrame

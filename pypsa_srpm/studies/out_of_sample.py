@@ -12,6 +12,7 @@ from pypsa_srpm.dispatch.fallback import STEEP
 from pypsa_srpm.errors import InfeasibleError
 from pypsa_srpm.notices import notify
 from pypsa_srpm.results.metrics import adequacy_metrics
+from pypsa_srpm.results.unseen import unseen_shortage
 from pypsa_srpm.system.system import NEGLIGIBLE
 from pypsa_srpm.system.variables import UNSERVED
 
@@ -49,6 +50,5 @@ def evaluate_out_of_sample(
             )
         outcome = replace(outcome, cost=outcome.cost - limit_penalty * outcome.violation)
     shed = outcome.of_loads(system, *UNSERVED)
-    return OutOfSample(
-        adequacy_metrics(sampling, outcome.states, shed), outcome.expected_cost(sampling)
-    )
+    metrics = adequacy_metrics(sampling, outcome.states, shed, unseen_shortage(system, chosen))
+    return OutOfSample(metrics, outcome.expected_cost(sampling))

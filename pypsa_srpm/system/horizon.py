@@ -32,6 +32,10 @@ class Horizon:
         """The number of snapshots."""
         return len(self.snapshots)
 
+    def in_periods(self, periods: slice) -> Bools:
+        """By snapshot: whether it lies in one of the periods."""
+        return np.isin(self.period, np.arange(len(self.discount))[periods])
+
     @property
     def opens_period(self) -> Bools:
         """By snapshot: whether it is the first of its period."""

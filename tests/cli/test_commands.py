@@ -101,7 +101,7 @@ def test_the_demo_has_prices_that_differ_by_bus(tmp_path):
 
     assert result.buses["mean_lsrp"].max() > 1.5 * result.buses["mean_lsrp"].min()
     assert {"accepted", "rejected"} <= set(result.resources["status"])
-    for heading in ("±", "Offers", "(LSRP)", "(RCP)", "(LCP)", "Settlement"):
+    for heading in ("95 %", "high", "Offers", "(LSRP)", "(RCP)", "(LCP)", "Settlement"):
         assert heading in run.stdout
     assert max(map(len, run.stdout.splitlines())) <= 80
 

@@ -24,4 +24,20 @@ from pypsa_srpm.results.formatting import estimate
     ],
 )
 def test_an_estimate_has_the_digits_that_its_error_supports(value, stderr, unit, text):
-    assert estimate(value, stderr, unit) == text
+    assert estimate({"value": value, "stderr": stderr, "unit": unit}) == text
+
+
+@pytest.mark.parametrize(
+    ("value", "low", "high", "text"),
+    [
+        (9.394, 8.96, 10.02, "9.4 (9.0 to 10.0)"),
+        (1176.3, 1090.2, 1301.7, "1,176 (1,090 to 1,302)"),
+        (0.0, 0.0, 0.0371, "0 (0 to 0.037)"),
+        (0.31, 0.012, 420.0, "0.31 (0.01 to 420.00)"),
+        (-2.0, -3.5, 0.24, "-2.0 (-3.5 to 0.2)"),
+        (35.0, 35.0, 35.0, "35"),
+        (12.0, 0.0, inf, "12 (0 to ?)"),
+    ],
+)
+def test_an_interval_has_the_digits_that_its_width_supports(value, low, high, text):
+    assert estimate({"rcp": value, "rcp_low": low, "rcp_high": high}, "rcp") == text

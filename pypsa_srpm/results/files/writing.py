@@ -18,7 +18,8 @@ from pypsa_srpm.results.files.netcdf_arrays import open_netcdf
 from pypsa_srpm.results.tables import ResultTables
 
 FORMAT = "pypsa_srpm result"
-FORMAT_VERSION = 1
+# Raise it with each new table, which an older reader would take for damage. 2: settlement_errors.
+FORMAT_VERSION = 2
 
 
 def write_netcdf(result: ResultTables, path: str | PathLike[str]) -> None:

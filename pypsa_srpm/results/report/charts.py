@@ -1,13 +1,16 @@
 """The plots other than the map."""
 
 import calendar
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from pypsa_srpm.arrays import Floats
 from pypsa_srpm.results.formatting import amount, capacity_unit, label, number
+from pypsa_srpm.results.intervals import interval
 from pypsa_srpm.results.report.style import (
     BLUE,
     GREY,
@@ -16,13 +19,12 @@ from pypsa_srpm.results.report.style import (
     show_message,
     thousands_formatter,
 )
-from pypsa_srpm.results.summary import offer_table, unserved_energy
+from pypsa_srpm.results.summary import is_sampled, offer_table, settlement_table, unserved_energy
 from pypsa_srpm.results.tables import ResultTables
 
 MOST_OFFERS = 30
 _MOST_BARS = 12
 _EUE = "Expected unserved energy [MWh]"
-_NOTHING_SHED = "No load is shed."
 
 
 def risk(result: ResultTables, ax: Axes, cmap: str) -> Axes:
@@ -30,7 +32,7 @@ def risk(result: ResultTables, ax: Axes, cmap: str) -> Axes:
     unserved = unserved_energy(result)
     snapshots = result.lsrp.index
     if not unserved.any():
-        return show_message(ax, _NOTHING_SHED)
+        return _show_no_shortage(result, ax)
     times = snapshots.get_level_values(-1)
     position = snapshots.get_indexer(unserved.index.droplevel(["scenario", "sample"]))
     by_snapshot = np.bincount(position, unserved, len(snapshots))
@@ -53,6 +55,22 @@ def risk(result: ResultTables, ax: Axes, cmap: str) -> Axes:
     return ax
 
 
+def _show_no_shortage(result: ResultTables, ax: Axes) -> Axes:
+    caveat = " in these samples,\nbut rarer shortages may be missed" if is_sampled(result) else ""
+    return show_message(ax, f"No load is shed{caveat}.")
+
+
+def _draw_intervals(ax: Axes, table: pd.DataFrame, prefix: str, offset: Any) -> Floats:
+    """Draw each row's interval, moved by `offset`, and return its ends: NaN where it has none."""
+    limits = table.reindex(columns=[f"{prefix}low", f"{prefix}high"]).to_numpy(float).T
+    shown = np.isfinite(limits).all(axis=0) & (limits[1] > limits[0])
+    ends = np.where(shown, limits + np.asarray(offset), np.nan)
+    if shown.any():
+        rows = np.flatnonzero(shown)
+        ax.hlines(rows, *ends[:, shown], "black", linewidth=1, label="95 % interval", zorder=1)
+    return ends
+
+
 def offers(result: ResultTables, ax: Axes) -> Axes:
     """Draw what each offer earns as a bar, and the price that it asks as a mark."""
     table = offer_table(result)
@@ -62,16 +80,18 @@ def offers(result: ResultTables, ax: Axes) -> Axes:
     shown = table.loc[margin[margin.abs().nsmallest(MOST_OFFERS).index].sort_values().index]
     rows = np.arange(len(shown))
     ax.barh(rows, shown["rcp"], 0.7, color=BLUE, label="RCP")
+    margins = 0
     if "energy_margin" in shown:
         margins = shown["energy_margin"].fillna(0)
         ax.barh(rows, margins, 0.7, left=shown["rcp"], color=GREY, label="energy margin")
+    _draw_intervals(ax, shown, "rcp_", margins)
     ax.scatter(shown["offer"], rows, marker="D", color=ORANGE, edgecolors="white", label="offer")
     ax.set_yticks(rows, [_offer_label(key, size) for key, size in shown["capacity"].items()])
     some = f", for the {len(shown)} closest of {len(table):,}" if len(shown) < len(table) else ""
     weighted = " at the periods' weights" if len(result.periods) else ""
     ax.set_xlabel(f"Currency/MW{weighted}{some}")
     ax.xaxis.set(major_formatter=thousands_formatter(), major_locator=MaxNLocator(5))
-    ax.legend(frameon=False, ncols=3, loc="lower left", bbox_to_anchor=(0, 1))
+    ax.legend(frameon=False, ncols=4, loc="lower left", bbox_to_anchor=(0, 1))
     return despine(ax)
 
 
@@ -81,17 +101,23 @@ def _offer_label(key: tuple[str, str], capacity: float) -> str:
     return f"{prefix}{label(name)} ({number(round(capacity, 1))} {capacity_unit(component)})"
 
 
-def settlement(amounts: pd.Series, ax: Axes) -> Axes:
+def settlement(result: ResultTables, ax: Axes) -> Axes:
     """Draw eq. 62 as a waterfall chart: the receipts and the rent add up to the payments."""
+    amounts = result.settlement
     if not amounts.any():
         return show_message(ax, "Nothing is paid, as no state has a price.")
     starts = np.r_[0, 0, amounts.iloc[1:-1].cumsum()]
     names = [name.replace("_", " ").capitalize() for name in amounts.index]
     ax.barh(names, amounts, 0.6, left=starts, color=[ORANGE] + [BLUE] * (len(names) - 1))
+    ends = _draw_intervals(ax, settlement_table(result), "", starts)
     sides = np.array([starts, starts + amounts.to_numpy()])
+    place = "center" if np.isnan(ends).all() else "bottom"  # above an interval's line
     for row, (value, right) in enumerate(zip(amounts, sides.max(axis=0), strict=True)):
-        ax.annotate(amount(value), (right, row), (4, 0), textcoords="offset points", va="center")
-    ax.set(xlabel="Currency", xlim=(sides.min(), sides.max() + 0.3 * np.ptp(sides)))
+        ax.annotate(amount(value), (right, row), (4, 0), textcoords="offset points", va=place)
+    shown = np.r_[sides, ends, [[sides.max() + 0.3 * np.ptp(sides)] * len(names)]]
+    ax.set(xlabel="Currency", xlim=(np.nanmin(shown), np.nanmax(shown)))
+    if place == "bottom":
+        ax.legend(frameon=False, loc="lower left", bbox_to_anchor=(0, 1))
     ax.xaxis.set(major_formatter=thousands_formatter(), major_locator=MaxNLocator(4))
     ax.invert_yaxis()
     return despine(ax)
@@ -104,20 +130,24 @@ def convergence(result: ResultTables, ax: Axes) -> Axes:
     if samples < 2:
         return show_message(ax, "There is only one sample.")
     if not unserved.any():
-        return show_message(ax, _NOTHING_SHED)
+        return _show_no_shortage(result, ax)
     sample = np.array(unserved.index.get_level_values("sample"), np.int64)
-    totals = np.bincount(sample, unserved * samples, samples)
-    counts = np.unique(np.linspace(max(samples // 50, 2), samples, 500).astype(int))
-    mean = totals.cumsum()[counts - 1] / counts
-    variance = ((totals**2).cumsum()[counts - 1] - counts * mean**2).clip(min=0) / (counts - 1)
-    half_width = 1.96 * np.sqrt(variance / counts)
-    band = (mean - half_width).clip(min=0), mean + half_width
+    seen, row = np.unique(sample, return_inverse=True)
+    totals = np.bincount(row, unserved * samples).astype(float)
+    counts = np.unique(np.linspace(max(samples // 50, 2), samples, 200).astype(int))
+    so_far = [totals[:rows] for rows in np.searchsorted(seen, counts)]
+    mean = np.array([part.sum() for part in so_far]) / counts
+    unseen = result.run.get("unseen_energy", 0.0)
+    band = np.transpose([interval(*run, unseen) for run in zip(so_far, counts, strict=True)])
     ax.fill_between(counts, *band, color=BLUE, alpha=0.2, linewidth=0, label="95 % interval")
     ax.plot(counts, mean, ".-" if len(counts) < 20 else "-", color=BLUE, label="estimate")
+    # The first few samples have so wide an interval that it would hide the rest.
+    top = 1.05 * max(mean.max(), band[1, len(counts) // 5 :].max())
     if "fresh" in result.metrics:
         fresh = result.metrics.loc["eue", "fresh"]
+        top = max(top, 1.05 * fresh)
         ax.axhline(fresh, color=ORANGE, linestyle="--", label="on fresh draws")
-    ax.set(xlabel="Samples", ylabel=_EUE, xlim=(0, 1.01 * samples), ylim=(0, None))
+    ax.set(xlabel="Samples", ylabel=_EUE, xlim=(0, 1.01 * samples), ylim=(0, top))
     ax.xaxis.set(major_formatter=thousands_formatter(), major_locator=MaxNLocator(6, integer=True))
     ax.yaxis.set_major_formatter(thousands_formatter())
     ax.legend(frameon=False)

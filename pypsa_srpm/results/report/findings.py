@@ -1,15 +1,17 @@
 """What a result says, in a few sentences of plain text."""
 
 from pypsa_srpm.results.estimates import few_short_samples_warning
-from pypsa_srpm.results.formatting import amount, counted, estimate
+from pypsa_srpm.results.formatting import amount, counted, estimate, estimate_cells
 from pypsa_srpm.results.summary import (
     binding_limits,
     describe_accepted,
     describe_horizon,
+    describe_no_shortage,
     describe_standard,
     electric_buses,
     is_sampled,
     offer_table,
+    settlement_table,
     unserved_energy,
 )
 from pypsa_srpm.results.tables import ResultTables
@@ -39,14 +41,15 @@ def cautions(result: ResultTables) -> list[str]:
     return found
 
 
-def _metric(result: ResultTables, name: str, value: str = "value", error: str = "stderr") -> str:
-    return estimate(*result.metrics.loc[name, [value, error, "unit"]])
+def _metric(result: ResultTables, name: str, column: str = "value") -> str:
+    return estimate(result.metrics.loc[name], column)
 
 
 def _adequacy(result: ResultTables) -> str:
+    if caveat := describe_no_shortage(result):
+        return f"{caveat} LOLE is {_metric(result, 'lole')}, and EUE {_metric(result, 'eue')}."
     if not result.metrics.loc["eue", "value"]:
-        where = " in these samples" if is_sampled(result) else ""
-        return f"No electric load is shed{where}."
+        return "No electric load is shed."
     return (
         f"Over {describe_horizon(result)}, load is expected to be shed for "
         f"{_metric(result, 'lole')}, and {_metric(result, 'eue')} to go unserved."
@@ -56,7 +59,7 @@ def _adequacy(result: ResultTables) -> str:
 def _fresh(result: ResultTables) -> str:
     if "fresh" not in result.metrics:
         return ""
-    lole, eue = (_metric(result, name, "fresh", "fresh_stderr") for name in ("lole", "eue"))
+    lole, eue = (_metric(result, name, "fresh") for name in ("lole", "eue"))
     return (
         f"On fresh draws, to which the capacities were not fitted, load is shed for {lole}, and "
         f"{eue} go unserved."
@@ -91,7 +94,7 @@ def _prices(result: ResultTables) -> str:
     if not prices.any():
         return ""
     low, high = prices.idxmin(), prices.idxmax()
-    least, most = (estimate(prices[b], buses.loc[b, "mean_lsrp_stderr"]) for b in (low, high))
+    least, most = (estimate(buses.loc[b], "mean_lsrp") for b in (low, high))
     if (spread := (prices[high] - prices[low]) / prices.abs().max()) <= 0.01:
         where = "every bus" if len(buses) == len(result.buses) else "every bus of electricity"
         nearly = ", to within 1 %" if spread > 1e-6 else ""
@@ -107,14 +110,17 @@ def _congestion(result: ResultTables) -> str:
     return (
         f"The limit that matters most is {' '.join(flowgates.index[0])}. It binds for "
         f"{amount(flowgate['binding_hours'])} h, and one more MW of it would save "
-        f"{estimate(flowgate['value'], flowgate['value_stderr'])}."
+        f"{estimate(flowgate)}."
     )
 
 
 def _payments(result: ResultTables) -> str:
     if not result.settlement.any():
         return ""
-    paid, received, rent, *penalties = map(amount, result.settlement)
+    paid, received, rent, *penalties = (
+        estimate(row) if len(estimate_cells(row)) > 1 else amount(row["value"])
+        for row in settlement_table(result).to_dict("records")
+    )
     rest = f" The other {penalties[0]} are penalties that resources pay." if penalties else ""
     return f"Loads pay {paid}. Resources receive {received}, and {rent} is congestion rent.{rest}"
 

@@ -4,8 +4,8 @@ from html import escape
 
 import pandas as pd
 
-from pypsa_srpm.results.formatting import METRICS, column, counted, estimate
-from pypsa_srpm.results.summary import binding_limits, by_period
+from pypsa_srpm.results.formatting import column, counted, estimate, estimate_cells
+from pypsa_srpm.results.summary import binding_limits, by_period, labelled_metrics
 from pypsa_srpm.results.tables import ResultTables
 
 MOST_ROWS = 200
@@ -25,15 +25,16 @@ _HEADINGS = {
 }
 
 
-def metrics(table: pd.DataFrame) -> str:
+def metrics(result: ResultTables) -> str:
     """The adequacy metrics, beside those on fresh draws if there are any."""
-    table = table.loc[list(METRICS)]
-    cells = {"Metric": [f"{short}: {meaning}" for short, meaning in METRICS.values()]}
-    figures = {"Sampled" if "fresh" in table else "Value": ["value", "stderr", "unit"]}
-    if "fresh" in table:
-        figures["On fresh draws"] = ["fresh", "fresh_stderr", "unit"]
-    for heading, names in figures.items():
-        cells[heading] = [estimate(*row) for row in table[names].itertuples(index=False)]
+    table = labelled_metrics(result)
+    rows = table.to_dict("records")
+    cells = {"Metric": [f"{row['label']}: {row['meaning']}" for row in rows]}
+    figures = (
+        {"Sampled": "value", "On fresh draws": "fresh"} if "fresh" in table else {"Value": "value"}
+    )
+    for heading, name in figures.items():
+        cells[heading] = [estimate(row, name) for row in rows]
     return _html(cells, texts=1)
 
 
@@ -95,20 +96,18 @@ def _ranked(
     for name in figures:
         if name in shown and shown[name].notna().any():
             heading = _HEADINGS.get(name, name.replace("_", " ").capitalize())
-            cells[heading] = _with_errors(shown[name], shown.get(f"{name}_stderr"))
+            cells[heading] = _with_errors(shown, name)
     html = _html(cells, texts=1 + len(texts))
     if len(table) > MOST_ROWS:
         html += f"<p class=note>The first {MOST_ROWS} of {counted(len(table), 'row')}.</p>"
     return html
 
 
-def _with_errors(values: pd.Series, errors: pd.Series | None) -> list[str]:
-    if errors is None or not (errors != 0).any():
-        return column(values)
-    return [
-        "-" if pd.isna(value) else estimate(value, error)
-        for value, error in zip(values, errors, strict=True)
-    ]
+def _with_errors(table: pd.DataFrame, name: str) -> list[str]:
+    rows = table.to_dict("records")
+    if all(len(estimate_cells(row, name)) == 1 for row in rows):
+        return column(table[name])
+    return ["-" if pd.isna(row[name]) else estimate(row, name) for row in rows]
 
 
 def _html(cells: dict[str, list[str]], texts: int) -> str:

@@ -74,7 +74,7 @@ def _sections(result: ResultTables) -> dict[str, str]:
     varies = shed and result.run["samples"] > 1
     return {
         "Findings": f"{warned}<ul>{found}</ul>",
-        "Adequacy": html_tables.metrics(result.metrics) + risk,
+        "Adequacy": html_tables.metrics(result) + risk,
         "Investment periods": html_tables.periods(result.periods),
         "Limits that gave way": html_tables.violations(result.violations),
         "Prices by bus": _note(_PRICES) + price_map + html_tables.buses(result.buses),

@@ -59,7 +59,7 @@ class Plots:
 
     def settlement(self, ax: Axes | None = None) -> Axes:
         """What loads pay, and who receives it."""
-        return charts.settlement(self._result.settlement, axes(ax))
+        return charts.settlement(self._result, axes(ax))
 
     def convergence(self, ax: Axes | None = None) -> Axes:
         """The estimate of EUE as samples are added, with its 95 % interval."""

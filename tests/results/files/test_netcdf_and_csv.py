@@ -9,6 +9,7 @@ import pandas as pd
 import pypsa
 import pytest
 
+from pypsa_srpm.cli.summary import summarise
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.results.files import csv_tables, netcdf_tables
 from pypsa_srpm.results.files.writing import FORMAT_VERSION
@@ -86,6 +87,30 @@ def test_a_file_in_version_1_is_still_read():
     assert result.rcp["Generator", "G3"] == pytest.approx(-10_000 / 130)
     assert result.states.shed.loc["example 3", "A"].tolist() == pytest.approx([90])
     assert result.metrics.loc["lole", "unit"] == "h"
+
+
+def test_a_file_in_version_2_is_still_read():
+    """The file is `one_bus([150], 100, forced_outage_rate=0.25).srpm.assess(samples=8)`."""
+    result = read_result(Path(__file__).with_name("one_bus_version_2.nc"))
+    eue = result.metrics.loc["eue"]
+    assert eue["value"] == pytest.approx(result.states.shed["town"].mean())
+    assert 0 < eue["low"] < eue["value"] < eue["high"]
+    assert list(result.settlement_errors) == ["stderr", "low", "high"]
+
+
+@pytest.mark.parametrize("name", ["three_bus_version_1.nc", "one_bus_version_2.nc"])
+def test_an_older_file_prints_reports_and_is_saved_again(name, path):
+    result = read_result(Path(__file__).with_name(name))
+    # As if LOLF had been added since, and this version did not know of `lole_p99`.
+    result = replace(result, metrics=result.metrics.rename({"lolf": "lole_p99"}))
+    result.to_html(path.with_suffix(".html"))
+    page = path.with_suffix(".html").read_text("utf-8")
+
+    for text in repr(result), result._repr_html_(), summarise(result, ""), page:
+        assert ("LOLE" in text, "lole_p99" in text, "LOLF" in text) == (True, True, False)
+    result.to_csv(path.parent)
+    result.to_netcdf(path)
+    assert_identical(read_result(path), result)
 
 
 @pytest.mark.parametrize("samples", [1, 5])

@@ -12,6 +12,7 @@ from matplotlib.image import imread
 
 import pypsa_srpm
 from pypsa_srpm.examples import three_bus
+from pypsa_srpm.results.formatting import estimate
 from pypsa_srpm.results.report.style import BLUE, ORANGE
 from tests.networks import add_offer, empty, one_bus, triangle
 from tests.systems import random_system
@@ -64,7 +65,7 @@ def test_the_findings_come_first_with_the_paper_s_figures(tmp_path):
 
     assert "from -2,000 at bus C to 9,000 at bus B" in findings
     assert "Loads pay 3,330,000. Resources receive 2,490,000, and 840,000" in findings
-    assert "±" not in text
+    assert "95 %" not in text
 
 
 def test_names_stay_text_on_the_page_and_in_its_pictures(result, tmp_path):
@@ -80,8 +81,9 @@ def test_errors_and_fresh_draws_are_shown(result, tmp_path):
     text = report(result, tmp_path).text
     findings, eue = text[: text.index("Adequacy")], result.metrics.loc["eue"]
 
-    assert f"{eue['value']:.0f} ± {eue['stderr']:.0f} MWh to go unserved" in findings
-    assert f"is shed for 8 h, and {eue['fresh']:.0f} ± " in findings
+    assert f"{estimate(eue)} to go unserved" in findings
+    assert f"{estimate(eue, 'fresh')} go unserved" in findings
+    assert "MWh (" in estimate(eue) != estimate(eue, "fresh")
 
 
 def test_too_few_short_samples_are_said_first(tmp_path):

@@ -89,8 +89,17 @@ def test_convergence_passes_through_the_results_of_shorter_runs(ax):
     for samples in (10, 40):
         eue = n.srpm.assess(samples=samples).metrics.loc["eue"]
         assert curve[samples] == pytest.approx(eue["value"])
-    band = ax.collections[0].get_paths()[0].vertices
-    assert band[band[:, 0] == 40, 1].max() == pytest.approx(eue["value"] + 1.96 * eue["stderr"])
+        band = ax.collections[0].get_paths()[0].vertices
+        limits = band[band[:, 0] == samples, 1]
+        assert [limits.min(), limits.max()] == pytest.approx([eue["low"], eue["high"]])
+
+
+def test_the_settlement_shows_its_intervals(ax):
+    result = one_bus([150], 100, forced_outage_rate=0.3).srpm.assess(samples=20)
+    result.plot.settlement(ax)
+
+    lines = np.array(ax.collections[0].get_segments())[:, :, 0]
+    np.testing.assert_allclose(lines, result.settlement_errors[["low", "high"]][:2])
 
 
 @pytest.mark.parametrize("name", PLOTS[1:])
