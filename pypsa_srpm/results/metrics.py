@@ -50,7 +50,7 @@ def adequacy_metrics(
     highest_voll = system.loads.voll[..., electric].max(initial=0)
     eue = estimate(unserved, unseen.energy)
     rows = {
-        "lole": (estimate(short.astype(float), unseen.hours, horizon.hours @ within), "h"),
+        "lole": (estimate(short.astype(float), unseen.hours, horizon.hours[within].sum()), "h"),
         "lole_days": (estimate(days, unseen.events + unseen.hours / 24, all_days), "d"),
         "lolf": (estimate(events, unseen.events), "events"),
         "eue": (eue, "MWh"),

@@ -57,7 +57,7 @@ class Settlement:
         """Eq. 62, with errors: load payments = resource receipts + congestion rent + penalties."""
         system = self.system
         binding = self.outcome.binding
-        on_grid = np.bincount(binding.state, binding.rent, len(self.weight))
+        on_grid = np.bincount(binding.state, binding.rent, len(self.weight)).astype(float)
         rent = self.estimate.totals(on_grid) + self._link_rent.sum(axis=1)
         has_limits = len(system.flowgates) > 0 or len(self._links) > 0
         unseen_rent = self.unseen_price * self.unseen.depth * has_limits
@@ -99,7 +99,7 @@ class Settlement:
             status[offered] = _offer_status(offers, self._chosen)
         present = assets.present[self.periods, resources].any(axis=0)
         column = np.searchsorted(system.priced_assets, resources)
-        rcp = self.estimate.mean(self._earnings[:, column], self.unseen_price * present)
+        rcp = self.estimate.mean(self._earnings[:, column], np.where(present, self.unseen_price, 0))
         table = {
             "bus": system.buses[assets.bus[resources]],
             "capacity": np.where(present, capacity, 0),

@@ -26,10 +26,11 @@ def price_map(
     """Draw the mean LSRP of the buses, and the binding branches. `Plots.map` has the options."""
     # The buses of fuels and stores lie on top of the grid's, and too many cannot be moved apart.
     buses = result.buses if len(result.buses) <= FEW_BUSES else electric_buses(result)
-    shown = result.branches[["bus0", "bus1"]].isin(list(buses.index)).all(axis=1).to_numpy()
-    branches = result.branches[shown]
+    branches = result.branches.reindex(columns=["bus0", "bus1"])
+    shown = branches.isin(list(buses.index)).all(axis=1).to_numpy()
+    branches = branches[shown]
     ends = np.column_stack([buses.index.get_indexer(branches[end]) for end in ("bus0", "bus1")])
-    places, aspect = place_buses(buses[["x", "y"]].to_numpy(), ends)
+    places, aspect = place_buses(buses.reindex(columns=["x", "y"]).to_numpy(float), ends)
     many = len(buses) > 1000
     keys = []
     ax.add_collection(LineCollection(places[ends], colors=GREY, linewidths=0.7, rasterized=many))
@@ -82,7 +83,7 @@ def _branch_values(result: ResultTables) -> pd.Series:
     """By branch: the value of its limit, before or after contingencies."""
     flowgates = binding_limits(result)["value"].abs()
     branches = result.branches.index
-    values = flowgates.reindex(branches, fill_value=0.0)
+    values = flowgates.reindex(list(branches), fill_value=0.0)
     after = flowgates[flowgates.index.get_level_values(0) == "Contingency"].droplevel(0)
     if len(after):
         own = after.groupby(after.index.str.rpartition(" without ").get_level_values(0)).sum()
