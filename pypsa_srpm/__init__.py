@@ -5,6 +5,7 @@ import pypsa
 from pypsa_srpm import examples
 from pypsa_srpm.accessor import SrpmAccessor
 from pypsa_srpm.calls.piecewise_costs import add_piecewise_costs
+from pypsa_srpm.clustering import hook
 from pypsa_srpm.errors import (
     InfeasibleError,
     InputError,
@@ -36,3 +37,4 @@ __all__ = [
 
 # PyPSA has no plugin hook. A property without state survives copying, pickling and slicing.
 pypsa.Network.srpm = property(SrpmAccessor, doc=SrpmAccessor.__doc__)
+hook.attach()

@@ -44,6 +44,7 @@ nav:
       - network-files.md
       - tables.md
       - typical-outages.md
+      - with-pypsa.md
   - Operating market:
       - market.md
       - reserve-demand.md

@@ -101,7 +101,7 @@ def flowgate_terms(
     position = {label: i for i, label in enumerate(known)}
     weights: Floats = np.zeros((len(named), len(known)))
     for row, (name, text) in enumerate(zip(named.names, named.text("branches"), strict=True)):
-        for component, branch, weight in _parse(name, text):
+        for component, branch, weight in parse_terms(name, text):
             if (component, branch) in position:
                 weights[row, position[component, branch]] += weight
             elif component not in _TERMS or not named.network_has(component, branch):
@@ -113,7 +113,8 @@ def flowgate_terms(
     return sparse.csr_array(weights[:, :split]), sparse.csr_array(weights[:, split:])
 
 
-def _parse(name: str, text: Any) -> list[tuple[str, str, float]]:
+def parse_terms(name: str, text: Any) -> list[tuple[str, str, float]]:
+    """Read a flowgate's `branches` as (component, name, weight)."""
     try:
         terms = [(str(c), str(branch), float(weight)) for c, branch, weight in json.loads(text)]
     except (TypeError, ValueError):

@@ -80,6 +80,28 @@ def assumptions(n: pypsa.Network, record: Record) -> Iterator[str]:
         )
 
 
+def restated(
+    record: Record, old: pypsa.Network, new: pypsa.Network, renamed: dict[str, dict[str, str]]
+) -> Record:
+    """The record for a network whose components are those of `old`, renamed or merged."""
+    result: Record = {}
+    for component in (name for name in COMPONENTS if name in record):
+        entry, names = record[component], renamed[component]
+        before, after = Table(old, component), Table(new, component)
+        filled = [
+            names[name] for name in before.names[_still_typical(before, entry)] if name in names
+        ]
+        after = after.where(after.names.isin(filled))
+        result[component] = {}
+        for attribute in FILLED:
+            values = zip(after.names, after[attribute][0, 0].tolist(), strict=True)
+            result[component][attribute] = {name: v for name, v in values if not np.isnan(v)}
+        for reason in (DERATED, UNKNOWN):
+            left = {names[name] for name in entry.get(reason, []) if name in names}
+            result[component][reason] = sorted(left)
+    return result
+
+
 def _still_typical(table: Table, entry: dict[str, Any]) -> Bools:
     """The components that can fail, and have a value that was set for them."""
     found = np.zeros(len(table), bool)

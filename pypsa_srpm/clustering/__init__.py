@@ -1,0 +1,1 @@
+"""Carries our columns through PyPSA's spatial clustering. Read `hook`, and then `spatial`."""
