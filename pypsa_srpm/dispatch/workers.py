@@ -12,6 +12,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from pypsa_srpm.dispatch.dispatcher import Dispatcher, Request, Task
+from pypsa_srpm.dispatch.versions import VERSIONS, check_workers, require_same
 from pypsa_srpm.errors import SolverError
 from pypsa_srpm.formulation.outcome import Outcome
 from pypsa_srpm.jit.decorators import announcing_compilation
@@ -70,6 +71,7 @@ class Cluster:
     ) -> Generator[Outcome, None, None]:
         """Yield each task's outcome, in order, and call `tick` now and then while waiting."""
         if dispatcher not in self._sent:
+            check_workers(self.client)
             # As a task rather than scattered data, so that the scheduler can restore it if the
             # workers that hold it die.
             with warnings.catch_warnings():
@@ -80,7 +82,16 @@ class Cluster:
         held = self._sent[dispatcher]
         run = uuid4()
         futures = deque(
-            self.client.submit(_work, held, request, task, key=f"srpm-task-{run}-{i}", priority=-i)
+            self.client.submit(
+                _checked,
+                VERSIONS,
+                _work,
+                held,
+                request,
+                task,
+                key=f"srpm-task-{run}-{i}",
+                priority=-i,
+            )
             for i, task in enumerate(tasks)
         )
         try:
@@ -112,6 +123,11 @@ def _result(future: Any, tick: Tick) -> Any:
 
 def _hold(dispatcher: Dispatcher) -> Dispatcher:
     return dispatcher
+
+
+def _checked(wanted: dict[str, str], work: Callable[..., Outcome], *arguments: Any) -> Outcome:
+    require_same("A worker that joined the run", VERSIONS, wanted)
+    return work(*arguments)
 
 
 def _work(dispatcher: Dispatcher, request: Request, task: Task) -> Outcome:
