@@ -11,7 +11,7 @@ import pypsa
 from pypsa_srpm.cli.check import check_inputs
 from pypsa_srpm.cli.cluster import connected
 from pypsa_srpm.cli.columns import columns_by_table
-from pypsa_srpm.cli.console import one_message_on_failure, only_our_notices
+from pypsa_srpm.cli.console import one_message_on_failure, only_our_notices, print_any_name
 from pypsa_srpm.cli.destination import (
     FILE_FORMATS,
     check_destination,
@@ -40,6 +40,7 @@ def main() -> None:
 
     For a first look, try: srpm auction ieee-rts-79
     """
+    print_any_name()
 
 
 @main.command(epilog=FORMATS)

@@ -1,6 +1,10 @@
-"""What reaches standard error: our notices, and one message when a command fails."""
+"""What reaches the console: any name, our notices, and one message when a command fails."""
 
+import codecs
+import io
 import logging
+import sys
+import unicodedata
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,6 +14,22 @@ import click
 from pypsa_srpm.errors import SrpmError
 
 EXIT_INTERRUPTED = 130  # what shells report for Ctrl-C
+
+
+def print_any_name() -> None:
+    """Print a stand-in for any letter that the output's code page lacks."""
+    codecs.register_error("srpm_stand_in", _stand_in)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="srpm_stand_in")
+
+
+def _stand_in(error: UnicodeError) -> tuple[str, int]:
+    """The letter without its accent, or else a question mark, so that columns stay in line."""
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
+    letter = error.object[error.start]
+    plain = "+/-" if letter == "±" else unicodedata.normalize("NFD", letter)[0]
+    return plain if plain.isascii() else "?", error.start + 1
 
 
 class _Once(logging.Filter):

@@ -2,12 +2,13 @@
 
 import logging
 import os
-import tempfile
 from collections.abc import Sequence
 from pathlib import Path
+from uuid import uuid4
 
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.extras import import_extra
+from pypsa_srpm.results.files.atomic import check_not_open
 from pypsa_srpm.results.result import Result
 
 logger = logging.getLogger(__name__)
@@ -65,9 +66,13 @@ def save_report(result: Result, path: Path, title: str) -> None:
 def _check_writable(option: str, path: Path) -> None:
     parents = path.absolute().parents
     folder = path if path.is_dir() else next(parent for parent in parents if parent.exists())
+    check_not_open(path)
+    # Only an attempt finds out: permission bits say nothing of read-only file systems. It is not
+    # left to tempfile, which on Windows takes a refusal for a name in use, and tries on and on.
+    probe = folder / f".srpm-{uuid4().hex[:12]}"
     try:
-        # Only an attempt finds out: permission bits say nothing of read-only file systems.
-        tempfile.TemporaryFile(dir=folder).close()
+        probe.touch(exist_ok=False)
+        probe.unlink()
     except OSError as error:
         raise InputError(f"{option} {path}: cannot write in {folder}: {error.strerror}.") from error
 

@@ -2,11 +2,14 @@
 
 import errno
 import shutil
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from uuid import uuid4
+
+_WINDOWS = sys.platform == "win32"
 
 
 @contextmanager
@@ -47,17 +50,32 @@ def atomic_folder(path: str | PathLike[str]) -> Iterator[Path]:
 def _scratch(folder: Path) -> Iterator[Path]:
     # Next to the target, because a rename is atomic only within one file system.
     folder.mkdir(parents=True, exist_ok=True)
+    scratch = folder / f".srpm-{uuid4().hex[:12]}"
     try:
-        scratch = TemporaryDirectory(dir=folder, prefix=".srpm-")
+        # On Windows a file from a private folder would stay private, wherever it is moved.
+        scratch.mkdir(0o777 if _WINDOWS else 0o700)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(folder)) from None
-    with scratch as name:
-        yield Path(name)
+    try:
+        yield scratch
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
 
 
 def _check_replaceable(target: Path) -> None:
     if target.exists() and not target.is_file():
         raise FileExistsError(errno.EEXIST, "Exists and is not a regular file", str(target))
+    check_not_open(target)
+
+
+def check_not_open(target: Path) -> None:
+    """Raise a PermissionError if Windows would not replace a file, as when Excel has it open."""
+    if _WINDOWS and target.is_file():
+        try:
+            target.open("r+b").close()
+        except PermissionError:
+            reason = "Read-only, or open in another program"
+            raise PermissionError(errno.EACCES, reason, str(target)) from None
 
 
 def _replace(draft: Path, target: Path) -> None:
