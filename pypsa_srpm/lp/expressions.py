@@ -29,7 +29,8 @@ def weighted_sum(
         "coeffs": (dims, np.where(labels < 0, 0.0, coefficients)),
         "vars": (dims, np.where(coefficients == 0, -1, labels)),
     }
-    return linopy.LinearExpression(xr.Dataset(terms, {i.name: i for i in coords}), model)
+    axes = labelled(np.zeros(()), coords).coords  # xarray then knows the levels of a MultiIndex
+    return linopy.LinearExpression(xr.Dataset(terms, axes), model)
 
 
 def add_to_objective(model: linopy.Model, cost: Floats, labels: Ints) -> None:

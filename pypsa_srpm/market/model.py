@@ -1,7 +1,8 @@
 """PyPSA's own linopy model, with loads that can be shed at their VOLL."""
 
-from collections.abc import Callable
-from contextlib import ExitStack
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import linopy
@@ -39,6 +40,18 @@ BALANCE = "Bus-nodal_balance"
 VOLTAGE_LAW = "Kirchhoff-Voltage-Law"
 
 
+@contextmanager
+def _on_pypsa_axes() -> Iterator[None]:
+    """Mute linopy's warning that a MultiIndex of snapshots will be refused, as PyPSA 1.4 does.
+
+    We take that index from PyPSA's model, which has a flat one under linopy's coming semantics.
+    """
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".* uses dimension 'snapshot', a .*MultiIndex")
+        yield
+
+
+@_on_pypsa_axes()
 def build_model(n: pypsa.Network, voll: float) -> NetworkView:
     """Set `n.model`, with one nodal balance for all buses. The inputs stay as they were."""
     if getattr(n, "has_risk_preference", False):
@@ -192,6 +205,7 @@ def flowgate_weights(view: NetworkView) -> Floats:
     return np.hstack([part.toarray() for part in terms])
 
 
+@_on_pypsa_axes()
 def define_flowgate_limits(view: NetworkView) -> None:
     """Add the network's named flowgates to its model, as "Flowgate-lower" and "Flowgate-upper"."""
     flowgates = named_flowgates(view.n)
