@@ -74,7 +74,7 @@ class Groups:
         """Each member's share of its group's weight. Infinite weights, or zeros, share equally."""
         weights = np.where(self.spread(self.any(np.isinf(weights))), np.isinf(weights), weights)
         weights = np.where(self.spread(self.any(weights)), weights, 1.0)
-        return weights / self.spread(self.sum(weights))
+        return np.asarray(weights / self.spread(self.sum(weights)))
 
     def mean(self, values: Any, weights: Floats) -> Floats:
         """The weighted mean of the members' values. A member without weight has no say."""
