@@ -15,7 +15,7 @@ import xarray as xr
 
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.io.pypsa_netcdf import import_dataset
-from pypsa_srpm.io.size_limits import check_filled_size
+from pypsa_srpm.io.size_limits import check_filled_size, check_port_count
 
 # The network's properties that PyPSA saves. Any other would replace a table, or cannot be set.
 _SAVED_PROPERTIES = ("name", "pypsa_version", "srid", "objective", "objective_constant")
@@ -54,6 +54,8 @@ def to_network(saved: SavedTables, path: Path) -> pypsa.Network:
     blank = blank_network()
     if saved.piecewise and not hasattr(blank.components["Generator"], "piecewise"):
         raise InputError(f"{path} has piecewise curves, which need a newer PyPSA.")
+    for table in saved.static.values():
+        check_port_count(path, table.columns)
     check_filled_size(path, _filled_values(saved, blank))
     n = import_dataset(lambda: _dataset(saved, blank), path)
     for list_name, table in saved.static.items():

@@ -21,6 +21,7 @@ MAX_CSV_FILE_ROWS = MAX_NETCDF_DIMENSION
 MAX_CSV_FOLDER_BYTES = 8_000_000_000
 MAX_TABLES = 1_000  # the files of a folder, or the sheets of a workbook
 MAX_ATTRIBUTES = 1_000  # the columns of a table of components
+MAX_PORTS = 50  # PyPSA's import slows down with each bus that a link can have
 # openpyxl takes minutes for so much.
 MAX_WORKBOOK_BYTES = 1_000_000_000
 MAX_WORKBOOK_CELLS = 20_000_000
@@ -67,6 +68,12 @@ def check_table_count(path: Path, tables: int) -> None:
 def check_attribute_count(path: Path, columns: int) -> None:
     """Raise an InputError if a table of components has too many columns."""
     _require(path, columns, MAX_ATTRIBUTES, "columns in one table", "Leave out custom columns.")
+
+
+def check_port_count(path: Path, columns: Iterable[str]) -> None:
+    """Raise an InputError if a table has too many of the columns bus0, bus1 and so on."""
+    ports = sum(column.startswith("bus") and column[3:].isdigit() for column in map(str, columns))
+    _require(path, ports, MAX_PORTS, "columns of buses in one table", "Use more links.")
 
 
 def check_compression(path: Path, archive: zipfile.ZipFile) -> None:

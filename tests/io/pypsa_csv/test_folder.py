@@ -124,6 +124,7 @@ REFUSED = [
     ({"snapshots.csv": SNAPSHOTS.replace("02-01 01", "02-30 01")}, "line 3: .* is no date"),
     ({"snapshots.csv": SNAPSHOTS.replace("01:00:00", "00:00")}, "snapshot .* appears 2 times"),
     ({"snapshots.csv": SNAPSHOTS.replace(",3", ",")}, "line 3: the objective is missing"),
+    ({"links.csv": "name," + ",".join(f"bus{i}" for i in range(51))}, "51 columns of buses"),
     (generators("False", "retired"), "'retired' .* neither True nor False"),
     (generators("p_nom", "p_nom (kW)"), "as 'p_nom', with values in its own unit"),
     (generators("active", "P_nom"), "column 'p_nom' appears 2 times"),
