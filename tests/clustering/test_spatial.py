@@ -74,6 +74,7 @@ def test_the_mw_out_and_their_frequency_stay(caplog):
     assert n.equals(before)
 
 
+@pytest.mark.slow
 def test_a_given_strategy_wins():
     n = coal(towns(), p_nom=80, forced_outage_rate=[0.1, 0.3])
     m = clustered(n, one_port_strategies={"Generator": {"forced_outage_rate": "max"}})
@@ -92,6 +93,7 @@ def test_what_no_one_value_stands_for_stays_apart(caplog):
     assert "kept some loads apart, since merging would lose their 'voll'" in caplog.text
 
 
+@pytest.mark.slow
 def test_stored_energy_adds_up_and_an_infinite_plant_stays_available():
     n = coal(towns(voll=5000), p_nom=[np.inf, 10], p_max_pu=[0.9, 0.5])
     n.add("StorageUnit", ["s", "t"], bus=["a", "b"], p_nom=10, state_of_charge_initial=7)
@@ -110,6 +112,7 @@ def test_lines_that_never_fail_are_put_in_parallel(caplog):
     assert "Clustering" not in caplog.text
 
 
+@pytest.mark.slow
 def test_lines_with_a_length_are_scaled_as_pypsa_does():
     n = towns()
     n.lines[["length", "r", "b", "capital_cost"]] = [[9, 1, 1, 1], [90, 2, 3, 4], [150, 5, 6, 7]]
@@ -119,6 +122,7 @@ def test_lines_with_a_length_are_scaled_as_pypsa_does():
     pd.testing.assert_frame_equal(clustered(n).lines, expected, check_dtype=False)
 
 
+@pytest.mark.slow
 def test_lines_that_can_fail_still_do_so_one_by_one():
     n = coal(towns(), p_nom=80)
     n.lines["forced_outage_rate"] = 0.2
@@ -140,6 +144,7 @@ def test_a_flowgate_follows_its_lines_or_is_said_to_be_lost(caplog):
     assert "removed the flowgates 'inner'" in caplog.text
 
 
+@pytest.mark.slow
 def test_the_series_of_a_link_within_a_cluster_go_with_it():
     n = coal(towns(2, voll=5000), p_nom=30)
     n.add("Link", "inner", bus0="a", bus1="b", p_nom=5, p_max_pu=pd.Series([1, 0.5]))
@@ -147,6 +152,7 @@ def test_the_series_of_a_link_within_a_cluster_go_with_it():
     assert shed(clustered(n)) == pytest.approx(2 * 20)
 
 
+@pytest.mark.slow
 def test_prices_are_dropped_and_the_rest_is_as_without_them():
     n = coal(towns(), p_nom=30, p_max_pu=[1, 0.5])
     n.lines["length"] = 100.0
@@ -161,6 +167,7 @@ def test_prices_are_dropped_and_the_rest_is_as_without_them():
         _ = m.srpm.rcp
 
 
+@pytest.mark.slow
 def test_what_an_auction_accepted_stays_installed():
     offers = {"p_nom_extendable": True, "p_nom_max": 30, "capital_cost": [10, 20]}
     n = coal(towns(voll=5000), **offers)
@@ -169,6 +176,7 @@ def test_what_an_auction_accepted_stays_installed():
     assert shed(clustered(n)) == pytest.approx(80 - 60)
 
 
+@pytest.mark.slow
 def test_typical_outages_are_still_said_to_be_typical():
     n = coal(towns(), p_nom=80)
     n.srpm.use_typical_outages()
@@ -192,6 +200,7 @@ def test_every_input_that_pypsa_lacks_is_known_to_be_ours():
     assert ours <= columns.INPUTS
 
 
+@pytest.mark.slow
 def test_an_imported_grid_keeps_its_transformers_and_its_flows(tmp_path):
     (tmp_path / "case.m").write_text(TEXT, "utf-8")
     n = pypsa_srpm.from_matpower(tmp_path / "case.m")
