@@ -37,7 +37,6 @@ _GUARDED = {
     for alias, names in MEANINGS.items()
     if alias not in _OFFER_WORDS | _VAGUE | {"pnom", "duration"}
 }
-_GUARDED |= {key: key for key in ("name", "carrier", "component")}
 _WAY_OUT = (
     "Say what it gives with columns=, or leave it out with None there or # before its heading."
 )
@@ -87,7 +86,7 @@ def objections(
                 cause = f"column {position + 1} has values, but no heading. {_WAY_OUT}"
                 yield sheet.error(cause, sheet.header_row)
             continue
-        if cause := _misspelt(text, positions) or _qualifies(text, cells, positions):
+        if cause := _misspelt(text, cells, positions) or _qualifies(text, cells, positions):
             yield sheet.error(f"the column {text!r} {cause}. {_WAY_OUT}", sheet.header_row)
             continue
         if position - 1 in headings and headings[position - 1].quantity in QUANTITIES:
@@ -103,11 +102,12 @@ def _has_values(cells: list[str]) -> bool:
     return any(NUMERIC.match(cell) or cell.casefold() in TRUTH_WORDS for cell in cells)
 
 
-def _misspelt(text: str, positions: dict[str, int]) -> str:
+def _misspelt(text: str, cells: list[str], positions: dict[str, int]) -> str:
     """Say how a heading is close to one of ours, unless another column gives that input."""
     if parse_heading(text):
         return ""
-    wanted = {alias: name for alias, name in _GUARDED.items() if name not in positions}
+    guarded = {"name": "name", **(_GUARDED if _has_values(cells) else {})}
+    wanted = {alias: name for alias, name in guarded.items() if name not in positions}
     starts = [start for start, _ in splits(text) if start]
     for start in starts:
         if wanted.get(start) in QUANTITIES:
