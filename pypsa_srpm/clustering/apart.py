@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_srpm.arrays import Ints, anywhere
-from pypsa_srpm.clustering.columns import INPUTS, names_in
+from pypsa_srpm.clustering.columns import CURVES, INPUTS, names_in
 from pypsa_srpm.system.attributes import ATTRIBUTES
 from pypsa_srpm.system.read.table import Table
 
@@ -29,7 +29,10 @@ def distinctions(component: Any, ruled: Collection[str]) -> pd.DataFrame:
     for attribute in names_in(component):
         if attribute not in inputs or attribute in ruled or attribute in _PLACE:
             continue
-        if attribute in INPUTS and attribute in ATTRIBUTES[component.name]:
+        if attribute in CURVES:  # a curve's MW are those of one unit
+            has_curve = static.filter(items=list(CURVES)).notna().any(axis=1)
+            codes["cost curves"] = np.where(has_curve, np.arange(len(static)), -1)
+        elif attribute in INPUTS and attribute in ATTRIBUTES[component.name]:
             codes[attribute] = _own_codes(table, attribute)
         elif attribute in static:
             codes[attribute] = _codes(static[attribute], component.dynamic.get(attribute))

@@ -4,12 +4,14 @@ from typing import Any
 
 import pypsa
 
-from pypsa_srpm.system.attributes import NOMINAL, OWN
+from pypsa_srpm.system.attributes import CURVE_COST, CURVE_POWER, MAX_CURVE_POINTS, NOMINAL, OWN
 from pypsa_srpm.system.read.table import FLOWGATE
 
 COMPONENTS = ("Bus", "Load", *NOMINAL)
 ORIGIN = ("source_table", "source_index")
+CURVES = {name.format(i + 1) for name in (CURVE_POWER, CURVE_COST) for i in range(MAX_CURVE_POINTS)}
 INPUTS = {
+    *CURVES,
     *OWN,
     *ORIGIN,
     "demand_group",

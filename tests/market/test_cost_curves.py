@@ -1,6 +1,7 @@
 """Imported piecewise costs keep their slopes. The right values are worked out by hand."""
 
 import numpy as np
+import pandas as pd
 import pypsa
 import pytest
 
@@ -93,6 +94,15 @@ def test_pypsa_follows_the_curves_when_asked(case):
 
     n.srpm.optimize(samples=1, extra_functionality=add_piecewise_costs)
     assert n.objective == pytest.approx(540 + 1320 + 4140)
+
+
+@pytest.mark.slow
+def test_clustering_keeps_units_with_curves_apart(case):
+    n = case([100, 150], (0, 100, RISING), (0, 100, RISING))
+    clustered = n.cluster.spatial.cluster_by_busmap(
+        pd.Series({"1": "a"}), aggregate_generators_weighted=True
+    )
+    assert_market(clustered, [12, 42], 1200 + 1440 + 30 * 42)
 
 
 def test_what_is_no_curve_is_said_or_refused(case, caplog):
