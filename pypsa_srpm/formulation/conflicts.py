@@ -19,7 +19,7 @@ def broken_limits(sampling: Sampling, soft: Outcome) -> InfeasibleError:
     row = int((soft.violation >= min(NEGLIGIBLE, soft.violation.max())).argmax())
     broken = [
         f"{VIOLATED[variable.kind]} of {variable.component} {name!r} (by {amount:.6g} "
-        f"{'MWh' if variable.kind == Kind.REFILL else 'MW'})"
+        f"{'MWh' if variable.kind in (Kind.IMBALANCE, Kind.DEFICIT) else 'MW'})"
         for variable, columns in system.columns()
         if variable.kind in VIOLATED
         for name, amount in zip(variable.names, soft.x[row, columns], strict=True)

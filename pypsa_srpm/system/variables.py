@@ -19,16 +19,18 @@ class Kind(IntEnum):
     LEVEL = 3  # of a reservoir, at the end of the snapshot
     START = 4  # the level before the snapshot, where the snapshot before is not in the program
     SHORTFALL = 5  # slack on a minimum output or a fixed one
-    REFILL = 6  # slack on a reservoir's energy balance
-    SHED = 7
-    EXCESS = 8  # shedding beyond shed_max
-    CURTAIL = 9  # curtailment of a negative load
+    IMBALANCE = 6  # slack on the energy that a reservoir is given, or has taken from it
+    DEFICIT = 7  # slack on a minimum level: the reservoir holds its LEVEL less this
+    SHED = 8
+    EXCESS = 9  # shedding beyond shed_max
+    CURTAIL = 10  # curtailment of a negative load
 
 
 # The kinds that only a penalty allows, and the limit that each one breaks.
 VIOLATED = {
     Kind.SHORTFALL: "p_min_pu",
-    Kind.REFILL: "energy level",
+    Kind.IMBALANCE: "energy level",
+    Kind.DEFICIT: "energy level",
     Kind.EXCESS: "shed_max",
     Kind.CURTAIL: "p_set",
 }

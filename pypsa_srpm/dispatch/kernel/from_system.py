@@ -143,13 +143,16 @@ def _storage(system: System, scenario: int) -> Storage:
         return found
 
     of_storage = system.reservoir >= 0
-    drawing = np.flatnonzero(of_storage & ~np.isin(system.kind, [Kind.LEVEL, Kind.START]))
+    drawing = np.flatnonzero(
+        of_storage & ~np.isin(system.kind, [Kind.LEVEL, Kind.START, Kind.DEFICIT])
+    )
     drawing = drawing[np.argsort(system.reservoir[drawing], kind="stable")]
     opens = system.horizon.opens_period
     return Storage(
         asset=positions(reservoirs.asset),
         level=positions(column(Kind.LEVEL)),
         spill=column(Kind.SPILL),
+        deficit=column(Kind.DEFICIT),
         powers=positions(np.flatnonzero(of_storage & (system.kind == Kind.OUTPUT))),
         start=positions(np.searchsorted(system.reservoir[drawing], np.arange(len(reservoirs) + 1))),
         drawing=positions(drawing),

@@ -99,6 +99,7 @@ class Storage(NamedTuple):
     asset: Positions
     level: Positions  # column
     spill: Ints  # column, or -1
+    deficit: Ints  # column, or -1: by how much the level lies below `lowest`, at a penalty
     powers: Positions  # the outputs that charge or discharge any reservoir
     start: Positions  # the columns `drawing[start[r] : start[r + 1]]` change reservoir r's level
     drawing: Positions
@@ -118,7 +119,7 @@ class Schedule(NamedTuple):
     # By snapshot:
     served: Bools  # the dispatch serves all load
     active: Bools  # some storage charges or discharges, or has to
-    violated: Bools  # the schedule breaks a reservoir's energy balance
+    violated: Bools  # the schedule breaks a reservoir's energy balance, or its lowest level
     # Reservoirs x snapshots, in MWh:
     room_below: Floats  # how far the level could fall, as a negative number
     room_above: Floats  # how far it could rise
@@ -187,6 +188,14 @@ def column_bounds(problem: Problem, j: int, t: int) -> tuple[float, float]:
     lower = value_at(columns.lower, t, j) * capacity + value_at(columns.floor, t, j)
     upper = value_at(columns.upper, t, j) * capacity + value_at(columns.ceiling, t, j)
     return lower, upper
+
+
+@compiled
+def empty_level(problem: Problem, r: int, t: int) -> float:
+    """The level below which no penalty takes a reservoir: its lowest, less the largest deficit."""
+    lowest = value_at(problem.storage.lowest, t, r)
+    deficit = problem.storage.deficit[r]
+    return lowest if deficit < 0 else lowest - column_bounds(problem, deficit, t)[1]
 
 
 @compiled

@@ -49,6 +49,7 @@ from pypsa_srpm.system.read.storage import (
 from pypsa_srpm.system.read.table import Table, active, asset_names, first_scenario, named_flowgates
 from pypsa_srpm.system.read.two_way_links import notify_two_way_links
 from pypsa_srpm.system.read.typical import caution_typical
+from pypsa_srpm.system.read.unlimited import caution_huge_demand, with_unlimited_bounds
 from pypsa_srpm.system.system import (
     UNLIMITED,
     Assets,
@@ -74,7 +75,8 @@ def read_system(n: pypsa.Network, voll: float, capacity: Capacity) -> System:
     always count at the most that they may have.
     """
     with gathered_cautions() as cautions:
-        system = _read(n, voll, capacity)
+        system = with_unlimited_bounds(_read(n, voll, capacity))
+        caution_huge_demand(system)
         caution_typical(n)
         if warning := large_units_warning(system):
             caution(warning)

@@ -64,9 +64,8 @@ def read_storage_units(
     level = _level(table, "state_of_charge", owner, 0 * max_hours, max_hours, capacity)
     flags = ("cyclic_state_of_charge", "state_of_charge_initial")
     reservoirs = _reservoirs(table, owner, horizon, *flags, inflow=inflow * hours)
-    return _storage(
-        reservoirs, level, [dispatch, replace(store, direction=-1), spill.only(anywhere(spillable))]
-    )
+    flows = [dispatch, replace(store, direction=-1), spill.only(anywhere(spillable))]
+    return _storage(reservoirs, level, flows, spillable * hours)
 
 
 def read_stores(
@@ -206,22 +205,63 @@ def _start(level: Variable) -> Variable:
     return new_variable(name, Kind.START, level.names, level.owner, None)
 
 
-def _storage(reservoirs: Reservoirs, level: Variable, flows: list[Variable]) -> Storage:
-    """Gather the variables, with slacks for the reservoirs whose level can be infeasible."""
-    constrained = anywhere(reservoirs.supply) | anywhere(level.floor) | anywhere(level.lower > 0)
-    slacks = [
-        new_variable(
-            f"{level.component}-{attribute}",
-            Kind.REFILL,
-            level.names,
-            level.owner,
-            None,
-            ceiling=constant([UNLIMITED]),
-            level_gain=constant([sign]),
-        ).only(constrained | anywhere(level.upper < 0))
-        for attribute, sign in (("refill", 1), ("dump", -1))
-    ]
+def _storage(
+    reservoirs: Reservoirs, level: Variable, flows: list[Variable], spillable: Profile | float = 0.0
+) -> Storage:
+    """Gather the variables. `spillable` is the part of the supply that may be spilled, in MWh."""
+    slacks = _level_slacks(reservoirs, level, spillable)
     return Storage(reservoirs, [*flows, level, _start(level), *slacks])
+
+
+def _level_slacks(
+    reservoirs: Reservoirs, level: Variable, spillable: Profile | float
+) -> list[Variable]:
+    """The slacks that a penalty allows, for the reservoirs whose level can be infeasible.
+
+    Each has only the room that it takes to meet the limits. With more, a penalty below the VOLL
+    would buy energy from nowhere, and make the reservoir a generator.
+    """
+
+    def slack(attribute: str, kind: Kind, **given: Profile) -> Variable:
+        name = f"{level.component}-{attribute}"
+        variable = new_variable(name, kind, level.names, level.owner, None, **given)
+        return variable.only(anywhere(variable.upper) | anywhere(variable.ceiling))
+
+    upper_before = _in_snapshot_before(level.upper, reservoirs.previous)
+    ceiling_before = _in_snapshot_before(level.ceiling, reservoirs.previous)
+    # An empty reservoir that is given nothing can stay empty, however its upper limit falls.
+    can_overflow = anywhere(reservoirs.supply) | anywhere(level.floor)
+    can_overflow |= anywhere(level.lower > 0) | anywhere(level.upper < 0)
+    given = (reservoirs.supply - spillable).clip(min=0)
+    return [
+        slack(
+            "deficit", Kind.DEFICIT, upper=level.lower.clip(min=0), ceiling=level.floor.clip(min=0)
+        ),
+        # Waives a negative inflow, or what a negative level owes.
+        slack(
+            "refill",
+            Kind.IMBALANCE,
+            upper=(-upper_before).clip(min=0),
+            ceiling=(-ceiling_before).clip(min=0) + (-reservoirs.supply).clip(min=0),
+            level_gain=constant([1]),
+        ),
+        # Discards an initial level, or what an upper limit that has fallen leaves no room for.
+        slack(
+            "dump",
+            Kind.IMBALANCE,
+            upper=(upper_before.clip(min=0) - level.upper).clip(min=0) * can_overflow,
+            ceiling=(ceiling_before.clip(min=0) - level.ceiling).clip(min=0) + given,
+            level_gain=constant([-1]),
+        ),
+    ]
+
+
+def _in_snapshot_before(profile: Profile, previous: Ints) -> Profile:
+    """Each reservoir's value in its `previous` snapshot, or in the same one if it has none."""
+    if profile.shape[1] == 1:
+        return profile
+    snapshot = np.where(previous < 0, np.arange(len(previous))[:, None], previous)
+    return np.take_along_axis(profile, snapshot[None], axis=1)
 
 
 def _reservoirs(

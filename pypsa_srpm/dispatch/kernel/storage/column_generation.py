@@ -57,7 +57,10 @@ def _mark_improving(
         room = room_in_skipped(problem, window, step, r)
         deviation = lp.x[lp.slack[row]]
         is_empty = deviation - room.below < room.above - deviation
-        for t in range(first, (room.emptiest if is_empty else room.fullest) + 1):
+        last = room.emptiest if is_empty else room.fullest
+        if is_empty and problem.storage.deficit[r] >= 0:
+            last = end - 1  # a deficit may last throughout
+        for t in range(first, last + 1):
             improving[t] = True
 
     row = window.energy_row[step, r]

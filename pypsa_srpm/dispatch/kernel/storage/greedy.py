@@ -8,7 +8,13 @@ import numpy as np
 from pypsa_srpm.arrays import Bools, Floats
 from pypsa_srpm.dispatch.kernel.candidate import Candidate
 from pypsa_srpm.dispatch.kernel.dense.simplex import ROWS, reprice
-from pypsa_srpm.dispatch.kernel.problem import Problem, column_bounds, unserved, value_at
+from pypsa_srpm.dispatch.kernel.problem import (
+    Problem,
+    column_bounds,
+    empty_level,
+    unserved,
+    value_at,
+)
 from pypsa_srpm.dispatch.kernel.screening.proofs import guess_serves_load
 from pypsa_srpm.dispatch.kernel.state.program import StateProgram, build_state, solve_state
 from pypsa_srpm.dispatch.kernel.timeline import TOPOLOGY_CHANGED, Timeline, seek
@@ -152,7 +158,7 @@ def _free_storage(problem: Problem, state: StateProgram, idle_level: Floats) -> 
 
 @compiled
 def _plan_levels(problem: Problem, t: int, idle_level: Floats) -> None:
-    """Write a snapshot's spill and levels. A level keeps its bounds, even against its balance."""
+    """Write a snapshot's spill and levels. A level stays between empty and full, come what may."""
     storage = problem.storage
     level_gain = problem.columns.level_gain
     x = problem.schedule.x[t]
@@ -166,4 +172,4 @@ def _plan_levels(problem: Problem, t: int, idle_level: Floats) -> None:
                 x[j] = min(max(overflow, 0.0), column_bounds(problem, j, t)[1])
             if j < len(x):
                 level += value_at(level_gain, t, j) * x[j]
-        x[storage.level[r]] = min(max(level, value_at(storage.lowest, t, r)), highest)
+        x[storage.level[r]] = min(max(level, empty_level(problem, r, t)), highest)

@@ -96,8 +96,13 @@ def _write_energy_values(
         while e >= 0:
             total -= matrix.value[e] * duals[matrix.entry[e, ROW]]
             e = matrix.entry[e, NEXT + COLUMN]
+        # The lowest level counts as the level's bound, also where it has a row.
+        if window.minimum_row[step, r] >= 0:
+            total += duals[window.minimum_row[step, r]]
         if abs(total) > window.lp.dual_tol[0]:
             reduced[storage.level[r]] = total / weight
+            if storage.deficit[r] >= 0:
+                reduced[storage.deficit[r]] = -total / weight
 
 
 @compiled

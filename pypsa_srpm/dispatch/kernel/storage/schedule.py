@@ -71,4 +71,6 @@ def derive_from_schedule(problem: Problem) -> None:
                 if j < problem.columns.first_costly:
                     reached += value_at(problem.columns.level_gain, t, j) * x[t, j]
             tolerance = 10 * PRIMAL_TOL + 1e-14 * max(abs(level), abs(before))
-            schedule.violated[t] |= storage.built[r] and abs(level - reached) > tolerance
+            has_deficit = level < value_at(storage.lowest, t, r) - tolerance
+            is_broken = has_deficit or abs(level - reached) > tolerance
+            schedule.violated[t] |= storage.built[r] and is_broken

@@ -50,6 +50,9 @@ def _copy_step(window: Window, step: int, old: Window, old_step: int) -> None:
             # Its bounds depend on what is skipped before it, and so its value is not copied.
             basic = old.lp.basic[old.lp.slack[old.energy_row[old_step, r]]]
             window.lp.basic[window.lp.slack[row]] = basic
+    for r, row in enumerate(window.minimum_row[step]):
+        if row >= 0:
+            _copy_row(window.lp, integer(row), old.lp, integer(old.minimum_row[old_step, r]))
 
 
 @compiled

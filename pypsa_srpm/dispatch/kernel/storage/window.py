@@ -17,7 +17,7 @@ from pypsa_srpm.dispatch.kernel.candidate import (
     find_injections,
     follow_schedule,
 )
-from pypsa_srpm.dispatch.kernel.problem import Problem, row_of, state_bounds, value_at
+from pypsa_srpm.dispatch.kernel.problem import Problem, empty_level, row_of, state_bounds, value_at
 from pypsa_srpm.dispatch.kernel.sparse.matrix import Indices
 from pypsa_srpm.dispatch.kernel.sparse.program import (
     Program,
@@ -69,6 +69,7 @@ class Window(NamedTuple):
     column: Indices  # steps x a state's columns: its number in the program
     balance_row: Indices  # steps x buses: of the bus's island
     energy_row: Indices  # steps x reservoirs
+    minimum_row: Indices  # steps x reservoirs: level + deficit >= the lowest level
     # Steps x reservoirs, for the snapshots that are skipped just before the step:
     level_row: Indices  # keeps the state of charge within its bounds
     spill_row: Indices  # limits the energy that spilling less can save
@@ -81,7 +82,7 @@ def _most_entries(problem: Problem, steps: int, further_rows: int) -> int:
     """The most entries that a program of so many steps and further rows can have."""
     storage = problem.storage
     ports = len(problem.ports.bus)
-    per_step = ports + len(storage.drawing) + 5 * len(storage.asset)
+    per_step = ports + len(storage.drawing) + 7 * len(storage.asset)
     return steps * per_step + further_rows * (ports + len(problem.flowgates.link_flowgate))
 
 
@@ -118,9 +119,11 @@ def build_window(
     for s in range(len(snapshots)):
         _define_balances(problem, window, window.topologies[s], s, work, candidate)
         for r in range(len(problem.storage.asset)):
-            window.energy_row[s, r] = window.level_row[s, r] = window.spill_row[s, r] = -1
+            window.energy_row[s, r] = window.minimum_row[s, r] = -1
+            window.level_row[s, r] = window.spill_row[s, r] = -1
             if problem.storage.built[r]:
                 _define_energy_balance(problem, window, s, r, step_of)
+                _define_minimum_level(problem, window, s, r)
     return window
 
 
@@ -138,6 +141,8 @@ def _allocate(
     topology = find_topology(problem, timeline.available)
     topologies = [topology] * steps
     rows = further_rows
+    for deficit in problem.storage.deficit:
+        rows += steps * (deficit >= 0)
     for s in range(steps):
         if seek(timeline, snapshots[s], problem.grid.first_asset) == TOPOLOGY_CHANGED:
             topology = find_topology(problem, timeline.available)
@@ -167,6 +172,7 @@ def _allocate(
             column=np.empty((steps, width), np.int32),
             balance_row=np.empty((steps, buses), np.int32),
             energy_row=np.empty((steps, reservoirs), np.int32),
+            minimum_row=np.empty((steps, reservoirs), np.int32),
             level_row=np.empty((steps, reservoirs), np.int32),
             spill_row=np.empty((steps, reservoirs), np.int32),
             flowgates=flowgates,
@@ -193,7 +199,7 @@ def _define_columns(
         column = integer(-1)
         if kind == Kind.LEVEL and storage.built[r]:
             x[j] = scheduled[j]
-            lower, upper = value_at(storage.lowest, t, r), value_at(storage.highest, t, r)
+            lower, upper = empty_level(problem, r, t), value_at(storage.highest, t, r)
             column = add_column(window.lp, lower - x[j], upper - x[j], 0.0, 0.0, _MOVE_LEVEL)
         elif kind != Kind.START and (r < 0 or storage.built[r]):
             lower, upper = state_bounds(problem, j, t, available, candidate.demand_factor)
@@ -277,6 +283,22 @@ def _define_energy_balance(
         else:
             add_term(lp, integer(window.column[step, j]), -level_gain)
     window.energy_row[step, r] = close_row(lp, supply, supply)
+
+
+@compiled
+def _define_minimum_level(problem: Problem, window: Window, step: int, r: int) -> None:
+    """Add the row of a lowest level that a penalty makes soft."""
+    storage = problem.storage
+    lp = window.lp
+    if storage.deficit[r] < 0 or window.column[step, storage.deficit[r]] < 0:
+        return
+    t = window.snapshots[step]
+    level = integer(window.column[step, storage.level[r]])
+    deficit = integer(window.column[step, storage.deficit[r]])
+    add_term(lp, level, 1.0)
+    add_term(lp, deficit, 1.0)
+    lowest = value_at(storage.lowest, t, r) - problem.schedule.x[t, storage.level[r]]
+    window.minimum_row[step, r] = close_row(lp, lowest, lp.upper[level] + lp.upper[deficit] + 1)
 
 
 @compiled
