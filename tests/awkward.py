@@ -53,13 +53,16 @@ class _Maker:
         rate = self.pick(0, 0, 0.1, 0.3, size=count)
         return {"forced_outage_rate": rate, "mttr": self.pick(np.nan, 6, 24, size=count)}
 
-    def offered(self, nominal, count, share):
+    def sized(self, nominal, installed, share):
+        """The capacities, of which about a `share` is on offer if the network has offers."""
+        count = len(installed)
         if not self.offers:
-            return {}
+            return {nominal: installed}
         hours = self.n.snapshot_weightings["objective"].sum()
         return {
+            nominal: installed,
             f"{nominal}_extendable": self.rng.random(count) < share,
-            f"{nominal}_max": self.mw(count, dust=0) + 10 * self.scale,
+            f"{nominal}_max": installed + 10 * self.scale,
             "capital_cost": hours * self.pick(10, 100, 370, 1000, 1850, size=count),
         }
 
@@ -71,10 +74,10 @@ class _Maker:
         else:
             x = self.pick(0.1, 0.1, 0.2, size=count)
         s_nom = np.where(self.rng.random(count) < 0.1, np.inf, self.mw(count))
-        lines = {**self.ends(count), "x": x, "s_nom": s_nom, **self.outages(count)}
+        lines = {**self.ends(count), "x": x, **self.outages(count)}
         lines["contingency"] = self.rng.random(count) < self.pick(0, 0, 0.3)
         lines["s_emergency_pu"] = self.pick(1, 1.2, size=count)
-        table = pd.DataFrame(lines | self.offered("s_nom", count, 0.1), names)
+        table = pd.DataFrame(lines | self.sized("s_nom", s_nom, 0.1), names)
         twins = table[self.rng.random(count) < 0.15].add_suffix(" twin", axis="index")
         table = pd.concat([table, twins])
         self.n.add("Line", table.index, **table)
@@ -86,12 +89,11 @@ class _Maker:
         self.n.add(
             "Link",
             names,
-            p_nom=self.mw(count, 6),
             p_min_pu=-1.0 * two_way,
             efficiency=np.where(two_way, 1, self.pick(1, 0.95, 0.4, size=count)),
             **self.ends(count),
             **self.outages(count),
-            **self.offered("p_nom", count, 0.2),
+            **self.sized("p_nom", self.mw(count, 6), 0.2),
         )
 
     def add_flowgate(self):
@@ -122,13 +124,12 @@ class _Maker:
             "Generator",
             names,
             bus=self.pick(*self.buses, size=count),
-            p_nom=self.mw(count),
             p_max_pu=self.series(names, p_max_pu),
             p_min_pu=is_constant * must_run * self.pick(0, 0, 0.5, size=count),
             e_sum_max=np.where(limited, self.mw(count, 20), np.inf),
             num_units=self.pick(1, 1, 2, size=count),
             **self.outages(count),
-            **self.offered("p_nom", count, 0.4),
+            **self.sized("p_nom", self.mw(count), 0.4),
         )
 
     def add_storage_units(self, set_levels):
@@ -144,7 +145,6 @@ class _Maker:
             "StorageUnit",
             names,
             bus=self.pick(*self.buses, size=count),
-            p_nom=p_nom,
             max_hours=max_hours,
             efficiency_store=efficiency,
             efficiency_dispatch=efficiency,
@@ -154,7 +154,7 @@ class _Maker:
             state_of_charge_initial=p_nom * max_hours * self.pick(0, 0.5, 1, size=count),
             state_of_charge_set=self.series(names, levels),
             **self.outages(count),
-            **self.offered("p_nom", count, 0.3),
+            **self.sized("p_nom", p_nom, 0.3),
         )
 
     def add_stores(self, minimum):
@@ -165,20 +165,19 @@ class _Maker:
             "Store",
             names,
             bus=self.pick(*self.buses, size=count),
-            e_nom=e_nom,
             e_min_pu=minimum * self.pick(0, 0.2, 0.5, size=count),
             e_initial=e_nom * self.pick(0, 0.5, 1, size=count),
             e_cyclic=self.rng.random(count) < 0.5,
             standing_loss=self.pick(0, 0, 0.01, size=count),
-            **self.offered("e_nom", count, 0.3),
+            **self.sized("e_nom", e_nom, 0.3),
         )
 
 
 def awkward(seed, *, badly_scaled, offers=False):
     """A network, and the penalty to run it with.
 
-    With a penalty it has minimum outputs and levels. Without one, shedding all load is feasible,
-    unless a reservoir on offer must grow to hold its initial level.
+    With a penalty it has minimum outputs and levels.
+    Without one, shedding all load is feasible.
     """
     maker = _Maker(seed, badly_scaled, offers)
     rng = maker.rng

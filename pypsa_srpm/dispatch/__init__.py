@@ -9,7 +9,7 @@ Read in this order:
     kernel/      screens out the states that shed nothing, and solves the rest; compiled
     fallback     solves in linopy what the kernel fails on
     schedule     plans storage once, so that a sample seldom needs a program of the whole horizon
-    unbuilt      the RCP of storage that has no capacity
+    storage_prices  the RCP of storage, where the duals leave it open
 
 A state is *short* if it sheds load. A *block* is the states that must be solved as one program:
 with storage a sample, and without it one state. `chosen` is always the offers' capacities.

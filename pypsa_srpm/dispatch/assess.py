@@ -28,7 +28,9 @@ def assess(engine: Engine, penalty: float | None, first_sample: int = 0) -> Outc
 
 def _with_hard_limits(engine: Engine, soft: Outcome) -> Outcome:
     hard = enforce_limits(engine.sampling, soft)
-    return soft if hard is soft else engine.price_unbuilt(hard.in_order(engine.sampling), None)
+    return (
+        soft if hard is soft else engine.price_storage(hard.in_order(engine.sampling), None, None)
+    )
 
 
 def priced_only(sampling: Sampling, outcome: Outcome) -> Outcome:

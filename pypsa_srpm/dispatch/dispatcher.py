@@ -15,7 +15,11 @@ from pypsa_srpm.dispatch.kernel.records import FAILED, TIED_PRICES, TOO_LARGE, U
 from pypsa_srpm.dispatch.kernel.with_storage import RECORD, dispatch_with_storage
 from pypsa_srpm.dispatch.kernel.without_storage import dispatch_without_storage
 from pypsa_srpm.dispatch.schedule import with_schedule
-from pypsa_srpm.dispatch.unbuilt import first_mw_earnings, unbuilt_storage
+from pypsa_srpm.dispatch.storage_prices import (
+    next_mw_earnings,
+    storage_with_fixed_energy,
+    unbuilt_storage,
+)
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.formulation.outcome import Binding, Effort, Outcome, concatenate
 from pypsa_srpm.memory import available_bytes
@@ -75,11 +79,11 @@ class Dispatcher:
         """Load or compile the code that a request needs, by running it on no samples."""
         system = self._sampling.system
         none = np.zeros(0, np.int64)
-        problem = self._at_capacity(0, request.chosen)
-        self._run_kernel(problem, Task(0, none, none.reshape(0, 3)), stop=np.zeros(1, bool))
-        if not problem.storage.built.all():
-            lsrp = np.zeros((0, len(system.buses)))
-            first_mw_earnings(problem, self._chains[0], States(none, none, none), lsrp, none)
+        problem = self._unscheduled(request, 0)
+        rows = self._run_kernel(problem, Task(0, none, none.reshape(0, 3)), stop=np.zeros(1, bool))
+        if not problem.storage.built.all() or len(storage_with_fixed_energy(system, None)):
+            empty = self._read(Request(0, request.penalty), 0, rows)
+            next_mw_earnings(system, problem, self._chains[0], empty, none)
 
     def dispatch(self, request: Request, task: Task, stop: Bools) -> Rows:
         """Run the kernel, which releases the GIL, and ends early once `stop[0]` is set."""
@@ -91,7 +95,7 @@ class Dispatcher:
         return self._run_kernel(problem, task, stop)
 
     def outcome(self, request: Request, scenario: int, rows: Rows) -> Outcome:
-        """Read the kernel's rows, solve in linopy what it failed on, and price unbuilt storage."""
+        """Read the kernel's rows, solve in linopy what it failed on, and price storage."""
         sampling = self._sampling
         status = rows.states[:, Field.STATUS]
         outcome = self._read(request, scenario, rows)
@@ -111,30 +115,32 @@ class Dispatcher:
             outcome = concatenate([outcome[~replaced], solved]).in_order(sampling)
         unbroken_ties = outcome.effort.unbroken_ties + len(np.unique(sample[tie_stays]))
         outcome = replace(outcome, effort=Effort(rows.slow_samples, unbroken_ties))
-        outcome = self.price_unbuilt(outcome, request.chosen, self._priced_assets(request))
+        outcome = self.price_storage(request, outcome)
         return outcome if request.detailed else replace(outcome, lsrp=outcome.lsrp[:, :0])
 
-    def price_unbuilt(self, outcome: Outcome, chosen: Floats | None, assets: Ints) -> Outcome:
-        """Give unbuilt storage the earnings of its first MW, at the LSRPs of a sorted outcome.
+    def price_storage(self, request: Request, outcome: Outcome) -> Outcome:
+        """Give storage the earnings of its next MW, where a sorted outcome's duals leave them open.
 
-        `assets` are those that the outcome has earnings for.
+        A Benders cut can do with any duals, so unless `detailed`, only unbuilt storage is priced.
         """
         system = self._sampling.system
+        assets = self._priced_assets(request)
+        with_energy = np.isin(assets, storage_with_fixed_energy(system, request.chosen))
         earnings = outcome.earnings
         for scenario in np.unique(outcome.states.scenario):
-            unbuilt = np.isin(assets, unbuilt_storage(system, chosen, scenario))
-            if not unbuilt.any():
+            unbuilt = np.isin(assets, unbuilt_storage(system, request.chosen, scenario))
+            is_open = unbuilt | (with_energy & request.detailed)
+            if not is_open.any():
                 continue
             if earnings is outcome.earnings:
                 earnings = earnings.copy()
             own = outcome.states.scenario == scenario
-            earnings[np.ix_(own, unbuilt)] = system.price_scale * first_mw_earnings(
-                self._at_unit_capacity[scenario],
-                self._chains[scenario],
-                outcome.states[own],
-                outcome.lsrp[own] / system.price_scale,
-                assets[unbuilt],
-            )
+            problem = self._unscheduled(request, scenario)
+            chains = self._chains[scenario]
+            found = next_mw_earnings(system, problem, chains, outcome[own], assets[is_open])
+            entries = np.ix_(own, is_open)
+            from_duals = earnings[entries] * with_energy[is_open]
+            earnings[entries] = np.where(np.isnan(found), from_duals, found)
         return replace(outcome, earnings=earnings)
 
     @cached_property
@@ -142,12 +148,6 @@ class Dispatcher:
         """Each scenario at its installed capacities."""
         system = self._sampling.system
         return [build_problem(system, scenario) for scenario in range(len(system.scenarios))]
-
-    @cached_property
-    def _at_unit_capacity(self) -> list[Problem]:
-        """Each scenario with a capacity of 1 for every asset."""
-        system = self._sampling.system
-        return [at_capacity(system, p, np.ones(len(p.capacity))) for p in self._installed]
 
     @cached_property
     def _chains(self) -> list[Chains]:
@@ -166,15 +166,18 @@ class Dispatcher:
         system = self._sampling.system
         return system.priced_assets if request.detailed else system.offers.asset
 
-    def _at_capacity(self, scenario: int, chosen: Floats | None) -> Problem:
+    def _unscheduled(self, request: Request, scenario: int) -> Problem:
+        """A scenario at the request's capacities and penalty."""
         system = self._sampling.system
         problem = self._installed[scenario]
-        if chosen is None:
-            return problem
-        return at_capacity(system, problem, in_scenario(system.capacity(chosen), scenario))
+        if request.chosen is not None:
+            capacity = in_scenario(system.capacity(request.chosen), scenario)
+            problem = at_capacity(system, problem, capacity)
+        cost = problem.columns.cost + system.violation * request.penalty / system.price_scale
+        return problem._replace(columns=problem.columns._replace(cost=cost))
 
     def _problem(self, request: Request, scenario: int, stop: Bools) -> Problem:
-        """A scenario at the request's capacities and penalty, with a schedule for its storage.
+        """The `_unscheduled` problem with a schedule for its storage.
 
         The first thread to ask for it plans the schedule, and the others wait.
         """
@@ -183,9 +186,7 @@ class Dispatcher:
         with self._lock:
             if scenario in self._last_problem and self._last_problem[scenario][0] == key:
                 return self._last_problem[scenario][1]
-            problem = self._at_capacity(scenario, request.chosen)
-            cost = problem.columns.cost + system.violation * request.penalty / system.price_scale
-            problem = problem._replace(columns=problem.columns._replace(cost=cost))
+            problem = self._unscheduled(request, scenario)
             if problem.storage.built.any():
                 chains = self._chains[scenario]
                 problem = with_schedule(system, scenario, problem, chains, self._most_bytes, stop)

@@ -9,6 +9,7 @@ from tqdm.auto import tqdm
 
 from pypsa_srpm.arrays import Bools, Floats, Ints, Profile
 from pypsa_srpm.dispatch.dispatcher import Dispatcher, Request, Task
+from pypsa_srpm.dispatch.fallback import STEEP
 from pypsa_srpm.dispatch.workers import Workers
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.formulation.outcome import Outcome, concatenate
@@ -109,9 +110,14 @@ class Engine:
         tasks = tasks or [Task(0, np.zeros(0, np.int64), requested)]
         return concatenate(list(self.workers.run(self.dispatcher, request, tasks)))
 
-    def price_unbuilt(self, outcome: Outcome, chosen: Floats | None) -> Outcome:
-        """Give unbuilt storage its earnings in a sorted outcome that was priced elsewhere."""
-        return self.dispatcher.price_unbuilt(outcome, chosen, self.sampling.system.priced_assets)
+    def price_storage(
+        self, outcome: Outcome, chosen: Floats | None, penalty: float | None
+    ) -> Outcome:
+        """Apply `Dispatcher.price_storage` to a sorted outcome that was priced elsewhere."""
+        penalty = penalty or STEEP * self.sampling.system.price_scale
+        return self.dispatcher.price_storage(
+            Request(self.sampling.samples, penalty, chosen), outcome
+        )
 
     def _split_samples(self, samples: Ints) -> list[Ints]:
         """Split samples into tasks. It ignores the workers, so results do not vary with them."""

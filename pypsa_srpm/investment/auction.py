@@ -68,7 +68,7 @@ def extensive(
             f"The auction is feasible, but not with {cap}any constraints of extra_functionality."
         ) from None
     chosen = snap_to_limits(engine.sampling.system, solved.chosen)
-    outcome = engine.price_unbuilt(solved.outcome, chosen)
+    outcome = engine.price_storage(solved.outcome, chosen, penalty)
     return Cleared(chosen, outcome, solved.objective, 0.0, solved.adder, at_voll=not solved.adder)
 
 

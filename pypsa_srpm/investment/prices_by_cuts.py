@@ -39,7 +39,8 @@ def price_by_cuts(benders: Benders, plan: Plan, first_stage_cost: float) -> Clea
         raise broken_limits(sampling, outcome)
     if cap:
         cap.refuse_unmet(plan.dispatches)
-    outcome = subproblem.engine.price_unbuilt(_mix_prices(sampling, outcome, parts), plan.chosen)
+    outcome = _mix_prices(sampling, outcome, parts)
+    outcome = subproblem.engine.price_storage(outcome, plan.chosen, benders.penalty)
 
     objective = first_stage_cost + outcome.expected_cost(sampling)
     gap = max(objective - plan.bound, 0.0) / max(abs(plan.bound), sampling.system.price_scale)

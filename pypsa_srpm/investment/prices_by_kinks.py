@@ -14,7 +14,7 @@ import numpy as np
 from pypsa_srpm.arrays import Floats, Ints
 from pypsa_srpm.dispatch.dispatcher import Request
 from pypsa_srpm.dispatch.engine import Engine
-from pypsa_srpm.dispatch.unbuilt import unbuilt_storage
+from pypsa_srpm.dispatch.storage_prices import unbuilt_storage
 from pypsa_srpm.errors import SolverError
 from pypsa_srpm.formulation import reference
 from pypsa_srpm.formulation.capacities import Capacities
@@ -58,7 +58,7 @@ def price_by_kinks(
         formulation = Formulation(capacities, sampling, kinked.states, penalty)
         formulation.define_flow_limits(kinked.binding.state, kinked.binding.flowgate)
         solved = reference.solve_prices(formulation, solver)
-        prices = engine.price_unbuilt(solved.outcome, chosen)
+        prices = engine.price_storage(solved.outcome, chosen, penalty)
         if system.reservoirs:
             # Now that tight states have a price, their dispatch is shared out too.
             shared = engine.solve(request, kinked.states, np.abs(prices.lsrp).max(axis=1) > 0)

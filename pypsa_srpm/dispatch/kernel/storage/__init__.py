@@ -10,5 +10,5 @@ snapshots goes into a program: those that screening cannot clear, and their neig
     warm_start          its first basis
     dispatch_ties, price_ties, records
     greedy, schedule    a first schedule, and how a solved window improves it
-    unbuilt             what the first MW of storage without capacity would earn
+    price_taker         what a MW of storage earns at given LSRPs
 """

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pypsa_srpm.arrays import Floats
 from pypsa_srpm.dispatch.kernel.candidate import (
     FLOWGATES_AT_ONCE,
     Candidate,
@@ -102,6 +103,7 @@ def add_flowgate(
         return -1
     ptdf = rows.ptdf[k]
     constant = rows.shift_flow[k] = flowgate_ptdf(problem, topology, g, t, ptdf)
+    _centre_idle_islands(window, topology, step, ptdf)
     find_injections(problem, t, candidate.x, integer(0), candidate)
     for b in range(len(ptdf)):
         constant += ptdf[b] * candidate.injection[b]
@@ -120,6 +122,27 @@ def add_flowgate(
     rows.head[step] = k
     rows.length[0] = k + 1
     return row
+
+
+@compiled
+def _centre_idle_islands(window: Window, topology: Topology, step: int, ptdf: Floats) -> None:
+    """Shift a PTDF to a mean of zero in each island that has no balance row.
+
+    Such an island has no dual to take up the PTDF's arbitrary level, which would become its price.
+    No flow changes, as its injections add up to zero.
+    """
+    island = topology.island
+    for b in range(len(ptdf)):
+        if window.balance_row[step, b] < 0 and ptdf[b] != 0:
+            total = 0.0
+            size = 0
+            for other in range(len(ptdf)):
+                if island[other] == island[b]:
+                    total += ptdf[other]
+                    size += 1
+            for other in range(len(ptdf)):
+                if island[other] == island[b]:
+                    ptdf[other] -= total / size
 
 
 @compiled

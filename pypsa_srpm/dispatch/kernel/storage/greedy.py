@@ -98,9 +98,10 @@ def _plan_powers(
         return False
     assign(scheduled, state.lp.x, operating)
     assign(last_solution, state.lp.x, operating)
-    for k, i in enumerate(range(topology.islands, state.lp.counts[ROWS])):
-        if k < problem.schedule.flowgates.shape[1]:
-            problem.schedule.flowgates[t, k] = state.flowgate[i]
+    flowgates = problem.schedule.flowgates[t]
+    for k in range(len(flowgates)):
+        row = topology.islands + k
+        flowgates[k] = state.flowgate[row] if row < state.lp.counts[ROWS] else -1
     return unserved(problem, state.lp.x) <= PRIMAL_TOL
 
 

@@ -47,6 +47,8 @@ def _keep_basis(problem: Problem, window: Window, step: int) -> None:
                 basic[first_slack + count] = slack_is_basic
                 count += 1
             k = rows.next[k]
+    for k in range(count, len(flowgates)):
+        flowgates[k] = -1
 
 
 @compiled
