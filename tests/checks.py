@@ -19,12 +19,12 @@ def close_to(expected):
     return pytest.approx(expected, rel=1e-6, abs=1e-4)
 
 
-def assert_agree(actual, expected):
+def assert_agree(actual, expected, *, dispatch=True):
     """Two results give the same answers, in whatever order they list the components."""
     assert actual.objective == close_to(expected.objective)
     for name in ("lsrp", "metrics", "resources", "loads", "buses", "flowgates", "settlement"):
         _assert_tables_agree(getattr(actual, name), getattr(expected, name), name)
-    for name in ("weight", "shed", "lsrp", "dispatch"):
+    for name in ["weight", "shed", "lsrp"] + ["dispatch"] * dispatch:
         _assert_tables_agree(getattr(actual.states, name), getattr(expected.states, name), name)
 
 

@@ -2,13 +2,13 @@
 
 Read in this order:
 
-    assess       one pass over the samples at the installed capacities
-    engine       splits the samples into tasks, and joins their outcomes
-    workers      runs the tasks
-    dispatcher   runs one task on the kernel, and reads its rows into an `Outcome`
-    kernel/      screens out the states that shed nothing, and solves the rest; compiled
-    fallback     solves in linopy what the kernel fails on
-    schedule     plans storage once, so that a sample seldom needs a program of the whole horizon
+    assess          one pass over the samples at the installed capacities
+    engine          splits the samples into tasks, and joins their outcomes
+    workers         runs the tasks
+    dispatcher      runs one task on the kernel, and reads its rows into an `Outcome`
+    kernel/         screens out the states that shed nothing, and solves the rest; compiled
+    fallback        solves in linopy what the kernel fails on
+    schedule        plans storage once, so a sample seldom needs a program of the whole horizon
     storage_prices  the RCP of storage, where the duals leave it open
 
 A state is *short* if it sheds load. A *block* is the states that must be solved as one program:

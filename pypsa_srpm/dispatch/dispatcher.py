@@ -27,6 +27,8 @@ from pypsa_srpm.outages.chains import Chains
 from pypsa_srpm.outages.sampling import Sampling, States
 from pypsa_srpm.system.system import NEGLIGIBLE
 
+_LEAST_PRICE = 1e-8  # of the highest VOLL. The tie rule leaves rounding of up to a tenth of this
+
 
 @dataclass(frozen=True)
 class Request:
@@ -212,7 +214,7 @@ class Dispatcher:
         sample, snapshot, status = states[:, : Field.COST].astype(np.int64).T
         ends = np.cumsum([len(self._priced_assets(request)), len(system.buses)])
         earnings, lsrp, x = np.split(states[:, Field.EARNINGS :], ends, axis=1)
-        lsrp[np.abs(lsrp) < 1e-10] = 0
+        lsrp[np.abs(lsrp) < _LEAST_PRICE] = 0
         lsrp *= scale
         earnings *= scale
         row, flowgate = rows.flowgates[:, :2].astype(np.int64).T

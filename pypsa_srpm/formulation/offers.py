@@ -1,13 +1,11 @@
 """Chooses among optimal capacities, so that tied offers share pro rata."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.optimize import nnls
 
 from pypsa_srpm.arrays import Floats, Ints
-from pypsa_srpm.lp.highs import Highs
 from pypsa_srpm.lp.program import Program
+from pypsa_srpm.lp.ties import Vertices
 from pypsa_srpm.system.system import NEGLIGIBLE, System
 
 
@@ -22,11 +20,14 @@ def share_offers(system: System, face: Program, columns: Ints, x: Floats) -> Flo
     root = maximum.clip(NEGLIGIBLE, max(largest, 1)) ** -0.5
     if (face.lower[columns] == face.upper[columns]).all():
         return x
-    highs = Highs(replace(face, cost=np.zeros(len(x))))
+    search = Vertices(face, x)
+    cost = np.zeros(len(x))
     vertices = [x]
     while (slope := root**2 * x[columns]).any():
-        highs.set_cost(columns, slope / slope.max())
-        vertex = highs.solve().x
+        cost[columns] = slope / slope.max()
+        if not (best := search.best(cost)):
+            break
+        vertex = best.x
         gain = slope @ (x - vertex)[columns] / slope.max()
         known = any(np.abs(vertex - v)[columns].max() < NEGLIGIBLE for v in vertices)
         if gain < NEGLIGIBLE or known:

@@ -10,10 +10,9 @@ from pypsa_srpm.formulation.model import EUE_LIMIT, Formulation
 from pypsa_srpm.formulation.offers import share_offers
 from pypsa_srpm.formulation.outcome import Outcome
 from pypsa_srpm.formulation.reading import Reader
-from pypsa_srpm.lp.highs import Highs
 from pypsa_srpm.lp.least_norm import least_norm_point
 from pypsa_srpm.lp.program import Solution, Solver
-from pypsa_srpm.lp.ties import least_norm_duals, optimal_face
+from pypsa_srpm.lp.ties import Vertices, least_norm_duals, optimal_face
 from pypsa_srpm.outages.sampling import Sampling, States
 from pypsa_srpm.system.system import NEGLIGIBLE
 from pypsa_srpm.system.variables import Kind
@@ -120,10 +119,9 @@ def _break_dispatch_ties(reader: Reader, solution: Solution, duals: Floats) -> F
         shedding = reader.columns[:, reader.has_cost]
         cost = np.zeros(len(x))
         cost[shedding] = face.cost[shedding] * snapshots_left[:, None]
-        face = replace(face, cost=cost)
-        latest = Highs(face).solve()
-        x = latest.x
-        face = optimal_face(face, latest, cost_scale)
+        if latest := Vertices(face, x).best(cost):
+            x = latest.x
+            face = optimal_face(replace(face, cost=cost), latest, cost_scale)
 
     # The least sum of x² / bound shares pro rata, wherever the grid allows.
     pro_rata = parameters.weight[:, None] / reader.largest_bounds(x).clip(min=NEGLIGIBLE)

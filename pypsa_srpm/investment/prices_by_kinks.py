@@ -70,11 +70,22 @@ def price_by_kinks(
     else:
         flat = Flattened(capacities.model)
         lower += float(flat.program.cost @ flat.solve(solver).x)
-    gap = abs(upper - lower) / max(abs(upper), system.price_scale)
-    if gap > _MAX_GAP:
-        raise SolverError(f"The auction's optimum could not be proven: the gap is {gap:.2g}.")
     outcome = replace(concatenate([smooth, kinked]), effort=short.effort)
+    scale = max(abs(upper), system.price_scale)
+    gap = abs(upper - lower) / scale
+    if gap > _MAX_GAP + _worth_of_tolerance(sampling, outcome) / scale:
+        raise SolverError(f"The auction's optimum could not be proven: the gap is {gap:.2g}.")
     return Cleared(chosen, outcome.in_order(sampling), upper, gap)
+
+
+def _worth_of_tolerance(sampling: Sampling, outcome: Outcome) -> float:
+    """What a solver gains by passing each flow limit by its tolerance.
+
+    That is much where a line in a loop has dust for a rating, and so a very high price.
+    """
+    binding = outcome.binding
+    weight = sampling.weight(outcome.states)[binding.state]
+    return float(weight @ np.abs(binding.price)) * NEGLIGIBLE / 10
 
 
 def _kinked_states(engine: Engine, cuts: Cuts, request: Request, short: Outcome) -> States:

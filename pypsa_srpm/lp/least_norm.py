@@ -30,7 +30,7 @@ def least_norm_point(
     those with a weight) and those that rows connect to them may move away from it.
     """
     x = start.clip(region.lower, region.upper)
-    steps = _presolve(_shift_origin(region, x))
+    steps = _presolve(shift_origin(region, x))
     free = _connected_columns(steps, weight > 0 if wanted is None else wanted)
     if not (weight[free] > 0).any():
         return x
@@ -57,7 +57,15 @@ def least_norm_point(
     return x.clip(region.lower, region.upper)
 
 
-def _shift_origin(region: Program, start: Floats) -> Program:
+def notify_unbroken_tie(cause: object) -> None:
+    """Say that a tie rule has failed, and that the solver's own optimum stands."""
+    notify(
+        f"A tie could not be shared out ({cause}). The result is optimal, but which of the optima "
+        "it shows may depend on the order of the components."
+    )
+
+
+def shift_origin(region: Program, start: Floats) -> Program:
     """Restate a region in steps from `start`, widened so that a step of zero is feasible."""
     activity = region.matrix @ start
     equality = region.row_lower == region.row_upper
@@ -124,10 +132,7 @@ def _minimise(
     nearly_solved = info.primal_res < 1e-7 and info.dual_res < 1e-6 and info.mu < 1e-7
     if status == piqp.PIQP_SOLVED or nearly_solved:
         return np.array(solver.result.x)
-    notify(
-        f"A tie could not be shared out ({status.name}). The result is optimal, but which of "
-        "the optima it shows may depend on the order of the components."
-    )
+    notify_unbroken_tie(status.name)
     return np.zeros(len(cost))
 
 

@@ -1,13 +1,16 @@
 """Tools for breaking ties: the set of optimal points, and the least of the optimal duals."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
 from pypsa_srpm.arrays import Floats
-from pypsa_srpm.lp.least_norm import least_norm_point
-from pypsa_srpm.lp.program import Program, Solution
+from pypsa_srpm.errors import SolverError
+from pypsa_srpm.lp.highs import Highs
+from pypsa_srpm.lp.least_norm import least_norm_point, notify_unbroken_tie, shift_origin
+from pypsa_srpm.lp.program import NoSolutionError, Program, Solution
 
 # A bound counts as active within this distance.
 _ACTIVE = 5e-7
@@ -31,6 +34,29 @@ def optimal_face(program: Program, solution: Solution, cost_scale: float) -> Pro
         row_lower=np.where(fixed_rows, activity, program.row_lower),
         row_upper=np.where(fixed_rows, activity, program.row_upper),
     )
+
+
+class Vertices:
+    """Minimises one cost after another over an optimal face, which holds the point `start`.
+
+    A face is thin, and rounding can make it look empty. So it is stated in steps from `start`,
+    which makes a step of zero feasible exactly.
+    """
+
+    def __init__(self, face: Program, start: Floats) -> None:
+        self._start = start.clip(face.lower, face.upper)
+        self._highs = Highs(shift_origin(face, self._start))
+
+    def best(self, cost: Floats) -> Solution | None:
+        """The vertex of least cost, or None, with a notice, if HiGHS finds none."""
+        self._highs.set_cost(np.arange(len(cost)), cost)
+        for presolve in ("choose", "off"):
+            self._highs.set_options({"presolve": presolve})
+            with suppress(NoSolutionError, SolverError):
+                step = self._highs.solve()
+                return replace(step, x=self._start + step.x)
+        notify_unbroken_tie("HiGHS failed on the optimal face")
+        return None
 
 
 def least_norm_duals(program: Program, solution: Solution, weight: Floats, scale: float) -> Floats:

@@ -17,7 +17,7 @@ from pypsa_srpm.system.system import NEGLIGIBLE, Offers
 from pypsa_srpm.system.variables import UNSERVED, Kind
 
 # Times the highest VOLL. A limit with a smaller price does not count as binding.
-PRICE_TOLERANCE = 1e-9
+PRICE_TOLERANCE = 1e-7
 
 
 class Settlement:

@@ -74,6 +74,38 @@ def test_a_level_that_cannot_be_reached_is_named(call):
     assert solve(n, call, penalty=100).violations["energy"].sum() == close_to(3)
 
 
+@by_every_call
+def test_a_penalty_makes_no_energy_and_no_room(call):
+    n = hourly([5, 15, 5, 15])
+    n.add("StorageUnit", "battery", bus="bus", p_nom=5, max_hours=0.2, state_of_charge_initial=0.1)
+    result = solve(n, call, penalty=VOLL / 10)
+    assert result.metrics.loc["eue", "value"] == close_to(2 * (5 - 1))
+    assert result.violations.empty
+
+
+@by_both_methods
+@pytest.mark.parametrize(("penalty", "used"), [(10, 20), (VOLL, 12)])
+def test_a_minimum_level_gives_way_down_to_empty_if_that_is_cheaper(method, penalty, used):
+    """The last 8 MWh are missed for 41 hours, until there is power to spare again."""
+    n = hourly([0] * 30 + [40] + [10] * 40 + [0] * 30)
+    n.add("Store", "tank", bus="bus", e_nom=20, e_initial=20, e_min_pu=0.4)
+    result = solve(n, method, penalty=penalty)
+    assert result.metrics.loc["eue", "value"] == close_to(30 - used)
+    assert result.objective == close_to((30 - used) * VOLL + (used - 12) * 41 * penalty)
+    # Of one more MWh, 0.4 are kept or paid for.
+    assert result.rcp["Store", "tank"] == close_to(VOLL - 0.4 * min(VOLL, 41 * penalty))
+
+
+@by_every_call
+@pytest.mark.parametrize(("p_nom", "rcp"), [(0, 3 * VOLL), (4, 0), (2, 3 * VOLL)])
+def test_storage_with_given_energy_is_paid_for_its_next_mw(call, p_nom, rcp):
+    """At 4 MW the inflow and the turbine are exhausted together, so one more MW adds nothing."""
+    n = hourly([30, 30, 30])
+    n.add("StorageUnit", "lake", bus="bus", p_nom=p_nom, p_min_pu=0, inflow=4)
+    lake = solve(n, call).resources.loc["StorageUnit", "lake"]
+    assert lake[["rcp", "receipts"]].tolist() == close_to([rcp, 3 * p_nom * VOLL])
+
+
 @pytest.mark.parametrize(
     ("component", "attribute", "value"),
     [
