@@ -329,6 +329,27 @@ class SrpmAccessor:
 
         add_flowgate(self._n, name, branches, limit, reverse_limit)
 
+    def add_common_outage(
+        self,
+        name: str,
+        members: Iterable[tuple[str, str] | str],
+        forced_outage_rate: float | Sequence[float] | pd.Series,
+        mttr: float = 0.0,
+    ) -> None:
+        """Add an event that takes several components out at once, on top of their own outages.
+
+        Args:
+            name: The event's name among `n.global_constraints`, where it is kept.
+            members: Pairs of (component, name), or names that only one component has. A bus
+                stands for all that is connected to it, which leaves its loads cut off.
+            forced_outage_rate: The probability that the event holds: one number, or one for each
+                snapshot.
+            mttr: The hours that it lasts on average. At 0, each snapshot is drawn on its own.
+        """
+        from pypsa_srpm.calls.editing import add_common_outage
+
+        add_common_outage(self._n, name, members, forced_outage_rate, mttr)
+
     def add_demand_response(
         self,
         name: str,

@@ -43,6 +43,8 @@ nav:
       - rts-gmlc.md
       - network-files.md
       - tables.md
+      - outages.md
+      - maintenance.md
       - typical-outages.md
       - with-pypsa.md
   - Operating market:

@@ -44,6 +44,9 @@ def collect_result(
             "tolerance": options.tolerance,
         },
     )
+    if sampling.system.outages.rate.shape[1] > 1:
+        # Results of format 1 lack this, which tells `explain` to draw such rates as they did.
+        result = replace(result, run={**result.run, "varying_rates": "drawn by event"})
     if sampling.system.reservoirs:
         result = _with_effort(result, sampling, cleared.outcome.effort)
     if investment is None:

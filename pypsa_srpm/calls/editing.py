@@ -1,7 +1,7 @@
-"""Adds inputs to a network: flowgates, demand response and steps of VOLL."""
+"""Adds inputs to a network: flowgates, common outages, demand response and steps of VOLL."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,7 +11,8 @@ import pypsa
 from pypsa_srpm.arrays import Floats, Profile, compact
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.system.attributes import AMOUNT, FINITE, LIMIT, SHARE, Rule
-from pypsa_srpm.system.read.table import FLOWGATE, Table
+from pypsa_srpm.system.read.common_outages import MEMBERS
+from pypsa_srpm.system.read.table import COMMON_OUTAGE_TYPE, FLOWGATE, Table
 from pypsa_srpm.validation import positive
 
 _BRANCHES = ("Line", "Transformer", "Link")
@@ -30,7 +31,7 @@ def add_flowgate(
     if not isinstance(branches, Mapping) or not branches:
         raise InputError(f"Flowgate {name!r} needs branches: a mapping from names to weights.")
     terms = [
-        [*_find_branch(n, key), _number(n, f"The weight of {key!r}", weight, FINITE)]
+        [*_find(n, key, _BRANCHES), _number(n, f"The weight of {key!r}", weight, FINITE)]
         for key, weight in branches.items()
     ]
     forward = _profile(n, "limit", limit, LIMIT)
@@ -40,6 +41,21 @@ def add_flowgate(
     n.add("GlobalConstraint", name, type=FLOWGATE, sense="<=", branches=json.dumps(terms))
     _set_attribute(n, "GlobalConstraint", name, "flow_max", forward)
     _set_attribute(n, "GlobalConstraint", name, "flow_min", -reverse)
+
+
+def add_common_outage(
+    n: pypsa.Network, name: str, members: Iterable[Any], forced_outage_rate: Varying, mttr: float
+) -> None:
+    """Store a common outage as a global constraint, as a flowgate is."""
+    _check_names_free(n, "GlobalConstraint", [name])
+    if isinstance(members, str) or not isinstance(members, Iterable) or not (keys := list(members)):
+        raise InputError(f"The common outage {name!r} needs members: a list of (component, name).")
+    found = list(dict.fromkeys(_find(n, key, MEMBERS) for key in keys))
+    rate = _profile(n, "forced_outage_rate", forced_outage_rate, SHARE)
+    hours = _number(n, "mttr", mttr, AMOUNT)
+    n.add("GlobalConstraint", name, type=COMMON_OUTAGE_TYPE, sense="<=", members=json.dumps(found))
+    _set_attribute(n, "GlobalConstraint", name, "forced_outage_rate", rate)
+    _set_attribute(n, "GlobalConstraint", name, "mttr", np.full((1, 1, 1), hours))
 
 
 def add_demand_response(
@@ -169,13 +185,16 @@ def _check_names_free(n: pypsa.Network, component: str, names: list[str]) -> Non
             )
 
 
-def _find_branch(n: pypsa.Network, key: Any) -> tuple[str, str]:
-    """Find the (component, name) of a branch that is given by that pair or by its name."""
-    kinds = [key[0]] if isinstance(key, tuple) else _BRANCHES
-    name = key[-1] if isinstance(key, tuple) else key
-    found = [kind for kind in kinds if kind in _BRANCHES and name in _names(n, kind)]
+def _find(n: pypsa.Network, key: Any, components: Sequence[str]) -> tuple[str, str]:
+    """Find one of some `components`, given by its (component, name) or by its name alone."""
+    is_pair = isinstance(key, tuple | list) and len(key) == 2
+    kinds = [key[0]] if is_pair else components
+    name = str(key[-1] if is_pair else key)
+    found = [kind for kind in kinds if kind in components and name in _names(n, kind)]
     if not found:
-        raise InputError(f"The network has no Line, Transformer or Link {key!r}.")
+        raise InputError(
+            f"The network has no {', '.join(components[:-1])} or {components[-1]} {key!r}."
+        )
     if len(found) > 1:
         raise InputError(f"{key!r} names a {' and a '.join(found)}. Write {(found[0], name)}.")
     return found[0], name

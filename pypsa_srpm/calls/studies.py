@@ -1,6 +1,7 @@
 """`n.srpm.elcc` and `n.srpm.explain`. Neither changes the network."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -103,7 +104,7 @@ def explain(n: pypsa.Network, result: Result, bus: str) -> explanation.Explanati
     run = result.run
     with silenced():
         sampling = read_sampling(n, run["samples"], run["seed"], 1.0, run.get("capacity", "auto"))
-    return explanation.explain(sampling, result, bus)
+    return explanation.explain(replace(sampling, by_event="varying_rates" in run), result, bus)
 
 
 def _same(stored: Any, own: Any) -> bool:

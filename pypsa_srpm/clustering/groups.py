@@ -89,7 +89,7 @@ class Groups:
         if series is None or series.empty:
             return np.asarray(values)
         varying = series.reindex(columns=static.index).to_numpy(float)
-        return np.where(np.isnan(varying), values, varying)
+        return np.asarray(np.where(np.isnan(varying), values, varying))
 
     def write(self, attribute: str, values: Floats, where: Bools) -> None:
         """Set an attribute of some new components, unless the user has a strategy for it."""

@@ -190,8 +190,7 @@ class Dispatcher:
                 return self._last_problem[scenario][1]
             problem = self._unscheduled(request, scenario)
             if problem.storage.built.any():
-                chains = self._chains[scenario]
-                problem = with_schedule(system, scenario, problem, chains, self._most_bytes, stop)
+                problem = with_schedule(system, scenario, problem, self._most_bytes, stop)
             if not stop[0]:
                 self._last_problem[scenario] = key, problem
             return problem

@@ -17,7 +17,7 @@ from pypsa_srpm.dispatch.kernel.with_storage import (
     PLAN_OPTIMAL,
     dispatch_with_storage,
 )
-from pypsa_srpm.outages.chains import Chains
+from pypsa_srpm.outages.from_system import build_chains
 from pypsa_srpm.system.system import System
 from pypsa_srpm.system.variables import FAILING, Kind
 
@@ -31,21 +31,22 @@ _MOST_FLOWGATES = 12  # that are remembered for each snapshot
 
 
 def with_schedule(
-    system: System, scenario: int, problem: Problem, chains: Chains, most_bytes: int, stop: Bools
+    system: System, scenario: int, problem: Problem, most_bytes: int, stop: Bools
 ) -> Problem:
     """The problem with a schedule for its storage. No program takes more than `most_bytes`."""
     snapshots = len(problem.weight)
     flowgates = min(len(problem.flowgates.asset), _MOST_FLOWGATES)
     # In the made-up sample only the branches fail that are sure to, and demand is high.
-    surely_out = np.floor(chains.rate) * (chains.asset >= system.assets.first_branch)
-    homogeneous = (surely_out == surely_out[0]).all(axis=0)
-    sure_outages = chains._replace(rate=surely_out, homogeneous=homogeneous)
+    outages = system.outages
+    branches = outages.asset[outages.asset >= system.assets.first_branch]
+    known = outages.of_assets(branches).known(system.assets.first_branch)
+    sure_outages = build_chains(system, known, scenario, seed=0)
     demand_factors = 1 + in_scenario(system.loads.std, scenario)[None]
 
     def plan(deviations: float, purpose: int) -> tuple[Schedule, int]:
         """A schedule, and the number of snapshots that its program took."""
         schedule = blank_schedule(problem.columns, snapshots, flowgates, len(system.reservoirs))
-        available = _derated_supply(system, problem.capacity, chains, deviations)
+        available = _derated_supply(system, scenario, problem.capacity, deviations)
         derated = _derate(problem, available)._replace(schedule=schedule)
         samples = np.zeros(1, np.int64)
         requested = np.zeros((0, 3), np.int64)
@@ -66,19 +67,20 @@ def with_schedule(
     spill = problem.storage.spill[can_spill]
     schedule.spilled[can_spill] = -(problem.columns.level_gain[:, spill] * schedule.x[:, spill]).T
     # The dispatch is one for the intact grid and the planned demand, so only there is it a proof.
-    schedule.served[:] &= ~surely_out.any(axis=1)
+    schedule.served[:] &= ~in_scenario(known.rate, scenario).any(axis=1)
     if (demand_factors == 1).all():
-        schedule = _with_reserve(problem, schedule, np.isin(problem.columns.owner, chains.asset))
+        schedule = _with_reserve(problem, schedule, np.isin(problem.columns.owner, outages.asset))
     return problem._replace(schedule=schedule)
 
 
-def _derated_supply(system: System, capacity: Floats, chains: Chains, deviations: float) -> Floats:
+def _derated_supply(system: System, scenario: int, capacity: Floats, deviations: float) -> Floats:
     """Snapshots (or one) x assets: availability, so many standard deviations below its mean."""
     assets = system.assets
-    not_branch = chains.asset < assets.first_branch
-    asset = chains.asset[not_branch]
-    rate = chains.rate[:, not_branch]
-    std = np.sqrt(rate * (1 - rate) / chains.units[not_branch])
+    outages = system.outages
+    outages = outages.of_assets(outages.asset[outages.asset < assets.first_branch])
+    asset = outages.asset
+    loss, variance = (in_scenario(part, scenario) for part in outages.forced_loss())
+    std = np.sqrt(variance)
     # The generators of an island back each other up, so each bears only its part of the deviation
     # of their sum. Storage and links must keep to their own schedule.
     is_generator = (asset < assets.first_link) & ~np.isin(asset, system.reservoirs.asset)
@@ -86,8 +88,10 @@ def _derated_supply(system: System, capacity: Floats, chains: Chains, deviations
     own_mw = std * capacity[asset] * is_generator
     island_mw = np.sqrt(np.bincount(island, (own_mw**2).mean(axis=0)))[island]
     std = std * np.divide(own_mw, island_mw, out=np.ones_like(own_mw), where=own_mw > 0)
-    available = np.ones((len(rate), len(capacity)))
-    available[:, asset] = np.maximum(1 - rate - deviations * std, (1 - rate) / 2)
+    in_service = 1 - in_scenario(outages.planned, scenario) * ~outages.given
+    shares = in_service * np.maximum(1 - loss - deviations * std, (1 - loss) / 2)
+    available = np.ones((len(shares), len(capacity)))
+    available[:, asset] = shares
     return available
 
 

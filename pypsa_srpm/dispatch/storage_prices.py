@@ -13,6 +13,7 @@ from pypsa_srpm.dispatch.kernel.problem import Problem
 from pypsa_srpm.dispatch.kernel.storage.price_taker import price_taker_earnings
 from pypsa_srpm.formulation.outcome import Outcome
 from pypsa_srpm.outages.chains import Chains
+from pypsa_srpm.outages.from_system import of_assets
 from pypsa_srpm.system.system import NEGLIGIBLE, System
 
 # The next MW is priced this far above the capacity: past a solver's dust, and before any real kink.
@@ -61,7 +62,7 @@ def next_mw_earnings(
 
     reservoirs = np.searchsorted(problem.storage.asset, assets)
     earnings = price_taker_earnings(
-        problem, chains.of_assets(assets), reservoirs, sample, snapshot, lsrp, needed
+        problem, of_assets(chains, assets), reservoirs, sample, snapshot, lsrp, needed
     )
     weight = system.horizon.weight
     credited = np.zeros((len(outcome), len(assets)))

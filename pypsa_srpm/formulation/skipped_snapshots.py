@@ -5,13 +5,12 @@ it began with plus all that it could charge. That relaxes the program, and is ex
 snapshots have no price.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from pypsa_srpm.arrays import Bools, Floats, Ints
 from pypsa_srpm.outages.sampling import Sampling, States
-from pypsa_srpm.system.system import Outages
 from pypsa_srpm.system.variables import Kind
 
 
@@ -47,22 +46,14 @@ def find_predecessors(sampling: Sampling, states: States, reservoirs: Ints) -> P
         gain_per_unit=np.zeros(previous.shape),
     )
 
-    sampling = _with_outages_of(sampling, sampling.system.reservoirs.asset[reservoirs])
+    # This saves drawing all other assets in every snapshot.
+    sampling = sampling.with_outages_of(sampling.system.reservoirs.asset[reservoirs])
     block = sampling.block_numbers(states)
     for number in np.unique(block[predecessors.is_skipped.any(axis=1)]):
         rows = np.arange(*np.searchsorted(block, [number, number + 1]))
         for column, reservoir in enumerate(reservoirs):
             _accumulate_skipped(sampling, states, rows, reservoir, predecessors, column)
     return predecessors
-
-
-def _with_outages_of(sampling: Sampling, assets: Ints) -> Sampling:
-    """Keep only some assets' outages, which saves drawing all others in every snapshot."""
-    outages = sampling.system.outages
-    own = np.isin(outages.asset, assets)
-    profiles = outages.rate, outages.mttr, outages.units
-    kept = Outages(outages.asset[own], *(profile[..., own] for profile in profiles))
-    return replace(sampling, system=replace(sampling.system, outages=kept))
 
 
 def _accumulate_skipped(

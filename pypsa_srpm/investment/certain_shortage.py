@@ -110,10 +110,9 @@ def _as_in_operation(system: System) -> System:
     rows = {
         n: getattr(flowgates, n)[own] for n in ("weights", "on_links", "outage", "asset", "limit")
     }
-    known = np.floor(outages.rate) * (outages.asset >= system.assets.first_branch)
     return replace(
         system,
         flowgates=replace(flowgates, **rows),
-        outages=replace(outages, rate=known),
+        outages=outages.known(system.assets.first_branch),
         loads=replace(system.loads, std=0 * system.loads.std),
     )

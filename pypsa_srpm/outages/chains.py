@@ -1,73 +1,77 @@
-"""Draws the failures and repairs of one sample, as a Markov chain for each unit.
+"""Draws one sample's events: the changes in what is available of each asset.
 
-Each unit holds a uniform random number, and is down while that number lies below its forced
-outage rate q. In a snapshot of h hours the number is drawn afresh with probability
-h / (mttr (1 - q)). So a unit is down with probability q in every snapshot, also where q varies,
-and at a constant q this is the usual two-state Markov chain with outages of mttr hours.
+An asset has equal units. Each is down or derated by processes of its own. Maintenance takes whole
+units away, from the last, and a common cause takes all. A user's history is a share of the whole.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pypsa_srpm.arrays import Bools, Floats, Ints
-from pypsa_srpm.jit.decorators import allocating, compiled, entry_point
-from pypsa_srpm.outages.random_numbers import substream, uniform
+from pypsa_srpm.jit.decorators import allocating, compiled, entry_point, integer
+from pypsa_srpm.outages.processes import Processes, draw_switches
+from pypsa_srpm.outages.random_numbers import substream
+from pypsa_srpm.system.outages import Steps
 
-# The fields of an event, while events are collected.
-_SNAPSHOT, _CHAIN, _CHANGE = 0, 1, 2
+# Capacity is counted in integers, so many to a unit. Then losses and repairs cancel exactly.
+UNIT = 2**48
+# The kinds of process, and then what else an event can come from.
+FORCED, DERATED, COMMON, _KNOWN = 0, 1, 2, 3
+# The fields of an event, while events are collected. The source is 4 x the unit + the kind.
+_SNAPSHOT, _CHAIN, _SOURCE, _VALUE = 0, 1, 2, 3
+
+
+class Known(NamedTuple):
+    """Shares that are not drawn: those of `chain[i]` are the column `column[i]` of the steps."""
+
+    chain: Ints
+    column: Ints
+    steps: Steps  # by sample, or one row for all
 
 
 class Chains(NamedTuple):
-    """The Markov chains of one scenario, one for each asset that can be out."""
+    """The outages of one scenario, as compiled code sees them. A *chain* is one asset's."""
 
     asset: Ints
-    key: NDArray[np.uint64]  # of its random numbers, from the seed and the asset's name
     units: Ints
-    rate: Floats  # snapshots (or one) x chains: the forced outage rate
-    mttr: Floats  # hours
-    homogeneous: Bools  # the same in every snapshot, so a state's duration can be drawn at once
-    elapsed: Floats  # the hours of each snapshot
+    derated_pu: Floats
+    composite: Bools  # it has more than forced outages, so its events must be combined
+    processes: Processes
+    # By process:
+    chain: Ints
+    kind: Ints
+    planned: Known
+    given: Known
     expected_events: int  # room for this many is set aside
-
-    def of_assets(self, assets: Ints) -> "Chains":
-        """The chains of some assets. They draw the same events as before."""
-        kept = np.isin(self.asset, assets)
-        return self._replace(
-            asset=self.asset[kept],
-            key=self.key[kept],
-            units=self.units[kept],
-            rate=np.ascontiguousarray(self.rate[:, kept]),
-            mttr=self.mttr[kept],
-            homogeneous=self.homogeneous[kept],
-        )
 
 
 class Events(NamedTuple):
-    """Changes in the number of units that are down, in order of time. All start up."""
+    """Changes in what is available, in order of time. Before the first, all is."""
 
     snapshot: Ints
     chain: Ints
-    change: Ints  # 1 for a failure, -1 for a repair
+    change: Ints  # the capacity lost: UNIT for a unit's failure, and -UNIT for its repair
 
 
 @entry_point
 def availabilities(chains: Chains, sample: Ints, snapshot: Ints) -> Floats:
-    """States x chains: the share of units that is up, in states sorted by sample and snapshot."""
+    """States x chains: the share that is available, in states sorted by sample and snapshot."""
     shares = np.empty((len(sample), len(chains.asset)))
+    up = np.empty(len(chains.asset), np.int64)
     i = 0
     while i < len(sample):
         current = sample[i]
         events = draw_events(chains, current)
-        up = chains.units.copy()
+        for c in range(len(up)):
+            up[c] = chains.units[c] * UNIT
         e = 0
         while i < len(sample) and sample[i] == current:
             while e < len(events.chain) and events.snapshot[e] <= snapshot[i]:
                 up[events.chain[e]] -= events.change[e]
                 e += 1
             for c in range(len(up)):
-                shares[i, c] = up[c] / chains.units[c]
+                shares[i, c] = up[c] / (chains.units[c] * UNIT)
             i += 1
     return shares
 
@@ -75,67 +79,60 @@ def availabilities(chains: Chains, sample: Ints, snapshot: Ints) -> Floats:
 @allocating
 def draw_events(chains: Chains, sample: int) -> Events:
     """Draw the events of one sample, which starts in the steady state."""
-    found = np.empty((chains.expected_events, 3), np.int64)
-    count = _simulate(chains, sample, found)
+    horizon = len(chains.processes.elapsed)
+    switches = np.empty(horizon, np.int64)
+    found = np.empty((chains.expected_events, 4), np.int64)
+    count = _collect(chains, sample, switches, found)
     if count > len(found):
-        found = np.empty((count, 3), np.int64)
-        _simulate(chains, sample, found)
-    return _sort_by_snapshot(found[:count], len(chains.elapsed))
+        found = np.empty((count, 4), np.int64)
+        _collect(chains, sample, switches, found)
+    events, source = _sort_by_snapshot(found[:count], horizon)
+    for composite in chains.composite:
+        if composite:
+            return _combine(chains, events, source)
+    return events
 
 
 @compiled
-def _simulate(chains: Chains, sample: int, found: Ints) -> int:
-    """Write the events into `found` unit by unit, as far as they fit, and count them all."""
-    horizon = len(chains.elapsed)
-    count = 0
-    for c in range(len(chains.asset)):
-        rate, mttr = chains.rate[0, c], chains.mttr[c]
-        redraw = _redraw_probability(chains.elapsed[0], mttr, rate)
-        log_stay_up, log_stay_down = np.log1p(-redraw * rate), np.log1p(-redraw * (1 - rate))
-        for unit in range(chains.units[c]):
-            key = substream(substream(chains.key[c], sample), unit)
-            number = uniform(key, 0)
-            down = number < rate
-            was_down = False
-            durations = 0
-            t = 0
-            while t < horizon:
-                if down != was_down:
-                    if count < len(found):
-                        found[count, _SNAPSHOT] = t
-                        found[count, _CHAIN] = c
-                        found[count, _CHANGE] = 1 if down else -1
-                    count += 1
-                    was_down = down
-                if chains.homogeneous[c]:
-                    # The time to the next event has a geometric distribution.
-                    durations += 1
-                    log_stay = log_stay_down if down else log_stay_up
-                    length = np.log(uniform(key, durations)) / log_stay
-                    t += 1 + int(length) if 0 <= length < horizon else horizon
-                    down = not down
-                    continue
-                t += 1
-                if t < horizon:
-                    rate_now = chains.rate[min(t, len(chains.rate) - 1), c]
-                    redraw_now = _redraw_probability(chains.elapsed[t - 1], mttr, rate_now)
-                    drawn = uniform(key, t)
-                    if drawn < redraw_now:
-                        number = drawn / redraw_now
-                    down = number < rate_now
+def _collect(chains: Chains, sample: int, switches: Ints, found: Ints) -> int:
+    """Write the events into `found` process by process, as far as they fit, and count them all."""
+    count = integer(0)
+    for p, c in enumerate(chains.chain):
+        kind = chains.kind[p]
+        stream = substream(chains.processes.key[p], sample)
+        for unit in range(1 if kind == COMMON else chains.units[c]):
+            drawn = draw_switches(chains.processes, p, substream(stream, unit), switches)
+            for k in range(min(drawn, len(found) - count)):
+                _write(found, count + k, switches[k], c, 4 * unit + kind, -UNIT if k % 2 else UNIT)
+            count += drawn
+    count = _collect_known(chains.planned, sample, found, count)
+    return _collect_known(chains.given, sample, found, count)
+
+
+@compiled
+def _collect_known(known: Known, sample: int, found: Ints, count: int) -> int:
+    steps = known.steps
+    row = min(sample, len(steps.start) - 1)
+    for i, column in enumerate(known.column):
+        for k in range(steps.start[row, column], steps.start[row, column + 1]):
+            if count < len(found):
+                share = int(steps.share[k] * UNIT + 0.5)
+                _write(found, count, steps.snapshot[k], known.chain[i], integer(_KNOWN), share)
+            count += 1
     return count
 
 
 @compiled
-def _redraw_probability(hours: float, mttr: float, rate: float) -> float:
-    """The probability that a unit's number is drawn afresh within so many hours."""
-    correlation_time = mttr * (1 - rate)
-    return hours / correlation_time if hours < correlation_time else 1.0
+def _write(found: Ints, e: int, snapshot: int, chain: int, source: int, value: int) -> None:
+    found[e, _SNAPSHOT] = snapshot
+    found[e, _CHAIN] = chain
+    found[e, _SOURCE] = source
+    found[e, _VALUE] = value
 
 
 @allocating
-def _sort_by_snapshot(found: Ints, horizon: int) -> Events:
-    """Put the events in order of time, by a counting sort."""
+def _sort_by_snapshot(found: Ints, horizon: int) -> tuple[Events, Ints]:
+    """Put the events in order of time, by a counting sort. Also returns their sources."""
     count = len(found)
     place = np.zeros(horizon + 1, np.int32)  # of each snapshot's next event
     for e in range(count):
@@ -146,11 +143,89 @@ def _sort_by_snapshot(found: Ints, horizon: int) -> Events:
         place[t] = total
     snapshot = np.empty(count, np.int64)
     chain = np.empty(count, np.int64)
+    source = np.empty(count, np.int64)
     change = np.empty(count, np.int64)
     for e in range(count):
         i = place[found[e, _SNAPSHOT]]
         place[found[e, _SNAPSHOT]] += 1
         snapshot[i] = found[e, _SNAPSHOT]
         chain[i] = found[e, _CHAIN]
-        change[i] = found[e, _CHANGE]
-    return Events(snapshot, chain, change)
+        source[i] = found[e, _SOURCE]
+        change[i] = found[e, _VALUE]
+    return Events(snapshot, chain, change), source
+
+
+class _Fleets(NamedTuple):
+    """The state of the composite chains, as their events pass."""
+
+    first_unit: Ints
+    in_service: Floats  # how many units maintenance or a history leaves; the last may be a part
+    up: Ints  # the capacity that these have
+    causes: Ints  # how many common outages hold
+    state: Ints  # by unit: bit FORCED is set while it is down, and bit DERATED while derated
+
+
+@allocating
+def _combine(chains: Chains, events: Events, source: Ints) -> Events:
+    """Turn the events of composite chains into the capacity that they take, and drop the idle.
+
+    So a unit that is out for two reasons is lost once.
+    """
+    count = len(chains.units)
+    first_unit = np.empty(count, np.int64)
+    in_service = np.empty(count)
+    up = np.empty(count, np.int64)
+    units = 0
+    for c in range(count):
+        first_unit[c] = units
+        in_service[c] = chains.units[c]
+        up[c] = chains.units[c] * UNIT
+        units += chains.units[c] * chains.composite[c]
+    fleets = _Fleets(
+        first_unit, in_service, up, np.zeros(count, np.int64), np.zeros(units, np.int64)
+    )
+    kept = 0
+    for e in range(len(source)):
+        c = events.chain[e]
+        change = events.change[e]
+        if chains.composite[c]:
+            before = 0 if fleets.causes[c] else fleets.up[c]
+            _apply(chains, fleets, c, source[e], change)
+            change = before - (0 if fleets.causes[c] else fleets.up[c])
+        if change:
+            events.snapshot[kept] = events.snapshot[e]
+            events.chain[kept] = c
+            events.change[kept] = change
+            kept += 1
+    return Events(events.snapshot[:kept], events.chain[:kept], events.change[:kept])
+
+
+@compiled
+def _apply(chains: Chains, fleets: _Fleets, c: int, source: int, value: int) -> None:
+    """Bring a chain's state up to date with one event."""
+    unit, kind = source // 4, source % 4
+    if kind == COMMON:
+        fleets.causes[c] += 1 if value > 0 else -1
+    elif kind == _KNOWN:
+        old = fleets.in_service[c]
+        new = value / UNIT * chains.units[c]
+        if abs(new - int(new + 0.5)) < 1e-9:
+            new = float(int(new + 0.5))
+        for unit in range(int(min(old, new)), min(int(max(old, new)) + 1, chains.units[c])):
+            fleets.up[c] -= _unit_capacity(chains, fleets, c, unit, old)
+            fleets.up[c] += _unit_capacity(chains, fleets, c, unit, new)
+        fleets.in_service[c] = new
+    else:
+        fleets.up[c] -= _unit_capacity(chains, fleets, c, unit, fleets.in_service[c])
+        fleets.state[fleets.first_unit[c] + unit] ^= 1 << kind
+        fleets.up[c] += _unit_capacity(chains, fleets, c, unit, fleets.in_service[c])
+
+
+@compiled
+def _unit_capacity(chains: Chains, fleets: _Fleets, c: int, unit: int, in_service: float) -> int:
+    """What one unit has, if so many units of its chain are in service."""
+    state = fleets.state[fleets.first_unit[c] + unit]
+    if state & (1 << FORCED):
+        return 0
+    share = min(max(in_service - unit, 0.0), 1.0)
+    return int(share * (chains.derated_pu[c] if state else 1.0) * UNIT + 0.5)

@@ -1,7 +1,6 @@
 """The states of a run, and what is available in them."""
 
-import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,8 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from pypsa_srpm.arrays import Floats, Ints, Profile, in_scenario, in_states
+from pypsa_srpm.arrays import Floats, Ints, Profile, in_states
 from pypsa_srpm.outages.chains import Chains, availabilities
+from pypsa_srpm.outages.from_system import build_chains, stream_key
 from pypsa_srpm.system.system import System
 
 
@@ -42,6 +42,7 @@ class Sampling:
     system: System
     samples: int
     seed: int
+    by_event: bool = True  # False only to repeat the draws behind a result of format 1
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -102,24 +103,29 @@ class Sampling:
         )
 
     def chains(self, scenario: int) -> Chains:
-        """The Markov chains of a scenario's outages."""
+        """A scenario's outages, as compiled code draws them."""
+        system = self.system
+        return build_chains(system, system.outages, scenario, self.seed, by_event=self.by_event)
+
+    def with_outages_of(self, assets: Ints) -> "Sampling":
+        """The sampling in which only some assets are out, as they are here."""
         outages = self.system.outages
-        elapsed = self.system.horizon.elapsed
-        rate = in_scenario(outages.rate, scenario)
-        mttr = in_scenario(outages.mttr, scenario)[0]
-        units = in_scenario(outages.units, scenario)[0]
-        equal_steps = (elapsed == elapsed[0]).all()
-        failures = rate.mean(axis=0) * elapsed.sum() / np.maximum(mttr, elapsed.mean())
-        return Chains(
-            asset=outages.asset,
-            key=np.array([self._key(*a) for a in self.system.assets.names[outages.asset]], "u8"),
-            units=units.astype(np.int64),
-            rate=rate,
-            mttr=mttr,
-            homogeneous=(rate == rate[0]).all(axis=0) & (equal_steps | (mttr == 0)),
-            elapsed=elapsed,
-            expected_events=int(units @ (2.5 * failures + 1)) + 64,
-        )
+        outages = outages.of_assets(np.intersect1d(outages.asset, assets))
+        return replace(self, system=replace(self.system, outages=outages))
+
+    def common_outages(self, states: States) -> Floats:
+        """States x common outages: 1 where one holds, and else 0."""
+        outages = self.system.outages
+        holds = np.zeros((len(states), len(outages.common.names)))
+        # Each is drawn as the only outage of a stand-in asset.
+        stand_in = np.zeros(1, np.int64)
+        never_out = outages.of_assets(stand_in[:0]).of_assets(stand_in)
+        for cause in np.unique(outages.common.cause):
+            common = replace(outages.common, cause=stand_in + cause, member=stand_in)
+            alone = replace(never_out, common=common, histories=None)
+            sampling = replace(self, system=replace(self.system, outages=alone))
+            holds[:, cause] = 1 - sampling.draws(states)[:, 0]
+        return holds
 
     def draws(self, states: States) -> Floats:
         """The share that is available of each asset that can be out: states x those assets."""
@@ -157,11 +163,6 @@ class Sampling:
     def _group_draws(self) -> tuple[Floats, Ints]:
         """Samples x groups of standard normal draws, and each load's group."""
         names, group = np.unique(self.system.loads.group, return_inverse=True)
-        streams = [np.random.PCG64(self._key("Load", name)) for name in names]
+        streams = [np.random.PCG64(stream_key(self.seed, "Load", name)) for name in names]
         bits = np.column_stack([stream.random_raw(self.samples) for stream in streams])
         return ndtri(((bits >> 12) + 0.5) * 2.0**-52), group
-
-    def _key(self, component: str, name: str) -> int:
-        """The 64-bit key of a component's random numbers, from the seed and its name alone."""
-        text = f"{self.seed}\0{component}\0{name}".encode(errors="replace")
-        return int.from_bytes(hashlib.blake2b(text, digest_size=8).digest(), "little")

@@ -51,18 +51,15 @@ def _ratio(values: Floats, reference: Floats) -> Floats:
 
 
 def _unforced_capacity(system: System, within: Bools) -> Floats:
-    """By asset: the mean of p_max_pu x (1 - forced_outage_rate) over the snapshots `within`.
+    """By asset: the mean of p_max_pu x (1 - EFOR) over the snapshots `within`.
 
-    It is NaN but for generators and storage units.
+    EFOR is the equivalent forced outage rate. Only generators and storage units have a value.
     """
-    outages = system.outages
     ucap = np.full(len(system.assets.names), np.nan)
     hours = _ratio(system.horizon.counted_hours * within, system.horizon.counted_hours @ within)
     for v in system.variables:
         if v.kind == Kind.OUTPUT and v.direction > 0 and v.component != "Store":
-            rate = np.zeros((*outages.rate.shape[:2], len(v.owner)))
-            failing = np.isin(v.owner, outages.asset)
-            rate[..., failing] = outages.rate[..., np.searchsorted(outages.asset, v.owner[failing])]
+            rate = system.outages.of_assets(v.owner).forced_loss()[0]
             output = v.upper * v.ports.gain * (1 - rate)
             mean = hours @ output if output.shape[1] > 1 else output[:, 0]
             ucap[v.owner] = system.probability @ mean if len(mean) > 1 else mean[0]

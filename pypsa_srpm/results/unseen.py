@@ -1,10 +1,11 @@
 """The size of a shortage that the samples have missed, which they cannot tell themselves."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pypsa_srpm.arrays import Floats, in_scenario
+from pypsa_srpm.system.outages import CommonOutages
 from pypsa_srpm.system.system import System
 
 
@@ -64,14 +65,24 @@ def _loss(
     one standard deviation of the margin. Repair times are averaged by each cause's variance.
     """
     outages = system.outages
-    rate = in_scenario(outages.rate, scenario)
+    common = outages.common
     units = in_scenario(outages.units, scenario)[0]
     size = (capacity[outages.asset] / units).clip(max=peak)
-    variance = np.r_[units * size**2 * (rate * (1 - rate)).mean(axis=0), load_std**2]
+    per_unit = in_scenario(replace(outages, common=CommonOutages()).forced_loss()[1], scenario)
+    together = np.bincount(common.cause, capacity[common.member], len(common.names)).clip(max=peak)
+    rate = in_scenario(common.rate, scenario)
+    variance = np.r_[
+        (units * size) ** 2 * per_unit.mean(axis=0),
+        together**2 * (rate * (1 - rate)).mean(axis=0),
+        load_std**2,
+    ]
+    size = np.r_[size, together]
     if not variance.any():
         return float(peak), 0.0  # what is random has no capacity, so there is no unit to go by
     # A load's draw holds for the whole sample.
-    durations = np.r_[in_scenario(outages.mttr, scenario)[0], system.horizon.elapsed.sum()]
+    durations = np.r_[
+        *(in_scenario(o.mttr, scenario)[0] for o in (outages, common)), system.horizon.elapsed.sum()
+    ]
     depth = max(size[variance[:-1] > 0].max(initial=0), np.sqrt(variance.sum()))
     return float(min(depth, peak)), float(np.average(durations, weights=variance))
 

@@ -8,6 +8,7 @@ import pandas as pd
 from pypsa_srpm.arrays import Floats
 from pypsa_srpm.formulation.sensitivities import Sensitivities
 from pypsa_srpm.notices import listing
+from pypsa_srpm.outages.from_system import COMMON_OUTAGE
 from pypsa_srpm.outages.sampling import Sampling, States
 from pypsa_srpm.results.formatting import number
 from pypsa_srpm.results.result import Result
@@ -28,8 +29,9 @@ class Explanation:
         flowgates: The rest, by the (component, name) of the limit that causes it.
         states: `lsrp` x `weight` = `contribution` of each state with a price at the bus, with the
             MW `shed` anywhere, what is `out`, and the `flowgates` that bind.
-        outages: By (component, name), the contributions of the states in which it is out. These
-            overlap, so they do not add up to the price.
+        outages: By (component, name), the contributions of the states in which it is out, for
+            any cause. A common outage has the component `CommonOutage`. These overlap, so they do
+            not add up to the price.
     """
 
     bus: str
@@ -79,6 +81,7 @@ def explain(sampling: Sampling, result: Result, bus: str) -> Explanation:
     system_price = 0.0
     by_flowgate = np.zeros(len(flowgates))
     by_outage = np.zeros(len(sizes))
+    by_cause = np.zeros(len(system.outages.common.names))
     out: list[str] = []
     step = max(_CHUNK // len(system.buses), 1)
     for start in range(0, len(states), step):
@@ -96,6 +99,7 @@ def explain(sampling: Sampling, result: Result, bus: str) -> Explanation:
 
         lost = (1 - available) * _present(sampling, states[rows]) * (sizes > 0)
         by_outage += contribution[rows] @ lost
+        by_cause += contribution[rows] @ sampling.common_outages(states[rows])
         out += _largest_names(lost * sizes, system.assets.names)
 
     table = {
@@ -107,13 +111,15 @@ def explain(sampling: Sampling, result: Result, bus: str) -> Explanation:
         "flowgates": _largest_names(np.abs(prices), price_table.columns),
     }
     ranked = np.argsort(-np.abs(contribution), kind="stable")[: np.count_nonzero(contribution)]
+    causes = [(COMMON_OUTAGE, name) for name in system.outages.common.names]
+    labels = pd.MultiIndex.from_tuples([*system.assets.names, *causes], names=["component", "name"])
     return Explanation(
         bus=bus,
         mean_lsrp=float(contribution.sum()),
         system=system_price,
         flowgates=_largest_first(pd.Series(by_flowgate, price_table.columns), system.price_scale),
         states=pd.DataFrame(table, lsrp_table.index).iloc[ranked],
-        outages=_largest_first(pd.Series(by_outage, system.assets.names), system.price_scale),
+        outages=_largest_first(pd.Series(np.r_[by_outage, by_cause], labels), system.price_scale),
     )
 
 

@@ -94,6 +94,10 @@ _OUTAGES = {
 _UNITS = {
     "num_units": Attribute(1, COUNT),
     "unit_size": Attribute(nan, POSITIVE),
+    "derated_rate": Attribute(0, SHARE, varying=True),
+    "derated_pu": Attribute(nan, SHARE),
+    "planned_outage_rate": Attribute(0, SHARE),
+    "planned_outage": Attribute(0, SHARE, varying=True),
 }
 _DISPATCHABLE = {
     **_capacity("p_nom"),
@@ -125,6 +129,10 @@ OWN = {
     **_OUTAGES,
     "num_units": Attribute(1, ANY),
     "unit_size": Attribute(nan, ANY),
+    "derated_rate": Attribute(0, ANY, varying=True),
+    "derated_pu": Attribute(nan, ANY),
+    "planned_outage_rate": Attribute(0, ANY),
+    "planned_outage": Attribute(0, ANY, varying=True),
     "available": Attribute(1, ANY, varying=True),
     "monitored": Attribute(1, ANY),
     "contingency": Attribute(0, ANY),
@@ -202,7 +210,9 @@ ATTRIBUTES: dict[str, dict[str, Attribute]] = {
         "phase_shift_min": Attribute(0, ANY),
         "phase_shift_max": Attribute(0, ANY),
     },
+    # Flowgates and common outages.
     "GlobalConstraint": {
+        **_OUTAGES,
         "flow_min": Attribute(-inf, Rule("zero or less", lambda v: v <= 0), varying=True),
         "flow_max": Attribute(inf, LIMIT, varying=True),
     },

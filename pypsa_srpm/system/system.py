@@ -1,7 +1,7 @@
 """The power system as frozen arrays: all that the engine knows about a network."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,13 +14,11 @@ from pypsa_srpm.arrays import (
     Ints,
     Profile,
     anywhere,
-    compact,
-    constant,
     side_by_side,
 )
-from pypsa_srpm.system.attributes import MAX_UNITS
 from pypsa_srpm.system.grid import Grid
 from pypsa_srpm.system.horizon import Horizon
+from pypsa_srpm.system.outages import Outages, count_units
 from pypsa_srpm.system.variables import VIOLATED, Kind, Ports, Variable
 
 # MW. Stands in for an infinite capacity, so that a per-unit bound of zero still gives zero.
@@ -121,29 +119,11 @@ class Flowgates:
 
 
 @dataclass(frozen=True)
-class Outages:
-    """The assets that can be out. A known outage is a rate of 1."""
-
-    asset: Ints
-    rate: Profile  # forced outage rate
-    mttr: Profile  # hours, or 0 if each snapshot is drawn on its own
-    units: Profile  # how many equal units fail independently
-    # NaN where the count of units does not follow the capacity.
-    unit_size: Profile = field(default_factory=lambda: constant([np.nan]))
-
-
-@dataclass(frozen=True)
 class Geography:
     """For maps: `x` and `y` by bus, and `bus0` and `bus1` by (component, name)."""
 
     buses: pd.DataFrame
     branches: pd.DataFrame
-
-
-def count_units(capacity: Profile, unit_size: Profile, otherwise: Profile) -> Profile:
-    """How many units make up a capacity, up to MAX_UNITS; `otherwise` where the size is NaN."""
-    counts = np.round(np.where(np.isinf(capacity), 0, capacity) / unit_size).clip(1, MAX_UNITS)
-    return compact(np.where(np.isnan(unit_size), otherwise, counts))
 
 
 @dataclass(frozen=True)
@@ -173,9 +153,8 @@ class System:
 
     @cached_property
     def random(self) -> bool:
-        """Whether there is anything to sample: a forced outage or an uncertain load."""
-        rate = self.outages.rate
-        return bool(((rate > 0) & (rate < 1)).any() or self.loads.std.any())
+        """Whether there is anything to sample: an outage or an uncertain load."""
+        return bool(self.outages.random or self.loads.std.any())
 
     @cached_property
     def branches(self) -> slice:

@@ -191,7 +191,7 @@ def floor(stopwatch, samples=10_000):
     import numba
 
     from pypsa_srpm.calls.start import read_sampling
-    from pypsa_srpm.outages.chains import draw_events
+    from pypsa_srpm.outages.chains import UNIT, draw_events
 
     @numba.njit(nogil=True)
     def short_hours(chains, sizes, demand, years):
@@ -203,7 +203,8 @@ def floor(stopwatch, samples=10_000):
                 for load in demand[start:end]:
                     count += capacity < load
                 if e < len(events.chain):
-                    capacity, start = capacity - events.change[e] * sizes[events.chain[e]], end
+                    lost = events.change[e] / UNIT
+                    capacity, start = capacity - lost * sizes[events.chain[e]], end
         return count
 
     n = cases.rts_79(grid=False)

@@ -7,7 +7,7 @@ import numpy as np
 from pypsa_srpm.arrays import Floats, Ints
 from pypsa_srpm.jit.boxes import box
 from pypsa_srpm.jit.decorators import allocating, compiled, integer
-from pypsa_srpm.outages.chains import Chains, Events, draw_events
+from pypsa_srpm.outages.chains import UNIT, Chains, Events, draw_events
 
 # What `seek` has passed: repairs at most; a unit's failure; a branch's failure or repair.
 NO_FAILURE, UNIT_FAILED, TOPOLOGY_CHANGED = 0, 1, 2
@@ -18,9 +18,9 @@ class Timeline(NamedTuple):
 
     sample: int
     events: Events
-    asset: Ints  # of each Markov chain
-    units: Ints
-    units_up: Ints
+    asset: Ints  # of each chain
+    whole: Ints  # its capacity, of which a unit is UNIT
+    up: Ints  # what it has of that
     available: Floats  # the share of each asset
     passed: Ints  # one entry: the number of events that have happened
 
@@ -31,12 +31,13 @@ def start_timeline(chains: Chains, sample: int, assets: int) -> Timeline:
     available = np.empty(assets)
     for a in range(assets):
         available[a] = 1.0
-    units_up = np.empty(len(chains.units), np.int64)
-    for c in range(len(units_up)):
-        units_up[c] = chains.units[c]
+    whole = np.empty(len(chains.units), np.int64)
+    up = np.empty(len(chains.units), np.int64)
+    for c in range(len(up)):
+        whole[c] = up[c] = chains.units[c] * UNIT
     events = draw_events(chains, sample)
     passed = np.zeros(1, np.int64)
-    return box(Timeline(sample, events, chains.asset, chains.units, units_up, available, passed))
+    return box(Timeline(sample, events, chains.asset, whole, up, available, passed))
 
 
 @compiled
@@ -54,8 +55,8 @@ def seek(timeline: Timeline, t: int, first_branch: int) -> int:
             break
         c = events.chain[e]
         failed = direction * events.change[e]
-        timeline.units_up[c] -= failed
-        timeline.available[timeline.asset[c]] = timeline.units_up[c] / timeline.units[c]
+        timeline.up[c] -= failed
+        timeline.available[timeline.asset[c]] = timeline.up[c] / timeline.whole[c]
         is_branch = timeline.asset[c] >= first_branch
         gravest = max(gravest, TOPOLOGY_CHANGED if is_branch else UNIT_FAILED * (failed > 0))
         passed += direction

@@ -7,7 +7,7 @@ import pypsa
 from pypsa_srpm.arrays import anywhere
 from pypsa_srpm.notices import caution, listing, notify
 from pypsa_srpm.system.horizon import Horizon
-from pypsa_srpm.system.read.table import FLOWGATE, Table, active, first_scenario
+from pypsa_srpm.system.read.table import OWN_TYPES, Table, active, first_scenario
 
 _COSTS = ["marginal_cost", "marginal_cost_quadratic", "stand_by_cost", "start_up_cost"]
 _COSTS += ["shut_down_cost", "marginal_cost_storage", "spill_cost"]
@@ -26,7 +26,7 @@ def notify_ignored(n: pypsa.Network) -> None:
     least = generators["e_sum_min"]
     if ((least > 0) | (np.isfinite(least) & (generators["p_min_pu"] < 0))).any():
         ignored.append("minimum energies (e_sum_min)")
-    if (n.c.global_constraints.static["type"] != FLOWGATE).any():
+    if not n.c.global_constraints.static["type"].isin(OWN_TYPES).all():
         ignored.append("global constraints")
     if getattr(n, "has_risk_preference", False):
         ignored.append("the risk preference")

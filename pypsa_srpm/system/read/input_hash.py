@@ -10,11 +10,12 @@ import pypsa
 from pypsa_srpm.arrays import Floats, compact
 from pypsa_srpm.system.attributes import ATTRIBUTES, NOMINAL
 from pypsa_srpm.system.read.branches import standard_types
+from pypsa_srpm.system.read.common_outages import common_outages
 from pypsa_srpm.system.read.horizon import read_scenarios
 from pypsa_srpm.system.read.outages import unit_sizes
 from pypsa_srpm.system.read.table import Table, first_scenario, named_flowgates
 
-_TEXTS = ("bus", "bus0", "bus1", "carrier", "type", "demand_group", "branches")
+_TEXTS = ("bus", "bus0", "bus1", "carrier", "type", "demand_group", "branches", "members")
 
 
 def input_hash(n: pypsa.Network) -> str:
@@ -48,7 +49,7 @@ def _parts(n: pypsa.Network) -> Iterator[str | bytes]:
     for component in sorted({*ATTRIBUTES, "Process"}):
         names = first_scenario(n.components[component].static).index.sort_values()
         if component == "GlobalConstraint" and len(names):
-            names = named_flowgates(n).names.sort_values()
+            names = named_flowgates(n).names.union(common_outages(n).names).sort_values()
         if len(names):
             yield from (component, *names)
             if component in ATTRIBUTES:

@@ -1,39 +1,73 @@
-"""Reads forced outage rates, repair times and numbers of units."""
+"""Reads forced outage rates, derated states, repair times and numbers of units."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from pypsa_srpm.arrays import Profile, anywhere, compact, constant, side_by_side
+from pypsa_srpm.arrays import Bools, Profile, anywhere, constant, side_by_side
 from pypsa_srpm.notices import caution, listing, notify
 from pypsa_srpm.system.attributes import ATTRIBUTES, MAX_UNITS
+from pypsa_srpm.system.outages import NEVER_OUT, Outages, count_units
+from pypsa_srpm.system.read.common_outages import read_common_outages
+from pypsa_srpm.system.read.maintenance import MAINTAINED, caution_unscheduled, planned_outage
 from pypsa_srpm.system.read.table import Table
-from pypsa_srpm.system.system import Outages, count_units
 
 
 def read_outages(tables: list[Table], capacities: list[Profile]) -> Outages:
     """Read the outages of the tables' components, counting their units in `capacities`."""
-    rates = [_rate(table, size) for table, size in zip(tables, capacities, strict=True)]
-    failing = [anywhere(rate) for rate in rates]
-    for table, capacity, fails in zip(tables, capacities, failing, strict=True):
-        many = anywhere(np.isfinite(capacity) & (capacity > (MAX_UNITS + 0.5) * unit_sizes(table)))
-        if (many & fails).any():
-            notify(
-                f"{table.component} {listing(table.names[many & fails])}: unit_size would give "
-                f"more than {MAX_UNITS:,} units, so the capacity fails in {MAX_UNITS:,} larger "
-                "ones. unit_size is in the unit of p_nom."
-            )
+    common = read_common_outages(tables[0].n, tables)
+    parts = []
+    first = 0
+    for table, capacity in zip(tables, capacities, strict=True):
+        assets = first + np.arange(len(table))
+        own = common.of_assets(assets)
+        every = Outages(assets, **_profiles(table, capacity), common=own, histories=None)
+        out = every.can_be_out()
+        _notify_many_units(table, capacity, out)
+        parts.append(every.of_assets(assets[out]))
+        first += len(table)
+    caution_unscheduled(tables)
+    profiles = {name: side_by_side([getattr(part, name) for part in parts]) for name in NEVER_OUT}
+    asset = np.concatenate([part.asset for part in parts])
+    return Outages(asset, **profiles, common=common, histories=None)
 
-    def joined(profiles: list[Profile]) -> Profile:
-        return side_by_side([compact(p[:, :, f]) for p, f in zip(profiles, failing, strict=True)])
 
-    return Outages(
-        asset=np.flatnonzero(np.concatenate(failing)),
-        rate=joined(rates),
-        mttr=joined([_optional(table, "mttr", 0) for table in tables]),
-        units=joined([unit_counts(t, size) for t, size in zip(tables, capacities, strict=True)]),
-        unit_size=joined([unit_sizes(table) for table in tables]),
-    )
+def _profiles(table: Table, capacity: Profile) -> dict[str, Profile]:
+    """The profiles of `Outages`, by field."""
+    profiles = {name: constant(np.full(len(table), value)) for name, value in NEVER_OUT.items()}
+    profiles["rate"] = _rate(table, capacity)
+    profiles["mttr"] = _optional(table, "mttr", 0)
+    if table.component in MAINTAINED:
+        profiles["units"] = unit_counts(table, capacity)
+        profiles["unit_size"] = unit_sizes(table)
+        profiles["derated_rate"], profiles["derated_pu"] = derated_states(table)
+        profiles["planned"] = planned_outage(table)
+    return profiles
+
+
+def derated_states(table: Table) -> tuple[Profile, Profile]:
+    """The probability that a unit is derated, and the share that it then has."""
+    rate, share = table["derated_rate"], table["derated_pu"]
+    if rate.any():
+        reason = "give derated_pu, the share that a derated unit has"
+        table.require((rate == 0) | ~np.isnan(share), reason, "derated_rate")
+        table.require(
+            rate + table["forced_outage_rate"] <= 1 + 1e-12,
+            "together they may not exceed 1",
+            "forced_outage_rate",
+            "derated_rate",
+        )
+    return rate, np.nan_to_num(share, nan=1.0)
+
+
+def _notify_many_units(table: Table, capacity: Profile, can_be_out: Bools) -> None:
+    many = anywhere(np.isfinite(capacity) & (capacity > (MAX_UNITS + 0.5) * unit_sizes(table)))
+    if (many & can_be_out).any():
+        notify(
+            f"{table.component} {listing(table.names[many & can_be_out])}: unit_size would give "
+            f"more than {MAX_UNITS:,} units, so the capacity fails in {MAX_UNITS:,} larger "
+            "ones. unit_size is in the unit of p_nom."
+        )
 
 
 def caution_circuits_fail_together(branches: list[Table]) -> None:

@@ -12,7 +12,8 @@ from pypsa_srpm.errors import InputError
 from pypsa_srpm.system.attributes import ATTRIBUTES, FLAG, OWN, TRUTH_WORDS, Attribute
 from pypsa_srpm.system.horizon import Horizon
 
-FLOWGATE = "flowgate"  # the type of our global constraints
+# The types of our global constraints, which PyPSA's optimiser passes over.
+FLOWGATE, COMMON_OUTAGE_TYPE = OWN_TYPES = "flowgate", "common_outage"
 
 
 def first_scenario(static: pd.DataFrame) -> pd.DataFrame:

@@ -79,7 +79,7 @@ def test_with_storage_a_state_is_cleared_if_the_schedule_serves_it(seed, monkeyp
     n.add("StorageUnit", "battery", bus="f", p_nom=15, max_hours=3, efficiency_store=0.9)
     sampling = sampled(n, SAMPLES)
     system = sampling.system
-    problem = with_schedule(system, 0, problem_of(system), sampling.chains(0), 10**9, GO_ON)
+    problem = with_schedule(system, 0, problem_of(system), 10**9, GO_ON)
     cleared = cleared_by_screening(sampling, problem)
 
     # Draws are keyed by name, so a generator that follows the schedule sees the same outages.
