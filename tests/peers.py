@@ -254,7 +254,8 @@ def pypsa_optimum(n, *, invest, voll=10_000.0, contingencies=(), **options):
     limits = demand.rename(columns=lambda name: f"{name} shed", level="name")
     n.generators_t["p_max_pu"] = n.generators_t["p_max_pu"].join(limits)
 
-    options["extra_functionality"] = split_lossy_links(n)
+    additions = [split_lossy_links(n), options.get("extra_functionality", lambda *_: None)]
+    options["extra_functionality"] = lambda *arguments: [add(*arguments) for add in additions]
     n.snapshots.name = "snapshot"  # PyPSA 1.2.4 needs the name, and loses it with periods
     for component in n.c.values():
         for series in component.dynamic.values():

@@ -237,6 +237,6 @@ class Dispatcher:
         outcome = solve_soft(sampling, states, request.chosen, request.penalty, request.detailed)
         if request.detailed:
             return outcome
-        earnings = outcome.earnings[:, np.searchsorted(system.priced_assets, system.offers.asset)]
+        earnings = outcome.earnings[:, system.priced_offers]
         lsrp = outcome.lsrp if system.reservoirs else outcome.lsrp[:, :0]
         return replace(outcome, earnings=earnings, lsrp=lsrp, x=outcome.x[:, :0])

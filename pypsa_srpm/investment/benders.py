@@ -22,7 +22,6 @@ from pypsa_srpm.investment.subproblem import Dispatches, Subproblem, Trial, stee
 from pypsa_srpm.investment.trust_region import TrustRegion
 from pypsa_srpm.investment.unit_counts import sizes_that_fit
 from pypsa_srpm.lp.program import NoSolutionError
-from pypsa_srpm.notices import notify
 from pypsa_srpm.system.system import NEGLIGIBLE, System
 
 _MOST_ITERATIONS = 5000
@@ -134,15 +133,9 @@ class Benders:
         It prefers an optimum at which each offer keeps the number of units that it was sampled in.
         """
         least, most = sizes_that_fit(self.subproblem.sampling.system, *self.master.limits)
-        self.master.tie_is_shared = True
         shared = self._least_norm(plan, least, most) if (least <= most).all() else None
         if shared is None and not np.array_equal((least, most), self.master.limits):
             shared = self._least_norm(plan, *self.master.limits)
-        if not self.master.tie_is_shared:
-            notify(
-                "Any tie among the offers could not be shared out. The capacities are optimal, but "
-                "which of the optima they are may depend on the order of the components."
-            )
         plan = shared or plan
         self.centre = plan.chosen
         # Prices must not rest on those bounds. The duals of one optimum hold at any other.

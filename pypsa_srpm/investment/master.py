@@ -5,7 +5,6 @@ through one cut, its *anchor*. Only where another cut overtakes that one does th
 variable for the excess, and the cut a row.
 """
 
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +14,7 @@ from pypsa_srpm.formulation.offers import share_offers
 from pypsa_srpm.investment.cuts import CUT_TOLERANCE, Cuts
 from pypsa_srpm.lp.growing import GrowingProgram
 from pypsa_srpm.lp.mixed import MixedProgram
-from pypsa_srpm.lp.program import NoSolutionError, Solver
+from pypsa_srpm.lp.program import Solver
 from pypsa_srpm.lp.ties import optimal_face
 from pypsa_srpm.outages.sampling import Sampling
 
@@ -55,7 +54,6 @@ class Master:
         self, first_stage: MixedProgram, offers: Ints, sampling: Sampling, solver: Solver
     ) -> None:
         self.offers = offers
-        self.tie_is_shared = True
         self._system = sampling.system
         self._scale = sampling.system.price_scale
         self._lp = GrowingProgram(first_stage, solver)
@@ -125,26 +123,18 @@ class Master:
         return self._x[: self._first_columns]
 
     def share_ties(self) -> Floats:
-        """After `solve`: the optimum at which tied offers share pro rata.
-
-        If that cannot be found, it is the last optimum, and `tie_is_shared` is false.
-        """
+        """After `solve`: the optimum at which tied offers share pro rata."""
         if len(self.cuts) > len(self._row):  # cuts were made since
             self._move_anchors(self._x[self.offers])
             self._optimise()
         unit = self.cuts.unit.min(initial=self._scale)
-        self.tie_is_shared = True
-        # An optimum may be too inexact to have a face, above all an interior-point solver's.
-        with suppress(NoSolutionError):
-            while True:
-                face = optimal_face(*self._lp.linearised(self._x), unit)
-                face = face.with_fixed(self._lp.program.quadratic_cost > 0, self._x)
-                x = share_offers(self._system, face, self.offers, self._x)
-                if not self._add_violated_cuts(x):
-                    return x[: self._first_columns]
-                self._optimise()
-        self.tie_is_shared = False
-        return self._x[: self._first_columns]
+        while True:
+            face = optimal_face(*self._lp.linearised(self._x), unit)
+            face = face.with_fixed(self._lp.program.quadratic_cost > 0, self._x)
+            x = share_offers(self._system, face, self.offers, self._x)
+            if not self._add_violated_cuts(x):
+                return x[: self._first_columns]
+            self._optimise()
 
     def optimum(self) -> float:
         """After `solve`: the objective."""

@@ -81,7 +81,7 @@ def _pays_the_same(sampling: Sampling, cuts: Cuts, duals: Duals, outcome: Outcom
     np.add.at(by_cuts, cuts.block, -duals.cuts[:, None] * cuts.slope)
 
     block = cuts.find(sampling.block_numbers(outcome.states))
-    offered = np.searchsorted(system.priced_assets, system.offers.asset)
+    offered = system.priced_offers
     earned = sampling.weight(outcome.states)[:, None] * outcome.earnings[:, offered]
     by_outcome = np.zeros_like(by_cuts)
     np.add.at(by_outcome, block[block >= 0], earned[block >= 0])

@@ -50,7 +50,7 @@ def price_by_kinks(
     kinked = engine.solve(request, kinks)
     upper = capacity_cost + short.expected_cost(sampling)
 
-    offered = np.searchsorted(system.priced_assets, system.offers.asset)
+    offered = system.priced_offers
     earned = sampling.weight(smooth.states) @ smooth.earnings[:, offered]
     capacities.add_cost(-earned, capacities.label[system.offers.asset])
     lower = smooth.expected_cost(sampling) + float(earned @ chosen)
@@ -102,7 +102,7 @@ def _kinked_states(engine: Engine, cuts: Cuts, request: Request, short: Outcome)
     # An exactly tight state sheds with a little less capacity, or a little more that must run. With
     # storage, any kink shows in a change of slope. The steps are uneven so that none runs along it.
     nudge = (1e-3 + 1e-6 * chosen) * (1 + np.arange(len(chosen)) * _GOLDEN_RATIO % 1)
-    offered = np.searchsorted(system.priced_assets, system.offers.asset)
+    offered = system.priced_offers
     upwards = system.reservoirs or (system.kind == Kind.SHORTFALL).any()
     for step in (-nudge * built, nudge) if upwards else (-nudge * built,):
         nearby = replace(request, chosen=(chosen + step).clip(min=0), detailed=False)

@@ -75,7 +75,7 @@ class Subproblem:
         outcome = self.short_states(chosen, adder, samples)
         earnings = outcome.earnings
         if self.detailed:
-            earnings = earnings[:, np.searchsorted(system.priced_assets, system.offers.asset)]
+            earnings = earnings[:, system.priced_offers]
         weight = sampling.weight(outcome.states)
         blocks, start = np.unique(sampling.block_numbers(outcome.states), return_index=True)
         return Trial(

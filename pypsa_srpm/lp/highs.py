@@ -32,6 +32,7 @@ class Highs:
         self._highs: Any = highspy.Highs()
         self._options: dict[str, Any] = {}
         self.set_options({"output_flag": False, **(options or {})})
+        self._has_integers = False
         self._large = program.matrix.nnz > 20_000
         self.add_columns(program.cost, program.lower, program.upper)
         self.add_rows(program.matrix, program.row_lower, program.row_upper)
@@ -72,7 +73,7 @@ class Highs:
     def require_integer(self, columns: Ints) -> None:
         """Make some columns integer."""
         if len(columns):
-            self._large = True
+            self._large = self._has_integers = True
             integer = np.full(len(columns), highspy.HighsVarType.kInteger)
             which = columns.astype(np.int32)
             _check(self._highs.changeColsIntegrality(len(which), which, integer), "some integers")
@@ -97,6 +98,8 @@ class Highs:
     def solve(self) -> Solution:
         """Solve. Raises NoSolutionError if infeasible, and SolverError on any other failure."""
         status = self._run_until_known()
+        if status in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible):
+            status = self._check_without_presolve(status)
         if status == _Status.kUnboundedOrInfeasible:
             status = self._tell_unbounded_from_infeasible()
         if status == _Status.kInfeasible:
@@ -119,6 +122,17 @@ class Highs:
                 status = self._run()
                 self.set_options({"simplex_strategy": usual})
         return status
+
+    def _check_without_presolve(self, status: Any) -> Any:
+        """Presolve can call a linear program infeasible if some bounds are a solver's dust."""
+        usual = self._options.get("presolve", "choose")
+        if usual == "off" or self._has_integers:
+            return status
+        _check(self._highs.clearSolver(), "to start afresh")
+        self.set_options({"presolve": "off"})
+        checked = self._run_until_known()
+        self.set_options({"presolve": usual})
+        return checked if checked == _Status.kOptimal else status
 
     def _tell_unbounded_from_infeasible(self) -> Any:
         """Solve without costs: a program that is one of the two is unbounded if it is feasible."""

@@ -19,6 +19,14 @@ from pypsa_srpm.notices import notify
 
 _ZERO = 1e-11  # a smaller coefficient, or distance between two bounds, is rounding
 _MAX_POLISHING_STEPS = 10
+# PIQP's settings where its own fail: less regularisation, and no early claim of infeasibility.
+_SECOND_TRY = {
+    "preconditioner_scale_cost": True,
+    "delta_init": 1e-10,
+    "reg_lower_limit": 1e-15,
+    "reg_finetune_lower_limit": 1e-15,
+    "eps_primal_inf": 1e-14,
+}
 
 
 def least_norm_point(
@@ -111,8 +119,26 @@ def _minimise(
     quadratic_cost: Floats, cost: Floats, matrix: sparse.csc_array, lower: Floats, upper: Floats
 ) -> Floats:
     """Minimise cost x + quadratic_cost x² / 2, with matrix x = 0 and x within its bounds."""
+    for options in ({}, _SECOND_TRY):
+        x = _try_to_minimise(quadratic_cost, cost, matrix, lower, upper, options)
+        if x is not None:
+            return x
+    notify_unbroken_tie("PIQP did not converge")
+    return np.zeros(len(cost))
+
+
+def _try_to_minimise(
+    quadratic_cost: Floats,
+    cost: Floats,
+    matrix: sparse.csc_array,
+    lower: Floats,
+    upper: Floats,
+    options: dict[str, Any],
+) -> Floats | None:
     solver = piqp.SparseSolver()
     settings = solver.settings
+    for name, value in options.items():
+        setattr(settings, name, value)
     settings.eps_abs = settings.eps_duality_gap_abs = 1e-9
     settings.eps_rel = settings.eps_duality_gap_rel = 1e-12
     settings.max_iter = 250
@@ -132,8 +158,7 @@ def _minimise(
     nearly_solved = info.primal_res < 1e-7 and info.dual_res < 1e-6 and info.mu < 1e-7
     if status == piqp.PIQP_SOLVED or nearly_solved:
         return np.array(solver.result.x)
-    notify_unbroken_tie(status.name)
-    return np.zeros(len(cost))
+    return None
 
 
 def _polish(

@@ -78,7 +78,6 @@ def _restate_semi_continuous(model: linopy.Model, name: str) -> None:
     prefix = "_semi_continuous_" + name.replace("-", "_")  # PyPSA reads a dash as a component
     on = model.add_variables(coords=variable.coords, name=prefix, binary=True, mask=exists)
     variable.attrs["semi_continuous"] = False
-    variable.lower = lower.clip(max=0)
-    variable.upper = upper.clip(min=0)
+    variable.update(lower=lower.clip(max=0), upper=upper.clip(min=0))
     model.add_constraints(variable - lower * on >= 0, name=f"{prefix}_lower", mask=exists)
     model.add_constraints(variable - upper * on <= 0, name=f"{prefix}_upper", mask=exists)

@@ -1,6 +1,5 @@
 """Tools for breaking ties: the set of optimal points, and the least of the optimal duals."""
 
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +9,7 @@ from pypsa_srpm.arrays import Floats
 from pypsa_srpm.errors import SolverError
 from pypsa_srpm.lp.highs import Highs
 from pypsa_srpm.lp.least_norm import least_norm_point, notify_unbroken_tie, shift_origin
-from pypsa_srpm.lp.program import NoSolutionError, Program, Solution
+from pypsa_srpm.lp.program import Program, Solution
 
 # A bound counts as active within this distance.
 _ACTIVE = 5e-7
@@ -50,13 +49,12 @@ class Vertices:
     def best(self, cost: Floats) -> Solution | None:
         """The vertex of least cost, or None, with a notice, if HiGHS finds none."""
         self._highs.set_cost(np.arange(len(cost)), cost)
-        for presolve in ("choose", "off"):
-            self._highs.set_options({"presolve": presolve})
-            with suppress(NoSolutionError, SolverError):
-                step = self._highs.solve()
-                return replace(step, x=self._start + step.x)
-        notify_unbroken_tie("HiGHS failed on the optimal face")
-        return None
+        try:
+            step = self._highs.solve()
+        except SolverError:
+            notify_unbroken_tie("HiGHS failed on the optimal face")
+            return None
+        return replace(step, x=self._start + step.x)
 
 
 def least_norm_duals(program: Program, solution: Solution, weight: Floats, scale: float) -> Floats:

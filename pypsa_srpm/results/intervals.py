@@ -10,7 +10,7 @@ import numpy as np
 from pypsa_srpm.arrays import Floats
 
 _Z = 1.959964  # the normal quantile of 97.5 %
-_ROUNDING = 1e-9  # of the samples' scale
+_ROUNDING = 1e-6  # of the samples' scale: solvers tell no smaller difference
 
 
 def interval(

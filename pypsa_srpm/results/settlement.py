@@ -223,8 +223,8 @@ class Settlement:
         has_energy = system.has_fixed_energy.copy()
         # Energy that is carried from one period to the next takes its value along.
         has_energy[system.reservoirs.asset] |= len(system.horizon.periods) > 1
-        of_asset = system.kind[ports.of] < Kind.SHED
-        paid = np.flatnonzero(of_asset & has_energy[system.owner[ports.of] * of_asset])
+        of_assets = np.flatnonzero(system.kind[ports.of] < Kind.SHED)
+        paid = of_assets[has_energy[system.owner[ports.of[of_assets]]]]
         injected = outcome.x[:, ports.of[paid]] * outcome.states.of(ports.gain[..., paid])
         by_port = self.estimate.totals(injected * outcome.lsrp[:, ports.bus[paid]])
         worth = self._sum_by_asset(ports.of[paid], by_port) - self._flowgate_charges()

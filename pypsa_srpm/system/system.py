@@ -167,6 +167,11 @@ class System:
         return np.union1d(np.arange(self.assets.first_branch), self.offers.asset)
 
     @cached_property
+    def priced_offers(self) -> Ints:
+        """The position of each offer among the `priced_assets`."""
+        return np.searchsorted(self.priced_assets, self.offers.asset)
+
+    @cached_property
     def price_scale(self) -> float:
         """The highest VOLL, against which price tolerances are set."""
         return float(self.loads.voll.max())

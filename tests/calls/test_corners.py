@@ -4,7 +4,7 @@ import pytest
 
 from pypsa_srpm import InputError, StalePricesError
 from tests.checks import by_both_methods, close_to
-from tests.networks import VOLL, add_offer, empty, marginal_offer, triangle
+from tests.networks import VOLL, add_offer, empty, marginal_offer, one_bus, triangle
 
 
 def two_buses(demand):
@@ -66,3 +66,10 @@ def test_only_a_lookup_of_dispatch_makes_the_auction_extensive():
         assert result.run["method"] == "extensive"
     with pytest.raises(KeyError, match="Generator-pnom"):
         n.srpm.auction(samples=10**7, extra_functionality=lambda n, _: n.model["Generator-pnom"])
+
+
+@pytest.mark.parametrize("call", ["assess", "auction"])
+def test_a_network_of_loads_alone_sheds_them_all(call):
+    result = getattr(one_bus(5).srpm, call)()
+    assert result.objective == pytest.approx(5 * VOLL)
+    assert "EUE" in str(result)

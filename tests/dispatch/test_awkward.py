@@ -18,14 +18,16 @@ def by_both(n, penalty):
     return [n.srpm.auction(method=method, **options) for method in METHODS]
 
 
-@pytest.mark.parametrize("seed", seeds([20, 144], [*range(20), 58, 120, 138, 154, 178, 210]))
+@pytest.mark.parametrize(
+    "seed", seeds([20, 144], [*range(20), 58, 120, 138, 154, 178, 210, 284, 420, 480, 668])
+)
 def test_degenerate_networks_give_the_same_result(seed):
     n, penalty = awkward(seed, badly_scaled=False, offers=seed % 8 >= 6)
     # In a long horizon, storage may keep any of its optimal dispatches.
     assert_agree(*by_both(n, penalty), dispatch=len(n.snapshots) <= 12)
 
 
-@pytest.mark.parametrize("seed", seeds([105], range(20)))
+@pytest.mark.parametrize("seed", seeds([105], [*range(20), 71, 287, 375, 593]))
 def test_badly_scaled_networks_give_the_same_cost(seed):
     n, penalty = awkward(seed, badly_scaled=True, offers=seed % 8 >= 6)
     results = by_both(n, penalty)

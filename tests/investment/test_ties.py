@@ -2,7 +2,7 @@
 
 import pytest
 
-from pypsa_srpm.investment import master
+from pypsa_srpm.lp.highs import Highs
 from pypsa_srpm.lp.program import NoSolutionError
 from tests.checks import close_to
 from tests.networks import add_offer, one_bus
@@ -68,11 +68,12 @@ def test_an_expansion_shares_at_its_commitment():
 
 
 def test_a_tie_that_cannot_be_shared_is_pointed_out(monkeypatch, caplog):
-    def fail(*_):
-        raise NoSolutionError
+    class Failing(Highs):
+        def solve(self):
+            raise NoSolutionError
 
-    monkeypatch.setattr(master, "share_offers", fail)
+    monkeypatch.setattr("pypsa_srpm.lp.ties.Highs", Failing)
     n = one_bus(100)
     add_offer(n, ["one", "other"], 10, 80)
     assert n.srpm.auction().objective == close_to(1000)
-    assert caplog.text.count("could not be shared out") == 1
+    assert "could not be shared out" in caplog.text
