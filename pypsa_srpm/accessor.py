@@ -310,6 +310,33 @@ class SrpmAccessor:
 
         return use_typical_outages(self._n)
 
+    def schedule_maintenance(
+        self,
+        *,
+        zones: str | pd.Series | None = None,
+        capacity: Literal["auto", "p_nom"] = "auto",
+    ) -> pd.DataFrame:
+        """Write `planned_outage`: one unbroken spell for each unit and year, to level the risk.
+
+        It covers what has a `planned_outage_rate` or is `maintainable`. Schedules that the user
+        gave or edited, or that PyPSA solved, are kept and counted. Its own are made anew.
+
+        Args:
+            zones: Whose reserves are levelled: a column of `n.buses`, or a Series by bus. By
+                default the column `zone`, or else `country`, or else the whole network.
+            capacity: As in `assess`.
+
+        Returns:
+            A row for each spell, by (component, name): the `unit`, its `zone` and `p_nom`, the
+            first and the last snapshot as `start` and `end`, and the `hours`.
+
+        Raises:
+            InputError: An input is invalid, or a `maintainable` unit's events do not fit.
+        """
+        from pypsa_srpm.maintenance.schedule import schedule_maintenance
+
+        return schedule_maintenance(self._n, zones, capacity)
+
     def add_flowgate(
         self,
         name: str,

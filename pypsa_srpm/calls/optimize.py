@@ -29,7 +29,7 @@ def optimize(
             raise InputError(f"{given[0]} applies to sampled outages, so give samples too.")
         with (
             naming_likely_causes(extra_functionality),
-            operating_model(n, options.voll, extra_functionality) as (view, _),
+            operating_model(n, options.voll, extra_functionality, "all") as (view, _),
         ):
             status = solve_alone(n.model, solver)
         write_back(view)
@@ -39,7 +39,8 @@ def optimize(
     investment.check_against(engine.sampling.system)
     with (
         naming_likely_causes(extra_functionality),
-        operating_model(n, options.voll, extra_functionality) as (view, own_rows),
+        # The samples are drawn around the maintenance that is known, so operation keeps to it.
+        operating_model(n, options.voll, extra_functionality, "none") as (view, own_rows),
     ):
         engine, cleared = expand(
             view, own_rows, engine, options.penalty, investment.eue_max, solver

@@ -23,6 +23,7 @@ def check_inputs(
     tables: Sequence[Path],
     columns: Sequence[str],
     typical_outages: bool,
+    schedule_maintenance: bool,
     ext_grid_capacity: float | None,
     voll: float,
 ) -> tuple[str, bool]:
@@ -30,7 +31,12 @@ def check_inputs(
     by_table = columns_by_table(tables, columns)
     errors = []
     with collected_notices() as notices:
-        n = open_network(network, for_auction=False, ext_grid_capacity=ext_grid_capacity)
+        n = open_network(
+            network,
+            for_auction=False,
+            ext_grid_capacity=ext_grid_capacity,
+            maintenance=schedule_maintenance,
+        )
         path = input_path(network)
         sources = ["Built-in example" if path is None else f"{path}: {recognise(path)}"]
         for table in tables:
@@ -42,6 +48,11 @@ def check_inputs(
         if typical_outages:
             try:
                 n.srpm.use_typical_outages()
+            except InputError as error:
+                errors.append(str(error))
+        if schedule_maintenance:
+            try:
+                n.srpm.schedule_maintenance()
             except InputError as error:
                 errors.append(str(error))
         findings = check_network(n, voll)

@@ -117,6 +117,7 @@ def market(
     tables: list[Path],
     columns: tuple[str, ...],
     typical_outages: bool,
+    schedule_maintenance: bool,
     ext_grid_capacity: float | None,
     reserves: tuple[str, ...],
     reserve_penalty: float | None,
@@ -134,7 +135,13 @@ def market(
         if destination is not None and destination.suffix.lower() in FILE_FORMATS:
             raise InputError(f"--out {out}: a market is written to a folder of CSV files.")
         n = _open_with_inputs(
-            network, tables, columns, typical_outages, ext_grid_capacity, for_auction=False
+            network,
+            tables,
+            columns,
+            typical_outages,
+            schedule_maintenance,
+            ext_grid_capacity,
+            for_auction=False,
         )
         if all_branch_contingencies:
             n.c.lines.static["contingency"] = n.c.transformers.static["contingency"] = True
@@ -166,16 +173,25 @@ def _open_with_inputs(
     tables: list[Path],
     columns: tuple[str, ...],
     typical_outages: bool,
+    schedule_maintenance: bool,
     ext_grid_capacity: float | None,
     *,
     for_auction: bool,
+    capacity: str = "auto",
 ) -> pypsa.Network:
     by_table = columns_by_table(tables, columns)
-    n = open_network(network, for_auction=for_auction, ext_grid_capacity=ext_grid_capacity)
+    n = open_network(
+        network,
+        for_auction=for_auction,
+        ext_grid_capacity=ext_grid_capacity,
+        maintenance=schedule_maintenance,
+    )
     for table in tables:
         n.srpm.read_table(table, by_table[table])
     if typical_outages:
         n.srpm.use_typical_outages()
+    if schedule_maintenance:
+        n.srpm.schedule_maintenance(capacity=capacity)
     return n
 
 
@@ -185,6 +201,7 @@ def _run(
     tables: list[Path],
     columns: tuple[str, ...],
     typical_outages: bool,
+    schedule_maintenance: bool,
     ext_grid_capacity: float | None,
     out: str | None,
     report: str | None,
@@ -200,8 +217,10 @@ def _run(
             tables,
             columns,
             typical_outages,
+            schedule_maintenance,
             ext_grid_capacity,
             for_auction=call == "auction",
+            capacity=options.get("capacity", "auto"),
         )
         with connected(scheduler) as client:
             result = getattr(n.srpm, call)(progress=sys.stderr.isatty(), client=client, **options)

@@ -73,6 +73,12 @@ INPUTS = [
         "lack with published figures, by carrier.",
     ),
     click.option(
+        "--schedule-maintenance",
+        is_flag=True,
+        help="Give each unit that has a planned_outage_rate one spell of maintenance a year, "
+        "placed to level the risk of its zone.",
+    ),
+    click.option(
         "--ext-grid-capacity",
         type=float,
         metavar="MW",

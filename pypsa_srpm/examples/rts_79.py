@@ -27,6 +27,7 @@ def ieee_rts_79(
     candidates: bool = False,
     offer_existing: bool = False,
     operating_costs: bool = False,
+    maintenance: bool = False,
 ) -> pypsa.Network:
     """The IEEE Reliability Test System (IEEE Trans. PAS-98(6), 1979, pp. 2047-2054).
 
@@ -43,6 +44,8 @@ def ieee_rts_79(
         offer_existing: Offer each of the 32 existing units, from 0 MW up to its size, at a price
             to stay open.
         operating_costs: Give every unit an illustrative `marginal_cost`.
+        maintenance: Give every unit a `planned_outage_rate`, from the published weeks for its
+            size. `n.srpm.schedule_maintenance()` then places them.
 
     Raises:
         InputError: `rating_scale` is not a positive, finite number.
@@ -61,6 +64,8 @@ def ieee_rts_79(
 
     bus_name = {bus: str(bus) if grid else ONE_BUS for bus in data.V_NOM}
     units = _existing_units(offer_existing) + (_candidate_units() if candidates else [])
+    if maintenance:
+        units = [unit | {"planned_outage_rate": _planned_outage_rate(unit)} for unit in units]
     _add(n, "Generator", [unit | {"bus": bus_name[unit["bus"]]} for unit in units])
     carriers = n.c.generators.static["carrier"]
     n.add("Carrier", carriers.unique())
@@ -141,6 +146,13 @@ def _candidate_units() -> list[Row]:
         }
         units.append(unit | _offer(size, price))
     return units
+
+
+def _planned_outage_rate(unit: Row) -> float:
+    """The published weeks of the existing units that are nearest in size, as a share of 52."""
+    size = unit.get("p_nom") or unit["p_nom_max"]
+    nearest = min(data.MAINTENANCE_WEEKS, key=lambda published: abs(published - size))
+    return data.MAINTENANCE_WEEKS[nearest] / len(data.WEEKLY)
 
 
 def _offer(size: float, price: float) -> Row:

@@ -27,6 +27,9 @@ UNIT_TYPES = {
     400: ("nuclear", 0.12, 150),
 }
 
+# By unit size in MW: weeks of scheduled maintenance a year.
+MAINTENANCE_WEEKS = {12: 2, 20: 2, 50: 2, 76: 3, 100: 3, 155: 4, 197: 4, 350: 5, 400: 6}
+
 # Unit sizes in MW, by bus.
 UNITS = {
     1: [20, 20, 76, 76],

@@ -3,6 +3,7 @@
 Read `clearing` first, which runs the rest:
 
     model, preparation, view   PyPSA's model, with loads that can be shed
+    maintenance                the capacity that is taken out of it
     energy, program            that model as arrays, to which the market adds rows
     products                   the reserve products, as the user states them
     offers                     how much reserve each unit can hold

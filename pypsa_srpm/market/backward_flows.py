@@ -30,8 +30,9 @@ def define_backward_flows(view: NetworkView) -> tuple[Ints, Floats, Ints]:
     extendable = view.labels(links, "p_nom")
     labels = np.dstack([backward, view.labels(links, "p"), extendable])
     fixed = view.of(links["p_nom"].clip(max=UNLIMITED)) * (extendable < 0)
-    most_forward = view.of(links["p_max_pu"].clip(min=0) * links.present())
-    most_backward = view.of(-links["p_min_pu"].clip(max=0) * links.present())
+    present = view.of(links.present())
+    most_forward = view.per_unit(links, "p_max_pu").clip(min=0) * present
+    most_backward = -view.per_unit(links, "p_min_pu").clip(max=0) * present
 
     # The forward flow is the sum of the flow at bus0 and the backward one.
     for name, on_flow, sign, per_unit in (

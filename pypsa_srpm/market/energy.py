@@ -47,7 +47,7 @@ class EnergyMarket:
         self, n: pypsa.Network, voll: float, extra_functionality: Callable[..., Any] | None
     ) -> None:
         n = without_unmonitored_limits(n)
-        self.view = build_model(n, voll)
+        self.view = build_model(n, voll, "unsolved")
         added = extend_model(n, extra_functionality)
         restate_with_binaries(n.model)
         self.flat = Flattened(n.model, linear=False)
@@ -75,7 +75,8 @@ class EnergyMarket:
         generators = self.view.generators
         fixed, extendable = self.capacity(generators)
         capacity = fixed + (extendable >= 0) if x is None else values_at(x, extendable, fixed)
-        return (self.view.of(generators["p_max_pu"] * generators["sign"]) * capacity).clip(min=0)
+        per_unit = self.view.per_unit(generators, "p_max_pu") * self.view.of(generators["sign"])
+        return (per_unit * capacity).clip(min=0)
 
     def online_capacity(self, x: Floats) -> Floats:
         """States x generators: the available capacity of those that `x` commits."""

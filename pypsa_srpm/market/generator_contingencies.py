@@ -32,8 +32,9 @@ class GeneratorContingencies:
             )
         if self.names:
             table.require(
-                table["maintainable"] * table["frequency_responsive"] == 0,
-                "a unit whose maintenance is optimised cannot make up the loss of another",
+                view.optimises_maintenance(table) * table["frequency_responsive"] == 0,
+                "a unit whose maintenance is optimised cannot make up the loss of another; give it "
+                "a schedule with n.srpm.schedule_maintenance()",
                 "maintainable",
                 "frequency_responsive",
             )

@@ -19,7 +19,8 @@ from pypsa_srpm.market import preparation
 from pypsa_srpm.market.axes import add_rows, model_coords, on_model_axes, split_states
 from pypsa_srpm.market.backward_flows import define_backward_flows
 from pypsa_srpm.market.cost_curves import define_cost_curves
-from pypsa_srpm.market.view import NetworkView
+from pypsa_srpm.market.maintenance import take_out_maintenance
+from pypsa_srpm.market.view import NetworkView, Rescheduled
 from pypsa_srpm.notices import listing, notify
 from pypsa_srpm.system.read.capacity_limits import notify_idle_growth_limits
 from pypsa_srpm.system.read.flowgates import flowgate_terms, keeps_angle_limit
@@ -29,6 +30,7 @@ from pypsa_srpm.system.read.ignored import (
     notify_weightings,
 )
 from pypsa_srpm.system.read.loads import read_voll
+from pypsa_srpm.system.read.maintenance import MAINTAINED, caution_unscheduled
 from pypsa_srpm.system.read.old_files import caution_old_file
 from pypsa_srpm.system.read.table import asset_names, named_flowgates
 from pypsa_srpm.system.read.two_way_links import notify_two_way_links
@@ -52,7 +54,7 @@ def _on_pypsa_axes() -> Iterator[None]:
 
 
 @_on_pypsa_axes()
-def build_model(n: pypsa.Network, voll: float) -> NetworkView:
+def build_model(n: pypsa.Network, voll: float, rescheduled: Rescheduled = "all") -> NetworkView:
     """Set `n.model`, with one nodal balance for all buses. The inputs stay as they were."""
     if getattr(n, "has_risk_preference", False):
         raise InputError("A risk preference is not supported: it would leave out unserved energy.")
@@ -60,8 +62,12 @@ def build_model(n: pypsa.Network, voll: float) -> NetworkView:
     with ExitStack() as undo:
         preparation.deactivate_shedding_generators(n, undo)
         preparation.release_set_points(n, undo)
-        view = NetworkView(n)
+        view = NetworkView(n, "none" if preparation.IS_OLD_PYPSA else rescheduled)
         _notify_readings(view)
+        if rescheduled != "none":  # else the samples' reading has said it
+            tables = [view.tables[component] for component in MAINTAINED]
+            caution_unscheduled([t.where(~view.optimises_maintenance(t)) for t in tables])
+        take_out_maintenance(view, undo)
         preparation.deactivate_absent_branches(view, undo)
         if not len(view.loads):
             raise InputError(

@@ -118,12 +118,13 @@ class ReserveOffers:
             "a committable unit that is extendable or modular cannot offer reserve",
         )
         table.require(
-            (table["maintainable"] == 0) | ~self._offers_any()[:, self.generators].any(axis=0),
-            "a unit whose maintenance is optimised cannot offer reserve",
+            ~(view.optimises_maintenance(table) & self._offers_any()[:, self.generators].any(0)),
+            "a unit whose maintenance is optimised cannot offer reserve; give it a schedule with "
+            "n.srpm.schedule_maintenance()",
             "maintainable",
         )
         sign = view.of(table["sign"])
-        ends = np.array([view.of(table["p_min_pu"]) * sign, view.of(table["p_max_pu"]) * sign])
+        ends = np.array([view.per_unit(table, limit) * sign for limit in ("p_min_pu", "p_max_pu")])
         lowest, highest = ends.min(axis=0), ends.max(axis=0)
         for direction, sense, per_unit in (("up", 1, highest), ("down", -1, -lowest)):
             offered = self._offered(self.generators, direction)
@@ -147,7 +148,7 @@ class ReserveOffers:
         level = energy.columns(table, "state_of_charge")
         for direction, sense, bound in (("up", 1, "p_max_pu"), ("down", -1, "p_min_pu")):
             offered = self._offered(self.storage, direction)
-            per_unit = sense * view.of(table[bound])
+            per_unit = sense * view.per_unit(table, bound)
             output = [(sense, dispatch), (-sense, store), (-per_unit, extendable)]
             self._add_limit([(1, columns) for _, columns in offered], output, per_unit * capacity)
 

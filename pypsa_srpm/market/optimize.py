@@ -19,13 +19,16 @@ from pypsa_srpm.market.model import (
     extend_model,
     infeasible_dispatch,
 )
-from pypsa_srpm.market.view import NetworkView
+from pypsa_srpm.market.view import NetworkView, Rescheduled
 from pypsa_srpm.notices import notify
 
 
 @contextmanager
 def operating_model(
-    n: pypsa.Network, voll: float, extra_functionality: Callable[..., Any] | None
+    n: pypsa.Network,
+    voll: float,
+    extra_functionality: Callable[..., Any] | None,
+    rescheduled: Rescheduled,
 ) -> Iterator[tuple[NetworkView, set[str]]]:
     """Set `n.model`, and restore the network if the block raises.
 
@@ -35,7 +38,7 @@ def operating_model(
     before = n._model
     tables = [(component, component.static.copy()) for component in n.components.values()]
     try:
-        view = build_model(n, voll)
+        view = build_model(n, voll, rescheduled)
         define_flowgate_limits(view)
         _notify_left_out(view)
         added = extend_model(n, extra_functionality)

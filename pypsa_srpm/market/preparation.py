@@ -29,9 +29,9 @@ def without_unmonitored_limits(n: pypsa.Network) -> pypsa.Network:
         table = Table(copy, component)
         names = table.names[table.shared("monitored") == 0]
         if len(names):
-            table.static.loc[_is_named(table.static.index, names), "s_max_pu"] = UNLIMITED / 100
+            table.static.loc[is_named(table.static.index, names), "s_max_pu"] = UNLIMITED / 100
             series = table.dynamic["s_max_pu"]
-            table.dynamic["s_max_pu"] = series.loc[:, ~_is_named(series.columns, names)]
+            table.dynamic["s_max_pu"] = series.loc[:, ~is_named(series.columns, names)]
     return copy
 
 
@@ -52,7 +52,7 @@ def deactivate_shedding_generators(n: pypsa.Network, undo: ExitStack) -> None:
         notify(
             f"Load-shedding generators are left out, as loads shed at their voll: {listing(names)}."
         )
-    is_real = ~_is_named(n.c.generators.static.index, names)
+    is_real = ~is_named(n.c.generators.static.index, names)
     set_column(n.c.generators.static, "active", n.c.generators.static["active"] & is_real, undo)
 
 
@@ -63,15 +63,15 @@ def release_set_points(n: pypsa.Network, undo: ExitStack) -> None:
         names = table.names[table.shared("redispatchable") == 1]
         series = table.dynamic["p_set"]
         undo.callback(table.dynamic.update, p_set=series)
-        table.dynamic["p_set"] = series.loc[:, ~_is_named(series.columns, names)]
-        p_set = table.static["p_set"].mask(_is_named(table.static.index, names))
+        table.dynamic["p_set"] = series.loc[:, ~is_named(series.columns, names)]
+        p_set = table.static["p_set"].mask(is_named(table.static.index, names))
         set_column(table.static, "p_set", p_set, undo)
 
 
 def deactivate_absent_branches(view: NetworkView, undo: ExitStack) -> None:
     """Leave out branches without circuits, which PyPSA would let carry any flow within rating."""
     for table in view.branch_tables:
-        is_present = _is_named(table.static.index, table.names)
+        is_present = is_named(table.static.index, table.names)
         set_column(table.static, "active", table.static["active"] & is_present, undo)
 
 
@@ -117,6 +117,6 @@ def set_column(table: pd.DataFrame, column: str, values: Any, undo: ExitStack) -
     table[column] = values
 
 
-def _is_named(index: pd.Index, names: pd.Index) -> Bools:
+def is_named(index: pd.Index, names: pd.Index) -> Bools:
     """Which entries of an index, with or without scenarios, have one of the names."""
     return index.get_level_values(-1).isin(names)  # type: ignore[no-any-return]

@@ -2,19 +2,25 @@
 
 from collections.abc import Collection, Iterator
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_srpm.arrays import Bools, Floats, Ints, Profile, in_states, side_by_side
+from pypsa_srpm.arrays import Bools, Floats, Ints, Profile, anywhere, in_states, side_by_side
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.system.attributes import NOMINAL
 from pypsa_srpm.system.grid import Grid, PowerFlow
 from pypsa_srpm.system.read.branches import Branches, read_grid, read_lines, read_transformers
 from pypsa_srpm.system.read.horizon import read_horizon, read_scenarios
+from pypsa_srpm.system.read.maintenance import is_maintainable, planned_outage
 from pypsa_srpm.system.read.outages import unit_counts
 from pypsa_srpm.system.read.table import Table, active
+
+# Of the `maintainable` components without a `planned_outage`, those whose maintenance the model
+# chooses. The others keep the schedule that they have, if any.
+Rescheduled = Literal["all", "unsolved", "none"]
 
 
 class NetworkView:
@@ -29,8 +35,9 @@ class NetworkView:
         tables: The active components of each kind that has a capacity.
     """
 
-    def __init__(self, n: pypsa.Network) -> None:
+    def __init__(self, n: pypsa.Network, rescheduled: Rescheduled = "none") -> None:
         self.n = n
+        self._rescheduled = rescheduled
         self.horizon = read_horizon(n)
         self.scenarios, probability = read_scenarios(n)
         self.shape = len(self.scenarios), len(self.horizon)
@@ -83,10 +90,26 @@ class NetworkView:
         ]
         return pd.concat(parts, axis=1, keys=self.scenarios) if self.n.has_scenarios else parts[0]
 
+    def optimises_maintenance(self, table: Table) -> Bools:
+        """Which components have their maintenance chosen by PyPSA's model."""
+        kept = table["planned_outage"] if self._rescheduled == "all" else planned_outage(table)
+        return is_maintainable(table) & ~anywhere(kept) & (self._rescheduled != "none")
+
+    def not_in_maintenance(self, table: Table) -> Floats:
+        """States x components: the share of the capacity that the known schedules leave."""
+        return self.of(1 - planned_outage(table) * ~self.optimises_maintenance(table))
+
+    def per_unit(self, table: Table, limit: str) -> Floats:
+        """States x components: `p_min_pu` or `p_max_pu`, less what is in maintenance."""
+        return self.of(table[limit]) * self.not_in_maintenance(table)
+
     def unit_counts(self, table: Table) -> Floats:
-        """States x components: the number of units. An offer's are counted in its `p_nom_min`."""
+        """States x components: the units that are not in maintenance, and at least one.
+
+        An offer's are counted in its `p_nom_min`.
+        """
         capacity = np.where(table["p_nom_extendable"], table["p_nom_min"], table["p_nom"])
-        return self.of(unit_counts(table, capacity))
+        return (self.of(unit_counts(table, capacity)) * self.not_in_maintenance(table)).clip(min=1)
 
     @cached_property
     def demand(self) -> Floats:

@@ -340,3 +340,14 @@ def test_a_stopped_run_ends_in_one_line(tmp_path, monkeypatch, failure, exit_cod
 def test_debug_lets_the_traceback_through(tmp_path):
     with pytest.raises(pypsa_srpm.errors.InputError, match=r"buses\.csv"):
         srpm("assess", tmp_path, "--debug")
+
+
+@pytest.mark.slow
+def test_maintenance_is_scheduled_on_request(tmp_path):
+    n = pypsa_srpm.examples.ieee_rts_79(maintenance=True)
+    n.srpm.schedule_maintenance()
+    path = tmp_path / "result.nc"
+    srpm("assess", "ieee-rts-79", "--schedule-maintenance", "--samples", 20, "--out", path)
+    expected = n.srpm.assess(samples=20).objective
+    assert pypsa_srpm.read_result(path).objective == pytest.approx(expected)
+    assert "no schedule" not in srpm("check", "ieee-rts-79", "--schedule-maintenance").stdout

@@ -115,7 +115,6 @@ def _bounds(table: Table, capacity: Profile, counted: Bools) -> dict[str, Profil
 
     Nothing must run in a snapshot that is not `counted`, as it has no demand to take the output.
     """
-    table.require(table["maintainable"] == 0, "this is not supported", "maintainable")
     # A committable unit would be switched off rather than forced to run (the paper's footnote 5).
     counts = compact(counted[None, :, None].astype(float)) == 1
     optional = (table["committable"] == 1) | ~counts

@@ -12,6 +12,7 @@ from pypsa_srpm.system.attributes import ATTRIBUTES, NOMINAL
 from pypsa_srpm.system.read.branches import standard_types
 from pypsa_srpm.system.read.common_outages import common_outages
 from pypsa_srpm.system.read.horizon import read_scenarios
+from pypsa_srpm.system.read.maintenance import planned_outage
 from pypsa_srpm.system.read.outages import unit_sizes
 from pypsa_srpm.system.read.table import Table, first_scenario, named_flowgates
 
@@ -76,6 +77,8 @@ def _inputs(table: Table) -> Iterator[str | bytes]:
             values = np.where(table[f"{NOMINAL[table.component]}_extendable"], values, 0)
         elif attribute == "unit_size":
             values = unit_sizes(table)  # so that a stated num_units of 1, which wins, shows
+        elif attribute == "planned_outage":
+            values = planned_outage(table)  # with the schedule that PyPSA has solved
         elif attribute in _set_by_type(table.component):
             values = np.where(typed, declared.default, values)
         if not np.array_equal(values, np.full_like(values, declared.default), equal_nan=True):
