@@ -74,12 +74,18 @@ def solve(formulation: Formulation, solver: Solver, *, detailed: bool = True) ->
     return Solved(objective, x[reader.offers], reader.outcome(x, duals), adder)
 
 
-def solve_prices(formulation: Formulation, solver: Solver) -> Solved:
-    """Solve with only the flow limits given, and break ties among the prices alone."""
-    reader = Reader(formulation)
-    solution = reader.flat.solve(solver)
+def solve_prices(formulation: Formulation, solver: Solver, enough: float) -> Solved:
+    """Solve with the flow limits given, and break ties among the prices alone.
+
+    Limits that are broken are added only while the objective is below `enough`.
+    """
+    while True:
+        reader = Reader(formulation)
+        solution = reader.flat.solve(solver)
+        objective = float(reader.program.cost @ solution.x)
+        if objective >= enough or not _add_broken_limits(reader, solution.x, NEGLIGIBLE / 10):
+            break
     duals = _break_price_ties(reader, solution)
-    objective = float(reader.program.cost @ solution.x)
     return Solved(objective, solution.x[reader.offers], reader.outcome(solution.x, duals))
 
 

@@ -49,6 +49,7 @@ def price_by_kinks(
     smooth = short[~np.isin(sampling.block_numbers(short.states), sampling.block_numbers(kinks))]
     kinked = engine.solve(request, kinks)
     upper = capacity_cost + short.expected_cost(sampling)
+    scale = max(abs(upper), system.price_scale)
 
     offered = system.priced_offers
     earned = sampling.weight(smooth.states) @ smooth.earnings[:, offered]
@@ -57,7 +58,7 @@ def price_by_kinks(
     if len(kinks):
         formulation = Formulation(capacities, sampling, kinked.states, penalty)
         formulation.define_flow_limits(kinked.binding.state, kinked.binding.flowgate)
-        solved = reference.solve_prices(formulation, solver)
+        solved = reference.solve_prices(formulation, solver, upper - lower - _MAX_GAP * scale)
         prices = engine.price_storage(solved.outcome, chosen, penalty)
         if system.reservoirs:
             # Now that tight states have a price, their dispatch is shared out too.
@@ -71,7 +72,6 @@ def price_by_kinks(
         flat = Flattened(capacities.model)
         lower += float(flat.program.cost @ flat.solve(solver).x)
     outcome = replace(concatenate([smooth, kinked]), effort=short.effort)
-    scale = max(abs(upper), system.price_scale)
     gap = abs(upper - lower) / scale
     if gap > _MAX_GAP + _worth_of_tolerance(sampling, outcome) / scale:
         raise SolverError(f"The auction's optimum could not be proven: the gap is {gap:.2g}.")
