@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -11,10 +11,22 @@ if TYPE_CHECKING:
     import linopy
     import pandas as pd
     import pypsa
+    import xarray as xr
 
     from pypsa_srpm.market import Deliverability, MarketResult, Reserve
     from pypsa_srpm.results.result import Result
     from pypsa_srpm.studies.explanation import Explanation
+
+    Histories: TypeAlias = (
+        pd.DataFrame | pd.Series | xr.Dataset | xr.DataArray | str | PathLike[str]
+    )
+
+
+class _Default(int):
+    """A default that can be told from the same number, passed on purpose."""
+
+
+_SAMPLES = _Default(1000)
 
 
 class SrpmAccessor:
@@ -35,6 +47,7 @@ class SrpmAccessor:
         tolerance: float | None = None,
         client: Any = None,
         capacity: Literal["auto", "p_nom"] = "auto",
+        availability: Histories | None = None,
     ) -> Result:
         """Price the installed capacity.
 
@@ -52,6 +65,9 @@ class SrpmAccessor:
             client: A `dask.distributed.Client`, whose workers then take the place of threads.
             capacity: With `"auto"`, extendable resources count at `p_nom_opt` once the network
                 has been optimised. With `"p_nom"` they always count at `p_nom`.
+            availability: Your own histories, in place of draws: a table as `draw` returns it, an
+                xarray object, or a CSV, xlsx or netCDF file. `samples` is then their number by
+                default, and at most. What has no column keeps its own draws.
 
         Raises:
             InputError: An input is invalid or not supported.
@@ -61,7 +77,7 @@ class SrpmAccessor:
         from pypsa_srpm.calls.assess import assess
 
         options = RunOptions(samples, seed, voll, workers, progress, penalty, tolerance, client)
-        return assess(self._n, options, capacity)
+        return assess(self._n, options.with_availability(self._n, availability), capacity)
 
     def auction(
         self,
@@ -80,6 +96,7 @@ class SrpmAccessor:
         solver_options: dict[str, Any] | None = None,
         eue_max: float | None = None,
         fresh_samples: int | None = None,
+        availability: Histories | None = None,
     ) -> Result:
         """Choose the extendable capacity that minimises its cost plus that of unserved energy.
 
@@ -98,7 +115,8 @@ class SrpmAccessor:
             eue_max: A reliability standard: the most MWh that may be expected to go unserved.
                 `result.run["implied_voll"]` is the VOLL that it implies.
             fresh_samples: On how many draws of the next seed the chosen capacities are tested out
-                of sample: as many as `samples` by default, and 0 for none.
+                of sample: as many as `samples` by default, and 0 for none. With `availability`
+                they are tested on the histories that `samples` leaves over.
         """
         from pypsa_srpm.calls.arguments import InvestmentOptions, RunOptions, choose_solver
         from pypsa_srpm.calls.auction import auction
@@ -106,6 +124,7 @@ class SrpmAccessor:
         options = RunOptions(samples, seed, voll, workers, progress, penalty, tolerance, client)
         investment = InvestmentOptions(eue_max, fresh_samples)
         solver = choose_solver(solver_name, solver_options)
+        options = options.with_availability(self._n, availability)
         return auction(self._n, options, investment, method, extra_functionality, solver)
 
     def clear_market(
@@ -167,6 +186,7 @@ class SrpmAccessor:
         solver_options: dict[str, Any] | None = None,
         eue_max: float | None = None,
         fresh_samples: int | None = None,
+        availability: Histories | None = None,
     ) -> Result | tuple[str, str]:
         """Run PyPSA's optimisation with loads that can be shed; with `samples`, against outages.
 
@@ -176,9 +196,9 @@ class SrpmAccessor:
         model. The other arguments, and the errors, are those of `auction`.
 
         Returns:
-            Without `samples`, PyPSA's status and condition. With them the objective also holds the
-            expected value of unserved energy under outages, and a `Result` is returned, whose
-            `resources` have an `energy_margin`.
+            Without `samples` or `availability`, PyPSA's status and condition. With either, the
+            objective also holds the expected value of unserved energy under outages, and a `Result`
+            is returned, whose `resources` have an `energy_margin`.
         """
         from pypsa_srpm.calls.arguments import InvestmentOptions, RunOptions, choose_solver
         from pypsa_srpm.calls.optimize import optimize
@@ -186,12 +206,13 @@ class SrpmAccessor:
         options = RunOptions(samples, seed, voll, workers, progress, penalty, None, client)
         investment = InvestmentOptions(eue_max, fresh_samples)
         solver = choose_solver(solver_name, solver_options)
+        options = options.with_availability(self._n, availability)
         return optimize(self._n, options, investment, extra_functionality, solver)
 
     def elcc(
         self,
         resources: str | tuple[str, str] | Iterable[str | tuple[str, str]],
-        samples: int = 1000,
+        samples: int = _SAMPLES,
         seed: int = 0,
         *,
         metric: Literal["lole", "eue"] = "lole",
@@ -201,6 +222,7 @@ class SrpmAccessor:
         penalty: float | None = None,
         client: Any = None,
         capacity: Literal["auto", "p_nom"] = "auto",
+        availability: Histories | None = None,
     ) -> pd.DataFrame:
         """Return the effective load carrying capability and the equivalent firm capacity.
 
@@ -218,7 +240,9 @@ class SrpmAccessor:
         from pypsa_srpm.calls.arguments import RunOptions
         from pypsa_srpm.calls.studies import elcc
 
-        options = RunOptions(samples, seed, voll, workers, progress, penalty, None, client)
+        given = None if samples is _SAMPLES else samples
+        options = RunOptions(given, seed, voll, workers, progress, penalty, None, client)
+        options = options.with_availability(self._n, availability)
         return elcc(self._n, resources, metric, options, capacity)
 
     def explain(self, result: Result, bus: str) -> Explanation:
@@ -234,16 +258,20 @@ class SrpmAccessor:
 
     def create_model(
         self,
-        samples: int = 1000,
+        samples: int = _SAMPLES,
         seed: int = 0,
         *,
         voll: float = 10_000,
         penalty: float | None = None,
+        availability: Histories | None = None,
     ) -> linopy.Model:
         """Return the auction as one linopy model. The arguments are those of `assess`."""
+        from pypsa_srpm.calls.arguments import RunOptions
         from pypsa_srpm.calls.auction import create_model
 
-        return create_model(self._n, samples=samples, seed=seed, voll=voll, penalty=penalty)
+        given = None if samples is _SAMPLES else samples
+        options = RunOptions(given, seed, voll, None, False, penalty, None, None)
+        return create_model(self._n, options.with_availability(self._n, availability))
 
     def draw(
         self, samples: int = 1000, seed: int = 0, *, capacity: Literal["auto", "p_nom"] = "auto"

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import linopy
@@ -11,6 +11,7 @@ import pypsa
 
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.lp.program import Solver
+from pypsa_srpm.system.availability import Availability
 from pypsa_srpm.system.system import System
 from pypsa_srpm.validation import integer, non_negative, one_of, positive
 
@@ -34,6 +35,7 @@ class RunOptions:
     penalty: float | None
     tolerance: float | None
     client: Any
+    availability: Availability | None = None
 
     def __post_init__(self) -> None:
         for name in ("voll", "penalty", "tolerance"):
@@ -47,6 +49,24 @@ class RunOptions:
             raise InputError(f"client = {self.client!r}: it must be a dask.distributed.Client.")
         if getattr(self.client, "status", "") in ("closing", "closed"):
             raise InputError("The client has been closed.")
+
+    def with_availability(self, n: pypsa.Network, given: Any) -> "RunOptions":
+        """The options with the user's own histories, read and checked, if there are any."""
+        if given is None:
+            return self
+        # Most runs need no reader of files.
+        from pypsa_srpm.io.availability.read import read_availability
+
+        if self.samples is not None:
+            integer("samples", self.samples, 1, MAX_SAMPLES)
+        availability = read_availability(n, given)
+        if self.samples is not None and self.samples > availability.samples:
+            raise InputError(
+                f"samples = {self.samples:,}, but availability has only {availability.samples:,}. "
+                "Leave samples out to use all of its histories."
+            )
+        samples = self.samples or availability.samples
+        return replace(self, samples=samples, availability=availability)
 
     @property
     def threads(self) -> int:

@@ -27,7 +27,7 @@ from pypsa_srpm.lp.program import Solver
 from pypsa_srpm.notices import notify
 from pypsa_srpm.results.result import Result
 from pypsa_srpm.system.system import System
-from pypsa_srpm.validation import one_of, positive
+from pypsa_srpm.validation import one_of
 
 # PTDF entries in a model that holds every flow limit: roughly 10 GB.
 MAX_PTDF_ENTRIES = 100_000_000
@@ -97,11 +97,11 @@ def _extended_capacities(system: System, extend: Extension, method: str) -> Capa
     return capacities
 
 
-def create_model(
-    n: pypsa.Network, *, samples: int, seed: int, voll: float, penalty: float | None
-) -> linopy.Model:
+def create_model(n: pypsa.Network, options: RunOptions) -> linopy.Model:
     """The auction as one model, with every flow limit."""
-    sampling = read_sampling(n, samples, seed, voll, "offered")
+    sampling = read_sampling(
+        n, options.max_samples, options.seed, options.voll, "offered", options.availability
+    )
     system = sampling.system
     entries = sampling.size * len(system.flowgates) * len(system.buses)
     if entries > MAX_PTDF_ENTRIES:
@@ -110,8 +110,7 @@ def create_model(
             f"the limit is {MAX_PTDF_ENTRIES:,}. Use fewer samples or snapshots."
         )
     states = all_states(sampling)
-    penalty = None if penalty is None else positive("penalty", penalty)
-    formulation = Formulation(Capacities(system), sampling, states, penalty)
+    formulation = Formulation(Capacities(system), sampling, states, options.penalty)
     formulation.define_flow_limits(*np.nonzero(formulation.limited()))
     return formulation.model
 

@@ -10,7 +10,7 @@ from pypsa_srpm.notices import notify
 from pypsa_srpm.outages.sampling import Sampling
 from pypsa_srpm.results.build import build_result
 from pypsa_srpm.results.result import Result
-from pypsa_srpm.studies.out_of_sample import evaluate_out_of_sample
+from pypsa_srpm.studies.out_of_sample import evaluate_out_of_sample, fresh_sampling
 from pypsa_srpm.system.system import NEGLIGIBLE
 
 _LONG_HORIZON = 200  # snapshots. With fewer, the slow path is not worth a notice.
@@ -47,6 +47,8 @@ def collect_result(
     if sampling.system.outages.rate.shape[1] > 1:
         # Results of format 1 lack this, which tells `explain` to draw such rates as they did.
         result = replace(result, run={**result.run, "varying_rates": "drawn by event"})
+    if options.availability is not None:
+        result = replace(result, run={**result.run, "histories": options.availability.samples})
     if sampling.system.reservoirs:
         result = _with_effort(result, sampling, cleared.outcome.effort)
     if investment is None:
@@ -55,10 +57,10 @@ def collect_result(
         result = _with_standard(
             result, investment.eue_max, cleared.adder, sampling.system.price_scale
         )
-    count = sampling.samples if investment.fresh_samples is None else investment.fresh_samples
-    if count and sampling.system.random and len(cleared.chosen):
-        result = _with_fresh_draws(result, engine, cleared, count)
-    return result
+    if not sampling.system.random or not len(cleared.chosen):
+        return result
+    fresh = fresh_sampling(sampling, investment.fresh_samples, options.availability)
+    return result if fresh is None else _with_fresh_draws(result, engine, cleared, fresh)
 
 
 def _with_effort(result: Result, sampling: Sampling, effort: Effort) -> Result:
@@ -88,15 +90,18 @@ def _with_standard(result: Result, eue_max: float, eue_dual: float, highest_voll
     return replace(result, run={**result.run, **standard})
 
 
-def _with_fresh_draws(result: Result, engine: Engine, cleared: Cleared, samples: int) -> Result:
+def _with_fresh_draws(
+    result: Result, engine: Engine, cleared: Cleared, sampling: Sampling
+) -> Result:
     """Add the metrics and the objective of the chosen capacities out of sample."""
-    fresh = evaluate_out_of_sample(engine, cleared.chosen, result.run["penalty"], samples)
+    fresh = evaluate_out_of_sample(engine, sampling, cleared.chosen, result.run["penalty"])
     if fresh is None:
         return result
     errors = fresh.metrics[["stderr", "low", "high"]].add_prefix("fresh_")
     change = fresh.cost - cleared.outcome.expected_cost(engine.sampling)
+    facts = {"fresh_samples": sampling.samples, "fresh_objective": result.objective + change}
     return replace(
         result,
         metrics=result.metrics.assign(fresh=fresh.metrics["value"]).join(errors),
-        run={**result.run, "fresh_samples": samples, "fresh_objective": result.objective + change},
+        run={**result.run, **facts},
     )

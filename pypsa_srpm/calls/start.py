@@ -8,6 +8,7 @@ from pypsa_srpm.dispatch.workers import Cluster, Threads
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.notices import notify
 from pypsa_srpm.outages.sampling import Sampling
+from pypsa_srpm.system.availability import Availability
 from pypsa_srpm.system.read.network import Capacity, read_system
 from pypsa_srpm.validation import integer, positive
 
@@ -17,7 +18,9 @@ MAX_PRICES = 1_000_000_000
 
 def start_engine(n: pypsa.Network, options: RunOptions, capacity: Capacity) -> Engine:
     """Read the network, and start an engine on threads or on the cluster."""
-    sampling = read_sampling(n, options.max_samples, options.seed, options.voll, capacity)
+    sampling = read_sampling(
+        n, options.max_samples, options.seed, options.voll, capacity, options.availability
+    )
     if options.client is not None and not options.client.nthreads():
         notify("The cluster has no workers yet. The run waits for them.")
     workers = Threads(options.threads) if options.client is None else Cluster(options.client)
@@ -25,7 +28,12 @@ def start_engine(n: pypsa.Network, options: RunOptions, capacity: Capacity) -> E
 
 
 def read_sampling(
-    n: pypsa.Network, samples: int, seed: int, voll: float, capacity: Capacity
+    n: pypsa.Network,
+    samples: int,
+    seed: int,
+    voll: float,
+    capacity: Capacity,
+    availability: Availability | None = None,
 ) -> Sampling:
     """Read the network for a run. If there is nothing to sample, it takes one exact sample."""
     samples = integer("samples", samples, 1, MAX_SAMPLES)
@@ -35,5 +43,6 @@ def read_sampling(
             f"The network has {prices:,} prices (scenarios x snapshots x buses), and the limit is "
             f"{MAX_PRICES:,}."
         )
-    system = read_system(n, positive("voll", voll), capacity)
+    used = None if availability is None else availability.part(0, samples)
+    system = read_system(n, positive("voll", voll), capacity, used)
     return Sampling(system, samples if system.random else 1, seed)

@@ -104,7 +104,9 @@ def explain(n: pypsa.Network, result: Result, bus: str) -> explanation.Explanati
     run = result.run
     with silenced():
         sampling = read_sampling(n, run["samples"], run["seed"], 1.0, run.get("capacity", "auto"))
-    return explanation.explain(replace(sampling, by_event="varying_rates" in run), result, bus)
+    # With histories, a run can have many samples though the network has nothing to draw.
+    sampling = replace(sampling, samples=run["samples"], by_event="varying_rates" in run)
+    return explanation.explain(sampling, result, bus)
 
 
 def _same(stored: Any, own: Any) -> bool:

@@ -9,6 +9,7 @@ from pypsa_srpm.cli.console import collected_notices
 from pypsa_srpm.cli.layout import GAP, WIDTH
 from pypsa_srpm.cli.networks import input_path, open_network
 from pypsa_srpm.errors import InputError
+from pypsa_srpm.io.availability.read import read_availability
 from pypsa_srpm.io.formats import recognise
 from pypsa_srpm.results.formatting import counted, one_line
 from pypsa_srpm.system.check.network import check_network
@@ -26,6 +27,7 @@ def check_inputs(
     schedule_maintenance: bool,
     ext_grid_capacity: float | None,
     voll: float,
+    availability: Path | None,
 ) -> tuple[str, bool]:
     """Return the report, and whether a run would accept the inputs."""
     by_table = columns_by_table(tables, columns)
@@ -55,7 +57,16 @@ def check_inputs(
                 n.srpm.schedule_maintenance()
             except InputError as error:
                 errors.append(str(error))
-        findings = check_network(n, voll)
+        histories = None
+        if availability is not None:
+            try:
+                histories = read_availability(n, availability)
+                samples = counted(histories.samples, "sample")
+                columns_read = counted(len(histories.assets) + len(histories.loads), "component")
+                sources.append(f"{availability}: histories of {columns_read}, {samples}")
+            except InputError as error:
+                errors.append(str(error))
+        findings = check_network(n, voll, histories)
     errors = list(dict.fromkeys(errors + findings.errors))
     sections = {
         "Read": sources + findings.contents,

@@ -21,7 +21,15 @@ from pypsa_srpm.cli.destination import (
 )
 from pypsa_srpm.cli.market import parse_reserve, summarise_market
 from pypsa_srpm.cli.networks import input_path, open_network
-from pypsa_srpm.cli.options import FORMATS, INPUTS, SAMPLING, SOLVER, positive, with_options
+from pypsa_srpm.cli.options import (
+    AVAILABILITY,
+    FORMATS,
+    INPUTS,
+    SAMPLING,
+    SOLVER,
+    positive,
+    with_options,
+)
 from pypsa_srpm.cli.summary import summarise
 from pypsa_srpm.errors import InputError
 
@@ -155,7 +163,7 @@ def market(
 
 
 @main.command(epilog=FORMATS)
-@with_options(*INPUTS)
+@with_options(*INPUTS, AVAILABILITY)
 def check(debug: bool, **inputs: Any) -> None:
     """Report what is read and what looks wrong, without solving.
 
@@ -210,8 +218,9 @@ def _run(
     **options: Any,
 ) -> None:
     with only_our_notices(debug), one_message_on_failure(debug):
-        destination = None if out is None else check_destination(out, input_path(network), tables)
-        page = None if report is None else check_report(report, input_path(network), tables)
+        files = [*tables, *filter(None, [options["availability"]])]
+        destination = None if out is None else check_destination(out, input_path(network), files)
+        page = None if report is None else check_report(report, input_path(network), files)
         n = _open_with_inputs(
             network,
             tables,

@@ -35,6 +35,10 @@ def _files(_context: click.Context, _option: click.Parameter, names: tuple[str, 
     return paths
 
 
+def _file(context: click.Context, option: click.Parameter, name: str | None) -> Path | None:
+    return None if name is None else _files(context, option, (name,))[0]
+
+
 def _installed(_context: click.Context, _option: click.Parameter, solver: str) -> str:
     if solver not in linopy.available_solvers:
         choices = ", ".join(linopy.available_solvers)
@@ -103,7 +107,15 @@ SOLVER = click.option(
     default="highs",
     help="A solver that linopy can call.",
 )
+AVAILABILITY = click.option(
+    "--availability",
+    metavar="FILE",
+    callback=_file,
+    help="Your own histories of what is available, in place of draws: a CSV, xlsx or netCDF file. "
+    "--samples is then their number by default, and at most.",
+)
 SAMPLING = [
+    AVAILABILITY,
     click.option(
         "--samples",
         type=click.IntRange(min=1),

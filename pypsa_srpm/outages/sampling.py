@@ -152,7 +152,10 @@ class Sampling:
             return np.ones((len(sample), len(loads.names)))
         normal, group = self._group_draws
         std = loads.std[scenario.clip(max=len(loads.std) - 1)]
-        return (1 + std * normal[sample][:, group]).clip(min=0)  # type: ignore[no-any-return]
+        factors: Floats = (1 + std * normal[sample][:, group]).clip(min=0)
+        if (histories := self.system.outages.histories) is not None:
+            factors[:, histories.load] = in_states(histories.demand_factors, scenario, sample)
+        return factors
 
     def demand(self, states: States) -> Floats:
         """The demand in MW: states x loads."""

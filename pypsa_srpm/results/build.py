@@ -10,6 +10,7 @@ from pypsa_srpm.arrays import Bools, Floats
 from pypsa_srpm.formulation.outcome import Cleared
 from pypsa_srpm.notices import notify
 from pypsa_srpm.outages.sampling import Sampling
+from pypsa_srpm.outages.sampling import States as Positions
 from pypsa_srpm.results.metrics import adequacy_metrics
 from pypsa_srpm.results.result import Result
 from pypsa_srpm.results.settlement import PRICE_TOLERANCE, Settlement
@@ -203,7 +204,21 @@ def _states(settlement: Settlement) -> States:
         dispatch=pd.DataFrame(output, index, resources, copy=False),
         weight=pd.Series(settlement.weight[rows], index, name="weight"),
         flowgate_price=_flowgate_prices(settlement, shown).set_axis(index),
+        availability=_given_availability(settlement.sampling, outcome.states[rows]),
     )
+
+
+def _given_availability(sampling: Sampling, states: Positions) -> pd.DataFrame:
+    """What the user's histories give in some states. `explain` cannot draw that again."""
+    system = sampling.system
+    if (histories := system.outages.histories) is None:
+        return pd.DataFrame()
+    shares = sampling.with_outages_of(histories.asset).draws(states)
+    factors = sampling.demand_factors(states.scenario, states.sample)[:, histories.load]
+    loads = [("Load", name) for name in system.loads.names[histories.load]]
+    labels = [*system.assets.names[histories.asset], *loads]
+    columns = pd.MultiIndex.from_tuples(labels, names=["component", "name"])
+    return pd.DataFrame(np.hstack([shares, factors]), sampling.index(states), columns, copy=False)
 
 
 def _flowgate_prices(settlement: Settlement, shown: Bools) -> pd.DataFrame:

@@ -48,7 +48,8 @@ class Result(ResultTables):
         run: How the result was made (`call`, `method`, `samples`, `seed`, `gap`, `penalty`).
             `hours` is the horizon's length. Any `cautions` are the warnings that head its report,
             one on each line. With storage, `slow_samples` counts the samples that were solved as
-            one program of all snapshots.
+            one program of all snapshots. `histories` is there if the run was given `availability`,
+            and says how many histories that had.
     """
 
     @property

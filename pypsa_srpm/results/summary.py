@@ -29,6 +29,8 @@ def describe_run(result: ResultTables) -> str:
     if not is_sampled(result):
         return f"{call}, exact: there are no outages to sample."
     samples = counted(run["samples"], "sample")
+    if "histories" in run:
+        samples += " of user-supplied histories"
     errors = "Ranges are 95 % intervals" if "low" in result.metrics else "± is one standard error"
     return f"{call} over {samples}, seed {run['seed']}. {errors}."
 

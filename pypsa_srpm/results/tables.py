@@ -29,6 +29,8 @@ class States(FrozenTables):
         weight: The state's probability times its hours.
         flowgate_price: Price of each limit that ever has one, currency/MWh; negative where it
             binds against the branch's direction.
+        availability: What the user's own histories give in these states, in the columns of
+            `n.srpm.draw`. It is empty if the run had none.
     """
 
     lsrp: pd.DataFrame
@@ -36,10 +38,19 @@ class States(FrozenTables):
     dispatch: pd.DataFrame
     weight: pd.Series
     flowgate_price: pd.DataFrame = field(default_factory=pd.DataFrame)
+    availability: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __repr__(self) -> str:
         count = counted(len(self.weight), "state")
-        return f"States({count} with shedding or a price: {', '.join(vars(self))})"
+        return f"States({count} with shedding or a price: {', '.join(state_tables(self))})"
+
+
+def state_tables(states: States) -> dict[str, pd.DataFrame | pd.Series]:
+    """The tables by name, not copied. `availability` is left out if the run had no histories."""
+    tables = dict(vars(states))
+    if tables["availability"].columns.empty:
+        del tables["availability"]
+    return tables
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

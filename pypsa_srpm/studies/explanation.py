@@ -1,6 +1,6 @@
 """Decomposes a bus's mean LSRP by state, by flowgate and by outage."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from pypsa_srpm.outages.from_system import COMMON_OUTAGE
 from pypsa_srpm.outages.sampling import Sampling, States
 from pypsa_srpm.results.formatting import number
 from pypsa_srpm.results.result import Result
+from pypsa_srpm.system.system import System
 
 # States x buses that are worked on at a time.
 _CHUNK = 200_000
@@ -65,7 +66,10 @@ def explain(sampling: Sampling, result: Result, bus: str) -> Explanation:
 
     By eq. 38 a state's LSRP is a reference price plus, for each binding flowgate, its price times
     a PTDF. The reference is the island's demand-weighted price, so no slack bus matters.
+    Where the run had the user's own histories, the result's record of them replaces the draws.
     """
+    given = result.states.availability
+    sampling = _without_common_outages_of(sampling, given.columns)
     system = sampling.system
     lsrp_table = result.states.lsrp[system.buses]
     price_table = result.states.flowgate_price
@@ -81,14 +85,18 @@ def explain(sampling: Sampling, result: Result, bus: str) -> Explanation:
     system_price = 0.0
     by_flowgate = np.zeros(len(flowgates))
     by_outage = np.zeros(len(sizes))
+    loads = pd.MultiIndex.from_product([["Load"], system.loads.names])
     by_cause = np.zeros(len(system.outages.common.names))
     out: list[str] = []
     step = max(_CHUNK // len(system.buses), 1)
     for start in range(0, len(states), step):
         rows = slice(start, start + step)
         available = sampling.availability(states[rows])
+        factors = sampling.demand_factors(states.scenario[rows], states.sample[rows])
+        _overwrite(available, system.assets.names, given.iloc[rows])
+        _overwrite(factors, loads, given.iloc[rows])
         grid = Sensitivities(system, states[rows], available)
-        reference = _demand_shares(sampling, states[rows], grid, at)
+        reference = _demand_shares(system, states[rows].of(system.loads.demand) * factors, grid, at)
         system_price += float(weight[rows] @ (reference * lsrp[rows]).sum(axis=1))
 
         state, column = np.nonzero(prices[rows])
@@ -123,6 +131,20 @@ def explain(sampling: Sampling, result: Result, bus: str) -> Explanation:
     )
 
 
+def _without_common_outages_of(sampling: Sampling, given: pd.Index) -> Sampling:
+    """The sampling in which no common outage takes an asset that has a history."""
+    system = sampling.system
+    drawn = np.flatnonzero(~system.assets.names.isin(list(given)))
+    outages = replace(system.outages, common=system.outages.common.of_assets(drawn))
+    return replace(sampling, system=replace(system, outages=outages))
+
+
+def _overwrite(values: Floats, names: pd.MultiIndex, given: pd.DataFrame) -> None:
+    """Replace the columns of `values`, which has these `names`, by those that are `given`."""
+    if (own := names.isin(list(given.columns))).any():
+        values[:, own] = given[names[own]].to_numpy()
+
+
 def _positions(sampling: Sampling, index: pd.MultiIndex) -> States:
     system = sampling.system
     return States(
@@ -145,12 +167,12 @@ def _present(sampling: Sampling, states: States) -> Floats:
     return np.pad(present * 1.0, [(0, 0), (0, len(system.assets.names) - present.shape[1])])
 
 
-def _demand_shares(sampling: Sampling, states: States, grid: Sensitivities, at: int) -> Floats:
+def _demand_shares(system: System, by_load: Floats, grid: Sensitivities, at: int) -> Floats:
     """States x buses: each one's share of the demand in the island of bus `at`."""
     island = grid.islands()
     inside = island == island[:, [at]]
     demand = np.zeros(island.shape)
-    np.add.at(demand.T, sampling.system.loads.bus, sampling.demand(states).clip(min=0).T)
+    np.add.at(demand.T, system.loads.bus, by_load.clip(min=0).T)
     demand *= inside
     shares = np.where(demand.any(axis=1, keepdims=True), demand, inside)
     return shares / shares.sum(axis=1, keepdims=True)  # type: ignore[no-any-return]

@@ -11,33 +11,60 @@ from pypsa_srpm.dispatch.engine import Engine
 from pypsa_srpm.dispatch.fallback import STEEP
 from pypsa_srpm.errors import InfeasibleError
 from pypsa_srpm.notices import notify
+from pypsa_srpm.outages.sampling import Sampling
 from pypsa_srpm.results.metrics import adequacy_metrics
 from pypsa_srpm.results.unseen import unseen_shortage
+from pypsa_srpm.system.availability import Availability, with_availability
 from pypsa_srpm.system.system import NEGLIGIBLE
 from pypsa_srpm.system.variables import UNSERVED
 
 
 @dataclass(frozen=True)
 class OutOfSample:
-    """The metrics and the expected cost of shortage on the draws of the next seed."""
+    """The metrics and the expected cost of shortage on fresh draws."""
 
     metrics: pd.DataFrame
     cost: float
 
 
+def fresh_sampling(
+    fitted: Sampling, samples: int | None, availability: Availability | None
+) -> Sampling | None:
+    """The draws of the next seed, with the histories that `fitted` left over; or None for none.
+
+    By default there are as many `samples` as it has, or as there are histories left.
+    """
+    if samples == 0:
+        return None
+    fresh = replace(fitted, samples=samples or fitted.samples, seed=fitted.seed + 1)
+    if availability is None or fitted.system.outages.histories is None:
+        return fresh
+    left = availability.samples - fitted.samples
+    if not left:
+        notify(
+            "The capacities were fitted to all of the histories, so there are no fresh draws to "
+            "try them on. To keep some back, give fewer samples."
+        )
+        return None
+    if samples is not None and samples > left:
+        notify(f"fresh_samples = {samples:,}, but of the histories only {left:,} are left over.")
+    rest = availability.part(fitted.samples, samples or left)
+    return replace(fresh, system=with_availability(fitted.system, rest), samples=rest.samples)
+
+
 def evaluate_out_of_sample(
-    engine: Engine, chosen: Floats, penalty: float | None, samples: int
+    engine: Engine, sampling: Sampling, chosen: Floats, penalty: float | None
 ) -> OutOfSample | None:
-    """Dispatch `samples` draws of the next seed at the capacities `chosen`.
+    """Dispatch a fresh `sampling` at the capacities `chosen`, on the engine's workers.
 
     Returns None, with a notice, if one of those states has no feasible dispatch.
     """
-    sampling = replace(engine.sampling, samples=samples, seed=engine.sampling.seed + 1)
     system = sampling.system
     limit_penalty = penalty or STEEP * system.price_scale
     try:
         outcome = Engine.start(sampling, engine.workers, engine.progress).short_blocks(
-            Request(samples, limit_penalty, chosen), lambda part: priced_only(sampling, part)
+            Request(sampling.samples, limit_penalty, chosen),
+            lambda part: priced_only(sampling, part),
         )
     except InfeasibleError as error:
         notify(f"The capacities chosen could not be tried on fresh draws. {error}")

@@ -47,7 +47,7 @@ def _warning(subject: str, assets: pd.MultiIndex) -> str:
 def _largest_outage(system: System, capacity: Floats, *, with_unit_size: bool) -> Floats:
     """By asset: the MW of electricity that one forced outage takes.
 
-    Assets with a `unit_size` count only if `with_unit_size`, since the user has sized those.
+    Assets with a `unit_size` or a history count only if `with_unit_size`: the user has sized those.
     """
     ports = system.ports
     outages = system.outages
@@ -58,7 +58,7 @@ def _largest_outage(system: System, capacity: Floats, *, with_unit_size: bool) -
     )
     finite = np.where(np.isfinite(capacity), capacity, 0)[:, None, outages.asset]
     per_unit = finite / outages.units * (with_unit_size | np.isnan(outages.unit_size))
-    random = anywhere((outages.rate > 0) & (outages.rate < 1))
+    random = anywhere((outages.rate > 0) & (outages.rate < 1)) | (outages.given & with_unit_size)
     output = np.zeros(len(gain))
     output[outages.asset] = per_unit.max(axis=(0, 1)) * random * gain[outages.asset]
     return output

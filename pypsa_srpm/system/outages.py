@@ -56,26 +56,30 @@ class Steps(NamedTuple):
 def steps_of(shares: Floats) -> Steps:
     """Rows x snapshots x columns of shares, as the steps at which they change."""
     by_column = shares.transpose(0, 2, 1)
-    changes = np.diff(by_column, prepend=1.0) != 0
-    ends = np.r_[0, changes.sum(axis=2).cumsum()]
-    rows, columns, _ = by_column.shape
+    rows, columns, snapshots = by_column.shape
+    changes = np.empty_like(by_column, bool)
+    changes[..., 0] = by_column[..., 0] != 1
+    np.not_equal(by_column[..., 1:], by_column[..., :-1], out=changes[..., 1:])
+    series, snapshot = np.divmod(np.flatnonzero(changes), snapshots)
+    ends = np.searchsorted(series, np.arange(rows * columns + 1))
     start = ends[np.arange(rows)[:, None] * columns + np.arange(columns + 1)]
-    return Steps(start, np.ascontiguousarray(np.nonzero(changes)[2]), by_column[changes])
+    row, column = np.divmod(series, max(columns, 1))
+    return Steps(start, snapshot, by_column[row, column, snapshot].astype(float, copy=False))
 
 
 @dataclass(frozen=True)
 class Histories:
-    """The user's own availabilities of some assets. They stand for every cause of an outage."""
+    """The user's own availabilities of some assets, and factors on some loads' demand.
+
+    They stand for every cause of an outage. `system/availability.py` makes them.
+    """
 
     asset: Ints  # sorted
     steps: tuple[Steps, ...]  # by scenario, or one for all: samples x assets
     mean: Profile  # of the share that is available, over the samples
     variance: Profile
-
-    @property
-    def samples(self) -> int:
-        """How many there are."""
-        return len(self.steps[0].start)
+    load: Ints
+    demand_factors: Floats  # scenarios (or one) x samples x those loads
 
 
 @dataclass(frozen=True)

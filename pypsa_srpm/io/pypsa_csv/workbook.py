@@ -40,18 +40,7 @@ _LONGEST_CELL = 2**15
 
 def read_workbook(path: Path) -> pypsa.Network:
     """Read a network. Raise an InputError, with sheet and cause, for what could be misread."""
-    import_extra("defusedxml", "Reading xlsx")  # with it, openpyxl refuses XML without end
-    openpyxl = import_extra("openpyxl", "Reading xlsx")
-    try:
-        _check_archive(path)
-        with warnings.catch_warnings(), path.open("rb") as file:
-            warnings.simplefilter("ignore")  # about styles and extensions, which hold no values
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
-            sheets = _read_sheets(path, book)
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # a damaged file can raise nearly anything in openpyxl
-        raise InputError(f"{path} is not an xlsx workbook, or it is damaged.") from error
+    sheets = read_worksheets(path)
     if "buses" not in map(str.lower, sheets):
         raise InputError(
             f"{path} is not a PyPSA network: it has no sheet 'buses'. A table of outage data goes "
@@ -63,6 +52,22 @@ def read_workbook(path: Path) -> pypsa.Network:
         for name, cells in sheets.items()
     ]
     return read_tables(path, tables, texts)
+
+
+def read_worksheets(path: Path) -> dict[str, Cells]:
+    """Read the text of each sheet's cells, by its name, within the limits on size."""
+    import_extra("defusedxml", "Reading xlsx")  # with it, openpyxl refuses XML without end
+    openpyxl = import_extra("openpyxl", "Reading xlsx")
+    try:
+        _check_archive(path)
+        with warnings.catch_warnings(), path.open("rb") as file:
+            warnings.simplefilter("ignore")  # about styles and extensions, which hold no values
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+            return _read_sheets(path, book)
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # a damaged file can raise nearly anything in openpyxl
+        raise InputError(f"{path} is not an xlsx workbook, or it is damaged.") from error
 
 
 def _check_archive(path: Path) -> None:

@@ -15,10 +15,11 @@ from pypsa_srpm.notices import notify
 from pypsa_srpm.results.files import csv_tables, netcdf_tables, xlsx_tables
 from pypsa_srpm.results.files.atomic import atomic_file, atomic_folder
 from pypsa_srpm.results.files.netcdf_arrays import open_netcdf
-from pypsa_srpm.results.tables import ResultTables
+from pypsa_srpm.results.tables import ResultTables, state_tables
 
 FORMAT = "pypsa_srpm result"
-# Raise it with each new table, which an older reader would take for damage. 2: settlement_errors.
+# Raise it with each new table, which an older reader would take for damage.
+# Version 2 added settlement_errors and states_availability.
 FORMAT_VERSION = 2
 
 
@@ -68,7 +69,7 @@ def _run_table(result: ResultTables, **notes: str) -> pd.Series:
 
 def _named_tables(result: ResultTables) -> dict[str, pd.DataFrame | pd.Series]:
     """Every table by its name in a file. Those of `states` get the prefix `states_`."""
-    states = {f"states_{name}": table for name, table in vars(result.states).items()}
+    states = {f"states_{name}": table for name, table in state_tables(result.states).items()}
     return {
         name: value
         for name, value in {**vars(result), **states}.items()

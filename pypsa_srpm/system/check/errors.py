@@ -12,6 +12,7 @@ from pypsa_srpm.arrays import Bools, Profile, anywhere
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.notices import silenced
 from pypsa_srpm.system.attributes import ATTRIBUTES, NOMINAL
+from pypsa_srpm.system.availability import Availability
 from pypsa_srpm.system.check.inventory import Inventory
 from pypsa_srpm.system.grid import PowerFlow
 from pypsa_srpm.system.horizon import Horizon
@@ -52,14 +53,16 @@ class _RecordingTable(Table):
         super()._refuse(bad, reason, shown)
 
 
-def input_errors(n: pypsa.Network, voll: float) -> list[str]:
+def input_errors(
+    n: pypsa.Network, voll: float, availability: Availability | None = None
+) -> list[str]:
     """Return each error message once. The run's own reader decides whether there are any."""
     found: list[str] = []
     with _collecting(found):
-        _read_as_a_run(n, voll, "auto")
+        _read_as_a_run(n, voll, "auto", availability)
     in_auction: list[str] = []
     with silenced(), _collecting(in_auction):
-        _read_as_a_run(n, voll, "offered")
+        _read_as_a_run(n, voll, "offered", None)
     if not found and not in_auction:
         return []
 
@@ -78,8 +81,10 @@ def input_errors(n: pypsa.Network, voll: float) -> list[str]:
     return list(dict.fromkeys(found + only_auction))
 
 
-def _read_as_a_run(n: pypsa.Network, voll: float, capacity: Capacity) -> None:
-    grid = read_system(n, voll, capacity).grid
+def _read_as_a_run(
+    n: pypsa.Network, voll: float, capacity: Capacity, availability: Availability | None
+) -> None:
+    grid = read_system(n, voll, capacity, availability).grid
     for scenario in range(len(grid.susceptance)):
         PowerFlow(grid, scenario)
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import pypsa
 
 from pypsa_srpm.errors import InputError
+from pypsa_srpm.system.availability import Availability
 from pypsa_srpm.system.check.errors import input_errors
 from pypsa_srpm.system.check.inventory import Inventory, contents, defaults
 from pypsa_srpm.system.check.suspicious import SUSPICIOUS_INPUT_CHECKS
@@ -22,7 +23,9 @@ class Findings:
     errors: list[str]
 
 
-def check_network(n: pypsa.Network, voll: float) -> Findings:
+def check_network(
+    n: pypsa.Network, voll: float, availability: Availability | None = None
+) -> Findings:
     """List what the network holds, the defaults that it takes, and all that is or looks wrong."""
     inventory = Inventory(n, voll)
 
@@ -37,5 +40,5 @@ def check_network(n: pypsa.Network, voll: float) -> Findings:
         contents=gather(contents),
         defaults=gather(defaults),
         warnings=gather(*SUSPICIOUS_INPUT_CHECKS),
-        errors=input_errors(n, voll),
+        errors=input_errors(n, voll, availability),
     )

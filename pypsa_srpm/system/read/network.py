@@ -1,6 +1,6 @@
 """The entry to reading: turns a network into a System."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from typing import Literal
 
@@ -12,6 +12,7 @@ from pypsa_srpm.arrays import Bools, Floats, Ints, Profile, constant, side_by_si
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.notices import caution, gathered_cautions, listing, notify
 from pypsa_srpm.system.attributes import NOMINAL
+from pypsa_srpm.system.availability import Availability, still_drawn, with_availability
 from pypsa_srpm.system.horizon import Horizon
 from pypsa_srpm.system.large_units import large_units_warning
 from pypsa_srpm.system.read.branches import read_grid, read_lines, read_transformers
@@ -67,17 +68,27 @@ Capacity = Literal["auto", "p_nom", "offered"]
 AUCTIONED = "srpm_auctioned"
 
 
-def read_system(n: pypsa.Network, voll: float, capacity: Capacity) -> System:
+def read_system(
+    n: pypsa.Network, voll: float, capacity: Capacity, availability: Availability | None = None
+) -> System:
     """Read and check a network. Raises InputError, naming the first thing that is wrong.
 
     Extendable assets become offers (`capacity="offered"`), or count at their optimised
     capacity if there is one (`"auto"`), or at their nominal one (`"p_nom"`). Costless ones
-    always count at the most that they may have.
+    always count at the most that they may have. Histories of `availability` replace draws.
     """
+    with_history = [] if availability is None else list(availability.assets)
     with gathered_cautions() as cautions:
-        system = with_unlimited_bounds(_read(n, voll, capacity))
+        system = with_unlimited_bounds(_read(n, voll, capacity, with_history))
+        if availability is not None:
+            system = with_availability(system, availability)
+            if drawn := still_drawn(system):
+                caution(
+                    "These have no history in availability, so they keep their own draws and "
+                    f"maintenance: {listing(drawn)}."
+                )
         caution_huge_demand(system)
-        caution_typical(n)
+        caution_typical(n, with_history)
         if warning := large_units_warning(system):
             caution(warning)
         caution_without_circuits(n)
@@ -96,7 +107,9 @@ def is_optimised(n: pypsa.Network, tables: Iterable[Table]) -> bool:
     )
 
 
-def _read(n: pypsa.Network, voll: float, capacity: Capacity) -> System:
+def _read(
+    n: pypsa.Network, voll: float, capacity: Capacity, with_history: Collection[tuple[str, str]]
+) -> System:
     _refuse_processes(n)
     scenarios, probability = read_scenarios(n)
     horizon = read_horizon(n)
@@ -162,7 +175,7 @@ def _read(n: pypsa.Network, voll: float, capacity: Capacity) -> System:
         caution_not_optimised([table.where(~costless[table]) for table in tables])
     caution_other_carriers(load_table, loads, electric_by_carrier(buses, by_component))
     notify_two_way_links(links)
-    caution_circuits_fail_together([lines, transformers])
+    caution_circuits_fail_together([t.where(~t.among(with_history)) for t in branches])
     limits: tuple[CapacityLimit, ...] = ()
     if capacity == "offered":
         caution_free_dischargers(links, stores, buses.names, electric)
@@ -180,7 +193,7 @@ def _read(n: pypsa.Network, voll: float, capacity: Capacity) -> System:
         reservoirs=reservoirs,
         grid=grid,
         flowgates=read_flowgates(branches, grid, links, named, assets.first_branch),
-        outages=read_outages(tables, list(least_size.values())),
+        outages=read_outages(tables, list(least_size.values()), with_history),
         geography=_geography(buses, [lines, transformers, links]),
         capacity_limits=limits,
         at_p_nom=capacity == "p_nom",

@@ -1,5 +1,6 @@
 """Reads forced outage rates, derated states, repair times and numbers of units."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -13,8 +14,13 @@ from pypsa_srpm.system.read.maintenance import MAINTAINED, caution_unscheduled, 
 from pypsa_srpm.system.read.table import Table
 
 
-def read_outages(tables: list[Table], capacities: list[Profile]) -> Outages:
-    """Read the outages of the tables' components, counting their units in `capacities`."""
+def read_outages(
+    tables: list[Table], capacities: list[Profile], with_history: Collection[tuple[str, str]] = ()
+) -> Outages:
+    """Read the outages of the tables' components, counting their units in `capacities`.
+
+    No notice names those `with_history`, whose outages will not be drawn.
+    """
     common = read_common_outages(tables[0].n, tables)
     parts = []
     first = 0
@@ -23,10 +29,10 @@ def read_outages(tables: list[Table], capacities: list[Profile]) -> Outages:
         own = common.of_assets(assets)
         every = Outages(assets, **_profiles(table, capacity), common=own, histories=None)
         out = every.can_be_out()
-        _notify_many_units(table, capacity, out)
+        _notify_many_units(table, capacity, out & ~table.among(with_history))
         parts.append(every.of_assets(assets[out]))
         first += len(table)
-    caution_unscheduled(tables)
+    caution_unscheduled([table.where(~table.among(with_history)) for table in tables])
     profiles = {name: side_by_side([getattr(part, name) for part in parts]) for name in NEVER_OUT}
     asset = np.concatenate([part.asset for part in parts])
     return Outages(asset, **profiles, common=common, histories=None)

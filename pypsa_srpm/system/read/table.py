@@ -1,6 +1,7 @@
 """Reads one component's inputs as checked arrays, whatever scenarios the network has."""
 
 import re
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -58,6 +59,10 @@ class Table:
     def where(self, keep: Bools) -> "Table":
         """The table of only some of the components."""
         return self if keep.all() else Table(self.n, self.component, self.names[keep])
+
+    def among(self, labels: Collection[tuple[str, str]]) -> Bools:
+        """Which of the components are among some (component, name)."""
+        return np.asarray(self.names.isin([name for of, name in labels if of == self.component]))
 
     def shared(self, attribute: str) -> Floats:
         """A static attribute that has to be the same in every scenario."""

@@ -4,7 +4,7 @@ The record is `n.meta["srpm_typical_outages"]`, which PyPSA copies and saves wit
 is compared with the network's present values, so what the user has replaced is not named.
 """
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from typing import Any, TypeAlias
 
@@ -38,18 +38,21 @@ def unset(table: Table, attribute: str) -> Bools:
     return np.asarray(np.isnan(values).all(axis=1, keepdims=True))
 
 
-def caution_typical(n: pypsa.Network) -> None:
+def caution_typical(n: pypsa.Network, with_history: Collection[tuple[str, str]]) -> None:
     """Say which outage data are typical ones, and which plants were left without any."""
-    for sentence in assumptions(n, recorded(n)):
+    for sentence in assumptions(n, recorded(n), with_history):
         caution(sentence)
 
 
-def assumptions(n: pypsa.Network, record: Record) -> Iterator[str]:
+def assumptions(
+    n: pypsa.Network, record: Record, with_history: Collection[tuple[str, str]] = ()
+) -> Iterator[str]:
     """Yield a sentence for each part of the record that still holds."""
     carriers: dict[str, list[object]] = {"filled": [], DERATED: [], UNKNOWN: []}
     unknown_names: list[str] = []
     for component in (name for name in COMPONENTS if name in record):
         table = active(n, component)
+        table = table.where(~table.among(with_history))
         entry = record[component]
         carrier = table.text("carrier")
         no_rate = anywhere(unset(table, RATE))

@@ -1,0 +1,215 @@
+"""Histories in xarray objects and netCDF files, of which a few samples are loaded at a time."""
+
+import math
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from pypsa_srpm.arrays import Ints
+from pypsa_srpm.errors import InputError
+from pypsa_srpm.io.availability import limits
+from pypsa_srpm.io.availability.collect import Source
+from pypsa_srpm.io.availability.frames import column_label
+from pypsa_srpm.io.availability.labels import (
+    COMPONENT,
+    NAME,
+    OF_ROWS,
+    PERIOD,
+    SAMPLE,
+    SCENARIO,
+    SNAPSHOT,
+    Column,
+    Labels,
+    as_text,
+    level_of,
+)
+from pypsa_srpm.io.availability.rows import order_rows
+from pypsa_srpm.notices import listing
+
+
+@contextmanager
+def open_netcdf(path: Path) -> Iterator[xr.Dataset]:
+    """Open a file without loading its values. Damage, whenever it shows, raises an InputError."""
+    try:
+        with netCDF4.Dataset(path.resolve()) as file:
+            longest = max(map(len, file.dimensions.values()), default=0)
+            values = sum(math.prod(variable.shape) for variable in file.variables.values())
+        advice = limits.USE_FEWER
+        limits.require_at_most(path, longest, limits.MAX_LABELS, "labels on a dimension", advice)
+        limits.require_at_most(path, values, limits.MAX_VALUES, "values", advice)
+        with xr.open_dataset(path.resolve(), engine="netcdf4", cache=False) as dataset:
+            yield dataset
+    except InputError:
+        raise
+    except (OSError, RuntimeError, ValueError, OverflowError) as error:
+        raise InputError(f"{path} is damaged, or is no netCDF file: {error}") from error
+
+
+def from_xarray(labels: Labels, data: xr.Dataset | xr.DataArray) -> Source:
+    """Match the dimensions of each variable with the network's states and components."""
+    arrays = [data] if isinstance(data, xr.DataArray) else list(data.data_vars.values())
+    if not arrays:
+        raise labels.error("it has no variables.")
+    sources = [_variable(labels, part) for array in arrays for part in _by_component(labels, array)]
+    samples = max((source.samples for source in sources), key=len)
+    if any(source.samples not in ([], samples) for source in sources):
+        raise labels.error("its variables have different samples.")
+
+    def read(scenario: int, rows: slice) -> NDArray[Any]:
+        shape = rows.stop - rows.start, len(labels.snapshots)
+        parts = []
+        for source in sources:
+            own = source.read(
+                scenario * source.by_scenario, rows if source.samples else slice(0, 1)
+            )
+            parts.append(np.broadcast_to(own, (*shape, own.shape[2])).transpose(0, 2, 1))
+        return (parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)).transpose(0, 2, 1)
+
+    columns = [column for source in sources for column in source.columns]
+    return Source(columns, samples, any(source.by_scenario for source in sources), read)
+
+
+def _by_component(labels: Labels, array: xr.DataArray) -> list[xr.DataArray]:
+    """Split an array that pairs every component with every name, and drop the empty pairs."""
+    dims = {level_of(dim): dim for dim in array.dims}
+    if COMPONENT not in dims or NAME not in dims or not array.size:
+        return [array]
+    first = array.isel({dim: 0 for level, dim in dims.items() if level in (SCENARIO, SAMPLE)})
+    filled = first.notnull().transpose(dims[COMPONENT], dims[NAME], ...).to_numpy()
+    filled = filled.reshape(*filled.shape[:2], -1).any(axis=2)
+    for name in array[dims[NAME]].to_numpy()[~filled.any(axis=0)]:
+        raise labels.error(f"{as_text(name)!r} has no values. Histories have no gaps.")
+    return [array.isel({dims[COMPONENT]: i, dims[NAME]: own}) for i, own in enumerate(filled)]
+
+
+def _variable(labels: Labels, array: xr.DataArray) -> Source:
+    """One variable, which holds throughout any dimension that it lacks."""
+    what = "the array" if array.name is None else f"the variable {array.name!r}"
+    if array.dtype.kind not in "biuf" or 0 in [
+        array.sizes[d] for d in array.dims if level_of(d) != NAME
+    ]:
+        raise labels.error(f"{what} holds no numbers.")
+    levels = _levels(labels, array)
+    dims = {level: levels[level].dims[0] for level in OF_ROWS if level in levels}
+    if PERIOD in dims and SNAPSHOT not in dims:
+        raise labels.error(f"{what} has periods, but no dimension 'timestep'.")
+    others = [dim for dim in array.dims if dim not in dims.values()]
+    if len(others) > 1:
+        raise labels.error(
+            f"{what} has the dimensions {listing(others)}. Only one can hold the components: name "
+            "the rest scenario, sample, period or snapshot."
+        )
+    columns = _columns(labels, array, levels, others)
+    time_dims = list(dict.fromkeys(dims[level] for level in (PERIOD, SNAPSHOT) if level in dims))
+    outer = [dims[level] for level in (SCENARIO, SAMPLE) if level in dims]
+    if len({*outer, *time_dims}) < len(outer) + len(time_dims):
+        if len(set(dims.values())) > 1:
+            raise labels.error(f"{what} needs a dimension for each of {listing(dims)}: unstack it.")
+        return _stacked(labels, array, {level: levels[level] for level in dims}, columns)
+
+    def along(*wanted: str) -> dict[str, Any]:
+        own = [level for level in wanted if level in dims]
+        crossed = xr.broadcast(
+            *(xr.DataArray(levels[level].variable.to_base_variable()) for level in own)
+        )
+        return {level: part.to_numpy().ravel() for level, part in zip(own, crossed, strict=True)}
+
+    scenario_at = order_rows(labels, along(SCENARIO)).row.ravel()
+    by_sample = order_rows(labels, along(SAMPLE))
+    by_time = order_rows(labels, along(PERIOD, SNAPSHOT), crossed=len(time_dims) > 1)
+    time_at = _slice_if_in_order(by_time.row.ravel()[by_time.time]) if time_dims else slice(None)
+    times = math.prod(array.sizes[dim] for dim in time_dims)
+
+    def read(scenario: int, rows: slice) -> NDArray[Any]:
+        sample_at = by_sample.row.ravel()[rows]
+        at = {SCENARIO: int(scenario_at[scenario]), SAMPLE: _slice_if_in_order(sample_at)}
+        part = array.variable.isel({dims[level]: at[level] for level in at if level in dims})
+        order = [dim for dim in (dims.get(SAMPLE), *others, *time_dims) if dim is not None]
+        values = part.compute().transpose(*order).to_numpy()
+        values = values.reshape(len(sample_at), len(columns), times)[..., time_at]
+        return np.asarray(values.transpose(0, 2, 1))
+
+    return Source(columns, by_sample.samples, SCENARIO in dims, read)
+
+
+def _stacked(
+    labels: Labels, array: xr.DataArray, levels: dict[str, xr.DataArray], columns: list[Column]
+) -> Source:
+    """A variable with one dimension for all states, like the rows of a table."""
+    (dim,) = next(iter(levels.values())).dims
+    if SNAPSHOT not in levels:
+        raise labels.error(f"the dimension {dim!r} has no labels 'snapshot'.")
+    found = order_rows(labels, {level: own.to_numpy() for level, own in levels.items()})
+
+    def read(scenario: int, rows: slice) -> NDArray[Any]:
+        row = found.row[scenario, rows][:, found.time, 0]
+        wanted, place = np.unique(row, return_inverse=True)
+        part = array.variable.isel({dim: _slice_if_in_order(wanted)})
+        values = part.compute().transpose(dim, ...).to_numpy().reshape(len(wanted), len(columns))
+        return np.asarray(values[place.reshape(row.shape)])
+
+    return Source(columns, found.samples, SCENARIO in levels, read)
+
+
+def _levels(labels: Labels, array: xr.DataArray) -> dict[str, xr.DataArray]:
+    """The labels along the dimensions, by level. Those of a dimension's own name come first."""
+    levels: dict[str, xr.DataArray] = {}
+    for key in dict.fromkeys([*array.dims, *array.coords]):
+        level = level_of(key)
+        is_stacked = key in array.dims and isinstance(array.indexes.get(key), pd.MultiIndex)
+        # A `year` beside the snapshots is a part of the date, and labels no sample.
+        is_dimension = key in array.dims or level != SAMPLE or key == SAMPLE
+        if not level or is_stacked or not is_dimension:
+            continue
+        if array[key].ndim == 1 or (array[key].ndim == 0 and level in (COMPONENT, NAME)):
+            levels.setdefault(
+                level, array[key] if key in array.coords else _by_position(labels, array, key)
+            )
+    return levels
+
+
+def _by_position(labels: Labels, array: xr.DataArray, dim: Hashable) -> xr.DataArray:
+    """Labels for a dimension that has none. Only samples and snapshots can do without."""
+    timesteps = labels.snapshots.get_level_values(-1).unique()
+    size = array.sizes[dim]
+    if level_of(dim) == SAMPLE:
+        return xr.DataArray(np.arange(size), dims=[dim])
+    if level_of(dim) != SNAPSHOT:
+        raise labels.error(f"the dimension {dim!r} has no labels.")
+    if size != len(timesteps):
+        raise labels.error(
+            f"the dimension {dim!r} has no labels, and {size:,} entries for the network's "
+            f"{len(timesteps):,}."
+        )
+    return xr.DataArray(timesteps.to_numpy(), dims=[dim])
+
+
+def _columns(
+    labels: Labels, array: xr.DataArray, levels: dict[str, xr.DataArray], dims: list[Hashable]
+) -> list[Column]:
+    """The (component, name) along the one of `dims`, or the variable's own if there is none."""
+    if NAME in levels:
+        names = levels[NAME].to_numpy().ravel()
+    elif not dims:
+        return [column_label(labels, array.name)]
+    elif dims[0] in array.coords:
+        names = array[dims[0]].to_numpy()
+    else:
+        raise labels.error(f"the dimension {dims[0]!r} has no names of components.")
+    component = labels.component(array.name) or (labels.component(dims[0]) if dims else "")
+    kinds = levels[COMPONENT].to_numpy() if COMPONENT in levels else np.array(component)
+    pairs = zip(np.broadcast_to(kinds, len(names)), names, strict=True)
+    return [column_label(labels, own if isinstance(own, tuple) else (k, own)) for k, own in pairs]
+
+
+def _slice_if_in_order(positions: Ints) -> slice | Ints:
+    """A slice copies nothing, and is read from a file in one go."""
+    in_order = (np.diff(positions) == 1).all()
+    return slice(int(positions[0]), int(positions[-1]) + 1) if in_order else positions
