@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_srpm.arrays import Floats, Ints, anywhere, compact
+from pypsa_srpm.system.attributes import MAX_UNITS
 from pypsa_srpm.system.outages import Histories, Steps
 from pypsa_srpm.system.system import System
 
@@ -127,4 +128,4 @@ def _statistics(steps: Steps, elapsed: Floats) -> tuple[Floats, Floats, Floats, 
     units = np.divide(falls[0], falls[1], out=np.ones(columns), where=fails)
     mttr = np.divide(samples * elapsed @ (1 - mean), falls[0], out=np.zeros(columns), where=fails)
     variance[variance < _ROUNDING] = 0
-    return mean.clip(0, 1), variance, units[None], mttr[None].clip(min=0)
+    return mean.clip(0, 1), variance, units[None].clip(1, MAX_UNITS), mttr[None].clip(min=0)

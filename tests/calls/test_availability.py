@@ -118,7 +118,7 @@ def test_a_line_that_has_no_rate_can_have_a_history():
     "build",
     [
         lambda: random_grid(1),
-        lambda: random_system(0, "storage", "links", "periods"),
+        pytest.param(lambda: random_system(0, "storage", "links", "periods"), marks=slow),
         pytest.param(lambda: random_system(1, "storage", "stores", "flowgates"), marks=slow),
     ],
     ids=["scenarios", "periods", "stores"],

@@ -1,20 +1,15 @@
-"""Histories in xarray objects and netCDF files, of which a few samples are loaded at a time."""
+"""Histories in xarray objects, of which a few samples are loaded at a time."""
 
 import math
-from collections.abc import Hashable, Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Hashable
 from typing import Any
 
-import netCDF4
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
 from pypsa_srpm.arrays import Ints
-from pypsa_srpm.errors import InputError
-from pypsa_srpm.io.availability import limits
 from pypsa_srpm.io.availability.collect import Source
 from pypsa_srpm.io.availability.frames import column_label
 from pypsa_srpm.io.availability.labels import (
@@ -32,24 +27,6 @@ from pypsa_srpm.io.availability.labels import (
 )
 from pypsa_srpm.io.availability.rows import order_rows
 from pypsa_srpm.notices import listing
-
-
-@contextmanager
-def open_netcdf(path: Path) -> Iterator[xr.Dataset]:
-    """Open a file without loading its values. Damage, whenever it shows, raises an InputError."""
-    try:
-        with netCDF4.Dataset(path.resolve()) as file:
-            longest = max(map(len, file.dimensions.values()), default=0)
-            values = sum(math.prod(variable.shape) for variable in file.variables.values())
-        advice = limits.USE_FEWER
-        limits.require_at_most(path, longest, limits.MAX_LABELS, "labels on a dimension", advice)
-        limits.require_at_most(path, values, limits.MAX_VALUES, "values", advice)
-        with xr.open_dataset(path.resolve(), engine="netcdf4", cache=False) as dataset:
-            yield dataset
-    except InputError:
-        raise
-    except (OSError, RuntimeError, ValueError, OverflowError) as error:
-        raise InputError(f"{path} is damaged, or is no netCDF file: {error}") from error
 
 
 def from_xarray(labels: Labels, data: xr.Dataset | xr.DataArray) -> Source:
@@ -123,6 +100,8 @@ def _variable(labels: Labels, array: xr.DataArray) -> Source:
 
     scenario_at = order_rows(labels, along(SCENARIO)).row.ravel()
     by_sample = order_rows(labels, along(SAMPLE))
+    if PERIOD not in dims:
+        labels.refuse_periods_as_samples(by_sample.samples)
     by_time = order_rows(labels, along(PERIOD, SNAPSHOT), crossed=len(time_dims) > 1)
     time_at = _slice_if_in_order(by_time.row.ravel()[by_time.time]) if time_dims else slice(None)
     times = math.prod(array.sizes[dim] for dim in time_dims)

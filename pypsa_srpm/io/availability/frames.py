@@ -23,7 +23,7 @@ from pypsa_srpm.io.availability.labels import (
 )
 from pypsa_srpm.io.availability.rows import order_rows
 from pypsa_srpm.io.tables.values import NO_VALUE
-from pypsa_srpm.notices import listing
+from pypsa_srpm.notices import listing, notify
 from pypsa_srpm.system.attributes import TRUTH_WORDS
 
 
@@ -35,10 +35,20 @@ def from_pandas(labels: Labels, table: pd.DataFrame | pd.Series) -> Source:
     headings = [column_label(labels, heading) for heading in table.columns]
     in_columns = {i: level for i, own in enumerate(headings) if (level := _level_in(labels, own))}
     levels = _levels(labels, table, in_columns)
-    kept = [i for i in range(len(headings)) if i not in in_columns]
+    unknown = [
+        i for i, own in enumerate(headings) if i not in in_columns and not labels.candidates(own)
+    ]
+    if remarks := [i for i in unknown if are_remarks(table.iloc[:, i])]:
+        names = listing(headings[i][1] for i in remarks)
+        notify(f"{labels.place}: these columns hold only text, and are not read: {names}.")
+    kept = [i for i in range(len(headings)) if i not in in_columns and i not in remarks]
     columns = [headings[i] for i in kept]
-    values = _numbers(labels, table.iloc[:, kept] if in_columns else table, columns, levels)
+    values = _numbers(
+        labels, table.iloc[:, kept] if in_columns or remarks else table, columns, levels
+    )
 
+    if remarks and not columns:
+        raise labels.error(f"no column holds numbers, not even {headings[remarks[0]][1]!r}.")
     if NAME not in levels:
         if COMPONENT in levels:
             raise labels.error("the rows have a component, but no name.")
@@ -46,6 +56,7 @@ def from_pandas(labels: Labels, table: pd.DataFrame | pd.Series) -> Source:
         values = values[:, None, :]
     elif len(columns) == 1:
         codes, columns = _columns_of_rows(levels)
+        columns = labels.match_columns(columns)  # first, or a misspelt name would show as a gap
         rows = order_rows(labels, levels, columns=(codes, columns))
     else:
         raise labels.error(
@@ -66,6 +77,14 @@ def column_label(labels: Labels, heading: Any) -> Column:
     if len(parts) > 2:
         raise labels.error(f"the column {heading!r} must be a name, or a (component, name).")
     return (parts[0], parts[1]) if len(parts) == 2 and parts[1] else ("", parts[0])
+
+
+def are_remarks(cells: pd.Series) -> bool:
+    """Whether a column has text, and no numbers."""
+    if cells.dtype.kind != "O":
+        return False
+    parsed = [_number(as_text(cell)) for cell in cells.dropna().unique()]
+    return None in parsed and all(number is None or np.isnan(number) for number in parsed)
 
 
 def _level_in(labels: Labels, heading: Column) -> str:

@@ -87,8 +87,9 @@ class Labels:
         """The component of each column. Each must have one, and one of its own."""
         found = [self.candidates(column) for column in columns]
         if unknown := [column for column, own in zip(columns, found, strict=True) if not own]:
-            close = get_close_matches(unknown[0][1], self._by_name, n=1)
-            hint = f" It has {describe(self._by_name[close[0]][0])}." if close else ""
+            known = {name.casefold(): own[0] for name, own in self._by_name.items()}
+            close = get_close_matches(unknown[0][1].casefold(), known, n=1)
+            hint = f" It has {describe(known[close[0]])}." if close else ""
             names = listing(column if column[0] else column[1] for column in unknown)
             raise self.error(
                 f"the network has no generator, storage, link, branch or load {names}.{hint}"
@@ -104,6 +105,15 @@ class Labels:
                 raise self.error(f"{describe(own)} has more than one column.")
             seen.add(own)
         return [own[0] for own in found]
+
+    def refuse_periods_as_samples(self, samples: list[str]) -> None:
+        """For histories without periods: a level `year` may have been meant for those."""
+        periods = self.snapshots.get_level_values(0).unique() if self.snapshots.nlevels > 1 else []
+        if samples and set(samples) == set(map(as_text, periods)):
+            raise self.error(
+                f"the samples {listing(samples)} are named like the investment periods. If they "
+                "are those, name the level 'period'; if not, add such a level."
+            )
 
     def positions(self, level: str, given: pd.Index, known: pd.Index) -> Ints:
         """Where some distinct labels are among the network's. Each must be there."""
@@ -162,5 +172,5 @@ def _readings(given: pd.Index) -> list[Any]:
 
 
 def _in_utc(times: Any) -> pd.DatetimeIndex:
-    """Without a zone, and to the second: times that were stored as floats are a little off."""
-    return pd.to_datetime(times, utc=True, errors="coerce").tz_localize(None).round("s")
+    """Without a zone, and to the millisecond: times that were stored as floats are a little off."""
+    return pd.to_datetime(times, utc=True, errors="coerce").tz_localize(None).round("ms")

@@ -10,9 +10,10 @@ import xarray as xr
 
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.io.availability.collect import collect
-from pypsa_srpm.io.availability.datasets import from_xarray, open_netcdf
+from pypsa_srpm.io.availability.datasets import from_xarray
 from pypsa_srpm.io.availability.frames import from_pandas
 from pypsa_srpm.io.availability.labels import Labels
+from pypsa_srpm.io.availability.netcdf import open_netcdf
 from pypsa_srpm.io.availability.sheets import read_csv, read_xlsx
 from pypsa_srpm.system.availability import Availability
 

@@ -62,6 +62,7 @@ def order_rows(
         position, samples = _number_samples(labels, levels)
         sample = _Axis(position, len(samples), lambda i: f"sample {samples[i]}")
     if SNAPSHOT in levels:
+        labels.refuse_periods_as_samples([] if PERIOD in levels else samples)
         time, time_of_snapshot = _times(labels, levels, crossed)
     if columns is not None:
         column = _Axis(columns[0], len(columns[1]), lambda i: describe(columns[1][i]))

@@ -9,6 +9,7 @@ import pandas as pd
 
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.io.availability import limits
+from pypsa_srpm.io.availability.frames import are_remarks
 from pypsa_srpm.io.availability.labels import (
     COMPONENT,
     NAME,
@@ -103,14 +104,12 @@ def _table(labels: Labels, sheet: Sheet) -> pd.DataFrame:
         notify(f"{sheet.place()}: what is above the header is not read: {title[:100]!r}.")
     sheet.header = names
     drop_total(sheet, [i for i, name in enumerate(names) if is_label[i] and i])
-    width = max(i for i, name in enumerate(names) if name) + 1
-    sheet.header = names[:width]
-    sheet.check_row_lengths(width, np.inf, "A cell that holds the separator must be quoted.")
+    shortest = max(i for i, name in enumerate(names) if name) + 1
+    sheet.check_row_lengths(shortest, np.inf, "A cell that holds the separator must be quoted.")
 
-    cells = np.array([row[:width] for row in sheet.rows.values()], object).reshape(-1, width)
     columns = {}
-    for i, (component, name) in enumerate(zip(components, sheet.header, strict=False)):
-        column = pd.Series(cells[:, i], dtype=object)
+    for i, (component, name) in enumerate(zip(components, names, strict=True)):
+        column = pd.Series(sheet.column(i), dtype=object)
         if is_label[i]:
             column = column.where(column != "")
             # A spreadsheet merges the cells of a label that is repeated.
@@ -118,9 +117,11 @@ def _table(labels: Labels, sheet: Sheet) -> pd.DataFrame:
                 column = column.astype("category").ffill()
             if column.isna().any():
                 raise sheet.error(f"it has no {name}.", list(sheet.rows)[column.isna().argmax()])
-            columns[i] = (name, ""), column
+            columns[i] = ("", name), column
         elif name:
             columns[i] = (component, name), column
+        elif are_remarks(column):
+            columns[i] = ("", f"column {i + 1}"), column
         elif column.any() and list(column) != list(map(str, range(len(column)))):  # pandas' index
             raise sheet.error(f"column {i + 1} has no heading.")
     table = pd.DataFrame({i: column for i, (_, column) in columns.items()})

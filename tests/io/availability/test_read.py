@@ -57,9 +57,9 @@ def n():
     return network()
 
 
-@pytest.fixture(scope="module", params=[{}, {"scenarios": True}, {"periods": True}], ids=str)
+@pytest.fixture(scope="module", params=[True, pytest.param(False, marks=pytest.mark.slow)])
 def any_network(request):
-    return network(**request.param)
+    return network(scenarios=request.param, periods=request.param)
 
 
 def long(table):
@@ -136,12 +136,13 @@ def test_every_file_gives_the_same_values(any_network, name, tmp_path):
 def test_one_record_as_a_person_types_it(n, tmp_path, caplog):
     path = tmp_path / "record.csv"
     path.write_text(
-        "Outages of 2030\n\nTime, Line a-b ,plant,old\n"
-        "1/1/2030 0:00,TRUE,50%,\n1/1/2030 12:00,FALSE,100%,\n"
-        "1/2/2030 0:00,yes,0.25,\n1/2/2030 12:00,1,0,\n"
+        "Outages of 2030\n\nTime, Line a-b ,plant,old,Cause\n"
+        "1/1/2030 0:00,TRUE,50%,,boiler\n1/1/2030 12:00,FALSE,100%,,storm\n"
+        "1/2/2030 0:00,yes,0.25,,\n1/2/2030 12:00,1,0,,\n"
     )
     assert spelt_out(read_availability(n, path)) == [[0.5, 1], [1, 0], [0.25, 1], [0, 1]]
     assert "Outages of 2030" in caplog.text
+    assert "only text, and are not read: 'Cause'" in caplog.text
     assert "not active, so their histories are not read: 'old'" in caplog.text
 
 
@@ -184,7 +185,9 @@ FAULTS = [
 ]
 
 
-@pytest.mark.parametrize("form", [FORMS["as drawn"], long, cube], ids=["wide", "long", "array"])
+@pytest.mark.parametrize(
+    "form", [FORMS["as drawn"], *(pytest.param(f, marks=pytest.mark.slow) for f in (long, cube))]
+)
 @pytest.mark.parametrize(("spoil", "message"), FAULTS)
 def test_faults_are_named_in_every_form(n, form, spoil, message):
     with pytest.raises(InputError, match=message):
@@ -217,6 +220,14 @@ def test_a_missing_scenario_is_named():
     n = network(scenarios=True)
     with pytest.raises(InputError, match="nothing for scenario 'cold', sample 0"):
         read_availability(n, histories(n).loc[["mild"]])
+
+
+def test_years_that_may_be_periods_are_not_taken_for_samples():
+    n = network(periods=True)
+    table = histories(n).iloc[:4].droplevel([0, 1]).rename_axis(["year", "timestep"])
+    for given in table, table.to_xarray():
+        with pytest.raises(InputError, match="named like the investment periods"):
+            read_availability(n, given)
 
 
 def test_files_that_are_too_large_or_damaged_are_refused(n, tmp_path, monkeypatch):
