@@ -22,7 +22,7 @@ from pypsa_srpm.system.read.network import is_optimised
 from pypsa_srpm.system.read.outages import derated_states, unit_counts, unit_sizes
 from pypsa_srpm.system.read.table import Table, active
 from pypsa_srpm.system.read.zones import read_zones
-from pypsa_srpm.system.system import UNLIMITED
+from pypsa_srpm.system.system import UNLIMITED, Loads
 
 WHOLE_SYSTEM = -1  # in place of a zone
 _RESERVE_MARGIN = 0.15  # of a zone's peak demand: what offers are taken to add beyond its deficit
@@ -72,12 +72,11 @@ class ZonalSystem:
             loads = read_loads(
                 tables["Load"], self._buses, self._electric, self.horizon, self.probability, 1.0
             )
-        in_zone = found.of_bus[loads.bus, None] == np.arange(len(self.zones))
-        # The last column is the whole system's.
-        self._demand = loads.demand @ (np.c_[in_zone, in_zone.any(1)] * loads.electric[:, None])
+        self._demand = self._by_zone(loads.demand * loads.electric, found.of_bus[loads.bus])
         self._peak = self._demand.max(axis=(0, 1))
         self._zone_of_bus = np.where(self._peak[found.of_bus] > 0, found.of_bus, WHOLE_SYSTEM)
         self.fleets = [self._read(tables[component]) for component in MAINTAINED]
+        self._demand = self._demand + self._demand_of_links(loads, self.fleets[-1], found.of_bus)
         self.fleets = self._with_offers_sized()
 
     def reserve(self, zone: int) -> Reserve:
@@ -90,6 +89,32 @@ class ZonalSystem:
             supply += (size * (1 - forced) * (1 - known)).sum(axis=2)
             variance += (size**2 * forced * (1 - forced) / fleets.units[own]).sum(axis=2)
         return Reserve(zero + self._demand[..., zone], supply, variance)
+
+    def _by_zone(self, values: Profile, zone: Ints) -> Profile:
+        """The sum for each zone, and last that for the WHOLE_SYSTEM."""
+        inside = zone[:, None] == np.arange(len(self.zones))
+        return np.asarray(values @ np.c_[inside, np.ones(len(zone))])
+
+    def _demand_of_links(self, loads: Loads, links: Fleets, zone_of_bus: Ints) -> Profile:
+        """By zone: what links such as heat pumps draw to serve the other loads, as far as they can.
+
+        Boilers and stores would lessen that, but it is the season of this demand that matters.
+        """
+        bus0, bus1 = (positions(links.table, end, self._buses.names) for end in ("bus0", "bus1"))
+        forward = self._electric[bus0]
+        source, sink = np.where(forward, bus0, bus1), np.where(forward, bus1, bus0)
+        others = np.where(loads.electric, -1, loads.bus)
+        serves = self._electric[source] & ~self._electric[sink] & np.isin(sink, others)
+        table, forward, sink = links.table.where(serves), forward[serves], sink[serves]
+        per_unit = np.where(forward, table["p_max_pu"], -table["p_min_pu"]).clip(min=0)
+        flow = per_unit * table.present() * links.capacity[..., serves].clip(max=UNLIMITED)
+        at_bus1 = flow * table["efficiency"].clip(min=0)
+        drawn, delivered = np.where(forward, flow, at_bus1), np.where(forward, at_bus1, flow)
+        sinks, place = np.unique(sink, return_inverse=True)
+        wanted = loads.demand @ (others[:, None] == sinks)
+        most = delivered @ (sink[:, None] == sinks)
+        used = (wanted / most.clip(min=_NOT_BUILT)).clip(0, 1)
+        return self._by_zone(drawn * used[..., place], zone_of_bus[source[serves]])
 
     def _read(self, table: Table) -> Fleets:
         zone, output, supplies = self._connection(table)

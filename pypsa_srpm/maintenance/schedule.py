@@ -15,7 +15,7 @@ from pypsa_srpm.maintenance.levelling import Risk, Spell
 from pypsa_srpm.maintenance.record import write_schedules
 from pypsa_srpm.maintenance.windows import back_to_back, windows_in_year, windows_of_at_least, years
 from pypsa_srpm.notices import listing, notify
-from pypsa_srpm.system.horizon import YEAR
+from pypsa_srpm.system.horizon import NEARLY_A_YEAR
 from pypsa_srpm.system.read.horizon import snapshot_weights
 from pypsa_srpm.system.read.maintenance import (
     MAINTAINED,
@@ -228,7 +228,7 @@ def _notify_assumptions(system: ZonalSystem, jobs: list[Job]) -> None:
     lengths = [
         max(horizon.elapsed[y].sum(), horizon.counted_hours[y].sum()) for y in years(horizon)
     ]
-    if by_rate and min(lengths) < 0.95 * YEAR[0]:
+    if by_rate and min(lengths) < NEARLY_A_YEAR:
         notify(
             f"The horizon has only {min(lengths):,.6g} h, and each unit spends its "
             "planned_outage_rate of those in maintenance. To study a part of a year, schedule the "

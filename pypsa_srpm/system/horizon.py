@@ -9,6 +9,7 @@ from pypsa_srpm.arrays import Bools, Floats, Ints
 
 HOURS_A_YEAR = 8760
 YEAR = (8736, 8784)  # hours, from 52 weeks to a leap year
+NEARLY_A_YEAR = 0.95 * YEAR[0]  # hours: a shorter horizon is a part of a year
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ import pypsa
 import pytest
 
 from pypsa_srpm import InputError, examples
+from pypsa_srpm.system.read.network import read_system
 from tests.networks import VOLL, add_offer, empty, one_bus
 from tests.peers import convolved
 
@@ -161,6 +162,22 @@ def test_a_link_that_burns_fuel_counts_at_its_electric_output(efficiency, expect
     assert (out(n, "ccgt", "Link"), out(n)) == ([3, 4], expected)
 
 
+@pytest.mark.parametrize("backwards", [False, True])
+@pytest.mark.parametrize(("heat", "expected"), [(27, [3, 4]), (33, [6, 7])])
+def test_a_heat_pump_adds_to_the_demand(backwards, heat, expected):
+    """At three times its input, 30 MW of heat fill the dip up to the next lowest load."""
+    n = year()
+    n.add("Bus", "heat", carrier="heat")
+    n.add("Load", "homes", bus="heat", p_set=[0, 0, 0, heat, heat, 0, 0, 0, 0, 0])
+    if backwards:
+        limits = {"p_min_pu": -1, "p_max_pu": 0}
+        n.add("Link", "pump", bus0="heat", bus1="bus", p_nom=60, efficiency=1 / 3, **limits)
+    else:
+        n.add("Link", "pump", bus0="bus", bus1="heat", p_nom=20, efficiency=3)
+    n.srpm.schedule_maintenance()
+    assert out(n) == expected
+
+
 def test_storage_counts_at_its_power():
     n = year()
     n.add("StorageUnit", "pump", bus="bus", p_nom=35, planned_outage_rate=0.2)
@@ -246,6 +263,15 @@ class TestHorizons:
         n = one_bus(demand, 30, [TENTH] * 20, planned_outage_rate=0.2)
         n.srpm.schedule_maintenance()
         assert out(n) == [3, 4, 15, 16]
+
+    def test_a_part_of_a_scheduled_year_needs_no_spell(self, caplog):
+        n = year()
+        n.srpm.schedule_maintenance()
+        n.set_snapshots(n.snapshots[:4])
+        assert n.srpm.draw(1)[("Generator", "plant")].tolist() == [1, 1, 1, 0]
+        n.set_snapshots(n.snapshots[:2])
+        read_system(n, VOLL, "auto")
+        assert "no schedule" not in caplog.text
 
     def test_a_short_one_of_integers_gets_its_share_and_a_notice(self, caplog):
         n = pypsa.Network(snapshots=range(10))

@@ -1,10 +1,12 @@
 """Reads when units are in maintenance: our `planned_outage`, and the schedule that PyPSA solves."""
 
 import numpy as np
+import pandas as pd
 
 from pypsa_srpm.arrays import Bools, Profile, anywhere, compact, constant
 from pypsa_srpm.notices import caution, listing
 from pypsa_srpm.system.attributes import AMOUNT, ATTRIBUTES, FINITE, SHARE, Attribute
+from pypsa_srpm.system.horizon import NEARLY_A_YEAR
 from pypsa_srpm.system.read.table import Table
 
 MAINTAINED = ("Generator", "StorageUnit", "Link")
@@ -61,7 +63,7 @@ def caution_unscheduled(tables: list[Table]) -> None:
     twice: list[str] = []
     for table in (table for table in tables if table.component in MAINTAINED):
         own, solved = anywhere(table["planned_outage"]), anywhere(solved_maintenance(table))
-        missing = needs_maintenance(table) & ~own & ~solved
+        missing = needs_maintenance(table) & ~own & ~solved & ~_has_spell_outside(table)
         rated.extend(table.names[missing & ~is_maintainable(table)])
         unsolved.extend(table.names[missing & is_maintainable(table)])
         twice.extend(table.names[own & solved])
@@ -82,3 +84,11 @@ def caution_unscheduled(tables: list[Table]) -> None:
             "These have both a planned_outage and maintenance that PyPSA has solved, and are out "
             f"in both: {listing(twice)}. Drop one if they stand for the same work."
         )
+
+
+def _has_spell_outside(table: Table) -> Bools:
+    """Which components have a column of `planned_outage`, in a horizon that is part of a year."""
+    series = table.dynamic.get("planned_outage")
+    if series is None or table.n.snapshot_weightings["objective"].sum() >= NEARLY_A_YEAR:
+        return np.zeros(len(table), bool)
+    return np.asarray(table.names.isin(pd.DataFrame(series).columns.get_level_values(-1)))
