@@ -49,7 +49,9 @@ def from_rts_gmlc(folder: str | PathLike[str]) -> pypsa.Network:
     n.add("Carrier", pd.concat(carriers).unique())
     notify(
         "Left out of RTS-GMLC: scheduled maintenance, transient outages, the DC link's station "
-        "and partial outages, hydro reservoirs (hydro follows its series) and reserves."
+        "and partial outages, hydro reservoirs (hydro follows its series) and reserves. For "
+        "maintenance, read its weeks from gen.csv with n.srpm.read_table, and then call "
+        "n.srpm.schedule_maintenance()."
     )
     return n
 

@@ -10,10 +10,11 @@ import pypsa
 from pypsa_srpm.io.tables.changes import Changes
 from pypsa_srpm.io.tables.notices import Notices
 from pypsa_srpm.io.undo import undone_on_error
+from pypsa_srpm.system.read.table import COMMON_OUTAGE_TYPE
 
 
 def apply_changes(n: pypsa.Network, changes: Changes, notices: Notices) -> None:
-    """Add the new generators and set the values."""
+    """Add the new generators and common outages, and set the values and series."""
     with undone_on_error(n, {"Carrier", "Generator", *(kind for kind, _ in changes.values)}):
         if changes.new_generators:
             _, names, buses, carriers, _ = map(list, zip(*changes.new_generators, strict=True))
@@ -21,10 +22,21 @@ def apply_changes(n: pypsa.Network, changes: Changes, notices: Notices) -> None:
             if missing := sorted(set(carriers) - {"", *known}):
                 n.add("Carrier", missing)
             n.add("Generator", names, bus=buses, carrier=carriers)
+        if changes.new_common_outages:
+            n.add(
+                "GlobalConstraint", changes.new_common_outages, type=COMMON_OUTAGE_TYPE, sense="<="
+            )
         for (kind, attribute), values in changes.values.items():
             _set_static(n.components[kind].static, attribute, values)
             for name in _drop_series(n.components[kind].dynamic, attribute, values):
                 notices.add(f"the table replaces the time series of {attribute} for", name)
+        for (kind, attribute), series in changes.series.items():
+            c = n.components[kind]
+            labels = c.static.index[c.static.index.isin(list(series))]
+            columns = np.column_stack([np.frombuffer(series[label]) for label in labels])
+            added = pd.DataFrame(columns, n.snapshots, labels)
+            kept = c.dynamic.get(attribute)
+            c.dynamic[attribute] = added if kept is None or kept.empty else kept.join(added)
 
 
 def _set_static(static: pd.DataFrame, attribute: str, values: dict[Hashable, Any]) -> None:

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -30,10 +30,27 @@ Values = dict[str, Any]  # one component's, in one scenario, by quantity
 
 @dataclass
 class Changes:
-    """The generators to add, and the values to set by (kind, attribute) and static row."""
+    """What to add, and the values and series to set by (kind, attribute) and static row."""
 
     new_generators: list[Component]
     values: dict[tuple[str, str], dict[Hashable, Any]]
+    new_common_outages: list[str] = field(default_factory=list)
+    # As the bytes of floats, so that two readings of a file can be compared.
+    series: dict[tuple[str, str], dict[Hashable, bytes]] = field(
+        default_factory=lambda: defaultdict(dict)
+    )
+
+    def after(self, kind: str, label: Hashable, present: dict[Hashable, Values]) -> Values:
+        """A static row's values, once these changes are made."""
+        return {
+            quantity: self.values.get((kind, attribute_of(quantity, kind)), {}).get(label, old)
+            for quantity, old in present.get(label, _NEW_GENERATOR).items()
+        }
+
+
+def labels_of(n: pypsa.Network, name: str) -> list[Hashable]:
+    """A component's static rows: one for each scenario."""
+    return [(scenario, name) for scenario in n.scenarios] if n.has_scenarios else [name]
 
 
 def list_changes(
@@ -42,10 +59,10 @@ def list_changes(
     """List what to add and set. What contradicts the network's values goes into `problems`."""
     with problems.caught():
         _check_yearly_prices(n, [row for rows in matches.values() for row in rows])
-    present = {kind: _present_values(n, kind) for kind in {c.kind for c in matches}}
+    present = {kind: present_values(n, kind) for kind in {c.kind for c in matches}}
     changes = Changes([c for c in matches if c.is_new], defaultdict(dict))
     for (kind, name, *_, is_new), rows in matches.items():
-        labels = [(scenario, name) for scenario in n.scenarios] if n.has_scenarios else [name]
+        labels = labels_of(n, name)
         before = [present[kind].get(label, _NEW_GENERATOR) for label in labels]
         given = _merge(rows)
         remarks = list(_remarks(given, before, is_new=is_new))
@@ -55,6 +72,7 @@ def list_changes(
                 new = dict(given)
                 remarks += _complete_offer(old, new)
                 remarks += _count_units(old, new)
+                _check_derated_state(old | new, new)
                 for quantity, value in new.items():
                     changes.values[kind, attribute_of(quantity, kind)][label] = value
         except InputError as error:
@@ -65,7 +83,7 @@ def list_changes(
     return changes
 
 
-def _present_values(n: pypsa.Network, kind: str) -> dict[Hashable, Values]:
+def present_values(n: pypsa.Network, kind: str) -> dict[Hashable, Values]:
     """Read the values of each static row, with NaN for a column that the network lacks."""
     static = n.components[kind].static.reindex(columns=[attribute_of(q, kind) for q in _READ])
     return dict(zip(static.index, static.set_axis(_READ, axis=1).to_dict("records"), strict=True))
@@ -151,6 +169,16 @@ def _count_units(old: Values, new: Values) -> Iterator[str]:
         raise InputError(f"{new['num_units']:g} units of {size:g} MW do not make {capacity:g} MW.")
     if capacity > 0 and abs(count * size - capacity) > 0.01 * capacity:
         yield "the count of units is rounded, and the capacity kept, for"
+
+
+def _check_derated_state(after: Values, new: Values) -> None:
+    if not new.get("derated_rate"):
+        return
+    if pd.isna(after["derated_pu"]):
+        raise InputError("a derated_rate needs derated_pu, the share that a derated unit has.")
+    rate = after["forced_outage_rate"]
+    if isinstance(rate, float) and rate + new["derated_rate"] > 1 + 1e-12:
+        raise InputError("forced_outage_rate and derated_rate together may not exceed 1.")
 
 
 def _remarks(given: Values, before: list[Values], *, is_new: bool) -> Iterator[str]:

@@ -2,13 +2,25 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
 from pypsa_srpm.io.sheet import Cells, Sheet
-from pypsa_srpm.io.tables.headings import QUANTITIES, Heading, compact, parse_heading, quantity_of
+from pypsa_srpm.io.tables.headings import (
+    AMOUNTS_OUT,
+    DISPENSABLE,
+    MAINTENANCE,
+    OF_SPELLS,
+    QUANTITIES,
+    Heading,
+    compact,
+    parse_heading,
+    quantity_of,
+)
 from pypsa_srpm.io.tables.index import Index
+from pypsa_srpm.io.tables.layouts import Layout, read_headings
 from pypsa_srpm.io.tables.limits import MAX_CELLS, MAX_COLUMNS, require_at_most
 from pypsa_srpm.io.tables.notices import Notices
 from pypsa_srpm.io.tables.other_columns import (
@@ -31,6 +43,7 @@ NO_HEADER = (
 _FREQUENCIES = ["failures", "outages", "failurerate", "failurefrequency", "outagefrequency"]
 _NEEDS_UNIT = dict.fromkeys(_FREQUENCIES, "(1/yr)")
 _NEEDS_UNIT |= dict.fromkeys(["offer", "bid"], "(MW) or (EUR/MW)")
+_NEEDS_UNIT |= dict.fromkeys(map(compact, MAINTENANCE), "(%), (weeks) or (days)")
 
 
 class Header(NamedTuple):
@@ -41,6 +54,15 @@ class Header(NamedTuple):
 
     headings: dict[int, Heading]
     is_published: bool
+    layout: Layout
+
+
+@dataclass
+class Doubtful:
+    """The DISPENSABLE columns that may be meant for another use, and whether to read them."""
+
+    are_read: bool
+    headings: list[str] = field(default_factory=list)
 
 
 def find_sheet(path: Path, cells: Cells, renaming: Renaming, **fields: str) -> Sheet | None:
@@ -54,7 +76,8 @@ def find_sheet(path: Path, cells: Cells, renaming: Renaming, **fields: str) -> S
         filled = [(i, cell) for i, cell in enumerate(row[:MAX_COLUMNS]) if cell][:500]
         known = {quantity_of(renaming.by_heading(cell) or cell) for _, cell in filled} - {None}
         numbered = {quantity_of(ours) for i, ours in renaming.by_position.items() if i < len(row)}
-        if len(filled) > 1 and (known | numbered) & {"name", "carrier"}:
+        keys = known | numbered
+        if len(filled) > 1 and (keys & {"name", "carrier"} or {"event", "members"} <= keys):
             scores[number] = 0 if _is_data(row, renaming) else min(len(known), 2)
     if not scores:
         return None
@@ -76,7 +99,12 @@ def _is_data(row: list[str], renaming: Renaming) -> bool:
 
 
 def read_header(
-    sheet: Sheet, renaming: Renaming, index: Index, notices: Notices, problems: Problems
+    sheet: Sheet,
+    renaming: Renaming,
+    index: Index,
+    notices: Notices,
+    problems: Problems,
+    doubtful: Doubtful,
 ) -> Header | None:
     """Choose the columns to read, and drop rows of remarks and units. None if they are unclear."""
     sheet.rows = {i: row for i, row in sheet.rows.items() if not _is_blank(row)}
@@ -101,10 +129,8 @@ def read_header(
         notices.add("units are read from headings, not from the title", title[:100])
 
     texts = {i: sheet.header[i] if i < len(sheet.header) else "" for i in sorted(used)}
-    known = {i: heading for i, text in texts.items() if (heading := parse_heading(text))}
-    unknown = {i: text for i, text in texts.items() if i not in known}
-    is_published = has_other_data(sheet, unknown)
-    vague = vague_columns(known, given) if is_published else set()
+    layout, known, is_published = _known_columns(sheet, texts, given, doubtful)
+    vague = vague_columns(known, given) if is_published and layout is Layout.VALUES else set()
     chosen = {known[i].quantity for i in given & known.keys()}
     headings = {
         i: heading
@@ -115,6 +141,15 @@ def read_header(
         _choose_key(sheet, headings, key, index, given)
 
     unclear = list(_unclear_headings(headings))
+    if (
+        layout is Layout.SPELLS
+        and is_published
+        and not {h.quantity for h in headings.values()} & {*AMOUNTS_OUT}
+    ):
+        unclear.append(
+            "a spell takes all of a component, but other columns of numbers may say otherwise. "
+            "With columns=, say which gives units_out, mw_out or share_out, or leave them out."
+        )
     for cause in unclear:
         problems.add(sheet.error(cause, sheet.header_row))
     unread = {i: text for i, text in texts.items() if i not in headings}
@@ -125,7 +160,34 @@ def read_header(
             notices.add("these columns may mean something else here, so need columns=", text)
         else:
             notices.add("these columns are not read", text or f"column {position + 1}")
-    return None if unclear else Header(headings, is_published)
+    return None if unclear else Header(headings, is_published, layout)
+
+
+def _known_columns(
+    sheet: Sheet, texts: dict[int, str], given: set[int], doubtful: Doubtful
+) -> tuple[Layout, dict[int, Heading], bool]:
+    """The layout, the headings that are known, and whether other columns hold data too."""
+    layout, known = read_headings(texts)
+
+    def has_unknown_data() -> bool:
+        return has_other_data(sheet, {i: text for i, text in texts.items() if i not in known})
+
+    for position in sorted(_doubtful_columns(known, is_published=has_unknown_data()) - given):
+        doubtful.headings.append(texts[position])
+        if not doubtful.are_read:
+            del known[position]
+    return layout, known, has_unknown_data()
+
+
+def _doubtful_columns(known: dict[int, Heading], *, is_published: bool) -> set[int]:
+    """Our own spelling leaves no doubt. Nor does a unit, in a table that was made for us."""
+    return {
+        i
+        for i, heading in known.items()
+        if heading.quantity in DISPENSABLE
+        and heading.text != heading.quantity
+        and (is_published or not heading.unit)
+    }
 
 
 def _is_blank(row: list[str]) -> bool:
@@ -157,9 +219,11 @@ def _take_units_from_row(sheet: Sheet, rows: Cells, number: int, notices: Notice
     joined = {}
     for position, (text, unit) in enumerate(zip(sheet.header, rows.get(number, []), strict=False)):
         if compact(unit) not in ("", "unit", "units") and (own := parse_heading(text)):
-            joined[position] = text if own.unit and unit in text else f"{text} ({unit})"
-            heading = parse_heading(joined[position])
-            if not heading or not heading.unit or compact(unit).isdigit():  # 0.1 is not "0-1"
+            with_unit = text if own.unit and unit in text else f"{text} ({unit})"
+            heading = parse_heading(with_unit)
+            if heading and heading.unit and not compact(unit).isdigit():  # 0.1 is not "0-1"
+                joined[position] = with_unit
+            elif own.quantity in Layout.VALUES.value - DISPENSABLE:
                 return
     if joined:
         sheet.header = [joined.get(position, text) for position, text in enumerate(sheet.header)]
@@ -174,7 +238,9 @@ def _unclear_headings(headings: dict[int, Heading]) -> Iterator[str]:
         if (other := first.setdefault(heading.quantity, heading)) is not heading:
             both = f"the columns {other.text!r} and {heading.text!r} both give {heading.quantity}."
             yield f"{both} Say which to read with columns=, or put # before the other."
-        if example := _NEEDS_UNIT.get(compact(heading.text)):
+        if heading.quantity not in OF_SPELLS and (
+            example := _NEEDS_UNIT.get(compact(heading.text))
+        ):
             yield f"the column {heading.text!r} needs a unit, such as {example}."
     words = {quantity: compact(heading.text) for quantity, heading in first.items()}
     if "duration" in words.get("mttr", "") and words.get("forced_outage_rate") == "outagerate":

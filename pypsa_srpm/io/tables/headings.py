@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from typing import NamedTuple
 
 from pypsa_srpm.io.decoding import normalise
@@ -22,6 +22,14 @@ class Quantity(NamedTuple):
     rule: Rule = FINITE
     aliases: str = ""  # its other headings, with commas between
 
+
+# These are as often in weeks or days as they are a share, so they need a unit.
+MAINTENANCE = ["maintenance", "planned", "planned outage", "planned outages", "planned maintenance"]
+MAINTENANCE += ["scheduled maint", "scheduled maintenance", "scheduled outage"]
+AMOUNTS_OUT = ("share_out", "units_out", "mw_out")
+OF_SPELLS = {"duration", *AMOUNTS_OUT}
+# Published tables have these in many forms, and are of use without them.
+DISPENSABLE = {"derated_rate", "derated_pu", "planned_outage_rate"}
 
 # A heading that two quantities share means the first, unless its unit fits only the second.
 QUANTITIES = {
@@ -45,6 +53,20 @@ QUANTITIES = {
         "count", _COUNT_OR_ZERO, "units, number of units, no of units, unit count, n units"
     ),
     "unit_size": Quantity("power", POSITIVE, "unit capacity, block size, gen unit size, cap size"),
+    "derated_rate": Quantity(
+        "share", SHARE, "derated probability, partial outage rate, partial forced outage rate"
+    ),
+    "derated_pu": Quantity("share", SHARE, "derated share, derated level"),
+    "planned_outage_rate": Quantity(
+        "yearly share",
+        SHARE,
+        "por, pof, sof, planned outage factor, scheduled outage factor, scheduled outage rate, "
+        f"maintenance rate, {', '.join(MAINTENANCE)}",
+    ),
+    "duration": Quantity("hours", POSITIVE, "outage duration, maintenance duration"),
+    "units_out": Quantity("count", COUNT, "units, number of units, no of units"),
+    "mw_out": Quantity("power", POSITIVE, "mw, capacity out, unavailable capacity"),
+    "share_out": Quantity("share", SHARE, "share, planned outage"),
     "voll": Quantity("energy price", POSITIVE, "value of lost load"),
     "shed_max": Quantity("power", LIMIT),
     "peak_demand": Quantity("power", POSITIVE, "peak load"),
@@ -73,7 +95,7 @@ QUANTITIES = {
 _COMPONENTS = {"generator": "Generator", "gen": "Generator", "storageunit": "StorageUnit"}
 _COMPONENTS |= {"load": "Load", "line": "Line", "link": "Link", "transformer": "Transformer"}
 _NAMES = [word + end for word in [*_COMPONENTS, "unit", "resource"] for end in ("", "name", "id")]
-# The columns that say which components a row is for.
+# The columns of text: which components a row is for, and which spell or event.
 KEYS = {
     **dict.fromkeys(
         ["name", "id", "uid", "genuid", "componentname", "generationproject", *_NAMES], "name"
@@ -81,6 +103,10 @@ KEYS = {
     **dict.fromkeys(["carrier", "technology", "tech", "gentech", "fuel", "fueltype"], "carrier"),
     **dict.fromkeys(["component", "componenttype"], "component"),
     **dict.fromkeys(["bus", "busname", "busid", "node"], "bus"),
+    **dict.fromkeys(["start", "startdate", "starttime", "begin", "from", "outagestart"], "start"),
+    **dict.fromkeys(["end", "enddate", "endtime", "until", "to", "outageend"], "end"),
+    **dict.fromkeys(["event", "eventname", "commonoutage"], "event"),
+    **dict.fromkeys(["member", "members"], "members"),
 }
 
 
@@ -119,16 +145,23 @@ for _name, _quantity in QUANTITIES.items():
         MEANINGS.setdefault(compact(_alias), []).append(_name)
 
 
-def parse_heading(text: str) -> Heading | None:
-    """Parse a heading such as "FOR (%)", "MTTR [h]" or "voll_eur_per_mwh". None if unknown."""
+def parse_heading(text: str, among: Container[str] | None = None) -> Heading | None:
+    """Parse a heading such as "FOR (%)", "MTTR [h]" or "voll_eur_per_mwh". None if unknown.
+
+    `among` limits the keys and quantities that it may stand for.
+    """
     if len(text) > LONGEST_HEADING:
         return None
-    if (whole := compact(text)) in KEYS:
+
+    def meanings(alias: str) -> list[str]:
+        return [name for name in MEANINGS.get(alias, []) if among is None or name in among]
+
+    if (whole := compact(text)) in KEYS and (among is None or KEYS[whole] in among):
         return Heading(text, KEYS[whole], alias=whole)
-    if whole in MEANINGS:
-        return Heading(text, MEANINGS[whole][0], alias=whole)
+    for name in meanings(whole):
+        return Heading(text, name, alias=whole)
     for alias, rest in splits(text):
-        for name in MEANINGS.get(alias, []):
+        for name in meanings(alias):
             if name in MEANINGS.get(compact(rest), []) or rest == "-":  # "Repair time (MTTR)"
                 return Heading(text, name, alias=alias)
             if unit := parse_unit(rest, QUANTITIES[name].dimension):

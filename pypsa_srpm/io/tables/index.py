@@ -33,7 +33,7 @@ class Index:
     def __init__(self, n: pypsa.Network) -> None:
         self.entries: dict[tuple[str, str], list[Component]] = defaultdict(list)
         self._hints_left = MAX_HINTS
-        for kind in (*KINDS, "Bus", "Carrier"):
+        for kind in (*KINDS, "Store", "Bus", "Carrier"):
             static = first_scenario(n.components[kind].static)
             buses, carriers = (static.get(key, [""] * len(static)) for key in ("bus", "carrier"))
             for name, bus, carrier in zip(static.index, buses, carriers, strict=True):

@@ -3,7 +3,7 @@
 from collections import defaultdict
 
 from pypsa_srpm.errors import InputError
-from pypsa_srpm.io.tables.headings import compact, fold
+from pypsa_srpm.io.tables.headings import DISPENSABLE, compact, fold
 from pypsa_srpm.io.tables.index import KINDS, Component, Index
 from pypsa_srpm.io.tables.notices import Notices
 from pypsa_srpm.io.tables.other_rows import rows_for_network
@@ -11,7 +11,7 @@ from pypsa_srpm.io.tables.problems import Problems
 from pypsa_srpm.io.tables.rows import Row
 from pypsa_srpm.system.attributes import ATTRIBUTES, NOMINAL
 
-_OUTAGE_DATA = {"forced_outage_rate", "mttr", "num_units", "unit_size"}
+_OUTAGE_DATA = {"forced_outage_rate", "mttr", "num_units", "unit_size", *DISPENSABLE}
 
 
 def match_rows(
@@ -36,7 +36,7 @@ def match_rows(
         if row.is_new and row.place in not_added:
             continue
         with problems.caught(row.error):
-            for component in (_by_name if row.name else _by_carrier)(index, row, notices):
+            for component in (by_name if row.name else _by_carrier)(index, row, notices):
                 _refuse_repeat(row, matches[component])
                 matches[component].append(row)
     return {c: found for c, found in matches.items() if not any(row.faults for row in found)}
@@ -56,7 +56,7 @@ def _refuse_repeat(row: Row, earlier: list[Row]) -> None:
             raise InputError(f"{row.name or row.carrier!r} is repeated from {place}.")
 
 
-def _by_name(index: Index, row: Row, notices: Notices) -> list[Component]:
+def by_name(index: Index, row: Row, notices: Notices) -> list[Component]:
     """Find the one component that has the row's name and can take its values."""
     kinds = _kinds_for(row)
     found = index.find("name", row.name, kinds)

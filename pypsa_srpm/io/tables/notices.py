@@ -11,6 +11,12 @@ class Notices:
     def __init__(self) -> None:
         self._names: dict[str, dict[object, None]] = {}
 
+    def copy(self) -> "Notices":
+        """The same notices, to be added to apart from these."""
+        other = Notices()
+        other._names = {text: dict(names) for text, names in self._names.items()}
+        return other
+
     def add(self, text: str, *names: object) -> None:
         """Add a notice, which has no full stop, or add names to it."""
         self._names.setdefault(text, {}).update(dict.fromkeys(names))

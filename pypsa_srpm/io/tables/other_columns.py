@@ -7,8 +7,10 @@ from collections.abc import Iterator
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.io.sheet import Sheet
 from pypsa_srpm.io.tables.headings import (
+    DISPENSABLE,
     LONGEST_HEADING,
     MEANINGS,
+    OF_SPELLS,
     QUANTITIES,
     Heading,
     compact,
@@ -36,6 +38,7 @@ _GUARDED = {
     alias: names[0]
     for alias, names in MEANINGS.items()
     if alias not in _OFFER_WORDS | _VAGUE | {"pnom", "duration"}
+    and names[0] not in DISPENSABLE | OF_SPELLS
 }
 _WAY_OUT = (
     "Say what it gives with columns=, or leave it out with None there or # before its heading."
@@ -91,7 +94,7 @@ def objections(
             continue
         if position - 1 in headings and headings[position - 1].quantity in QUANTITIES:
             yield from _split_numbers(sheet, position)
-        if not _REMARK.fullmatch(compact(text)):
+        if not _REMARK.fullmatch(compact(text)) and "members" not in positions:
             unnamed = {
                 n: c for n, c, name in zip(sheet.rows, cells, names, strict=True) if not name
             }
@@ -107,6 +110,8 @@ def _misspelt(text: str, cells: list[str], positions: dict[str, int]) -> str:
     if parse_heading(text):
         return ""
     guarded = {"name": "name", **(_GUARDED if _has_values(cells) else {})}
+    if "_" in text and _has_values(cells):  # only our own spelling of these
+        guarded |= {compact(name): name for name in DISPENSABLE if _is_slip(text, name)}
     wanted = {alias: name for alias, name in guarded.items() if name not in positions}
     starts = [start for start, _ in splits(text) if start]
     for start in starts:

@@ -22,6 +22,10 @@ class Problems:
         self._counts: Counter[str] = Counter()
         self._shown: list[str] = []
 
+    def __bool__(self) -> bool:
+        """Whether there are any."""
+        return bool(self._counts)
+
     def add(self, error: InputError) -> None:
         """Add an error that names its place."""
         kind = _PARTICULARS.sub("", str(error)[:2000])

@@ -2,16 +2,20 @@
 
 1. Read the cells: `io/sheet.py` for CSV, and `xlsx.py`.
 2. Find the header, and what each column gives: `header.py`, with `headings.py` and `units.py`.
-   `renaming.py` applies `columns=`, and `other_columns.py` judges what is left over.
+   `layouts.py` tells what its rows are, `renaming.py` applies `columns=`, and `other_columns.py`
+   judges what is left over.
 3. Parse the cells into values: `rows.py`, with `values.py`.
 4. Match the rows to components: `matching.py`, with `index.py`. `other_rows.py` leaves some out.
-5. Work out the attributes that change: `changes.py`.
+5. Work out the attributes that change: `changes.py`, and then `spells.py` and
+   `common_outages.py`, which match their own rows.
 6. Write them: `apply.py`.
 
 Steps 2 to 5 gather what is wrong in `problems.py`, so that one error lists it all.
 """
 
 import re
+from contextlib import suppress
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
@@ -23,14 +27,18 @@ from pypsa_srpm.io.sheet import SEPARATORS, Sheet, split_cells
 from pypsa_srpm.io.tables import limits
 from pypsa_srpm.io.tables.apply import apply_changes
 from pypsa_srpm.io.tables.changes import Changes, list_changes
-from pypsa_srpm.io.tables.header import NO_HEADER, find_sheet, read_header
+from pypsa_srpm.io.tables.common_outages import add_common_outages
+from pypsa_srpm.io.tables.header import NO_HEADER, Doubtful, find_sheet, read_header
 from pypsa_srpm.io.tables.index import Index
+from pypsa_srpm.io.tables.layouts import Layout
 from pypsa_srpm.io.tables.matching import match_rows
 from pypsa_srpm.io.tables.notices import Notices
 from pypsa_srpm.io.tables.problems import Problems
 from pypsa_srpm.io.tables.renaming import Columns, Renaming
 from pypsa_srpm.io.tables.rows import parse_rows
+from pypsa_srpm.io.tables.spells import add_spells
 from pypsa_srpm.io.tables.xlsx import read_workbook
+from pypsa_srpm.notices import listing
 
 _WORD = re.compile(r'[^\s,;"]+')
 _ZIP = b"PK\x03\x04"
@@ -56,7 +64,7 @@ def read_table(n: pypsa.Network, path: str | PathLike[str], columns: Columns | N
     if data.startswith(_ZIP):
         notices = Notices()
         sheets = read_workbook(path, data, renaming, notices)
-        changes = _interpret(n, path, sheets, renaming, notices)
+        changes, notices = _interpret(n, path, sheets, renaming, notices)
     else:
         changes, notices = _interpret_csv(n, path, data, renaming)
     apply_changes(n, changes, notices)
@@ -65,6 +73,34 @@ def read_table(n: pypsa.Network, path: str | PathLike[str], columns: Columns | N
 
 def _interpret(
     n: pypsa.Network, path: Path, sheets: list[Sheet], renaming: Renaming, notices: Notices
+) -> tuple[Changes, Notices]:
+    """Read the sheets with their doubtful columns or, if only those are at fault, without them."""
+
+    def attempt(doubtful: Doubtful) -> tuple[Changes, Notices]:
+        fresh = [replace(s, header=list(s.header), title=dict(s.title)) for s in sheets]
+        own = notices.copy()
+        return _list_all_changes(n, path, fresh, renaming, own, doubtful), own
+
+    doubtful = Doubtful(are_read=True)
+    try:
+        return attempt(doubtful)
+    except InputError as error:
+        if doubtful.headings:
+            with suppress(InputError):
+                changes, notices = attempt(Doubtful(are_read=False))
+                cause = str(error).splitlines()[0].removeprefix(str(path)).strip(" ,:.")
+                notices.add(f"{listing(doubtful.headings)} could not be read ({cause})")
+                return changes, notices
+        raise
+
+
+def _list_all_changes(
+    n: pypsa.Network,
+    path: Path,
+    sheets: list[Sheet],
+    renaming: Renaming,
+    notices: Notices,
+    doubtful: Doubtful,
 ) -> Changes:
     """Work out what the sheets of one file change: steps 2 to 5."""
     if not sheets:
@@ -76,15 +112,20 @@ def _interpret(
     rows = []
     for sheet in sheets:
         with problems.caught():
-            if header := read_header(sheet, renaming, index, notices, problems):
+            if header := read_header(sheet, renaming, index, notices, problems, doubtful):
                 rows += parse_rows(sheet, header, notices, problems)
-    if not any(row.values or row.faults for row in rows):
+    values, spells, events = ([row for row in rows if row.layout is kind] for kind in Layout)
+    if not (spells or events or any(row.values or row.faults for row in values)):
         problems.raise_any()
         raise InputError(
             " ".join([f"{path}: there are no values under a known heading.", *notices.sentences()])
             + " Say what a column gives as in columns={'hours': 'MTTR'}."
         )
-    changes = list_changes(n, match_rows(index, rows, notices, problems), notices, problems)
+    changes = list_changes(n, match_rows(index, values, notices, problems), notices, problems)
+    if spells:
+        add_spells(n, changes, index, spells, notices, problems)
+    if events:
+        add_common_outages(n, changes, index, events, notices, problems)
     problems.raise_any()
     return changes
 
@@ -96,9 +137,9 @@ def _interpret_csv(
     first = None
     errors = []
     for text in _likeliest_texts(n, possible_texts(path, data)):
-        notices = Notices()
         try:
-            changes = _interpret(n, path, _split_csv(path, text, renaming), renaming, notices)
+            sheets = _split_csv(path, text, renaming)
+            changes, notices = _interpret(n, path, sheets, renaming, Notices())
         except InputError as error:
             errors.append(str(error))
             continue

@@ -30,7 +30,7 @@ class Renaming:
             raise InputError(
                 f"columns= gives {listing(bad, most=50)}, which is unknown, or its unit is. "
                 "It goes from the table's headings to name, carrier, component, bus, "
-                f"{', '.join(QUANTITIES)} or None."
+                f"{', '.join(QUANTITIES)}, start, end, event, members or None."
             )
         ours = {fold(str(key)): value or _LEFT_OUT for key, value in columns.items()}
         if len(ours) < len(columns):

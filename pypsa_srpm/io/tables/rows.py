@@ -9,6 +9,7 @@ from pypsa_srpm.errors import InputError
 from pypsa_srpm.io.sheet import Sheet
 from pypsa_srpm.io.tables.header import Header
 from pypsa_srpm.io.tables.headings import QUANTITIES
+from pypsa_srpm.io.tables.layouts import Layout
 from pypsa_srpm.io.tables.notices import Notices
 from pypsa_srpm.io.tables.problems import Problems
 from pypsa_srpm.io.tables.values import NO_VALUE, CellParser, decimal_marks
@@ -30,11 +31,16 @@ class Row:
 
     sheet: Sheet
     number: int
+    layout: Layout
     name: str = ""
     carrier: str = ""
     component: str = ""
     implied_component: str = ""
     bus: str = ""
+    start: str = ""
+    end: str = ""
+    event: str = ""
+    members: str = ""
     is_new: bool = False
     has_yearly_price: bool = False
     is_published: bool = False
@@ -54,7 +60,9 @@ class Row:
 def parse_rows(sheet: Sheet, header: Header, notices: Notices, problems: Problems) -> list[Row]:
     """Parse every cell. One that is invalid or ambiguous becomes a fault of its row."""
     headings = header.headings
-    rows = [Row(sheet, number, is_published=header.is_published) for number in sheet.rows]
+    rows = [
+        Row(sheet, number, header.layout, is_published=header.is_published) for number in sheet.rows
+    ]
     positions = [i for i, heading in headings.items() if heading.quantity in QUANTITIES]
     marks = decimal_marks(cell for position in positions for cell in sheet.column(position))
     currencies: set[str] = set()

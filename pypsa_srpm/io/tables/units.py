@@ -18,6 +18,10 @@ _HOURS |= dict.fromkeys(["week", "weeks"], Decimal(168))
 _HOURS |= dict.fromkeys([*_YEAR, "years"], Decimal(8760))
 _SHARES = dict.fromkeys(["%", "percent", "pct"], Decimal("0.01"))
 _SHARES |= dict.fromkeys(["pu", "unit", "fraction", "share", "01"], Decimal(1))
+_IN_A_YEAR = {"weeks": 52, "week": 52, "wks": 52, "wk": 52, "days": 365, "day": 365, "d": 365}
+_IN_A_YEAR |= dict.fromkeys(["h", "hr", "hrs", "hours"], 8760)
+_A_YEAR = ["", *_YEAR, "ayear"]
+_SPANS = {span + year: 1 / Decimal(count) for span, count in _IN_A_YEAR.items() for year in _A_YEAR}
 _MW = {"kw": Decimal("0.001"), "mw": Decimal(1), "gw": Decimal(1000), "mva": Decimal(1)}
 _EVENTS = ("1", "f", "occ", "failures", "outages", "events", "/")
 _TIMES_A_YEAR = {**dict.fromkeys(_YEAR, 1), "month": 12, "mo": 12, "day": 365, "d": 365}
@@ -25,6 +29,7 @@ _YEARLY = {name + t: times / mw for name, mw in _MW.items() for t, times in _TIM
 # By dimension, then by spelling without spaces and punctuation. A currency alone has no size.
 _SIZES: dict[str, dict[str, Decimal | None]] = {
     "share": {**_SHARES},
+    "yearly share": {**_SHARES, **_SPANS},
     "hours": {**_HOURS},
     "frequency": {event + t: 8760 / hours for t, hours in _HOURS.items() for event in _EVENTS},
     "power": {**_MW},

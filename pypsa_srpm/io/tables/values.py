@@ -79,9 +79,11 @@ class CellParser:
         is_ambiguous = stored_unit is None and AMBIGUOUS_NUMBER.fullmatch(digits)
         mark = self._decimal_mark(digits) if is_ambiguous else marks[0]
         number = Decimal(re.sub(rf"[^\deE+\-{mark}]", "", digits).replace(",", "."))
-        if size is None and self._dimension == "share" and self._may_be_percent(number):
+        if size is None and self._dimension.endswith("share") and self._may_be_percent(number):
             advice = "Add % to the cell, or (%) or (pu) to the heading, here or with columns="
             raise InputError(f"has no unit, so it may or may not be a percentage. {advice}")
+        if size is None and self.heading.quantity == "duration":
+            raise InputError("has no unit. Add h, days or weeks, to the cell or to the heading")
         return number * (size or 1)
 
     def _unit_size(self, written: str | None) -> Decimal | None:

@@ -16,13 +16,14 @@ from pypsa_srpm.extras import import_extra
 from pypsa_srpm.io.decoding import normalise
 from pypsa_srpm.io.sheet import Cells, Sheet
 from pypsa_srpm.io.tables.header import MAX_TITLE_ROWS, NO_HEADER, find_sheet
-from pypsa_srpm.io.tables.headings import QUANTITIES, quantity_of
+from pypsa_srpm.io.tables.headings import DISPENSABLE, OF_SPELLS, QUANTITIES, quantity_of
 from pypsa_srpm.io.tables.limits import MAX_CELLS, MAX_ROWS, MAX_UNPACKED_BYTES, require_at_most
 from pypsa_srpm.io.tables.notices import Notices
 from pypsa_srpm.io.tables.renaming import Renaming
 from pypsa_srpm.io.tables.values import StoredNumber
 
 UNCALCULATED = "=(a formula that was never calculated)"
+_NEVER_LEFT_OUT = QUANTITIES.keys() - DISPENSABLE - OF_SPELLS
 _MERGED = re.compile(rb"mergeCell\s+ref=[\"']([A-Z]{1,3})(\d{1,7}):[A-Z]{1,3}(\d{1,7})")
 _LITERAL = re.compile(r'"[^"]*"|\\.|_.')  # text in a number format, as in 0 "days"
 
@@ -46,7 +47,7 @@ def read_workbook(path: Path, data: bytes, renaming: Renaming, notices: Notices)
         top = islice(cells.values(), MAX_TITLE_ROWS)
         if sheet := find_sheet(path, cells, renaming, name=name):
             sheets.append(sheet)
-        elif any(quantity_of(cell) in QUANTITIES for row in top for cell in row[1:] if cell):
+        elif any(quantity_of(cell) in _NEVER_LEFT_OUT for row in top for cell in row[1:] if cell):
             raise InputError(f"{path}, sheet {name!r}: {NO_HEADER} Hide the sheet to leave it out.")
         elif cells:
             notices.add(f"sheet {name!r} has no column 'name' or 'carrier', and is not read")

@@ -15,10 +15,10 @@ def given(n, attribute):
 
 
 def test_unrelated_columns_are_left_out_in_one_notice(n, read, caplog):
-    read(n, "name,latitude,FOR (%),staff,POR,build year,MTTR basis\nG1,52.1,6,85,9,1979,survey")
+    read(n, "name,latitude,FOR (%),staff,FOM,build year,MTTR basis\nG1,52.1,6,85,9,1979,survey")
     assert given(n, FOR) == {"G1": 0.06}
     (notice,) = caplog.messages
-    assert "not read: 'latitude', 'staff', 'POR', 'build year', 'MTTR basis'" in notice
+    assert "not read: 'latitude', 'staff', 'FOM', 'build year', 'MTTR basis'" in notice
 
 
 @pytest.mark.parametrize(
