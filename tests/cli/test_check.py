@@ -3,6 +3,7 @@ import pandas as pd
 import pypsa
 import pytest
 
+from pypsa_srpm.io.availability.read import read_availability
 from pypsa_srpm.system.check.network import check_network
 from tests.cli.test_commands import replace_assess, srpm
 
@@ -131,3 +132,60 @@ def test_reactances_that_cancel_are_an_error(n):
     (error,) = check_network(n, 10_000).errors
 
     assert "add up to zero" in error
+
+
+def test_it_shows_every_kind_of_outage(n, tmp_path):
+    n.generators.loc["coal", ["derated_rate", "derated_pu"]] = 0.1, 0.5
+    n.generators["planned_outage_rate"] = 0.1
+    n.generators_t["planned_outage"] = pd.DataFrame({"gas": [0, 0.2]}, n.snapshots)
+    n.generators_t["forced_outage_rate"] = pd.DataFrame({"gas": [0.1, 0.2]}, n.snapshots)
+    n.srpm.add_common_outage("tower", ["l1", "l2"], [0.01, 0.02])
+
+    code, report = check(n, tmp_path)
+
+    assert code == 0
+    for words in (
+        "1 with a rate that varies, 1 with a derated state, 1 with scheduled maintenance, 1 with "
+        "maintenance still to be scheduled",
+        "Line: 2, 2 can fail, 2 in a common outage",
+        "Common outages: 1, 1 with a rate that varies ('tower')",
+        "drawn on its own ('tower')",
+        "0 warnings",
+    ):
+        assert words in report
+    assert "never fails" not in report
+
+
+@pytest.mark.parametrize("kind", ["derated", "common"])
+def test_other_kinds_of_outage_are_outage_data(n, kind):
+    del n.generators["forced_outage_rate"]
+    if kind == "common":
+        n.srpm.add_common_outage("yard", ["a"], 0.01)
+    else:
+        n.generators[["derated_rate", "derated_pu"]] = 0.1, 0.5
+    assert check_network(n, 1).warnings == []
+
+
+def test_histories_are_outage_data(n):
+    history = n.srpm.draw(2)
+    del n.generators["forced_outage_rate"]
+    assert check_network(n, 1, read_availability(n, history)).warnings == []
+
+
+def test_it_lists_what_is_wrong_with_the_other_kinds_of_outage(n):
+    n.generators["derated_rate"] = [0.1, 0.99]
+    n.generators["derated_pu"] = [np.nan, 1]
+    n.generators["planned_outage_rate"] = [0.6, 2]
+    for name, member in {"pipe": "gas", "tower": "l1", "mast": "l1"}.items():
+        n.srpm.add_common_outage(name, [member], 0.7 if name == "pipe" else 0)
+    warnings = " ".join(check_network(n, 1).warnings)
+    n.remove("Line", "l1")
+    n.global_constraints.loc["pipe", "mttr"] = -1
+    errors = check_network(n, 1).errors
+
+    for words in ("'gas': derated half", "'coal': in maintenance half", "a derated_pu of 1"):
+        assert words in warnings
+    for words in ("'pipe': it holds half", "'mast': a forced_outage_rate of 0", "same members"):
+        assert words in warnings
+    expected = ["give derated_pu", "exceed 1", "rate = 2", "'tower' lists", "'mast' lists", "= -1"]
+    assert [sum(words in error for error in errors) for words in expected] == [1] * len(errors)

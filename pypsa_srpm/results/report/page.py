@@ -34,9 +34,10 @@ _LOADS = "The load capacity price (LCP) is what a MW of a load's peak pays."
 _METHOD = (
     "Prices are the duals of Rudkevich's Stochastic Reliability Pricing Model. The grid is a "
     "lossless DC power flow. In sampled states, dispatch minimises the value of unserved energy, "
-    "without operating costs, ramps or commitment, and storage has perfect foresight. Outages are "
-    "independent. Errors cover sampling alone, not the inputs or the model. Money is in the "
-    "network's currency."
+    "without operating costs, ramps or commitment, and storage has perfect foresight. Units fail "
+    "independently at their rates, except where the inputs give common outages or histories of "
+    "their own. Maintenance counts only where it is scheduled. Errors cover sampling alone, not "
+    "the inputs or the model. Money is in the network's currency."
 )
 
 

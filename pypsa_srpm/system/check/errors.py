@@ -18,9 +18,12 @@ from pypsa_srpm.system.grid import PowerFlow
 from pypsa_srpm.system.horizon import Horizon
 from pypsa_srpm.system.read.branches import read_lines, read_transformers
 from pypsa_srpm.system.read.capacities import read_offers
+from pypsa_srpm.system.read.common_outages import common_outages, members_of
 from pypsa_srpm.system.read.generators import generator_variables, link_variables
 from pypsa_srpm.system.read.horizon import read_horizon, read_scenarios
+from pypsa_srpm.system.read.maintenance import MAINTAINED, planned_outage
 from pypsa_srpm.system.read.network import Capacity, read_system
+from pypsa_srpm.system.read.outages import derated_states
 from pypsa_srpm.system.read.storage import read_storage_units, read_stores
 from pypsa_srpm.system.read.table import Table
 from pypsa_srpm.system.system import UNLIMITED
@@ -77,6 +80,8 @@ def input_errors(
                 _collect_component_errors(
                     inventory, component, found if found else in_auction, in_auction
                 )
+        with _collecting(found):
+            _collect_common_outage_errors(n, found)
     only_auction = [IN_AUCTION + message for message in in_auction if message not in found]
     return list(dict.fromkeys(found + only_auction))
 
@@ -87,6 +92,16 @@ def _read_as_a_run(
     grid = read_system(n, voll, capacity, availability).grid
     for scenario in range(len(grid.susceptance)):
         PowerFlow(grid, scenario)
+
+
+def _collect_common_outage_errors(n: pypsa.Network, found: list[str]) -> None:
+    table = common_outages(n)
+    for attribute in ("forced_outage_rate", "mttr"):
+        with _collecting(found):
+            table[attribute]
+    for name in table.names:
+        with _collecting(found):
+            members_of(table.where(table.names == name))
 
 
 def _collect_component_errors(
@@ -123,6 +138,11 @@ def _collect_component_errors(
             with _collecting(messages), suppress(_ReportedError):
                 read(table.where(~table.names.isin(refused)))
 
+    if component in MAINTAINED:
+        misplaced = set(refused)
+        for read in (derated_states, planned_outage):
+            read_until_clean(read, found)
+            refused.intersection_update(misplaced)  # their other inputs are still to be tried
     horizon = read_horizon(n)
     _, probability = read_scenarios(n)
     read_until_clean(lambda rest: _read_component(rest, buses, horizon), found)

@@ -1,6 +1,7 @@
 """What a network holds and leaves to defaults, read past any bad values."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -8,14 +9,17 @@ import numpy as np
 import pypsa
 
 from pypsa_srpm.arrays import Bools, Floats, Profile, anywhere
+from pypsa_srpm.errors import InputError
 from pypsa_srpm.notices import listing, silenced
 from pypsa_srpm.system.attributes import ATTRIBUTES, NOMINAL
 from pypsa_srpm.system.read.branches import standard_types
 from pypsa_srpm.system.read.capacities import installed
+from pypsa_srpm.system.read.common_outages import common_outages, read_common_outages
 from pypsa_srpm.system.read.costless import is_costless
 from pypsa_srpm.system.read.electricity import electric_buses, positions
 from pypsa_srpm.system.read.generators import stands_for_shedding
 from pypsa_srpm.system.read.horizon import snapshot_weights
+from pypsa_srpm.system.read.maintenance import MAINTAINED, needs_maintenance, planned_outage
 from pypsa_srpm.system.read.network import is_optimised
 from pypsa_srpm.system.read.table import Table
 
@@ -35,9 +39,12 @@ class _LenientTable(Table):
 class Inventory:
     """The tables of the components that a run would count."""
 
-    def __init__(self, n: pypsa.Network, voll: float) -> None:
+    def __init__(
+        self, n: pypsa.Network, voll: float, with_history: Collection[tuple[str, str]] = ()
+    ) -> None:
         self.n = n
         self.voll = voll
+        self.with_history = with_history
         self._tables: dict[str, Table] = {}
 
     def __getitem__(self, component: str) -> Table:
@@ -53,6 +60,32 @@ class Inventory:
     def electric(self) -> Bools:
         """Which buses carry electricity."""
         return electric_buses(self["Bus"], {kind: self[kind] for kind in ("Load", *NOMINAL)})
+
+    @cached_property
+    def common_outages(self) -> Table:
+        """The table of the common outages."""
+        return _LenientTable(self.n, "GlobalConstraint", common_outages(self.n).names)
+
+    @cached_property
+    def in_common_outage(self) -> dict[str, Bools]:
+        """By kind of asset, which ones a common outage takes. None, if those cannot be read."""
+        tables = [self[component] for component in NOMINAL]
+        is_member = np.zeros(sum(map(len, tables)), bool)
+        with suppress(InputError):
+            is_member[read_common_outages(self.n, tables).member] = True
+        parts = np.split(is_member, np.cumsum([len(table) for table in tables])[:-1])
+        return dict(zip(NOMINAL, parts, strict=True))
+
+    def fails_alone(self, component: str) -> Bools:
+        """Which components have forced outages or derated states drawn for them."""
+        table = self[component]
+        has_rate = anywhere(table["forced_outage_rate"] > 0) | anywhere(table["derated_rate"] > 0)
+        return has_rate & ~table.among(self.with_history)
+
+    def can_fail(self, component: str) -> Bools:
+        """Which components can fail: alone, with others, or in the user's histories."""
+        has_history = self[component].among(self.with_history)
+        return self.fails_alone(component) | self.in_common_outage[component] | has_history
 
     def at_electric(self, component: str, attribute: str = "bus") -> Bools:
         """Which components have an electric bus as their `attribute`."""
@@ -111,6 +144,10 @@ def contents(inventory: Inventory) -> Iterator[str]:
     for component in NOMINAL:
         if len(n.components[component].static):
             yield f"{component}: {', '.join(_totals(inventory, component))}"
+    if len(common := inventory.common_outages):
+        varying = _varies(common["forced_outage_rate"]).sum()
+        with_series = f", {varying:,} with a rate that varies" if varying else ""
+        yield f"Common outages: {len(common):,}{with_series} ({listing(common.names, 3)})"
     if n.has_scenarios:
         yield f"Scenarios: {len(n.scenarios):,}"
     if n.has_investment_periods:
@@ -133,14 +170,18 @@ def defaults(inventory: Inventory) -> Iterator[str]:
     assumption = "no peak_demand, so LCP is quoted on the peak of p_set"
     yield from taken(loads, ~_given(loads, "peak_demand"), assumption)
     for table in (inventory[component] for component in CAN_FAIL):
-        unset = ~_given(table, "forced_outage_rate")
+        unset = ~_given(table, "forced_outage_rate") & ~inventory.can_fail(table.component)
         yield from taken(table, unset, "no forced_outage_rate, so it never fails")
-        fails = anywhere(table["forced_outage_rate"] > 0)
+        fails = inventory.fails_alone(table.component)
         unset = fails & anywhere(table["mttr"] == 0)
         yield from taken(table, unset, "no mttr, so each snapshot is drawn on its own")
         if "num_units" in ATTRIBUTES[table.component]:
             unset = fails & ~_given(table, "num_units") & ~_given(table, "unit_size")
             yield from taken(table, unset, "no unit_size or num_units, so it fails as a whole")
+    common = inventory.common_outages
+    if (unset := anywhere(common["mttr"] == 0)).any():
+        names = listing(common.names[unset], 3)
+        yield f"Common outages: no mttr, so each snapshot is drawn on its own ({names})."
 
 
 def _totals(inventory: Inventory, component: str) -> Iterator[str]:
@@ -151,11 +192,24 @@ def _totals(inventory: Inventory, component: str) -> Iterator[str]:
         total = np.where(np.isfinite(capacity), capacity, 0).sum(axis=2).max()
         yield f"of {total:,.1f} {'MWh' if component == 'Store' else 'MW'}"
     counts = {"unlimited": anywhere(np.isinf(capacity)), "on offer": inventory.offered(component)}
-    if component in CAN_FAIL:
-        counts["can fail"] = anywhere(table["forced_outage_rate"] > 0)
+    counts["can fail"] = inventory.can_fail(component)
+    counts["with a rate that varies"] = _varies(table["forced_outage_rate"]) | _varies(
+        table["derated_rate"]
+    )
+    counts["with a derated state"] = anywhere(table["derated_rate"] > 0)
+    counts["in a common outage"] = inventory.in_common_outage[component]
+    if component in MAINTAINED:
+        with suppress(InputError):  # it is among the errors
+            scheduled = anywhere(planned_outage(table) > 0)
+            counts["with scheduled maintenance"] = scheduled
+            counts["with maintenance still to be scheduled"] = needs_maintenance(table) & ~scheduled
     yield from (f"{which.sum():,} {what}" for what, which in counts.items() if which.any())
     if left_out := len(_LenientTable(inventory.n, component)) - len(table):
         yield f"and {left_out:,} more left out"
+
+
+def _varies(profile: Profile) -> Bools:
+    return anywhere(profile != profile[:, :1])
 
 
 def _given(table: Table, attribute: str) -> Bools:

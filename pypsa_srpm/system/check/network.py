@@ -27,7 +27,7 @@ def check_network(
     n: pypsa.Network, voll: float, availability: Availability | None = None
 ) -> Findings:
     """List what the network holds, the defaults that it takes, and all that is or looks wrong."""
-    inventory = Inventory(n, voll)
+    inventory = Inventory(n, voll, () if availability is None else list(availability.assets))
 
     def gather(*checks: Callable[[Inventory], Iterable[str]]) -> list[str]:
         found: list[str] = []

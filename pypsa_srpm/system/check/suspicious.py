@@ -12,7 +12,9 @@ from pypsa_srpm.system.attributes import NOMINAL
 from pypsa_srpm.system.check.inventory import CAN_FAIL, Inventory
 from pypsa_srpm.system.horizon import YEAR
 from pypsa_srpm.system.large_units import LARGEST_UNIT
+from pypsa_srpm.system.read.common_outages import members_of
 from pypsa_srpm.system.read.electricity import link_ends, positions
+from pypsa_srpm.system.read.maintenance import MAINTAINED, planned_outage
 from pypsa_srpm.system.read.outages import unit_sizes
 from pypsa_srpm.system.read.table import Table
 from pypsa_srpm.system.system import NEGLIGIBLE, UNLIMITED
@@ -22,23 +24,61 @@ HIGHEST_RATE = 0.5
 
 def _outages(inventory: Inventory) -> Iterator[str]:
     rates = {component: inventory[component]["forced_outage_rate"] for component in CAN_FAIL}
-    if not any((rate > 0).any() for rate in rates.values()):
+    if not any(inventory.can_fail(component).any() for component in NOMINAL):
+        maintained = any(planned_outage(inventory[c]).any() for c in MAINTAINED)
+        lack = "Maintenance is the only outage" if maintained else "There is no outage data"
         yield (
-            "There is no outage data, so nothing ever fails and shortages are understated. "
+            f"{lack}, so nothing ever fails and shortages are understated. "
             "Give forced_outage_rate and mttr, or use --typical-outages."
         )
     elif (
         _has_no_profile(inventory["Generator"])[inventory.at_electric("Generator")].any()
-        and not rates["Generator"].any()
+        and not inventory.can_fail("Generator").any()
     ):
         yield "There is no outage data for any Generator. Give forced_outage_rate and mttr."
     for component, rate in rates.items():
-        mean_rate = rate.mean(axis=1, keepdims=True)
         yield from _named(
             inventory[component],
-            anywhere((mean_rate >= HIGHEST_RATE) & (mean_rate <= 1)),
+            _is_high(rate),
             "out half of the time or more. forced_outage_rate is a share, so 1 % is 0.01",
         )
+
+
+def _derated_and_planned(inventory: Inventory) -> Iterator[str]:
+    for table in (inventory[component] for component in MAINTAINED):
+        for attribute, state in [
+            ("derated_rate", "derated"),
+            ("planned_outage_rate", "in maintenance"),
+        ]:
+            finding = f"{state} half of the time or more. {attribute} is a share, so 1 % is 0.01"
+            yield from _named(table, _is_high(table[attribute]), finding)
+        derated, share = anywhere(table["derated_rate"] > 0), table["derated_pu"]
+        finding = "a derated_pu of 1, which loses nothing. It is the share that is left"
+        yield from _named(table, derated & anywhere(share == 1), finding)
+        if not derated.any():  # beside some rates, one derated_pu for all is only convenient
+            yield from _named(table, anywhere(share < 1), "a derated_pu, but no derated_rate")
+
+
+def _common_outages(inventory: Inventory) -> Iterator[str]:
+    table = inventory.common_outages
+    rate = table["forced_outage_rate"]
+    findings = {
+        "a forced_outage_rate of 0, so it never happens": ~anywhere(rate),
+        "it holds half of the time or more. Its rate is a share, so 1 % is 0.01": _is_high(rate),
+    }
+    for finding, which in findings.items():
+        if which.any():
+            yield f"Common outage {listing(table.names[which])}: {finding}."
+    alike: dict[frozenset[tuple[str, str]], list[str]] = {}
+    for name, members in zip(table.names, members_of(table), strict=True):
+        alike.setdefault(frozenset(members), []).append(name)
+    for names in (names for names in alike.values() if len(names) > 1):
+        yield f"Common outage {listing(names)}: the same members, so one event may count twice."
+
+
+def _is_high(rate: Profile) -> Bools:
+    mean = rate.mean(axis=1, keepdims=True)
+    return anywhere((mean >= HIGHEST_RATE) & (mean <= 1))
 
 
 def _ratings(inventory: Inventory) -> Iterator[str]:
@@ -57,13 +97,13 @@ def _ratings(inventory: Inventory) -> Iterator[str]:
 
 
 def _unit_sizes(inventory: Inventory) -> Iterator[str]:
-    no_data = not inventory["Generator"]["forced_outage_rate"].any()
+    no_data = not inventory.can_fail("Generator").any()
     for component in ("Generator", "StorageUnit", "Link"):
         table = inventory[component]
         capacity = inventory.capacity(component)
         output = _electric_output(inventory, component)
         unlimited = anywhere(capacity >= UNLIMITED)
-        at_risk = anywhere(table["forced_outage_rate"] > 0)
+        at_risk = inventory.fails_alone(component)
         if component != "Link":
             finding = "unlimited capacity, which hides every shortage nearby"
             yield from _named(table, unlimited & (output > 0), finding)
@@ -189,4 +229,13 @@ def _named(table: Table, which: Bools, finding: str) -> Iterator[str]:
         yield f"{table.component} {listing(table.names[which])}: {finding}."
 
 
-SUSPICIOUS_INPUT_CHECKS = (_outages, _ratings, _unit_sizes, _free_offers, _supply, _horizon)
+SUSPICIOUS_INPUT_CHECKS = (
+    _outages,
+    _derated_and_planned,
+    _common_outages,
+    _ratings,
+    _unit_sizes,
+    _free_offers,
+    _supply,
+    _horizon,
+)
