@@ -6,9 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pypsa_srpm.arrays import Ints, anywhere
+from pypsa_srpm.arrays import Floats, Ints, anywhere
 from pypsa_srpm.clustering.columns import CURVES, INPUTS, names_in
 from pypsa_srpm.system.attributes import ATTRIBUTES
+from pypsa_srpm.system.read.maintenance import (
+    MAINTAINED,
+    needs_maintenance,
+    planned_outage,
+    solved_maintenance,
+)
 from pypsa_srpm.system.read.table import Table
 
 # Any value but the default belongs to the one component. A line has no units, so two that were
@@ -40,7 +46,20 @@ def distinctions(component: Any, ruled: Collection[str]) -> pd.DataFrame:
         # A fixed output and a free one have no sum.
         is_set = anywhere(~np.isnan(table["p_set"]) & (table["redispatchable"] == 0))
         codes["p_set"] = is_set.astype(np.int64)
+    if component.name in MAINTAINED:
+        codes |= _maintenance_codes(table)
     return pd.DataFrame(codes, static.index)
+
+
+def _maintenance_codes(table: Table) -> dict[str, Ints]:
+    """PyPSA cannot merge the schedules that it has solved, and one of ours would hide a gap."""
+    scheduled = anywhere(planned_outage(table))
+    if not scheduled.any():
+        return {}
+    return {
+        "maintenance": _series_codes(solved_maintenance(table)[0]),
+        "unscheduled maintenance": (needs_maintenance(table) & ~scheduled).astype(np.int64),
+    }
 
 
 def _own_codes(table: Table, attribute: str) -> Ints:
@@ -50,6 +69,10 @@ def _own_codes(table: Table, attribute: str) -> Ints:
         default = table.declared(attribute).default
         is_default = ((values == default) | np.isnan(values)).all(axis=0)
         return np.where(is_default, -1, np.arange(len(table)))
+    return _series_codes(values)
+
+
+def _series_codes(values: Floats) -> Ints:
     return np.asarray(pd.factorize(pd.Series([column.tobytes() for column in values.T]))[0])
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import pypsa
 
 from pypsa_srpm.system.attributes import CURVE_COST, CURVE_POWER, MAX_CURVE_POINTS, NOMINAL, OWN
-from pypsa_srpm.system.read.table import FLOWGATE
+from pypsa_srpm.system.read.table import OWN_TYPES
 
 COMPONENTS = ("Bus", "Load", *NOMINAL)
 ORIGIN = ("source_table", "source_index")
@@ -47,7 +47,7 @@ def results_in(component: Any) -> list[str]:
 
 def has_inputs(n: pypsa.Network) -> bool:
     """Whether a network has any of our inputs, or comes from one of our importers."""
-    return bool((n.c.global_constraints.static["type"] == FLOWGATE).any()) or any(
+    return bool(n.c.global_constraints.static["type"].isin(OWN_TYPES).any()) or any(
         INPUTS.intersection(names_in(n.c[name])) or reserve_offers(n.c[name]) for name in COMPONENTS
     )
 

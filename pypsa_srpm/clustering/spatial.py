@@ -20,6 +20,7 @@ from pypsa_srpm.clustering.columns import (
     reserve_offers,
     results_in,
 )
+from pypsa_srpm.clustering.common_outages import keep_common_outages, membership
 from pypsa_srpm.clustering.groups import MEMBERS, Groups
 from pypsa_srpm.clustering.units import OUTAGES, QUADRATIC, merge_costs, merge_outages
 from pypsa_srpm.notices import listing, notify
@@ -85,6 +86,7 @@ def cluster(
             chosen = f"{NOMINAL[name]}_opt"
             kind.write(chosen, kind.sum(kind.values(chosen)), np.ones(len(kind), bool))
     grid.keep_flowgates(terms, groups, busmap, with_time=with_time)
+    notices += keep_common_outages(groups, busmap)
     _keep_records(n, clustered, groups)
     if with_inputs:
         clustered.determine_network_topology()
@@ -165,6 +167,7 @@ def _keep_lines_apart(
     codes = distinctions(n.c.lines, {*DEFAULT_LINE_STRATEGIES, *given, *_LABELS, "mttr"})
     listed = [name for gate in terms.values() for kind, name, _ in gate if kind == "Line"]
     codes["flowgate"] = np.where(static.index.isin(listed), np.arange(len(static)), -1)
+    codes["common outages"] = membership(n, "Line")
     ends = np.sort(
         [static[end].map(busmap).fillna("").to_numpy(str) for end in ("bus0", "bus1")], 0
     )
@@ -187,6 +190,7 @@ def _keep_one_ports_apart(
     ruled = {*DEFAULT_ONE_PORT_STRATEGIES, *_FURTHER_STRATEGIES, *given, *_LABELS, *OUTAGES}
     static = component.static
     codes = distinctions(component, ruled)
+    codes["common outages"] = membership(component.n, component.name)
     places = pd.DataFrame({"bus": static["bus"].map(busmap), "carrier": static["carrier"]})
     ranks, causes = rank_within(places, codes.drop(columns=list(given), errors="ignore"))
     carriers = static["carrier"] + [f" #{rank + 1}" if rank else "" for rank in ranks]

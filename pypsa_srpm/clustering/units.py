@@ -7,10 +7,11 @@ from pypsa_srpm.clustering.columns import reserve_offers
 from pypsa_srpm.clustering.groups import Groups
 from pypsa_srpm.notices import listing, notify
 from pypsa_srpm.system.attributes import MAX_UNITS
-from pypsa_srpm.system.read.outages import unit_counts, unit_sizes
+from pypsa_srpm.system.read.outages import derated_states, unit_counts, unit_sizes
 from pypsa_srpm.system.read.table import Table
 
-OUTAGES = ("forced_outage_rate", "mttr", "num_units", "unit_size")
+_SHARES = ("derated_rate", "planned_outage_rate", "planned_outage")
+OUTAGES = ("forced_outage_rate", "mttr", "num_units", "unit_size", "derated_pu", *_SHARES)
 QUADRATIC = "marginal_cost_quadratic"
 # A unit that is this many times the size of the merged ones is worth a notice.
 _MUCH_LARGER = 1.5
@@ -20,14 +21,24 @@ def merge_outages(groups: Groups, capacity: Floats) -> None:
     """Keep the expected MW that are out, how often they fail, and the number of units."""
     table = Table(groups.old.n, groups.old.name)
     rate = table["forced_outage_rate"][0]
-    fails = rate.any(axis=0)
+    derated_rate, derated_pu = (profile[0] for profile in derated_states(table))
+    fails = rate.any(axis=0) | derated_rate.any(axis=0)
     failing = groups.merged & groups.any(fails)
     groups.write("forced_outage_rate", groups.mean(rate, capacity), failing)
+    for attribute in _SHARES:
+        share = table[attribute][0]
+        has_any = groups.merged & groups.any(share.any(axis=0))
+        groups.write(attribute, groups.mean(share, capacity), has_any)
+    derated = np.nan_to_num(groups.shares(capacity)) * derated_rate.mean(axis=0)
+    groups.write(
+        "derated_pu", groups.mean(derated_pu, derated), groups.merged & groups.any(derated)
+    )
 
     # MW fail at a frequency of (MW out) / mttr, so it is the harmonic mean that keeps it.
     mttr = table["mttr"][0, 0]
     timed = mttr > 0
-    out = np.nan_to_num(groups.shares(capacity)) * rate.mean(axis=0) * timed
+    lost = rate.mean(axis=0) + derated_rate.mean(axis=0) * (1 - derated_pu[0])
+    out = np.nan_to_num(groups.shares(capacity)) * lost * timed
     weights = np.where(groups.spread(groups.any(out)), out, timed)
     with np.errstate(divide="ignore"):
         merged_mttr = 1 / groups.mean(1 / mttr, weights)

@@ -1,7 +1,7 @@
 """A zone's change in net load, derived from a network's outage data."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pypsa
@@ -12,14 +12,28 @@ from pypsa_srpm.errors import InputError
 from pypsa_srpm.ordc.distributions import Continuous, Discrete, Distribution, Sum
 from pypsa_srpm.ordc.probability_table import ProbabilityTable
 from pypsa_srpm.system.read.capacities import installed
+from pypsa_srpm.system.read.common_outages import common_outages, read_common_outages
 from pypsa_srpm.system.read.generators import stands_for_shedding
 from pypsa_srpm.system.read.horizon import read_scenarios
+from pypsa_srpm.system.read.maintenance import caution_unscheduled, planned_outage
 from pypsa_srpm.system.read.network import is_optimised
-from pypsa_srpm.system.read.outages import unit_counts
+from pypsa_srpm.system.read.outages import derated_states, unit_counts
 from pypsa_srpm.system.read.table import Table, active
 from pypsa_srpm.validation import non_negative, one_of, positive
 
 _STEPS_PER_LARGEST_UNIT = 1000
+_UNLIKELY = 1e-40
+_RATE = "forced_outage_rate"
+
+
+class _Units(NamedTuple):
+    """Equal units, and the chances that one fails or is derated within the lead time."""
+
+    size: float
+    number: float
+    failing: float
+    derating: float = 0.0
+    derated_pu: float = 1.0
 
 
 def net_load_change(
@@ -33,8 +47,10 @@ def net_load_change(
 ) -> Distribution:
     """Return the output that generators may lose, plus a normal error in the load forecast.
 
-    Every unit is taken to be on at its available capacity. It fails within the lead time with
-    probability 1 - exp(-lead_time / MTTF), where MTTF = mttr (1 - rate) / rate.
+    Every unit that is not in maintenance is taken to be on at its available capacity. It fails
+    within the lead time with probability 1 - exp(-lead_time / MTTF), where MTTF = mttr (1 - rate)
+    / rate. Derated states and common outages begin likewise. A common outage adds the output of
+    its generators in the zone, even of one that fails by itself within the same lead time.
 
     Args:
         n: The network.
@@ -87,33 +103,68 @@ def _lost_output(
     generators: Table, capacity: Profile, scenario: Ints, snapshot: Ints, lead_time: float
 ) -> Discrete:
     """The distribution of the MW that fail within the lead time, in one state."""
-    generators.require(
-        (generators["mttr"] > 0) | (generators["forced_outage_rate"] % 1 == 0),
-        "its chance of failing within the lead time needs an mttr",
-        "forced_outage_rate",
+
+    def now(profile: Profile) -> Floats:
+        return in_states(profile, scenario, snapshot)
+
+    def chance(rate: Floats, mttr: Floats) -> Floats:
+        is_random = (rate > 0) & (rate < 1)
+        per_hour = np.divide(rate, mttr * (1 - rate), out=np.zeros(len(rate)), where=is_random)
+        return -np.expm1(-positive("lead_time", lead_time) * per_hour)
+
+    common = read_common_outages(generators.n, [generators])
+    events = common_outages(generators.n)
+    events = events.where(np.isin(np.arange(len(events)), common.cause))
+    reason = "its chance of failing within the lead time needs an mttr"
+    for table, attribute in [(generators, _RATE), (generators, "derated_rate"), (events, _RATE)]:
+        table.require((table["mttr"] > 0) | (table[attribute] % 1 == 0), reason, attribute)
+    caution_unscheduled([generators])
+
+    rate, mttr = now(generators[_RATE]), now(generators["mttr"])
+    derated_rate, derated_pu = map(now, derated_states(generators))
+    while_up = (derated_rate / (1 - rate).clip(min=1e-300)).clip(max=1)
+    failing, derating = chance(rate, mttr), chance(while_up, mttr)
+    units = now(unit_counts(generators, capacity))
+    running = units * (1 - now(planned_outage(generators))) * (rate < 1)
+    running[common.member[now(common.rate)[common.cause] == 1]] = 0
+    size = (
+        now(capacity * generators["p_max_pu"] * generators["sign"] * generators.present()) / units
     )
-    available = capacity * generators["p_max_pu"] * generators["sign"] * generators.present()
-    output = in_states(available, scenario, snapshot)
-    rate = in_states(generators["forced_outage_rate"], scenario, snapshot)
-    mttr = in_states(generators["mttr"], scenario, snapshot)
-    units = in_states(unit_counts(generators, capacity), scenario, snapshot)
-    can_fail = (output > 0) & (rate > 0) & (rate < 1)
-    generators.require(
-        ~can_fail | np.isfinite(output), "a unit that can fail needs a size", "p_nom"
-    )
-    failures_per_hour = rate[can_fail] / (mttr * (1 - rate))[can_fail]
-    chance = -np.expm1(-positive("lead_time", lead_time) * failures_per_hour)
-    return _capacity_outage_table((output / units)[can_fail], units[can_fail], chance)
+    size = np.where((size > 0) & (running > 0), size, 0)
+    always_derated = (while_up == 1) & np.isfinite(size)
+    size[always_derated] *= derated_pu[always_derated]
+    fails_alone = (size > 0) & (failing + derating > 0)
+    can_fail = fails_alone | np.isin(np.arange(len(size)), common.member)
+    generators.require(~can_fail | np.isfinite(size), "a unit that can fail needs a size", "p_nom")
+
+    parts = []
+    for i in np.flatnonzero(fails_alone):
+        # Maintenance takes whole units, and a part of the next.
+        whole, part = divmod(round(running[i], 9), 1)
+        each = _Units(size[i], whole, failing[i], derating[i], derated_pu[i])
+        parts += [each, each._replace(size=size[i] * part, number=1)] if part else [each]
+    chances = chance(now(events[_RATE]), now(events["mttr"]))
+    for cause, begins in zip(np.unique(common.cause), chances, strict=True):
+        members = common.member[common.cause == cause]
+        parts.append(_Units(size[members] @ running[members], 1, begins))
+    return _capacity_outage_table(parts)
 
 
-def _capacity_outage_table(unit_size: Floats, units: Floats, chance: Floats) -> Discrete:
-    """Convolve the outages of generators whose `units` each fail with a `chance`."""
-    step = unit_size.max(initial=1.0) / _STEPS_PER_LARGEST_UNIT
+def _capacity_outage_table(parts: list[_Units]) -> Discrete:
+    """Convolve the losses of units that fail independently."""
+    step = max([1.0, *(part.size for part in parts)]) / _STEPS_PER_LARGEST_UNIT
     total = ProbabilityTable(0, np.ones(1))
-    for size, count, each in zip(unit_size, units, chance, strict=True):
-        lost = np.arange(count + 1)
-        probability = stats.binom.pmf(lost, count, each)
-        likely = probability > 1e-40
+    for size, number, failing, derating, derated_pu in parts:
+        counts = np.arange(number + 1)
+        by_failed = stats.binom.pmf(counts, number, failing)
+        failed = counts[by_failed > _UNLIKELY, None]
+        most_derated = counts[stats.binom.pmf(counts, number, derating) > _UNLIKELY].max()
+        derated = np.arange(most_derated + 1)
+        probability = by_failed[by_failed > _UNLIKELY, None] * stats.binom.pmf(
+            derated, number - failed, derating
+        )
+        lost = failed + derated * (1 - derated_pu)
+        likely = probability > _UNLIKELY
         total += ProbabilityTable.from_values(lost[likely] * size / step, probability[likely])
     likely = total.probability > 1e-18
     probability = total.probability[likely]

@@ -1,5 +1,7 @@
 """Changes in net load that are derived from a network's outage data."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -34,3 +36,23 @@ def test_no_change_is_no_shortage_even_without_reserve():
     assert tree.prices({"all": 0})["reserve"].item() == pytest.approx(10_000 * chance)
     assert tree.expected_cost({"all": 0}) == pytest.approx(10_000 * 550 * (1 - np.exp(-1 / 950)))
     assert loss_of_load_curve([0, 0, 100, 200], 1_000)([0, 50]).tolist() == close_to([500, 500])
+
+
+def test_maintenance_derating_and_common_outages_count():
+    n = one_bus(500, 400, num_units=4, forced_outage_rate=0.2, mttr=10, planned_outage=0.375)
+    n.generators[["derated_rate", "derated_pu"]] = 0.4, 0.75
+    n.add("Generator", ["firm", "other"], bus="bus", p_nom=[1_000, 2_000])
+    n.srpm.add_common_outage("pipeline", ["firm", "other"], 0.1, mttr=20)
+    fails, derates, common = 1 - np.exp(-2 / np.array([40, 10, 180]))
+    outcomes = [(0, (1 - fails) * (1 - derates)), (0.25, (1 - fails) * derates), (1, fails)]
+    states = np.array(list(product(outcomes, repeat=3)))  # two units, and half of one
+    lost, chance = states[..., 0] @ [100, 100, 50], states[..., 1].prod(axis=1)
+
+    curve = loss_of_load_curve(net_load_change(n, lead_time=2), 1)
+
+    for reserve in (6, 44, 94, 219, 2_000):
+        expected = common + (1 - common) * chance[lost > reserve].sum()
+        assert curve(reserve) == pytest.approx(expected, rel=1e-6)
+    n.global_constraints["mttr"] = 0.0
+    with pytest.raises(InputError, match=r"'pipeline' .* needs an mttr"):
+        net_load_change(n, lead_time=2)

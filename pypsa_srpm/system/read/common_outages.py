@@ -39,7 +39,8 @@ def members_of(table: Table) -> list[list[tuple[str, str]]]:
             if component not in MEMBERS or not table.network_has(component, member):
                 raise InputError(
                     f"The common outage {name!r} lists {component} {member!r}, but the network has "
-                    "no such bus, generator, storage, link or branch."
+                    "no such bus, generator, storage, link or branch. Add the event anew without "
+                    f"it, after n.remove('GlobalConstraint', {name!r})."
                 )
         found.append(members)
     return found
