@@ -305,6 +305,8 @@ class SrpmAccessor:
         Each row is for one `name`, or for all components of a `carrier`; a name beats a carrier.
         An empty cell changes nothing. A value replaces any time series of that attribute.
         Unrelated columns, and rows for carriers that the network lacks, are left out with a notice.
+        With a `start` and an `end` or a `duration`, the rows are maintenance spells. With
+        `members`, they are common outages.
 
         Args:
             path: The file.
@@ -320,11 +322,19 @@ class SrpmAccessor:
 
         read_table(self._n, path, columns)
 
-    def use_typical_outages(self) -> pd.DataFrame:
-        """Fill the missing `forced_outage_rate`, `mttr` and `unit_size` by carrier.
+    def use_typical_outages(
+        self, temperature: float | Sequence[float] | pd.Series | pd.DataFrame | None = None
+    ) -> pd.DataFrame:
+        """Fill the missing `forced_outage_rate`, `mttr`, `unit_size` and `planned_outage_rate`.
 
-        It covers generators, storage units and links, and changes no value or time series that
-        is there. A component whose carrier is not known stays as it is, and a notice names it.
+        It covers generators, storage units and links, by carrier, and changes no value or time
+        series of the user's. A component whose carrier is not known stays as it is, and a notice
+        names it.
+
+        Args:
+            temperature: Of the air in °C, by snapshot: a series, or a table with a column for each
+                bus, scenario or (scenario, bus). Typical forced outage rates then follow it, also
+                those that an earlier call has set.
 
         Returns:
             A row for each (component, name), with its `carrier`, the values that were set, their
@@ -332,11 +342,11 @@ class SrpmAccessor:
             own data; `none`, for the reason under `source`; or `unknown`.
 
         Raises:
-            InputError: An input is invalid, such as a `unit_size` of 0.
+            InputError: An input is invalid, such as a `unit_size` of 0 or a temperature in kelvin.
         """
         from pypsa_srpm.io.typical import use_typical_outages
 
-        return use_typical_outages(self._n)
+        return use_typical_outages(self._n, temperature)
 
     def schedule_maintenance(
         self,

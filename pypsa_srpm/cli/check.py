@@ -8,6 +8,7 @@ from pypsa_srpm.cli.columns import columns_by_table
 from pypsa_srpm.cli.console import collected_notices
 from pypsa_srpm.cli.layout import GAP, WIDTH
 from pypsa_srpm.cli.networks import input_path, open_network
+from pypsa_srpm.cli.temperature import read_temperature
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.io.availability.read import read_availability
 from pypsa_srpm.io.formats import recognise
@@ -24,6 +25,7 @@ def check_inputs(
     tables: Sequence[Path],
     columns: Sequence[str],
     typical_outages: bool,
+    temperature: Path | None,
     schedule_maintenance: bool,
     ext_grid_capacity: float | None,
     voll: float,
@@ -47,9 +49,11 @@ def check_inputs(
                 sources.append(f"{table}: table")
             except InputError as error:  # it has changed nothing, so the rest can be checked
                 errors += str(error).splitlines()
-        if typical_outages:
+        if typical_outages or temperature:
             try:
-                n.srpm.use_typical_outages()
+                n.srpm.use_typical_outages(
+                    read_temperature(temperature, n) if temperature else None
+                )
             except InputError as error:
                 errors.append(str(error))
         if schedule_maintenance:

@@ -31,6 +31,7 @@ from pypsa_srpm.cli.options import (
     with_options,
 )
 from pypsa_srpm.cli.summary import summarise
+from pypsa_srpm.cli.temperature import read_temperature
 from pypsa_srpm.errors import InputError
 
 
@@ -125,6 +126,7 @@ def market(
     tables: list[Path],
     columns: tuple[str, ...],
     typical_outages: bool,
+    temperature: Path | None,
     schedule_maintenance: bool,
     ext_grid_capacity: float | None,
     reserves: tuple[str, ...],
@@ -139,7 +141,8 @@ def market(
     """Clear the operating market: energy, reserves and contingencies."""
     with only_our_notices(debug), one_message_on_failure(debug):
         products = [parse_reserve(text, reserve_penalty) for text in reserves]
-        destination = None if out is None else check_destination(out, input_path(network), tables)
+        files = [*tables, temperature] if temperature else tables
+        destination = None if out is None else check_destination(out, input_path(network), files)
         if destination is not None and destination.suffix.lower() in FILE_FORMATS:
             raise InputError(f"--out {out}: a market is written to a folder of CSV files.")
         n = _open_with_inputs(
@@ -147,6 +150,7 @@ def market(
             tables,
             columns,
             typical_outages,
+            temperature,
             schedule_maintenance,
             ext_grid_capacity,
             for_auction=False,
@@ -181,6 +185,7 @@ def _open_with_inputs(
     tables: list[Path],
     columns: tuple[str, ...],
     typical_outages: bool,
+    temperature: Path | None,
     schedule_maintenance: bool,
     ext_grid_capacity: float | None,
     *,
@@ -196,8 +201,8 @@ def _open_with_inputs(
     )
     for table in tables:
         n.srpm.read_table(table, by_table[table])
-    if typical_outages:
-        n.srpm.use_typical_outages()
+    if typical_outages or temperature:
+        n.srpm.use_typical_outages(read_temperature(temperature, n) if temperature else None)
     if schedule_maintenance:
         n.srpm.schedule_maintenance(capacity=capacity)
     return n
@@ -209,6 +214,7 @@ def _run(
     tables: list[Path],
     columns: tuple[str, ...],
     typical_outages: bool,
+    temperature: Path | None,
     schedule_maintenance: bool,
     ext_grid_capacity: float | None,
     out: str | None,
@@ -218,7 +224,7 @@ def _run(
     **options: Any,
 ) -> None:
     with only_our_notices(debug), one_message_on_failure(debug):
-        files = [*tables, *filter(None, [options["availability"]])]
+        files = [*tables, *filter(None, [temperature, options["availability"]])]
         destination = None if out is None else check_destination(out, input_path(network), files)
         page = None if report is None else check_report(report, input_path(network), files)
         n = _open_with_inputs(
@@ -226,6 +232,7 @@ def _run(
             tables,
             columns,
             typical_outages,
+            temperature,
             schedule_maintenance,
             ext_grid_capacity,
             for_auction=call == "auction",

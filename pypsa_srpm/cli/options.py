@@ -73,8 +73,15 @@ INPUTS = [
     click.option(
         "--typical-outages",
         is_flag=True,
-        help="Fill the outage rates, repair times and unit sizes that the network and the tables "
-        "lack with published figures, by carrier.",
+        help="Fill the forced and planned outage rates, repair times and unit sizes that the "
+        "network and the tables lack with published figures, by carrier.",
+    ),
+    click.option(
+        "--temperature",
+        metavar="FILE",
+        callback=_file,
+        help="A CSV file of degrees Celsius by snapshot, in one column or one for each bus. The "
+        "typical outage rates then follow it. Implies --typical-outages.",
     ),
     click.option(
         "--schedule-maintenance",

@@ -254,7 +254,9 @@ class TestSaidByLaterRuns:
         n.generators["forced_outage_rate"] = 0.07
         assert self.cautions(n).count("ypical outage") == 1  # the coal's mttr and unit_size
         n.generators.loc["plant", ["mttr", "unit_size"]] = 30, 100
-        assert self.cautions(n) == ""
+        assert "ypical outage" not in self.cautions(n)
+        n.generators.loc["own", "planned_outage"] = 0.1  # its typical rate may now bear on a run
+        assert "the carriers 'CCGT'. " in self.cautions(n)
 
     def test_a_later_call_adds_to_the_record(self):
         n = self.filled()

@@ -21,6 +21,8 @@ class Plant:
 
     technology: Technology
     unit_size: float
+    planned_outage_rate: float
+    bus: str  # the one that it supplies with electricity
 
 
 def identify(table: Table, buses: Table, electric: Bools) -> Iterator[Plant | str | None]:
@@ -31,19 +33,40 @@ def identify(table: Table, buses: Table, electric: Bools) -> Iterator[Plant | st
     mean = available.mean(axis=(0, 1))
     varies = anywhere(available != available[:, :1])
     has_rate = anywhere(table["forced_outage_rate"])  # the user has said that these fail
+    supplied = _supplied_buses(table, buses, electric)
     for i, (technology, output) in enumerate(classify(table, buses, electric)):
         if not isinstance(technology, Technology):
             yield technology
-        elif not has_rate[i] and technology is technologies.HYDRO and varies[i] and not is_storage:
+            continue
+        is_derated = _is_derated(technology, mean[i], varies[i])
+        if not has_rate[i] and technology is technologies.HYDRO and varies[i] and not is_storage:
             yield carriers.WEATHER
-        elif not has_rate[i] and _is_derated(technology, mean[i], varies[i]):
+        elif not has_rate[i] and is_derated:
             yield IN_P_MAX_PU
-        elif (module := table["p_nom_mod"][0, 0, i]) > 0:
-            yield Plant(technology, module)
-        elif technology is technologies.HVDC and (rating := table["p_nom"][0, 0, i]) >= 1:
-            yield Plant(technology, min(rating / 2, technology.unit_size))
         else:
-            yield Plant(technology, technology.unit_size / output)
+            planned = np.nan if is_derated else technology.planned_outage_rate  # p_max_pu has it
+            yield Plant(technology, _unit_size(table, i, technology, output), planned, supplied[i])
+
+
+def _unit_size(table: Table, i: int, technology: Technology, output: float) -> float:
+    if (module := table["p_nom_mod"][0, 0, i]) > 0:
+        return float(module)
+    if technology is technologies.HVDC and (rating := table["p_nom"][0, 0, i]) >= 1:
+        return float(min(rating / 2, technology.unit_size))
+    return technology.unit_size / output
+
+
+def _supplied_buses(table: Table, buses: Table, electric: Bools) -> list[str]:
+    """For a link, the electric bus to which it delivers most, or else its bus0."""
+    if table.component != "Link":
+        return list(buses.names[table.lookup("bus", buses.names, "bus")])
+    bus = table.lookup("bus0", buses.names, "bus")
+    ends = link_ends(table, buses.names)
+    delivered = ends.efficiency * electric[ends.bus]
+    for end in np.argsort(delivered, kind="stable"):
+        if delivered[end] > 0:
+            bus[ends.link[end]] = ends.bus[end]
+    return list(buses.names[bus])
 
 
 def _is_derated(technology: Technology, mean: float, varies: bool) -> bool:
