@@ -178,6 +178,16 @@ def test_weather_script_finds_the_cold_year_riskier_than_its_probability():
 
 
 @pytest.mark.slow
+def test_outage_script_finds_that_each_kind_adds_risk_and_gas_loses_credit():
+    table = run_script("outage_models.py")["table"]
+    base, others = table.iloc[0], table.iloc[1:]
+
+    assert base["LOLE"] == pytest.approx(9.39418, abs=3 * base["LOLE error"])
+    assert (others["LOLE"] > base["LOLE"]).all()
+    assert (others["credit"].drop("maintenance") < base["credit"]).all()
+
+
+@pytest.mark.slow
 def test_market_script_shows_the_shortfall(capsys):
     run_script("market.py")
 
