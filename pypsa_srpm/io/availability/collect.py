@@ -47,6 +47,8 @@ def collect(labels: Labels, source: Source) -> Availability:
     if inactive := sorted(position.keys() - set(labels.active)):
         names = listing(name for _, name in inactive)
         notify(f"{labels.place}: these are not active, so their histories are not read: {names}.")
+    if not position:
+        notify(f"{labels.place}: there is no column for any component.")
     scenarios = len(labels.scenarios) if source.by_scenario else 1
     samples = len(source.samples) or 1
     series = scenarios * samples * len(position)

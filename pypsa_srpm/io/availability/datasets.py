@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from pypsa_srpm.arrays import Ints
+from pypsa_srpm.io.availability import limits
 from pypsa_srpm.io.availability.collect import Source
 from pypsa_srpm.io.availability.frames import column_label
 from pypsa_srpm.io.availability.labels import (
@@ -34,7 +35,7 @@ def from_xarray(labels: Labels, data: xr.Dataset | xr.DataArray) -> Source:
     arrays = [data] if isinstance(data, xr.DataArray) else list(data.data_vars.values())
     if not arrays:
         raise labels.error("it has no variables.")
-    sources = [_variable(labels, part) for array in arrays for part in _by_component(labels, array)]
+    sources = [_variable(labels, part) for part in _without_empty_pairs(labels, arrays)]
     samples = max((source.samples for source in sources), key=len)
     if any(source.samples not in ([], samples) for source in sources):
         raise labels.error("its variables have different samples.")
@@ -53,17 +54,52 @@ def from_xarray(labels: Labels, data: xr.Dataset | xr.DataArray) -> Source:
     return Source(columns, samples, any(source.by_scenario for source in sources), read)
 
 
-def _by_component(labels: Labels, array: xr.DataArray) -> list[xr.DataArray]:
-    """Split an array that pairs every component with every name, and drop the empty pairs."""
-    dims = {level_of(dim): dim for dim in array.dims}
-    if COMPONENT not in dims or NAME not in dims or not array.size:
-        return [array]
-    first = array.isel({dim: 0 for level, dim in dims.items() if level in (SCENARIO, SAMPLE)})
-    filled = first.notnull().transpose(dims[COMPONENT], dims[NAME], ...).to_numpy()
-    filled = filled.reshape(*filled.shape[:2], -1).any(axis=2)
-    for name in array[dims[NAME]].to_numpy()[~filled.any(axis=0)]:
-        raise labels.error(f"{as_text(name)!r} has no values. Histories have no gaps.")
-    return [array.isel({dims[COMPONENT]: i, dims[NAME]: own}) for i, own in enumerate(filled)]
+def _without_empty_pairs(labels: Labels, arrays: list[xr.DataArray]) -> list[xr.DataArray]:
+    """An array for each kind of component. Where kinds share their names, the others' are NaN."""
+    parts = []
+    for array in arrays:
+        dim = _dimension(array, COMPONENT)
+        is_paired = dim is not None and _dimension(array, NAME) is not None
+        for word in array[dim].to_numpy() if is_paired else []:
+            if not labels.component(word):
+                raise labels.error(f"{as_text(word)!r} is no kind of component that can be out.")
+        parts += [array.isel({dim: i}) for i in range(array.sizes[dim])] if is_paired else [array]
+    sharing = [i for i, part in enumerate(parts) if _dimension(part, NAME) is not None]
+    if len(sharing) < 2:
+        return parts
+    unused: set[str] = set()
+    used: set[str] = set()
+    for i in sharing:
+        dim = _dimension(parts[i], NAME)
+        columns = _columns(labels, parts[i], _levels(labels, parts[i]), [dim])
+        if unknown := [own for own in columns if not labels.candidates(("", own[1]))]:
+            labels.match_columns(unknown)  # refuses them before anything is read
+        filled = [
+            _has_values(labels, parts[i].isel({dim: k}), whole=bool(labels.candidates(column)))
+            for k, column in enumerate(columns)
+        ]
+        for (_, name), is_filled in zip(columns, filled, strict=True):
+            (used if is_filled else unused).add(name)
+        parts[i] = parts[i].isel({dim: np.flatnonzero(filled)})
+    for name in sorted(unused - used):
+        raise labels.error(f"{name!r} has no values. Histories have no gaps.")
+    return parts
+
+
+def _has_values(labels: Labels, series: xr.DataArray, *, whole: bool) -> bool:
+    """Whether a series is not all NaN. Unless `whole`, only its first sample is looked at."""
+    first = {dim: slice(1) for dim in series.dims if level_of(dim) in (SCENARIO, SAMPLE)}
+    for part in (series.isel(first), series)[: 1 + whole]:
+        limits.require_at_most(
+            labels.place, part.size, limits.MAX_STEPS, "values of one name", limits.USE_FEWER
+        )
+        if part.notnull().any():
+            return True
+    return False
+
+
+def _dimension(array: xr.DataArray, level: str) -> Hashable | None:
+    return next((dim for dim in array.dims if level_of(dim) == level), None)
 
 
 def _variable(labels: Labels, array: xr.DataArray) -> Source:
@@ -98,13 +134,14 @@ def _variable(labels: Labels, array: xr.DataArray) -> Source:
         )
         return {level: part.to_numpy().ravel() for level, part in zip(own, crossed, strict=True)}
 
+    times = math.prod(array.sizes[dim] for dim in time_dims)
+    limits.require_at_most(labels.place, times, limits.MAX_LABELS, "snapshots", limits.USE_FEWER)
     scenario_at = order_rows(labels, along(SCENARIO)).row.ravel()
     by_sample = order_rows(labels, along(SAMPLE))
     if PERIOD not in dims:
         labels.refuse_periods_as_samples(by_sample.samples)
     by_time = order_rows(labels, along(PERIOD, SNAPSHOT), crossed=len(time_dims) > 1)
     time_at = _slice_if_in_order(by_time.row.ravel()[by_time.time]) if time_dims else slice(None)
-    times = math.prod(array.sizes[dim] for dim in time_dims)
 
     def read(scenario: int, rows: slice) -> NDArray[Any]:
         sample_at = by_sample.row.ravel()[rows]

@@ -104,6 +104,8 @@ def _table(labels: Labels, sheet: Sheet) -> pd.DataFrame:
         notify(f"{sheet.place()}: what is above the header is not read: {title[:100]!r}.")
     sheet.header = names
     drop_total(sheet, [i for i, name in enumerate(names) if is_label[i] and i])
+    cells = len(sheet.rows) * len(names)
+    limits.require_at_most(sheet.place(), cells, limits.MAX_CSV_CELLS, "cells", limits.USE_NETCDF)
     shortest = max(i for i, name in enumerate(names) if name) + 1
     sheet.check_row_lengths(shortest, np.inf, "A cell that holds the separator must be quoted.")
 
@@ -134,7 +136,7 @@ def _headings(labels: Labels, sheet: Sheet, is_label: list[bool]) -> tuple[list[
     pandas writes the names above the heading `snapshot`, or after `reset_index` below it.
     """
     header = sheet.header
-    last_label = max(i for i, label in enumerate([*is_label, False]) if label or not i)
+    last_label = max((i for i, label in enumerate(is_label) if label), default=0)
 
     def of_values(row: list[str]) -> list[str]:
         padded = row + [""] * (len(header) - len(row))

@@ -94,6 +94,7 @@ FORMS = {
     "array": cube,
     "array, reversed": lambda t: cube(t).isel(sample=[2, 1, 0]).transpose(..., "dim_1"),
     "components by names": lambda t: long(t).to_xarray(),
+    "variables that share names": lambda t: t.stack("name", future_stack=True).to_xarray(),
     "variables by component": lambda t: xr.Dataset(
         {
             c: t[c].rename_axis(columns=f"{c}_i").stack(future_stack=True).to_xarray()
@@ -208,6 +209,10 @@ def test_faults_are_named_in_every_form(n, form, spoil, message):
         (lambda t: cube(t).isel(snapshot=[0, 1, 3]), "nothing for snapshot 2030-01-02 00:00:00"),
         (lambda t: cube(t).isel(sample=[0, 1, 1]), "sample 1 is given more than once"),
         (lambda t: cube(t).rename(sample="run"), "dimensions 'dim_1', 'run'"),
+        (
+            lambda t: long(t.assign(Store=np.nan).rename(columns={"": "old"})).to_xarray(),
+            "'old' has no",
+        ),
         (lambda t: t.to_numpy(), "not ndarray"),
     ],
 )
