@@ -12,7 +12,7 @@ import pandas as pd
 import pypsa_srpm
 
 SAMPLES = 1000
-logging.getLogger("pypsa_srpm").setLevel(logging.ERROR)  # six runs would repeat their notices
+logging.disable(logging.WARNING)  # six runs would repeat their notices
 
 base = pypsa_srpm.examples.ieee_rts_79(grid=False)
 gas = base.generators.index[base.generators["p_nom"] == 197]

@@ -179,7 +179,10 @@ def test_weather_script_finds_the_cold_year_riskier_than_its_probability():
 
 @pytest.mark.slow
 def test_outage_script_finds_that_each_kind_adds_risk_and_gas_loses_credit():
-    table = run_script("outage_models.py")["table"]
+    try:
+        table = run_script("outage_models.py")["table"]
+    finally:
+        logging.disable(logging.NOTSET)
     base, others = table.iloc[0], table.iloc[1:]
 
     assert base["LOLE"] == pytest.approx(9.39418, abs=3 * base["LOLE error"])
