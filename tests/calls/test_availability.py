@@ -239,5 +239,6 @@ def test_the_commands_take_a_file(tmp_path):
     assert "could overwrite" in run("assess", "--out", tmp_path)
     report = run("check")
     assert "histories of 2 components, 2 samples" in report
+    assert not any(alarm in report for alarm in ("no outage data", "never fails", "single unit"))
     path.write_text(path.read_text().replace("0.5", "50"))
     assert "Generator 'plant' has 50 in sample 2019" in run("check")
