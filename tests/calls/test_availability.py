@@ -227,7 +227,11 @@ def test_a_cluster_gives_the_same_result():
 
 def test_the_commands_take_a_file(tmp_path):
     n = town()
-    n.generators.loc["plant", "p_nom"] = 8000
+    n.generators.loc["plant", ["p_nom", "forced_outage_rate", "planned_outage_rate"]] = (
+        8000,
+        0.6,
+        0.1,
+    )
     n.export_to_netcdf(network := tmp_path / "town.nc")
     records(n).rename_axis(["year", "snapshot"]).to_csv(path := tmp_path / "records.csv")
 
@@ -239,6 +243,8 @@ def test_the_commands_take_a_file(tmp_path):
     assert "could overwrite" in run("assess", "--out", tmp_path)
     report = run("check")
     assert "histories of 2 components, 2 samples" in report
-    assert not any(alarm in report for alarm in ("no outage data", "never fails", "single unit"))
+    assert "2 with a history" in report
+    for alarm in ("no outage data", "never fails", "single unit", "half of the time", "schedule"):
+        assert alarm not in report
     path.write_text(path.read_text().replace("0.5", "50"))
     assert "Generator 'plant' has 50 in sample 2019" in run("check")

@@ -76,6 +76,10 @@ class Inventory:
         parts = np.split(is_member, np.cumsum([len(table) for table in tables])[:-1])
         return dict(zip(NOMINAL, parts, strict=True))
 
+    def drawn(self, component: str) -> Table:
+        """The components whose own outage data count, since they have no history."""
+        return self[component].where(~self[component].among(self.with_history))
+
     def fails_alone(self, component: str) -> Bools:
         """Which components have forced outages or derated states drawn for them."""
         table = self[component]
@@ -193,18 +197,20 @@ def _totals(inventory: Inventory, component: str) -> Iterator[str]:
         yield f"of {total:,.1f} {'MWh' if component == 'Store' else 'MW'}"
     counts = {"unlimited": anywhere(np.isinf(capacity)), "on offer": inventory.offered(component)}
     counts["can fail"] = inventory.can_fail(component)
+    counts["with a history"] = has_history = table.among(inventory.with_history)
+    table = inventory.drawn(component)
     counts["with a rate that varies"] = _varies(table["forced_outage_rate"]) | _varies(
         table["derated_rate"]
     )
     counts["with a derated state"] = anywhere(table["derated_rate"] > 0)
-    counts["in a common outage"] = inventory.in_common_outage[component]
+    counts["in a common outage"] = inventory.in_common_outage[component] & ~has_history
     if component in MAINTAINED:
         with suppress(InputError):  # it is among the errors
             scheduled = anywhere(planned_outage(table) > 0)
             counts["with scheduled maintenance"] = scheduled
             counts["with maintenance still to be scheduled"] = needs_maintenance(table) & ~scheduled
     yield from (f"{which.sum():,} {what}" for what, which in counts.items() if which.any())
-    if left_out := len(_LenientTable(inventory.n, component)) - len(table):
+    if left_out := len(_LenientTable(inventory.n, component)) - len(inventory[component]):
         yield f"and {left_out:,} more left out"
 
 

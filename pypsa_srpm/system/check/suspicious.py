@@ -23,7 +23,6 @@ HIGHEST_RATE = 0.5
 
 
 def _outages(inventory: Inventory) -> Iterator[str]:
-    rates = {component: inventory[component]["forced_outage_rate"] for component in CAN_FAIL}
     if not any(inventory.can_fail(component).any() for component in NOMINAL):
         maintained = any(planned_outage(inventory[c]).any() for c in MAINTAINED)
         lack = "Maintenance is the only outage" if maintained else "There is no outage data"
@@ -36,16 +35,16 @@ def _outages(inventory: Inventory) -> Iterator[str]:
         and not inventory.can_fail("Generator").any()
     ):
         yield "There is no outage data for any Generator. Give forced_outage_rate and mttr."
-    for component, rate in rates.items():
+    for table in map(inventory.drawn, CAN_FAIL):
         yield from _named(
-            inventory[component],
-            _is_high(rate),
+            table,
+            _is_high(table["forced_outage_rate"]),
             "out half of the time or more. forced_outage_rate is a share, so 1 % is 0.01",
         )
 
 
 def _derated_and_planned(inventory: Inventory) -> Iterator[str]:
-    for table in (inventory[component] for component in MAINTAINED):
+    for table in map(inventory.drawn, MAINTAINED):
         for attribute, state in [
             ("derated_rate", "derated"),
             ("planned_outage_rate", "in maintenance"),
