@@ -97,9 +97,8 @@ _COMPONENTS |= {"load": "Load", "line": "Line", "link": "Link", "transformer": "
 _NAMES = [word + end for word in [*_COMPONENTS, "unit", "resource"] for end in ("", "name", "id")]
 # The columns of text: which components a row is for, and which spell or event.
 KEYS = {
-    **dict.fromkeys(
-        ["name", "id", "uid", "genuid", "componentname", "generationproject", *_NAMES], "name"
-    ),
+    **dict.fromkeys(["name", "id", "uid", "genuid", "componentname", *_NAMES], "name"),
+    **dict.fromkeys(["generationproject", "plantname"], "name"),
     **dict.fromkeys(["carrier", "technology", "tech", "gentech", "fuel", "fueltype"], "carrier"),
     **dict.fromkeys(["component", "componenttype"], "component"),
     **dict.fromkeys(["bus", "busname", "busid", "node"], "bus"),

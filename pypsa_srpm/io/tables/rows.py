@@ -69,7 +69,7 @@ def parse_rows(sheet: Sheet, header: Header, notices: Notices, problems: Problem
     for position, heading in headings.items():
         cells = sheet.column(position)
         if heading.quantity in QUANTITIES:
-            parser = CellParser(heading, cells, sheet.separator, marks)
+            parser = CellParser(heading, cells, sheet, marks)
             _fill(rows, cells, parser, notices)
             currencies |= {unit.currency for unit in parser.units if unit.currency}
         else:

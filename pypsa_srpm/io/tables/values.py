@@ -7,15 +7,16 @@ from decimal import Decimal
 import numpy as np
 
 from pypsa_srpm.errors import InputError
-from pypsa_srpm.io.sheet import AMBIGUOUS_NUMBER
+from pypsa_srpm.io.sheet import AMBIGUOUS_NUMBER, Sheet
 from pypsa_srpm.io.tables.headings import QUANTITIES, Heading, narrowed
 from pypsa_srpm.io.tables.units import Unit, parse_unit
 from pypsa_srpm.system.attributes import TRUTH_WORDS
 
 LONGEST_NUMBER = 100
 NO_VALUE = ("-", ".", "\u2013", "\u2014", "n/a", "na", "nan", "null", "none")
-# Beside cells with a per cent sign, a bare rate above this is as likely to have lost its sign.
+# Where cells or a title speak of per cent, a bare rate above this may as well be a percentage.
 HIGHEST_LIKELY_RATE = Decimal("0.2")
+_PERCENT = re.compile(r"%|per ?cent", re.IGNORECASE)
 _NUMBER = re.compile(
     r"(?P<before>[$€£¥₹]|[a-z]{3}(?= ))? ?"
     r"(?P<digits>[+-]?[.,]?\d(?:[\d.,']| (?=\d))*(?:e[+-]?\d{1,3})?) ?(?P<after>.*)",
@@ -41,14 +42,15 @@ class StoredNumber(str):
 class CellParser:
     """Parses the cells of one column, each in the light of the others."""
 
-    def __init__(self, heading: Heading, cells: list[str], separator: str, marks: set[str]) -> None:
+    def __init__(self, heading: Heading, cells: list[str], sheet: Sheet, marks: set[str]) -> None:
         """`marks` are the decimal marks that are in use anywhere in the sheet."""
         self.heading = heading
         self.units = {heading.unit or Unit()}  # all that the heading and the cells have named
         self._dimension, self._rule, _ = QUANTITIES[heading.quantity]
-        self._has_percent = any("%" in narrowed(cell) for cell in cells)
+        title = [cell for row in sheet.title.values() for cell in row]
+        self._has_percent = any(_PERCENT.search(narrowed(cell)) for cell in (*title, *cells))
         self._column_marks = decimal_marks(cells)
-        self._may_assume_point = separator == "," and "," not in marks
+        self._may_assume_point = sheet.separator == "," and "," not in marks
         self._sheet_has_point = "." in marks
 
     def parse(self, cell: str, stored_unit: str | None) -> float | bool | str:

@@ -148,3 +148,11 @@ def test_the_tables_of_rts_gmlc_give_what_its_importer_does():
     for name, table in zip(tables, expected, strict=True):
         read = getattr(n, name)[[FOR, "mttr"]].fillna(0)
         pd.testing.assert_frame_equal(read, table, check_dtype=False)
+
+
+@pytest.mark.parametrize("title", ["All rates in percent", "Outage rates (%)"])
+def test_a_rate_is_not_taken_for_a_fraction_under_a_title_in_per_cent(n, read, title):
+    with pytest.raises(InputError, match="may or may not be a percentage"):
+        read(n, f"{title}\nPlant name,FOR\nG1,0.8")
+    read(n, f"{title}\nPlant name,FOR (%)\nG1,0.8")
+    assert given(n, FOR) == {"G1": 0.008}
