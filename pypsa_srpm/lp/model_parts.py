@@ -32,7 +32,10 @@ def restate_with_binaries(model: linopy.Model) -> None:
         try:
             model.reformulate_sos_constraints(SOS_PREFIX)
         except ValueError as error:
-            raise InputError(f"An SOS constraint cannot be stated with binaries: {error}") from None
+            raise InputError(
+                f"An SOS constraint cannot be stated with binaries: {error} PyPSA's variables have "
+                "no bounds of their own. Give them some, as in variable.update(lower=0, upper=100)."
+            ) from None
 
 
 def refuse_indicators(model: linopy.Model) -> None:

@@ -3,10 +3,12 @@
 from typing import Any
 
 import linopy
+import numpy as np
+from scipy import sparse
 
 from pypsa_srpm.errors import SolverError
-from pypsa_srpm.lp.highs import REFUSED_ROWS, own_threads
-from pypsa_srpm.lp.program import NoSolutionError, Solver, UnboundedError
+from pypsa_srpm.lp.highs import REFUSED_ROWS, Highs, own_threads
+from pypsa_srpm.lp.program import NoSolutionError, Program, Solver, UnboundedError
 
 
 def solve_model(
@@ -26,6 +28,8 @@ def solve_model(
         raise UnboundedError
     if status != "ok" or (optimal and condition != "optimal"):
         raise SolverError(f"{solver.name} stopped: {condition}.")
+    if solver.name == "highs" and model.is_quadratic:
+        _raise_if_unbounded(model)
     return status, condition
 
 
@@ -47,3 +51,22 @@ def _is_feasible(model: linopy.Model, solver: Solver, arguments: dict[str, Any])
         return _run(model, solver, arguments)[0] == "ok"
     finally:
         model.objective.expression = objective
+
+
+def _raise_if_unbounded(model: linopy.Model) -> None:
+    """Look for a ray along which a quadratic program's cost falls, and its squares stay the same.
+
+    HiGHS adds a tiny square of each variable to the cost, and so calls such a program optimal.
+    """
+    arrays = model.matrices
+    squares = sparse.csr_array(arrays.Q)
+    unchanged = np.zeros(squares.shape[0])
+    rays = Program(
+        cost=arrays.c if model.objective.sense == "min" else -arrays.c,
+        lower=np.where(np.isfinite(arrays.lb), 0, -np.inf),
+        upper=np.where(np.isfinite(arrays.ub), 0, np.inf),
+        matrix=sparse.csr_array(sparse.vstack([arrays.A, squares])),
+        row_lower=np.r_[np.where(arrays.sense == "<", -np.inf, 0), unchanged],
+        row_upper=np.r_[np.where(arrays.sense == ">", np.inf, 0), unchanged],
+    )
+    Highs(rays).solve()

@@ -197,6 +197,33 @@ def test_sos_without_bounds_is_refused():
         cost("market", lambda m: m.add_sos_constraints(mirrored(m, lower=0), 1, "offer"))
 
 
+def test_sos_on_pypsa_s_own_variable_works_as_the_refusal_says():
+    n = one_bus(80)
+    n.add("Generator", list(OFFERS), bus="bus", p_nom=[50, 50, 100], marginal_cost=[10, 20, 40])
+
+    def only_one(n, _):
+        n.model.add_sos_constraints(n.model["Generator-p"], 1, "name")
+
+    def only_one_within_bounds(n, snapshots):
+        n.model["Generator-p"].update(lower=0, upper=100)
+        only_one(n, snapshots)
+
+    with pytest.raises(InputError, match=r"update\(lower=0, upper=100\)"):
+        n.srpm.clear_market(extra_functionality=only_one)
+    market = n.srpm.clear_market(extra_functionality=only_one_within_bounds)
+    assert market.objective == close_to(80 * 40)
+
+
+def test_an_unbounded_quadratic_program_is_not_called_optimal():
+    n = one_bus(40, 50, marginal_cost=7, marginal_cost_quadratic=0.1)
+    add_offer(n, "subsidised", -5, np.inf, marginal_cost=100)
+    with pytest.raises(SolverError, match="unbounded"):
+        n.srpm.optimize()
+    n.generators.loc["subsidised", "p_nom_max"] = 10
+    n.srpm.optimize()
+    assert n.objective == close_to(40 * 7 + 0.1 * 40**2 - 10 * 5)
+
+
 @pytest.mark.parametrize("call", CALLS)
 def test_the_user_s_function_is_named_as_the_likely_cause(call):
     def unbounded(m):
