@@ -26,6 +26,7 @@ from pypsa_srpm.lp.model_parts import remove_scaling
 from pypsa_srpm.lp.program import Solver
 from pypsa_srpm.notices import notify
 from pypsa_srpm.results.result import Result
+from pypsa_srpm.system.read.capacity_limits import notify_global_limits
 from pypsa_srpm.system.system import System
 from pypsa_srpm.validation import one_of
 
@@ -51,6 +52,8 @@ def auction(
     investment.check_against(system)
     if not len(system.offers.asset):
         notify("Nothing is extendable, so the auction has no offers to choose among.")
+    else:
+        notify_global_limits(n)
     # With storage, a single sample is one block, so there would be nothing to decompose.
     one_model = extra_functionality or (system.reservoirs and len(system.offers.asset))
     if method == "auto" and one_model and not system.random:

@@ -11,13 +11,18 @@ from scipy import sparse
 from pypsa_srpm.arrays import Bools, Floats, Ints, anywhere
 from pypsa_srpm.notices import caution, listing, notify
 from pypsa_srpm.system.attributes import ANY, FINITE, NOMINAL, Attribute
-from pypsa_srpm.system.read.table import Table
+from pypsa_srpm.system.read.table import Table, first_scenario
 from pypsa_srpm.system.system import Assets, CapacityLimit
 
 _AT_BUS = Attribute(np.nan, ANY)  # nom_min_<carrier> and nom_max_<carrier>
 _GROWTH = Attribute(np.inf, ANY)
 _RELATIVE_GROWTH = Attribute(0, FINITE)
 _SIGNS = {"nom_min_": ">=", "nom_max_": "<="}
+_GLOBAL_TYPES = [
+    "tech_capacity_expansion_limit",
+    "transmission_volume_expansion_limit",
+    "transmission_expansion_cost_limit",
+]
 
 
 @dataclass(frozen=True)
@@ -73,6 +78,16 @@ def notify_idle_growth_limits(n: pypsa.Network) -> None:
         notify(
             "As in PyPSA, max_growth applies only with investment periods, and max_relative_growth "
             f"only beside it. So these carriers may grow freely: {listing(carriers[idle])}."
+        )
+
+
+def notify_global_limits(n: pypsa.Network) -> None:
+    """Name the global constraints on capacity, which the auction leaves out."""
+    constraints = first_scenario(n.c.global_constraints.static)
+    if (on_capacity := constraints["type"].isin(_GLOBAL_TYPES)).any():
+        notify(
+            "The auction may break these global constraints on capacity: "
+            f"{listing(constraints.index[on_capacity])}. n.srpm.optimize keeps them."
         )
 
 

@@ -10,15 +10,15 @@ from pypsa_srpm.notices import caution, listing
 from pypsa_srpm.system.attributes import CYCLIC_AND_INITIAL
 from pypsa_srpm.system.read.table import Table, active, first_scenario
 
-_WAY_OUT = "Open a file of that time with pypsa_srpm.read_network"
+_IF_OLD = "If the network was saved by PyPSA before 1.0, open it with pypsa_srpm.read_network"
 
 
 def caution_old_file(n: pypsa.Network) -> None:
     """Give a caution for each input that looks as if it had its old meaning."""
     if held := [name for c in ("Generator", "Link") for name in _old_set_points(active(n, c))]:
         caution(
-            f"These are held at their static p_set: {listing(held)}. Before PyPSA 1.0 it served "
-            f"power flow alone. {_WAY_OUT}, or set redispatchable to free them."
+            f"These are held at their static p_set: {listing(held)}. Set redispatchable to free "
+            f"them. {_IF_OLD}, as p_set then served power flow alone."
         )
     # An old file does not carry this flag. With it, today's PyPSA has optimised the periods.
     if len(n.investment_periods) < 2 or n._multi_invest:
@@ -29,7 +29,7 @@ def caution_old_file(n: pypsa.Network) -> None:
         if not per_period.any() and (is_cyclic := table.shared(cyclic) == 1).any():
             caution(
                 f"These cycle once over all periods together: {listing(table.names[is_cyclic])}. "
-                f"Before PyPSA 1.0 they cycled in each. {_WAY_OUT}, or set {cyclic}_per_period."
+                f"Set {cyclic}_per_period to cycle in each. {_IF_OLD}, as that was the default."
             )
 
 

@@ -84,3 +84,14 @@ def test_limits_that_do_nothing_are_named(caplog):
     assert bought(n) == close_to([100, 0])
     for words in ("only with investment periods", "nom_max_wnid is left", "nom_min_solar is left"):
         assert words in caplog.text
+
+
+def test_the_auction_names_the_global_limit_that_it_breaks(caplog):
+    n = wind_and_gas()
+    limit = {"carrier_attribute": "wind", "sense": "<=", "constant": 35}
+    n.add("GlobalConstraint", "sites", type="tech_capacity_expansion_limit", **limit)
+    n.srpm.optimize(samples=1)
+    assert bought(n) == close_to([35, 65])
+    assert "'sites'" not in caplog.text
+    n.srpm.auction()
+    assert "may break these global constraints on capacity: 'sites'" in caplog.text
