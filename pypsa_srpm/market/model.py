@@ -86,6 +86,8 @@ def build_model(n: pypsa.Network, voll: float, rescheduled: Rescheduled = "all")
             )
         except NotImplementedError as error:
             raise InputError(f"PyPSA cannot model this network: {error}") from None
+    if preparation.IS_OLD_PYPSA:
+        preparation.notify_dropped_limits(n)
 
     upper = on_model_axes(view, shed_max, view.loads.names)
     model.add_variables(0 * upper, upper, name=SHED)

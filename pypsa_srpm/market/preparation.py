@@ -111,6 +111,20 @@ def work_around_old_pypsa(n: pypsa.Network, undo: ExitStack) -> None:
             component.static = static[static["active"]].copy()
 
 
+def notify_dropped_limits(n: pypsa.Network) -> None:
+    """Name the limits on a carrier that an old PyPSA's model lacks, as they have no period."""
+    static = n.c.global_constraints.static
+    at_risk = (
+        static["type"].eq("tech_capacity_expansion_limit") & static["investment_period"].isna()
+    )
+    names = static.index[at_risk]
+    if dropped := [name for name in names if f"GlobalConstraint-{name}" not in n.model.constraints]:
+        notify(
+            f"PyPSA {pypsa.__version__} leaves out a tech_capacity_expansion_limit that has no "
+            f"investment_period: {listing(dropped)}. PyPSA 1.4 keeps it."
+        )
+
+
 def set_column(table: pd.DataFrame, column: str, values: Any, undo: ExitStack) -> None:
     """Replace a column of a table."""
     undo.callback(table.__setitem__, column, table[column].copy())

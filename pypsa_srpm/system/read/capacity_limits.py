@@ -87,7 +87,7 @@ def notify_global_limits(n: pypsa.Network) -> None:
     if (on_capacity := constraints["type"].isin(_GLOBAL_TYPES)).any():
         notify(
             "The auction may break these global constraints on capacity: "
-            f"{listing(constraints.index[on_capacity])}. n.srpm.optimize keeps them."
+            f"{listing(constraints.index[on_capacity])}. To apply them, use n.srpm.optimize."
         )
 
 

@@ -91,7 +91,8 @@ def test_the_auction_names_the_global_limit_that_it_breaks(caplog):
     limit = {"carrier_attribute": "wind", "sense": "<=", "constant": 35}
     n.add("GlobalConstraint", "sites", type="tech_capacity_expansion_limit", **limit)
     n.srpm.optimize(samples=1)
-    assert bought(n) == close_to([35, 65])
-    assert "'sites'" not in caplog.text
+    is_named = "has no investment_period: 'sites'" in caplog.text  # which an old PyPSA drops
+    assert bought(n) == close_to([100, 0] if is_named else [35, 65])
+    assert "may break" not in caplog.text
     n.srpm.auction()
     assert "may break these global constraints on capacity: 'sites'" in caplog.text
