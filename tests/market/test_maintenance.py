@@ -37,10 +37,8 @@ def with_case(case):
     return n, component
 
 
-@pytest.mark.parametrize(
-    "case",
-    [case if case == "fixed" else pytest.param(case, marks=pytest.mark.slow) for case in CASES],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("case", CASES)
 def test_the_cost_is_that_of_scaled_limits(case):
     n, component = with_case(case)
     peer = n.copy()
