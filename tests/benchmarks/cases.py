@@ -4,6 +4,7 @@ from pathlib import Path
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pypsa
 
 import pypsa_srpm
@@ -30,6 +31,17 @@ def rts_79_with_battery():
     losses = {"efficiency_store": 0.92, "efficiency_dispatch": 0.92, "standing_loss": 1e-4}
     size = {"p_nom": 100, "max_hours": 4}
     n.add("StorageUnit", "battery", bus="6", cyclic_state_of_charge=True, **size, **losses)
+    return n
+
+
+def with_varying_rates(n):
+    """Let each generator's rate swing by half around its mean, by day and by season."""
+    rates = n.generators["forced_outage_rate"].dropna()
+    hour = np.arange(len(n.snapshots))[:, None]
+    phase = np.random.default_rng(0).uniform(0, 2 * np.pi, len(rates))
+    swing = np.sin(2 * np.pi * hour / DAY + phase) + np.sin(2 * np.pi * hour / YEAR + phase)
+    series = rates.to_numpy() * (1 + swing / 4)
+    n.generators_t["forced_outage_rate"] = pd.DataFrame(series, n.snapshots, rates.index)
     return n
 
 

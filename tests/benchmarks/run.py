@@ -68,6 +68,13 @@ COMPARISONS = {
     ),
     "samples": Comparison("10,000 years, against 1,000", "rts_10000", "rts_1000", 11),
     "battery": Comparison("With a battery, against none", "rts_battery", "rts_1000", 5),
+    "varying": Comparison(
+        "Rates that vary by the hour, against constant ones",
+        "rts_varying",
+        "rts_10000",
+        2,
+        cpu=True,
+    ),
     "auction": Comparison(
         "Auction over 1,000 years, against PyPSA on one",
         "rts_auction",
@@ -105,6 +112,14 @@ COMPARISONS = {
     "belgium": on_real("A week of Belgium", "belgium", 1 / 10, "real"),
     "sectors": on_real("Coupled sectors", "sectors", 1 / 10, "real"),
     "pathway": on_real("Three investment periods", "pathway", 1 / 10, "real"),
+    "europe_varying": Comparison(
+        "Europe with rates that vary by the hour, against constant ones",
+        "europe_varying",
+        "europe_200",
+        2,
+        data="europe",
+        cpu=True,
+    ),
     "europe_auction": Comparison(
         "Auction on Europe, against assess",
         "europe_auction",

@@ -276,6 +276,8 @@ SIDES = {
     "rts_1000": ours(cases.rts_79, 1_000),
     "rts_10000": ours(cases.rts_79, 10_000),
     "rts_congested": ours(lambda: cases.rts_79(rating_scale=0.6), 10_000),
+    "rts_varying": ours(lambda: cases.with_varying_rates(cases.rts_79()), 10_000),
+    "europe_varying": ours(lambda: cases.with_varying_rates(cases.europe()), 200),
     "rts_battery": ours(cases.rts_79_with_battery, 1_000),
     "rts_auction": ours(lambda: cases.rts_79(**AUCTION_CASE), 1_000, "auction"),
     "gmlc": ours(cases.rts_gmlc, 1_000),
