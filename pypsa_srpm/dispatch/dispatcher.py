@@ -12,11 +12,13 @@ from pypsa_srpm.dispatch.fallback import can_break_ties, solve_soft
 from pypsa_srpm.dispatch.kernel.from_system import at_capacity, build_problem, positions
 from pypsa_srpm.dispatch.kernel.problem import Problem
 from pypsa_srpm.dispatch.kernel.records import FAILED, TIED_PRICES, TOO_LARGE, UNBROKEN_TIE, Field
+from pypsa_srpm.dispatch.kernel.storage.price_taker import Reach
 from pypsa_srpm.dispatch.kernel.with_storage import RECORD, dispatch_with_storage
 from pypsa_srpm.dispatch.kernel.without_storage import dispatch_without_storage
 from pypsa_srpm.dispatch.schedule import with_schedule
 from pypsa_srpm.dispatch.storage_prices import (
     next_mw_earnings,
+    reach_of,
     storage_with_fixed_energy,
     unbuilt_storage,
 )
@@ -85,7 +87,7 @@ class Dispatcher:
         rows = self._run_kernel(problem, Task(0, none, none.reshape(0, 3)), stop=np.zeros(1, bool))
         if not problem.storage.built.all() or len(storage_with_fixed_energy(system, None)):
             empty = self._read(Request(0, request.penalty), 0, rows)
-            next_mw_earnings(system, problem, self._chains[0], empty, none)
+            next_mw_earnings(system, problem, self._reach[0], self._chains[0], empty, none)
 
     def dispatch(self, request: Request, task: Task, stop: Bools) -> Rows:
         """Run the kernel, which releases the GIL, and ends early once `stop[0]` is set."""
@@ -138,8 +140,8 @@ class Dispatcher:
                 earnings = earnings.copy()
             own = outcome.states.scenario == scenario
             problem = self._unscheduled(request, scenario)
-            chains = self._chains[scenario]
-            found = next_mw_earnings(system, problem, chains, outcome[own], assets[is_open])
+            reach, chains = self._reach[scenario], self._chains[scenario]
+            found = next_mw_earnings(system, problem, reach, chains, outcome[own], assets[is_open])
             entries = np.ix_(own, is_open)
             from_duals = earnings[entries] * with_energy[is_open]
             earnings[entries] = np.where(np.isnan(found), from_duals, found)
@@ -150,6 +152,11 @@ class Dispatcher:
         """Each scenario at its installed capacities."""
         system = self._sampling.system
         return [build_problem(system, scenario) for scenario in range(len(system.scenarios))]
+
+    @cached_property
+    def _reach(self) -> list[Reach]:
+        system = self._sampling.system
+        return [reach_of(system, scenario) for scenario in range(len(system.scenarios))]
 
     @cached_property
     def _chains(self) -> list[Chains]:

@@ -10,11 +10,12 @@ import numpy as np
 from pypsa_srpm.arrays import Bools, Floats, Ints, in_scenario
 from pypsa_srpm.dispatch.kernel.from_system import is_built
 from pypsa_srpm.dispatch.kernel.problem import Problem
-from pypsa_srpm.dispatch.kernel.storage.price_taker import price_taker_earnings
+from pypsa_srpm.dispatch.kernel.storage.price_taker import Reach, price_taker_earnings
 from pypsa_srpm.formulation.outcome import Outcome
 from pypsa_srpm.outages.chains import Chains
 from pypsa_srpm.outages.from_system import of_assets
 from pypsa_srpm.system.system import NEGLIGIBLE, System
+from pypsa_srpm.system.variables import Kind, Variable
 
 # The next MW is priced this far above the capacity: past a solver's dust, and before any real kink.
 _STEP = 1e-4
@@ -37,8 +38,52 @@ def storage_with_fixed_energy(system: System, chosen: Floats | None) -> Ints:
     return np.setdiff1d(assets, offers.asset[chosen > offers.minimum + NEGLIGIBLE])
 
 
+def reach_of(system: System, scenario: int) -> Reach:
+    """How a scenario's reservoirs can move while power is free."""
+    reservoirs = system.reservoirs
+    # Each of these is snapshots (or one) x reservoirs x (least, most).
+    level_per_unit = level = gain_per_unit = gain = np.zeros((1, len(reservoirs), 2))
+    supply = in_scenario(reservoirs.supply, scenario)[..., None] + np.zeros(2)
+    for variable in system.variables:
+        if variable.kind > Kind.LEVEL or not np.isin(variable.owner, reservoirs.asset).any():
+            continue
+        per_unit, fixed = _by_reservoir(variable, reservoirs.asset, scenario)
+        if variable.kind == Kind.LEVEL:
+            level_per_unit, level = level_per_unit + per_unit, level + fixed
+        elif variable.kind == Kind.SPILL:
+            supply = supply + fixed
+        else:
+            gain_per_unit, gain = gain_per_unit + per_unit, gain + fixed
+
+    # The first snapshot of a period is never among those that are passed over.
+    later = supply[~system.horizon.opens_period] if len(supply) > 1 else supply
+    can_idle = np.ones(len(reservoirs), bool)
+    for bounds in (level_per_unit, level, gain_per_unit, gain, later):
+        can_idle &= ((bounds[..., 0] <= 0) & (bounds[..., 1] >= 0)).all(axis=0)
+    for bounds in (level_per_unit, level):
+        can_idle &= (bounds == bounds[0]).all(axis=(0, 2))
+    tables = level_per_unit, level, gain_per_unit, gain, supply
+    decay = in_scenario(reservoirs.decay, scenario)
+    arrays = [np.array(table.swapaxes(0, 1), order="C") for table in (*tables, decay)]
+    return Reach._make([*arrays, can_idle])
+
+
+def _by_reservoir(variable: Variable, assets: Ints, scenario: int) -> tuple[Floats, Floats]:
+    """The least and the most of a level, or of what a power adds to it: per unit, and fixed."""
+    own = variable.only(np.isin(variable.owner, assets))
+    factor = in_scenario(own.level_gain, scenario) if own.kind != Kind.LEVEL else np.ones((1, 1))
+    found = []
+    for pair in ((own.lower, own.upper), (own.floor, own.ceiling)):
+        lower, upper = (in_scenario(bound, scenario) * factor for bound in pair)
+        least, most = np.where(factor < 0, upper, lower), np.where(factor < 0, lower, upper)
+        table = np.zeros((len(least), len(assets), 2))
+        table[:, np.searchsorted(assets, own.owner)] = np.stack([least, most], axis=-1)
+        found.append(table)
+    return found[0], found[1]
+
+
 def next_mw_earnings(
-    system: System, problem: Problem, chains: Chains, outcome: Outcome, assets: Ints
+    system: System, problem: Problem, reach: Reach, chains: Chains, outcome: Outcome, assets: Ints
 ) -> Floats:
     """States x some storage `assets`: what their next MW earns per hour, or NaN if that failed.
 
@@ -62,7 +107,7 @@ def next_mw_earnings(
 
     reservoirs = np.searchsorted(problem.storage.asset, assets)
     earnings = price_taker_earnings(
-        problem, of_assets(chains, assets), reservoirs, sample, snapshot, lsrp, needed
+        problem, reach, of_assets(chains, assets), reservoirs, sample, snapshot, lsrp, needed
     )
     weight = system.horizon.weight
     credited = np.zeros((len(outcome), len(assets)))

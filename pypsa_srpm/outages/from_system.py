@@ -5,6 +5,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pypsa_srpm.arrays import Bools, Floats, Ints, compact, in_scenario, side_by_side
 from pypsa_srpm.outages.chains import COMMON, DERATED, FORCED, Chains, Known
@@ -14,6 +15,7 @@ from pypsa_srpm.system.system import System
 
 COMMON_OUTAGE = "CommonOutage"  # in place of a component, in labels and in keys
 _CERTAIN = 50.0  # a hazard that no exponential draw exceeds
+_SNAPSHOTS_A_PART = 8  # of a guide table, on average
 
 
 class _Group(NamedTuple):
@@ -54,6 +56,7 @@ def build_chains(
         log_stay=_log_stay(rate[0], mttr, elapsed[0]),
         profile=profile,
         hazard=hazard,
+        guide=_guide(hazard),
         elapsed=elapsed,
     )
 
@@ -183,6 +186,14 @@ def _cumulative_hazard(rate: Floats, mttr: float, elapsed: Floats) -> Floats:
     with np.errstate(divide="ignore"):
         steps = np.minimum(-np.log1p(-leave), _CERTAIN)
     return np.pad(steps.cumsum(axis=1), [(0, 0), (1, 0)])
+
+
+def _guide(hazard: Floats) -> NDArray[np.int32]:
+    """The field `guide` of `Processes`."""
+    parts = -(-hazard.shape[2] // _SNAPSHOTS_A_PART)
+    shares = np.arange(parts) / parts * (1 - 1e-12)  # a little early, against rounding
+    rows = [np.searchsorted(row, shares * row[-1]) for row in hazard.reshape(-1, hazard.shape[2])]
+    return np.array(rows, np.int32).reshape(len(hazard), 2, parts)
 
 
 def _planned(outages: Outages, scenario: int) -> Known:

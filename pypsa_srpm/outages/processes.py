@@ -29,6 +29,8 @@ class Processes(NamedTuple):
     log_stay: Floats  # processes x (up, down): for GEOMETRIC, the log of the chance to stay so
     profile: Ints  # for BY_HAZARD: the position in `hazard`
     hazard: Floats  # profiles x (up, down) x snapshots: of leaving that state, summed up
+    # Likewise x parts: the first snapshot whose hazard lies in that part of its range, or above.
+    guide: NDArray[np.int32]
     elapsed: Floats  # the hours of each snapshot
 
 
@@ -53,8 +55,7 @@ def draw_switches(processes: Processes, p: int, key: np.uint64, switches: Ints) 
             length = log_chance / processes.log_stay[p, down]
             t += 1 + int(length) if 0 <= length < horizon else horizon
         else:
-            hazard = processes.hazard[processes.profile[p], down]
-            t = _first_above(hazard, hazard[t] - log_chance, t + 1)
+            t = _next_switch(processes, processes.profile[p], down, t, -log_chance)
         if t >= horizon:
             return int(count)
         switches[count] = t
@@ -63,16 +64,21 @@ def draw_switches(processes: Processes, p: int, key: np.uint64, switches: Ints) 
 
 
 @compiled
-def _first_above(rising: Floats, value: float, start: int) -> int:
-    """The first position from `start` on with more than `value`, by bisection; else the length."""
-    end = len(rising)
-    while start < end:
-        middle = (start + end) >> 1
-        if rising[middle] > value:
-            end = middle
-        else:
-            start = middle + 1
-    return start
+def _next_switch(processes: Processes, profile: int, down: int, t: int, exponential: float) -> int:
+    """The first snapshot by which the hazard has grown by more than so much since `t`, or the end.
+
+    The guide table leaves only a few snapshots to look at (Chen and Asau, 1974).
+    """
+    hazard = processes.hazard[profile, down]
+    guide = processes.guide[profile, down]
+    reached = hazard[t] + exponential
+    if reached >= hazard[-1]:
+        return len(hazard)
+    part = min(int(reached / hazard[-1] * len(guide)), len(guide) - 1)
+    t = max(t + 1, integer(guide[part]))
+    while hazard[t] <= reached:
+        t += 1
+    return t
 
 
 @compiled

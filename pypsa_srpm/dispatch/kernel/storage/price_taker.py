@@ -31,8 +31,24 @@ from pypsa_srpm.dispatch.kernel.sparse.program import (
 from pypsa_srpm.dispatch.kernel.sparse.simplex import optimise
 from pypsa_srpm.dispatch.kernel.timeline import Timeline, seek, start_timeline
 from pypsa_srpm.jit.boxes import box
-from pypsa_srpm.jit.decorators import allocating, compiled, entry_point, flag, integer
+from pypsa_srpm.jit.decorators import allocating, compiled, entry_point, flag, inlined, integer
 from pypsa_srpm.outages.chains import Chains
+
+
+class Reach(NamedTuple):
+    """How reservoirs can move while power is free, laid out for quick passes over the snapshots.
+
+    Each array is reservoirs x snapshots, or x one where nothing varies. Some have a last axis,
+    with the least and the most.
+    """
+
+    level_per_unit: Floats  # the level's bounds are this x capacity + `level`
+    level: Floats
+    gain_per_unit: Floats  # MWh gained: (this x capacity + `gain`) x availability + `supply`
+    gain: Floats
+    supply: Floats  # the least is what spilling leaves
+    decay: Floats
+    can_idle: Bools  # by reservoir: whatever its level, it can keep within its bounds
 
 
 class _Arbitrage(NamedTuple):
@@ -40,7 +56,9 @@ class _Arbitrage(NamedTuple):
 
     lp: Program
     timeline: Timeline
+    reach: Reach
     reservoir: int
+    capacity: complex
     port: Ints  # of each of the reservoir's `drawing` columns, or -1
     # By column of the program:
     per_unit: Floats  # what a unit of capacity adds to its lower and to its upper bound
@@ -50,6 +68,7 @@ class _Arbitrage(NamedTuple):
 @entry_point
 def price_taker_earnings(
     unboxed: Problem,
+    reach: Reach,
     chains: Chains,
     reservoirs: Ints,
     sample: Ints,
@@ -72,13 +91,15 @@ def price_taker_earnings(
         timeline = start_timeline(chains, sample[first], len(problem.capacity))
         own = slice(first, end)
         for k, r in enumerate(reservoirs):
-            _solve(problem, timeline, r, snapshot[own], lsrp[own], needed[own], earnings[own, k])
+            column = earnings[own, k]
+            _solve(problem, reach, timeline, r, snapshot[own], lsrp[own], needed[own], column)
     return earnings
 
 
 @allocating
 def _solve(
     problem: Problem,
+    reach: Reach,
     timeline: Timeline,
     r: int,
     snapshots: Ints,
@@ -100,7 +121,7 @@ def _solve(
             count += 1
     if not may_earn:
         return
-    arbitrage = _new_arbitrage(problem, timeline, r, count)
+    arbitrage = _new_arbitrage(problem, reach, timeline, r, count)
     _define(problem, arbitrage, states[:count], snapshots, lsrp[:, bus])
     lp = arbitrage.lp
     if optimise(lp) != OPTIMAL:
@@ -115,7 +136,9 @@ def _solve(
 
 
 @allocating
-def _new_arbitrage(problem: Problem, timeline: Timeline, r: int, states: int) -> _Arbitrage:
+def _new_arbitrage(
+    problem: Problem, reach: Reach, timeline: Timeline, r: int, states: int
+) -> _Arbitrage:
     """An empty program with room for so many states."""
     storage = problem.storage
     port = np.empty(storage.start[r + 1] - storage.start[r], np.int64)
@@ -127,7 +150,9 @@ def _new_arbitrage(problem: Problem, timeline: Timeline, r: int, states: int) ->
     width = len(port) + 3
     lp = new_program(states * width, 4 * states, states * (width + 4), np.zeros(1, np.bool_))
     per_unit = np.empty((len(lp.x), 2))
-    return box(_Arbitrage(lp, timeline, r, port, per_unit, np.empty(len(lp.x), np.int64)))
+    state = np.empty(len(lp.x), np.int64)
+    capacity = complex(problem.capacity[storage.asset[r]], 1.0)
+    return box(_Arbitrage(lp, timeline, reach, r, capacity, port, per_unit, state))
 
 
 @allocating
@@ -145,7 +170,8 @@ def _define(
         previous = storage.previous[t, arbitrage.reservoir]
         before = level[previous] if previous >= 0 else integer(-1)
         if previous > last and not storage.bounds_period[previous]:
-            _limit_start_of_run(problem, arbitrage, s, last, t, level[last])
+            if not arbitrage.reach.can_idle[arbitrage.reservoir]:
+                _limit_start_of_run(problem, arbitrage, s, last, t, level[last])
             before = _add_end_of_run(problem, arbitrage, s, last, t, level[last])
         _add_energy_balance(problem, arbitrage, s, t, price[s], before, level[t])
         last = t
@@ -155,7 +181,7 @@ def _define(
 def _add_level(problem: Problem, arbitrage: _Arbitrage, s: int, t: int) -> int:
     """Add a level, with the deficit that it may have, and return its column."""
     storage = problem.storage
-    lowest, highest = _level_bounds(problem, arbitrage, t)
+    lowest, highest = _level_bounds(arbitrage, t)
     deficit = storage.deficit[arbitrage.reservoir]
     if deficit < 0:
         return _add_column(arbitrage, s, lowest, highest, 0.0)
@@ -202,17 +228,17 @@ def _limit_start_of_run(
     retained = 1.0
     least = most = 0j
     for t in range(last + 1, end):
-        decay = value_at(problem.storage.decay, t, arbitrage.reservoir)
+        decay = _decay(arbitrage, t)
         least_now, most_now = _gain_bounds(problem, arbitrage, t)
         retained *= decay
-        least = decay * least + least_now
-        most = decay * most + most_now
-        lowest, highest = _level_bounds(problem, arbitrage, t)
+        least = _times(decay, least) + least_now
+        most = _times(decay, most) + most_now
+        lowest, highest = _level_bounds(arbitrage, t)
         if (lowest - most).real > retained * emptiest:
-            lower = (lowest - most) * (1 / retained)
+            lower = _times(1 / retained, lowest - most)
             emptiest = lower.real
         if (highest - least).real < retained * fullest:
-            upper = (highest - least) * (1 / retained)
+            upper = _times(1 / retained, highest - least)
             fullest = upper.real
         can_fill = retained * emptiest + most.real >= highest.real
         if can_fill and retained * fullest + least.real <= lowest.real:
@@ -230,22 +256,22 @@ def _add_end_of_run(
 
     Returns its column.
     """
-    lower, upper = _level_bounds(problem, arbitrage, end - 1)
+    lower, upper = _level_bounds(arbitrage, end - 1)
     retained = 1.0
     least = most = 0j
     for t in range(end - 1, last, -1):
-        lowest, highest = _level_bounds(problem, arbitrage, t)
-        if (retained * lowest + least).real > lower.real:
-            lower = retained * lowest + least
-        if (retained * highest + most).real < upper.real:
-            upper = retained * highest + most
-        can_fill = (retained * lowest + most).real >= upper.real
-        if can_fill and (retained * highest + least).real <= lower.real:
+        lowest, highest = _level_bounds(arbitrage, t)
+        lowest, highest = _times(retained, lowest), _times(retained, highest)
+        if (lowest + least).real > lower.real:
+            lower = lowest + least
+        if (highest + most).real < upper.real:
+            upper = highest + most
+        if (lowest + most).real >= upper.real and (highest + least).real <= lower.real:
             return _add_column(arbitrage, s, lower, upper, 0.0)  # whatever came before
         least_now, most_now = _gain_bounds(problem, arbitrage, t)
-        least += retained * least_now
-        most += retained * most_now
-        retained *= value_at(problem.storage.decay, t, arbitrage.reservoir)
+        least += _times(retained, least_now)
+        most += _times(retained, most_now)
+        retained *= _decay(arbitrage, t)
     level = _add_column(arbitrage, s, lower, upper, 0.0)
     add_term(arbitrage.lp, level, 1.0)
     add_term(arbitrage.lp, origin, -retained)
@@ -253,26 +279,46 @@ def _add_end_of_run(
     return level
 
 
-@compiled
+@inlined
 def _gain_bounds(problem: Problem, arbitrage: _Arbitrage, t: int) -> tuple[complex, complex]:
     """The least and the most MWh that the reservoir can gain in a snapshot, at no penalty."""
-    storage = problem.storage
+    reach = arbitrage.reach
     r = arbitrage.reservoir
     seek(arbitrage.timeline, t, problem.grid.first_asset)
-    least = most = value_at(storage.supply, t, r) + 0j
-    for k in range(storage.start[r], storage.start[r + 1]):
-        j = integer(storage.drawing[k])
-        if j < problem.columns.first_costly:
-            lower, upper = _bounds(problem, arbitrage, j, t)
-            level_gain = value_at(problem.columns.level_gain, t, j)
-            least += level_gain * (lower if level_gain > 0 else upper)
-            most += level_gain * (upper if level_gain > 0 else lower)
-    return least, most
+    available = arbitrage.timeline.available[problem.storage.asset[r]]
+    least, most = _at_capacity(arbitrage, reach.gain_per_unit, reach.gain, t)
+    t = min(t, reach.supply.shape[1] - 1)
+    return _times(available, least) + reach.supply[r, t, 0], _times(available, most) + reach.supply[
+        r, t, 1
+    ]
 
 
-@compiled
-def _level_bounds(problem: Problem, arbitrage: _Arbitrage, t: int) -> tuple[complex, complex]:
-    return _bounds(problem, arbitrage, integer(problem.storage.level[arbitrage.reservoir]), t)
+@inlined
+def _level_bounds(arbitrage: _Arbitrage, t: int) -> tuple[complex, complex]:
+    return _at_capacity(arbitrage, arbitrage.reach.level_per_unit, arbitrage.reach.level, t)
+
+
+@inlined
+def _at_capacity(
+    arbitrage: _Arbitrage, per_unit: Floats, fixed: Floats, t: int
+) -> tuple[complex, complex]:
+    r = arbitrage.reservoir
+    i = min(t, per_unit.shape[1] - 1)
+    j = min(t, fixed.shape[1] - 1)
+    least = _times(per_unit[r, i, 0], arbitrage.capacity) + fixed[r, j, 0]
+    return least, _times(per_unit[r, i, 1], arbitrage.capacity) + fixed[r, j, 1]
+
+
+@inlined
+def _decay(arbitrage: _Arbitrage, t: int) -> float:
+    decay = arbitrage.reach.decay
+    return float(decay[arbitrage.reservoir, min(t, decay.shape[1] - 1)])
+
+
+@inlined
+def _times(factor: float, bound: complex) -> complex:
+    """A multiple of a bound. numba would make the factor complex, and multiply four times."""
+    return complex(factor * bound.real, factor * bound.imag)
 
 
 @compiled
