@@ -1,7 +1,7 @@
 """A result as the text that the commands print."""
 
 import textwrap
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -36,6 +36,7 @@ from pypsa_srpm.results.summary import (
 LONGEST_TABLE = 40
 HIGHEST, LOWEST = 15, 5
 FLOWGATES_SHOWN = 10
+_IN_MILLIONS = 1e8
 
 
 def summarise(result: Result, title: str) -> str:
@@ -143,7 +144,7 @@ def _offer_table(offers: pd.DataFrame, noun: str, unit: str) -> list[str]:
     shown, note = _highest_and_lowest(
         ranked.sort_values("margin", ascending=False), "margin", "RCP less offer"
     )
-    names = {noun: _names(shown), "bus": shown["bus"], "status": shown["status"]}
+    names = {**_with_bus(noun, _names(shown), shown["bus"]), "status": shown["status"]}
     figures = {
         unit: [fixed(capacity, 1) for capacity in shown["capacity"]],
         "offer": column(shown["offer"]),
@@ -180,9 +181,10 @@ def _rcp_table(resources: pd.DataFrame, noun: str, unit: str) -> list[str]:
     figures = {
         unit: [fixed(capacity, 1) for capacity in shown["capacity"]],
         **_with_error(shown, "rcp", "RCP"),
-        **_plain(shown, {"credit": "credit", "receipts": "receipts"}),
+        **_plain(shown, {"credit": "credit"}),
+        **_money("receipts", shown["receipts"]),
     }
-    names = {noun: _names(shown), "bus": shown["bus"]}
+    names = _with_bus(noun, _names(shown), shown["bus"])
     return [f"Resource capacity price (RCP), per {unit}", *table(names, figures), *note]
 
 
@@ -191,9 +193,9 @@ def _loads(loads: pd.DataFrame) -> list[str]:
     figures = {
         "peak MW": [fixed(peak, 1) for peak in shown["peak"]],
         **_with_error(shown, "lcp", "LCP"),
-        "payments": column(shown["payments"]),
+        **_money("payments", shown["payments"]),
     }
-    names = {"load": shown.index, "bus": shown["bus"]}
+    names = _with_bus("load", shown.index, shown["bus"])
     return ["Load capacity price (LCP), per MW of peak", *table(names, figures), *note]
 
 
@@ -205,7 +207,7 @@ def _flowgates(result: Result) -> list[str]:
     figures = {
         "binding h": column(shown["binding_hours"]),
         **_with_error(shown, "value", "value per MW"),
-        "rent": column(shown["rent"]),
+        **_money("rent", shown["rent"]),
     }
     title = "Binding flowgates"
     if len(shown) < len(flowgates):
@@ -217,6 +219,20 @@ def _settlement(result: Result) -> list[str]:
     amounts = settlement_table(result)
     names = [name.replace("_", " ").capitalize() for name in amounts.index]
     return ["Settlement", *table({"": names}, _with_error(amounts, "value", "value"))]
+
+
+def _with_bus(noun: str, names: pd.Index, buses: pd.Series) -> dict[str, Iterable[object]]:
+    """Names and their buses. These are left out if every name begins so, as in PyPSA-Eur."""
+    if all(f"{name} ".startswith(f"{bus} ") for name, bus in zip(names, buses, strict=True)):
+        return {noun: names}
+    return {noun: names, "bus": buses}
+
+
+def _money(heading: str, amounts: pd.Series) -> dict[str, list[str]]:
+    """A column of amounts, in millions where they would crowd out the names."""
+    if amounts.abs().max() < _IN_MILLIONS:
+        return {heading: column(amounts)}
+    return {f"{heading}, M": column(amounts / 1e6)}
 
 
 def _plain(rows: pd.DataFrame, headings: dict[str, str]) -> dict[str, list[str]]:
