@@ -123,6 +123,7 @@ def test_a_line_that_has_no_rate_can_have_a_history():
     ],
     ids=["scenarios", "periods", "stores"],
 )
+@pytest.mark.slow
 def test_draws_that_are_given_back_change_nothing(build):
     n = with_every_cause(build())
     bus = n.buses.index.get_level_values(-1)[2]

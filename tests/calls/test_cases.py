@@ -143,6 +143,7 @@ def test_an_inactive_line_does_not_limit_its_loop(call):
 
 
 @by_every_call
+@pytest.mark.slow
 def test_a_minimum_output_binds_only_a_unit_that_is_not_committable(call):
     n = one_bus(20, capacity=100, p_min_pu=0.5, committable=True)
     assert unserved(solve(n, call)) == 0

@@ -17,6 +17,7 @@ def two_buses(demand):
 
 @by_both_methods
 @pytest.mark.parametrize(("price", "bought"), [(1_000, 40), (10_000, 20), (15_000, 20)])
+@pytest.mark.slow
 def test_what_an_offered_line_earns_is_counted_once(method, price, bought):
     n = two_buses([40, 20])
     n.add("Line", "tie", bus0="a", bus1="b", x=1, s_nom_extendable=True, capital_cost=price)

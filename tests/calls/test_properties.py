@@ -51,6 +51,7 @@ def some_states(seed, offers, count):
         yield state, peers.StateDispatch(sampled(seed, offers), state, capacity)
 
 
+@pytest.mark.slow
 def test_the_random_grids_reach_the_cases_that_matter():
     def lowest(results, table):
         return min(table(result).to_numpy().min() for result in results)
@@ -244,6 +245,7 @@ def test_nothing_depends_on_the_order_of_components_or_the_slack_bus(seed, offer
 
 
 @with_and_without_offers
+@pytest.mark.slow
 def test_nothing_depends_on_the_number_of_workers(offers):
     alone, shared = (
         fast_path(network(4, offers), offers, samples=150, workers=workers) for workers in (1, 3)

@@ -200,6 +200,7 @@ class TestNothingIsSilent:
             assert word in str(error.value)
 
     @by_every_call
+    @pytest.mark.slow
     def test_a_failed_call_leaves_the_network_as_it_was(self, call):
         n = marginal_offer()
         n.srpm.assess()
@@ -244,6 +245,7 @@ class TestNothingIsSilent:
             ("Line", "active", False),
         ],
     )
+    @pytest.mark.slow
     def test_prices_are_not_served_once_an_input_has_changed(self, component, attribute, value):
         n = triangle()
         n.srpm.assess()
@@ -276,6 +278,7 @@ class TestUsersConstraints:
         ("sign", "amount", "lsrp"),
         [("<=", 85, [VOLL, VOLL, 0]), (">=", 95, [VOLL, 0, 0]), ("=", 120, [0, 0, 0])],
     )
+    @pytest.mark.slow
     def test_a_limit_on_capacity_moves_the_prices(self, method, sign, amount, lsrp):
         constrain = self.total_capacity(sign, amount)
         result = solve(marginal_offer(), method, extra_functionality=constrain)

@@ -48,6 +48,7 @@ def assert_holds(n, result, exact=True):
 
 
 @pytest.mark.parametrize("kind", ["plain", "stochastic", "periods"])
+@pytest.mark.slow
 def test_prices_survive_copying_and_netcdf(kind, tmp_path):
     n, result = priced_network(kind)
     assert_holds(n, result)
@@ -74,6 +75,7 @@ def test_components_added_after_pricing_survive_netcdf(tmp_path):
     assert set(reopened.generators.index) == set(n.generators.index)
 
 
+@pytest.mark.slow
 def test_prices_and_pypsa_s_optimiser_leave_each_other_alone():
     n, result = priced_network()
     n.optimize(log_to_console=False, include_objective_constant=False)
@@ -100,6 +102,7 @@ def test_editing_the_prices_handed_out_changes_nothing():
 
 @pytest.mark.parametrize("priced", [False, True])
 @pytest.mark.parametrize("chosen", [None, pd.Series({("Generator", "gas"): 7.0})])
+@pytest.mark.slow
 def test_an_interruption_leaves_the_network_as_it_was(priced, chosen, monkeypatch):
     n = priced_network()[0] if priced else network()
     before = n.copy()

@@ -82,6 +82,7 @@ def test_it_reports_every_error_and_the_warnings_too(n, tmp_path):
         ("snapshot_weightings", "objective", 12.0, "24 h, not a year"),
     ],
 )
+@pytest.mark.slow
 def test_each_suspicious_input_gives_one_warning(n, table, attribute, value, words):
     getattr(n, table)[attribute] = value
 

@@ -95,6 +95,7 @@ def test_a_cap_on_eue_prints_the_voll_that_it_implies(saved):
     assert "implies a value of lost load of 25,000" in run.stdout
 
 
+@pytest.mark.slow
 def test_the_demo_has_prices_that_differ_by_bus(tmp_path):
     run = srpm("auction", "ieee-rts-79", "--samples", 20, "--out", tmp_path / "demo.nc")
     result = pypsa_srpm.read_result(tmp_path / "demo.nc")
@@ -152,6 +153,7 @@ def test_a_large_network_prints_a_few_screens(n, saved):
 
 
 @pytest.mark.parametrize("command", ["assess", "auction"])
+@pytest.mark.slow
 def test_names_too_long_for_their_column_are_printed_in_full(n, saved, command):
     bus = "DE0 0 residential urban decentral heat"
     names = [f"{bus} pump-{year}" for year in (2035, 2045)]
@@ -181,7 +183,8 @@ def test_the_capacity_of_a_store_is_printed_in_mwh(n, saved):
 
 
 @pytest.mark.slow
-def test_python_m_is_silent_on_stderr_when_it_is_no_terminal(n, saved):
+def test_python_m_is_silent_on_stderr_when_it_is_no_terminal(n, saved, monkeypatch):
+    monkeypatch.delenv("PYTHONWARNDEFAULTENCODING", raising=False)  # matplotlib would set it off
     n.loads["voll"] = 10_000.0
     command = [sys.executable, "-m", "pypsa_srpm", "auction", saved("town")]
 
@@ -217,6 +220,7 @@ def test_logging_is_left_as_it_was():
     assert (root.level, root.handlers) == before
 
 
+@pytest.mark.slow
 def test_out_writes_a_folder_of_csv_files_and_can_be_repeated(saved, tmp_path):
     out = tmp_path / "new" / "prices"
     for voll, bought in [(10_000, 90), (30_000, 100)]:
@@ -238,6 +242,7 @@ def test_out_writes_a_folder_of_csv_files_and_can_be_repeated(saved, tmp_path):
         ("town", "folder.nc", "is a folder"),
     ],
 )
+@pytest.mark.slow
 def test_a_bad_out_is_refused_before_the_run(saved, tmp_path, monkeypatch, source, out, cause):
     saved("town")
     (tmp_path / "link.nc").symlink_to(saved("town.nc"))
@@ -295,6 +300,7 @@ def test_a_truncated_file_is_refused(saved, kept, cause):
     assert_refused(srpm("assess", path), "town.nc", cause)
 
 
+@pytest.mark.slow
 def test_other_netcdf_files_are_refused(tmp_path):
     xr.Dataset({"wind": ("hour", [1.0, 2.0])}).to_netcdf(tmp_path / "weather.nc")
     srpm("assess", "three-bus", "--out", tmp_path / "result.nc")
@@ -323,6 +329,7 @@ def test_what_the_model_lacks_is_refused_by_name(n, saved):
         (ZeroDivisionError("a fault of ours"), 1, "--debug"),
     ],
 )
+@pytest.mark.slow
 def test_a_stopped_run_ends_in_one_line(tmp_path, monkeypatch, failure, exit_code, message):
     def fail(*_, **__):
         raise failure

@@ -14,11 +14,13 @@ def market(n, tmp_path, *arguments):
 @pytest.mark.parametrize(
     ("rule", "payments"), [("250", "14,000"), ("50%", "16,750"), ("largest", "14,000")]
 )
+@pytest.mark.slow
 def test_it_prints_the_settlement(tmp_path, rule, payments):
     done = market(baldick(500), tmp_path, "--reserve", f"spin={rule}")
     assert ["load", "payments", payments] in [line.split() for line in done.output.splitlines()]
 
 
+@pytest.mark.slow
 def test_it_writes_the_tables(tmp_path):
     done = market(
         two_buses(), tmp_path, "--generator-contingency", "G2", "--out", str(tmp_path / "m")

@@ -32,6 +32,7 @@ def n():
     return n
 
 
+@pytest.mark.slow
 def test_merged_units_lose_as_many_mw(n):
     m = clustered(n)
     unit = m.generators.loc["west coal"]

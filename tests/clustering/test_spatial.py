@@ -49,6 +49,7 @@ def shed(n, **options):
 
 
 @pytest.mark.parametrize("stated", [{}, {"num_units": 1}, {"unit_size": 400}], ids=str)
+@pytest.mark.slow
 def test_merged_units_fail_one_by_one(stated):
     m = clustered(coal(towns(), p_nom=80, forced_outage_rate=0.2, **stated))
     lole = m.srpm.assess(samples=4000).metrics.loc["lole"]

@@ -68,6 +68,7 @@ def test_lines_that_a_solver_left_at_dust_do_not_make_a_grid_infeasible(call):
 
 @by_every_call
 @pytest.mark.parametrize("component", ["Generator", "Link", "Line"])
+@pytest.mark.slow
 def test_any_share_of_an_infinite_capacity_is_infinite(call, component):
     n = one_bus(10)
     n.add("Bus", "far")

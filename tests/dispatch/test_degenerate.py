@@ -35,11 +35,13 @@ def round_grid(seed):
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_both_methods_break_ties_alike(seed):
     n = round_grid(seed)
     assert_agree(*(n.srpm.auction(samples=6, method=method) for method in METHODS))
 
 
+@pytest.mark.slow
 def test_blocks_that_the_compiled_solver_defers_come_out_the_same(monkeypatch):
     n = random_grid(3, offers=True)
     expected = n.srpm.auction(samples=2)
@@ -55,6 +57,7 @@ def test_blocks_that_the_compiled_solver_defers_come_out_the_same(monkeypatch):
     assert_agree(n.srpm.auction(samples=2, workers=1), expected)
 
 
+@pytest.mark.slow
 def test_a_model_in_voltage_angles_gives_the_same_result(monkeypatch):
     n = random_grid(3, offers=True)
     n.lines["contingency"] = n.lines.index == "chord"

@@ -15,6 +15,7 @@ SLOW = [pytest.param(seed, marks=pytest.mark.slow) for seed in range(8, 25)]
 
 
 @pytest.mark.parametrize("seed", [0, 2, 5, *SLOW])
+@pytest.mark.slow
 def test_prices_and_shedding_equal_those_of_one_model(seed):
     fast = long_system(seed).srpm.assess(samples=2)
     whole = long_system(seed).srpm.auction(samples=2, method="extensive")

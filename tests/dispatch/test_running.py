@@ -67,6 +67,7 @@ def interruptible():
 
 
 @pytest.mark.usefixtures("interruptible")
+@pytest.mark.slow
 def test_ctrl_c_ends_a_run_that_would_take_hours_and_leaves_no_trace():
     n = examples.ieee_rts_79(rating_scale=0.6)
     n.loads_t["p_set"] *= 0.7

@@ -37,6 +37,7 @@ def test_load_is_shed_as_late_as_possible(call):
 
 @by_every_call
 @pytest.mark.parametrize("size", [0, 1])
+@pytest.mark.slow
 def test_a_battery_earns_for_as_many_hours_as_it_lasts(call, size):
     n = hourly([0] * 10 + [30] * 6)
     n.add("StorageUnit", ["short", "long"], bus="bus", p_nom=size, max_hours=[1, 8])
@@ -66,6 +67,7 @@ def test_demand_response_is_accepted_and_paid_like_any_resource(method):
 
 
 @by_every_call
+@pytest.mark.slow
 def test_a_level_that_cannot_be_reached_is_named(call):
     n = hourly([0, 0], capacity=1)
     n.add("StorageUnit", "lake", bus="bus", p_nom=10, state_of_charge_set=[np.nan, 5])
@@ -85,6 +87,7 @@ def test_a_penalty_makes_no_energy_and_no_room(call):
 
 @by_both_methods
 @pytest.mark.parametrize(("penalty", "used"), [(10, 20), (VOLL, 12)])
+@pytest.mark.slow
 def test_a_minimum_level_gives_way_down_to_empty_if_that_is_cheaper(method, penalty, used):
     """The last 8 MWh are missed for 41 hours, until there is power to spare again."""
     n = hourly([0] * 30 + [40] + [10] * 40 + [0] * 30)
@@ -98,6 +101,7 @@ def test_a_minimum_level_gives_way_down_to_empty_if_that_is_cheaper(method, pena
 
 @by_every_call
 @pytest.mark.parametrize(("p_nom", "rcp"), [(0, 3 * VOLL), (4, 0), (2, 3 * VOLL)])
+@pytest.mark.slow
 def test_storage_with_given_energy_is_paid_for_its_next_mw(call, p_nom, rcp):
     """At 4 MW the inflow and the turbine are exhausted together, so one more MW adds nothing."""
     n = hourly([30, 30, 30])

@@ -20,6 +20,7 @@ def with_battery(demand, cyclic):
     ("demand", "cyclic", "kept"),
     [([50, 50, 150], False, [2]), ([150, 50, 50, 150], False, [0, 3]), ([50, 150, 50], True, [1])],
 )
+@pytest.mark.slow
 def test_it_is_exact_where_the_skipped_snapshots_have_power_to_spare(demand, cyclic, kept):
     n = with_battery(demand, cyclic)
     part, full = solve(n, kept), solve(n)

@@ -28,6 +28,7 @@ def assert_settles(result):
     ("seed", "features"),
     [(0, {}), (1, {"battery": True}), (2, {"co2": 50_000}), (3, {"volls": (3_000, 20_000)})],
 )
+@pytest.mark.slow
 def test_it_equals_one_extensive_lp(seed, features):
     n = small_system(seed, **features)
     expected = extensive_lp(n, SAMPLES)
@@ -63,6 +64,7 @@ def test_the_energy_margin_is_what_pypsa_s_prices_pay_net_of_co2():
 
 
 class TestShortageIsCountedOnce:
+    @pytest.mark.slow
     def test_without_outages_it_is_the_plain_optimum(self):
         n = one_bus([100, 90, 80], hours=[2, 5, 10])
         add_offer(n, "offer", 50_000, 200, marginal_cost=30)
@@ -132,6 +134,7 @@ class TestShortageIsCountedOnce:
         assert result.objective == close_to(extensive_lp(alone, SAMPLES).objective + 1)
         assert n.loads_t["shed"].to_numpy().max() == close_to(0)
 
+    @pytest.mark.slow
     def test_a_flowgate_s_shortage_counts_once_too(self):
         n = triangle()
         n.srpm.add_flowgate("into c", {"a-c": 1, "b-c": 1}, limit=10)
@@ -230,6 +233,7 @@ def test_scenarios_weigh_operation_and_shortage_alike():
     assert_pays_for_what_is_built(result)
 
 
+@pytest.mark.slow
 def test_a_failure_leaves_the_network_as_it_was():
     n = small_system(0)
     before = n.generators.copy()

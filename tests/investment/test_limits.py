@@ -16,6 +16,7 @@ def bounding(**bounds):
 
 @pytest.mark.parametrize(("call", "fuel"), [("auction", 0), ("optimize", 20 * 1_450)])
 @pytest.mark.parametrize(("side", "size"), [("upper", 3.0), ("lower", 70.0)])
+@pytest.mark.slow
 def test_a_bound_holds(call, fuel, side, size):
     n = offered({"offer": 400})
     up = 100 * n.srpm.draw(samples=10).to_numpy().reshape(10, 3)

@@ -34,6 +34,7 @@ def accepted(n, call, options):
 
 @by_every_call
 @pytest.mark.parametrize("volls", [False, True], ids=["one VOLL", "two VOLLs"])
+@pytest.mark.slow
 def test_equal_offers_are_accepted_pro_rata(call, options, volls):
     alone, cost = accepted(offered({"both": 400}, volls), call, options)
 

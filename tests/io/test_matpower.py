@@ -103,6 +103,7 @@ def test_costs_limits_and_resistances(read):
     ],
     ids=["bom", "utf-16", "windows", "commas", "continued", "brackets", "block comment"],
 )
+@pytest.mark.slow
 def test_spelling_does_not_matter(read, text, encoding):
     assert_same(read(text, encoding), read())
 
@@ -134,6 +135,7 @@ def test_what_could_be_misread_is_refused(read, old, new, message):
 
 
 @pytest.mark.parametrize("as_struct", [True, False])
+@pytest.mark.slow
 def test_a_mat_file_gives_the_same_network(read, tmp_path, as_struct):
     fuels = np.array(["ng", "coal", "50% {hydro}"], dtype=object)
     case = {"baseMVA": 50, "version": "2", "genfuel": fuels, **MATRICES}
@@ -171,6 +173,7 @@ def test_size_is_limited(read, tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     "case", ["case5_pjm", "case73_ieee_rts", "case118_ieee", "case500_goc", "case2000_goc"]
 )
+@pytest.mark.slow
 def test_pglib_cases_load_and_run(case):
     path = public(f"pglib/pglib_opf_{case}.m")
     published = pd.read_csv(public("pglib/dc_objectives.csv"), index_col=0).loc[path.stem]
@@ -184,6 +187,7 @@ def test_pglib_cases_load_and_run(case):
     assert n.srpm.assess().objective == 0
 
 
+@pytest.mark.slow
 def test_the_five_bus_case_has_its_published_cost():
     n = from_matpower(public("pglib/pglib_opf_case5_pjm.m"))
     n.generators["p_set"] = np.nan

@@ -69,6 +69,7 @@ def grid():
 
 
 @pytest.mark.parametrize("suffix", [".zip", ".xlsx", ".h5"])
+@pytest.mark.slow
 def test_an_export_reads_back_the_same(tmp_path, caplog, grid, suffix):
     read = read_network(export(grid, tmp_path, suffix))
 

@@ -211,6 +211,7 @@ def test_branches_keep_their_reactance_and_outages(small):
         ("weather.csv", "50,30\n2020,2,28,24,12.5", "1,1\n2020,2,28,24,0.25", "not per unit"),
     ],
 )
+@pytest.mark.slow
 def test_what_could_be_misread_is_refused(tmp_path, file, old, new, message):
     with pytest.raises(InputError, match=message):
         from_rts_gmlc(write_small(tmp_path, file, old, new))

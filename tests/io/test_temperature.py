@@ -111,6 +111,7 @@ def test_each_scenario_has_its_weather_in_every_period(n, by_bus, tmp_path):
         (lambda t: [1, 2], "each of the 3 snapshots"),
     ],
 )
+@pytest.mark.slow
 def test_a_bad_temperature_is_refused_by_name(n, make, words):
     n.add("Bus", "far")
     before = n.copy()

@@ -235,6 +235,7 @@ class TestSaidByLaterRuns:
         return "\n".join(read_system(n, VOLL, "auto").cautions)
 
     @pytest.mark.parametrize("file", ["n.nc", "folder"])
+    @pytest.mark.slow
     def test_the_report_of_a_saved_network_has_all_three_assumptions(self, file, tmp_path, caplog):
         n = self.filled()
         n.srpm.use_typical_outages()  # which fills nothing, and must forget nothing

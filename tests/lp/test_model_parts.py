@@ -145,6 +145,7 @@ CALLS = [*slow("market", "optimize", "expansion", "extensive"), "decomposed"]
 
 @pytest.mark.parametrize("call", CALLS)
 @pytest.mark.parametrize("part", KEPT)
+@pytest.mark.slow
 def test_a_part_is_kept_or_refused_by_name(call, part):
     expected, refusal = KEPT[part]
     if refusal and call in ("extensive", "decomposed"):
@@ -185,6 +186,7 @@ def test_every_way_to_add_to_a_model_is_tried():
 
 
 @pytest.mark.parametrize(("part", "price"), [(sos1, 40), (scaled, 20)])
+@pytest.mark.slow
 def test_the_market_has_prices_and_balances(part, price):
     market = three_offers().srpm.clear_market(extra_functionality=lambda n, _: part(n.model))
     assert market.bus_price["bus"].item() == close_to(price)
@@ -197,6 +199,7 @@ def test_sos_without_bounds_is_refused():
         cost("market", lambda m: m.add_sos_constraints(mirrored(m, lower=0), 1, "offer"))
 
 
+@pytest.mark.slow
 def test_sos_on_pypsa_s_own_variable_works_as_the_refusal_says():
     n = one_bus(80)
     n.add("Generator", list(OFFERS), bus="bus", p_nom=[50, 50, 100], marginal_cost=[10, 20, 40])
@@ -214,6 +217,7 @@ def test_sos_on_pypsa_s_own_variable_works_as_the_refusal_says():
     assert market.objective == close_to(80 * 40)
 
 
+@pytest.mark.slow
 def test_an_unbounded_quadratic_program_is_not_called_optimal():
     n = one_bus(40, 50, marginal_cost=7, marginal_cost_quadratic=0.1)
     add_offer(n, "subsidised", -5, np.inf, marginal_cost=100)

@@ -16,6 +16,7 @@ FALLING = {0.0: 36.0, 0.5: 36.0, 1.0: 14.0}
 @pytest.mark.parametrize(
     ("curve", "price", "cost"), [(RISING, 36, 50 * 14 + 20 * 36), (FALLING, 14, 50 * 36 + 20 * 14)]
 )
+@pytest.mark.slow
 def test_a_piecewise_cost_sets_the_price_and_the_profit(curve, price, cost):
     market = one_bus(70, 100, marginal_cost=curve).srpm.clear_market()
     assert (market.bus_price["bus"].item(), market.objective) == close_to((price, cost))

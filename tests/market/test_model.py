@@ -11,6 +11,7 @@ from tests.networks import VOLL, one_bus, triangle
 
 
 @pytest.mark.parametrize("quadratic", [0, 0.01])
+@pytest.mark.slow
 def test_a_committed_unit_is_made_whole(quadratic):
     n = one_bus(120, 100, marginal_cost=10, marginal_cost_quadratic=quadratic)
     start = {"committable": True, "p_min_pu": 0.5, "start_up_cost": 300, "up_time_before": 0}
@@ -29,6 +30,7 @@ def test_a_demand_bid_and_then_voll_set_the_price_in_scarcity():
     assert m.shed["two", "town"].tolist() == close_to([0, 30])
 
 
+@pytest.mark.slow
 def test_a_unit_at_its_minimum_sets_the_price_of_the_next_mw():
     n = one_bus(50, 100, marginal_cost=40, committable=True, p_min_pu=0.5)
     assert first_row(n.srpm.clear_market().bus_price) == close_to([40])
@@ -44,6 +46,7 @@ class TestShedding:
             return first_row(n.loads_t["shed"]), first_row(n.buses_t["marginal_price"])
         return first_row(m.shed), first_row(m.bus_price)
 
+    @pytest.mark.slow
     def test_a_network_without_costs_and_a_bus_with_only_a_load(self, call):
         n = triangle()
         n.add("Bus", "alone")
@@ -55,6 +58,7 @@ class TestShedding:
         pd.testing.assert_frame_equal(n.generators[inputs.columns], inputs)
 
     @pytest.mark.parametrize(("attribute", "value"), [("active", False), ("available", 0)])
+    @pytest.mark.slow
     def test_a_line_that_is_out_does_not_block_its_loop(self, call, attribute, value):
         n = triangle()
         n.lines.loc["a-c", attribute] = value

@@ -11,6 +11,7 @@ import pypsa_srpm
 from pypsa_srpm.lp.other_solvers import solve_through_linopy
 from pypsa_srpm.market import LargestUnits, LoadShare, Reserve, Variability
 from tests.checks import close_to
+from tests.peers import split_lossy_links
 from tests.public import public
 from tests.systems import random_system
 
@@ -117,6 +118,7 @@ def test_without_reserves_cost_and_prices_are_pypsa_s():
     n.add("GlobalConstraint", "cap", carrier_attribute="co2_emissions", sense="<=", constant=200)
     m, ours = n.srpm.clear_market(), n.copy()
     ours.srpm.optimize()
+    split_lossy_links(n)
     n.optimize(include_objective_constant=False, solver_options={"output_flag": False})
     assert [m.objective, ours.objective] == close_to([n.objective] * 2)
     for prices in (m.bus_price, ours.buses_t.marginal_price):

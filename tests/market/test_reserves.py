@@ -88,6 +88,7 @@ class TestSpinningReserve:
             ({"requirement": DemandCurve([100, 400], [500, 10])}, 10, 180),
         ],
     )
+    @pytest.mark.slow
     def test_soft_requirements(self, options, price, short):
         m = baldick(500).srpm.clear_market([Reserve("spin", **options)])
         assert first_row(m.requirement_price) + first_row(m.reserve_shortage) == close_to(
@@ -135,6 +136,7 @@ def test_downward_and_local_reserve():
     assert first_row(m.reserve_price["down"]) == close_to([0, 30, 30])
 
 
+@pytest.mark.slow
 def test_storage_offers_what_its_energy_can_keep_up():
     n = one_bus(50, 100, marginal_cost=10, spin_max=50, spin_cost=7)
     n.add(
@@ -152,6 +154,7 @@ def test_storage_offers_what_its_energy_can_keep_up():
     assert first_row(m.storage_reserve_price["spin"]) == close_to([7])
 
 
+@pytest.mark.slow
 def test_storage_can_be_the_largest_unit():
     n = one_bus(700, 1_000, marginal_cost=20, spin_max=1_000, spin_cost=1, num_units=10)
     n.add("StorageUnit", "lake", bus="bus", p_nom=600, max_hours=8, state_of_charge_initial=4_000)

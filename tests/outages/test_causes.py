@@ -63,6 +63,7 @@ def test_lole_and_eue_equal_convolution(kinds):
 
 
 @each_kind
+@pytest.mark.slow
 def test_the_rcp_is_the_slope_of_the_cost(kinds):
     n = plants(kinds)
     result = n.srpm.assess(samples=100)

@@ -42,6 +42,7 @@ def test_credits_of_the_three_buses_follow_from_the_published_prices():
     assert resources["local_credit"].iloc[:2].tolist() == close_to([200 / 240, 200 / 220])
 
 
+@pytest.mark.slow
 def test_the_error_of_a_credit_is_its_spread_over_seeds(winter):
     found = pd.DataFrame(
         winter.srpm.assess(samples=300, seed=seed).resources.loc[("Generator", "U197_13_1")]

@@ -105,6 +105,7 @@ FORMS = {
 
 
 @pytest.mark.parametrize("form", FORMS)
+@pytest.mark.slow
 def test_every_form_gives_the_same_values(any_network, form, monkeypatch):
     monkeypatch.setattr(collect, "_VALUES_AT_ONCE", 32)  # two samples, and then one
     table = histories(any_network)

@@ -113,6 +113,7 @@ def test_the_samples_set_voll_and_offers(clean):
 
 
 @pytest.mark.parametrize("form", FORMS)
+@pytest.mark.slow
 def test_every_form_reads_the_same(form, published, clean, tmp_path):
     paths = [tmp_path / f"{s.stem}.{'xlsx' if form == 'xlsx' else 'csv'}" for s in SAMPLES]
     for sample, path in zip(SAMPLES, paths, strict=True):

@@ -53,6 +53,7 @@ def test_a_saved_result_is_read_back_exactly(path):
 
 
 @pytest.mark.parametrize("labels", INDEXES.values(), ids=INDEXES)
+@pytest.mark.slow
 def test_any_labels_are_kept(labels, path):
     table = pd.DataFrame(np.eye(len(labels)), index=labels, columns=labels)
     result = replace(made_up_result(), lsrp=table)

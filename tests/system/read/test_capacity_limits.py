@@ -25,6 +25,7 @@ def bought(n):
 
 @by_both_methods
 @pytest.mark.parametrize(("column", "limit"), [("nom_max_wind", 35.0), ("nom_min_gas", 65.0)])
+@pytest.mark.slow
 def test_a_bus_limits_a_carrier(column, limit, method, caplog):
     n = wind_and_gas()
     n.buses[column] = limit
@@ -86,6 +87,7 @@ def test_limits_that_do_nothing_are_named(caplog):
         assert words in caplog.text
 
 
+@pytest.mark.slow
 def test_the_auction_names_the_global_limit_that_it_breaks(caplog):
     n = wind_and_gas()
     limit = {"carrier_attribute": "wind", "sense": "<=", "constant": 35}

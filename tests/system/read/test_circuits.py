@@ -44,6 +44,7 @@ def ring(circuits, *, apart):
         ({"x": 0.1, "num_parallel": 2.5}, 72),
     ],
 )
+@pytest.mark.slow
 def test_the_remaining_circuits_carry_all(call, branch, arrives, caplog):
     result = solve(radial(**branch), call)
     assert result.metrics.loc["eue", "value"] == close_to(90 - arrives)
@@ -53,6 +54,7 @@ def test_the_remaining_circuits_carry_all(call, branch, arrives, caplog):
 
 
 @pytest.mark.parametrize("call", ["assess", "extensive", "market"])
+@pytest.mark.slow
 def test_each_scenario_has_its_own_circuits(call):
     n = radial(x=0.1)
     n.set_scenarios({"one": 0.5, "two": 0.5})

@@ -70,6 +70,7 @@ def test_the_atmosphere_takes_a_continents_emissions():
 
 
 @by_both_methods
+@pytest.mark.slow
 def test_an_auction_does_not_size_them(method):
     n = backed_up()
     n.links.loc["turbine", ["p_nom_extendable", "capital_cost"]] = [True, 10.0]

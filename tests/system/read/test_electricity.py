@@ -29,6 +29,7 @@ def annex(load, **link):
         ({"carrier": "heat", "electric": True}, {"efficiency": 3.5}, 60),
     ],
 )
+@pytest.mark.slow
 def test_a_load_is_told_by_its_carrier_or_its_link(load, link, unserved, caplog):
     result = annex(load, **link).srpm.assess()
     assert result.metrics.loc["eue", "value"] == close_to(unserved)

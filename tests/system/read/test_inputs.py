@@ -46,6 +46,7 @@ class TestLinks:
 
     @by_both_methods
     @pytest.mark.parametrize(("price", "bought"), [(2_000, [0, 125]), (3_000, [100, 0])])
+    @pytest.mark.slow
     def test_a_link_competes_with_generation(self, method, price, bought):
         n = zones(p_nom_extendable=True, capital_cost=price, efficiency=0.8)
         add_offer(n, "local", 3_500, 200, bus="south")
@@ -71,6 +72,7 @@ class TestFlowgates:
         assert eue(solve(n, call)) == 0
 
     @by_every_call
+    @pytest.mark.slow
     def test_a_named_flowgate_s_limit_varies_and_is_saved(self, call, tmp_path):
         n = triangle(hours=[1, 1])
         n.lines["s_nom"] = 100.0
@@ -111,6 +113,7 @@ class TestFlowgates:
         with pytest.raises(InputError, match="Line 'a-b' has monitored = 0"):
             n.srpm.auction()
 
+    @pytest.mark.slow
     def test_an_offered_line_is_bought_large_enough_for_its_loop_flow(self):
         n = triangle()
         n.lines.loc["a-c", ["s_nom_extendable", "capital_cost"]] = True, 1e6
@@ -133,12 +136,14 @@ class TestPeriods:
         return n
 
     @by_every_call
+    @pytest.mark.slow
     def test_a_planned_line_changes_the_topology(self, n, call):
         assert solve(n, call).periods["eue"].tolist() == close_to([15, 0])
         shares = [n.srpm.ptdf(period=p).loc["Line", "a-c"] for p in (2030, 2040)]
         assert [share["a"] - share["c"] for share in shares] == close_to([2 / 3, 0.4])
 
     @by_both_methods
+    @pytest.mark.slow
     def test_prices_are_by_period_and_are_saved(self, n, method, tmp_path):
         n.generators["lifetime"] = 35.0
         add_offer(n, "new", 3_000, 100, bus="c")
@@ -158,6 +163,7 @@ class TestPeriods:
 
 
 class TestLoadUncertainty:
+    @pytest.mark.slow
     def test_rts_79_is_near_the_published_figures(self):
         """Those used seven steps in place of the normal distribution."""
         n = examples.ieee_rts_79(grid=False)
@@ -222,6 +228,7 @@ class TestOtherInputs:
         assert result.loads["payments"].tolist() == close_to([70 * VOLL, -10 * VOLL, -20 * VOLL])
 
     @by_every_call
+    @pytest.mark.slow
     def test_a_fixed_output_is_kept(self, call):
         n = one_bus(100, 200, p_set=60)
         plant = solve(n, call).resources.loc["Generator", "plant"]

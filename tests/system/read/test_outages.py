@@ -174,6 +174,7 @@ class TestFleets:
             (3000, 2500, {}, True),
         ],
     )
+    @pytest.mark.slow
     def test_an_offer_goes_by_what_is_accepted(self, demand, most, inputs, warns, caplog):
         n = one_bus(demand, 100, **FAILS)
         add_offer(n, "peaker", 1000, most, **FAILS, **inputs)

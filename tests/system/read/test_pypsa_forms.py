@@ -84,6 +84,7 @@ class TestWeightingOfZero:
         assert paid == close_to(received + rent)
 
     @by_both_methods
+    @pytest.mark.slow
     def test_an_offer_earns_what_it_charges_while_nothing_counts(self, method):
         n = weighted([0, 0, 2, 0, 0], [1, 1, 1, 1, 1])
         n.generators["p_nom"] = 0.0

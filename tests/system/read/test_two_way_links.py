@@ -31,6 +31,7 @@ def test_less_arrives_than_was_sent(call, caplog):
 
 @by_every_call
 @pytest.mark.parametrize("limit", ["p_min_pu", "flowgate", "p_set"])
+@pytest.mark.slow
 def test_its_limits_are_measured_at_bus0(call, limit):
     n = cable(**{"p_min_pu": {"p_min_pu": -0.2}, "p_set": {"p_set": -20}}.get(limit, {}))
     if limit == "flowgate":
