@@ -79,13 +79,14 @@ def price_by_kinks(
 
 
 def _worth_of_tolerance(sampling: Sampling, outcome: Outcome) -> float:
-    """What a solver gains by passing each flow limit by its tolerance.
+    """What a solver gains by passing each flow limit by its tolerance, and by dust of the offers.
 
     That is much where a line in a loop has dust for a rating, and so a very high price.
     """
     binding = outcome.binding
     weight = sampling.weight(outcome.states)[binding.state]
-    return float(weight @ np.abs(binding.price)) * NEGLIGIBLE / 10
+    of_offers = np.abs(sampling.system.offers.price).sum()
+    return float(weight @ np.abs(binding.price) / 10 + of_offers) * NEGLIGIBLE
 
 
 def _kinked_states(engine: Engine, cuts: Cuts, request: Request, short: Outcome) -> States:

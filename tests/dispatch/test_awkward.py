@@ -27,7 +27,7 @@ def test_degenerate_networks_give_the_same_result(seed):
     assert_agree(*by_both(n, penalty), dispatch=len(n.snapshots) <= 12)
 
 
-@pytest.mark.parametrize("seed", seeds([105], [*range(20), 71, 287, 375, 593, 807, 1035]))
+@pytest.mark.parametrize("seed", seeds([105], [*range(20), 71, 287, 375, 593, 807, 1035, 1847]))
 def test_badly_scaled_networks_give_the_same_cost(seed):
     n, penalty = awkward(seed, badly_scaled=True, offers=seed % 8 >= 6)
     results = by_both(n, penalty)
