@@ -95,7 +95,7 @@ def _per_unit(
     """Read one parameter's series per unit of `p_nom`, for the generators that have one."""
     given = {name: series.take("Generator", name, parameter) for name in generators.index}
     power = pd.DataFrame({name: mw for name, mw in given.items() if mw is not None}, n.snapshots)
-    p_nom = generators["p_nom"][power.columns]
+    p_nom = generators["p_nom"].loc[power.columns]
     fits = power.max() <= p_nom * (1 + ROUNDING)
     file.require(fits, "PMax MW", f"its {parameter} series is higher. Scale that series too")
     return (power / p_nom.where(p_nom > 0, 1)).rename_axis(columns=n.c.generators.static.index.name)
