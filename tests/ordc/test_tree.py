@@ -59,6 +59,7 @@ def test_prices_are_the_slopes_of_zveue(seed):
 
 
 @pytest.mark.parametrize("seed", range(5))
+@pytest.mark.slow
 def test_zveue_is_the_mean_of_a_linear_program_over_sampled_outcomes(seed):
     tree, at = random_tree(seed)
     zones, count, rng = tree.zones, 6_000, np.random.default_rng(seed)
