@@ -107,7 +107,7 @@ def explain(sampling: Sampling, result: Result, bus: str) -> Explanation:
 
         lost = (1 - available) * _present(sampling, states[rows]) * (sizes > 0)
         by_outage += contribution[rows] @ lost
-        by_cause += contribution[rows] @ sampling.common_outages(states[rows])
+        by_cause += contribution[rows] @ _common_outages(sampling, states[rows], lost)
         out += _largest_names(lost * sizes, system.assets.names)
 
     table = {
@@ -137,6 +137,14 @@ def _without_common_outages_of(sampling: Sampling, given: pd.Index) -> Sampling:
     drawn = np.flatnonzero(~system.assets.names.isin(list(given)))
     outages = replace(system.outages, common=system.outages.common.of_assets(drawn))
     return replace(sampling, system=replace(system, outages=outages))
+
+
+def _common_outages(sampling: Sampling, states: States, lost: Floats) -> Floats:
+    """States x common outages: 1 where one holds and takes a member that is built and present."""
+    common = sampling.system.outages.common
+    takes = np.zeros((len(states), len(common.names)), bool)
+    np.logical_or.at(takes.T, common.cause, lost.T[common.member] > 0)
+    return sampling.common_outages(states) * takes
 
 
 def _overwrite(values: Floats, names: pd.MultiIndex, given: pd.DataFrame) -> None:

@@ -251,3 +251,22 @@ def test_constant_rates_keep_the_draws_of_the_first_release(hours, digest):
     n.lines_t["available"] = pd.DataFrame(available, n.snapshots)
     draws = np.ascontiguousarray(n.srpm.draw(20, 3).to_numpy())
     assert hashlib.sha256(draws.tobytes()).hexdigest()[:16] == digest
+
+
+def test_a_common_outage_explains_no_price_while_none_of_its_members_is_there():
+    n = pypsa.Network()
+    n.set_snapshots(range(4))
+    n.set_investment_periods([2030, 2040])
+    n.add("Bus", "a")
+    n.add("Load", "load", bus="a", p_set=100)
+    n.add("Generator", "old", bus="a", p_nom=90)
+    n.add("Generator", "later", bus="a", p_nom=50, build_year=2040)
+    n.add("Generator", "unbuilt", bus="a", p_nom=0)
+    n.srpm.add_common_outage("pipeline", ["later", "unbuilt"], 0.5)
+    n.srpm.add_common_outage("idle", ["unbuilt"], 0.5)
+    result = n.srpm.assess(samples=10, voll=1000, workers=1)
+
+    outages = n.srpm.explain(result, "a").outages
+    # All of 2030 is short whatever the pipeline does, and 2040 only while it is out.
+    hours = (n.srpm.draw(10)["Generator", "later"].xs(2040, level="period") == 0).sum() / 10
+    assert outages["CommonOutage"].to_dict() == pytest.approx({"pipeline": 1000 * hours})
