@@ -67,7 +67,7 @@ def draw_switches(processes: Processes, p: int, key: np.uint64, switches: Ints) 
 def _next_switch(processes: Processes, profile: int, down: int, t: int, exponential: float) -> int:
     """The first snapshot by which the hazard has grown by more than so much since `t`, or the end.
 
-    The guide table leaves only a few snapshots to look at (Chen and Asau, 1974).
+    The guide table leaves only a few snapshots to look at.
     """
     hazard = processes.hazard[profile, down]
     guide = processes.guide[profile, down]

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_srpm.arrays import Floats, Ints, anywhere, compact
+from pypsa_srpm.notices import caution, listing
 from pypsa_srpm.system.attributes import MAX_UNITS
 from pypsa_srpm.system.outages import Histories, Steps
 from pypsa_srpm.system.system import System
@@ -45,6 +46,7 @@ def with_availability(system: System, availability: Availability) -> System:
     by_scenario = [_statistics(own, system.horizon.elapsed) for own in steps]
     mean, variance, units, mttr = (compact(np.array(s)) for s in zip(*by_scenario, strict=True))
     factors = availability.demand_factors[..., load_columns]
+    _caution_unit_sizes(system, asset)
     histories = Histories(asset, steps, mean, variance, load, factors)
     outages = system.outages.with_histories(histories, system.assets.first_branch)
 
@@ -56,6 +58,17 @@ def with_availability(system: System, availability: Availability) -> System:
     # About 1, not about the mean: screening takes a std of 0 to mean that demand is as planned.
     std = _put(system.loads.std, load, np.sqrt(((factors - 1) ** 2).mean(axis=1)))
     return replace(system, outages=outages, loads=replace(system.loads, std=std))
+
+
+def _caution_unit_sizes(system: System, given: Ints) -> None:
+    """Name the offers whose history overrides their `unit_size`."""
+    offers = system.outages.of_assets(np.intersect1d(system.offers.asset, given))
+    if (sized := anywhere(~np.isnan(offers.unit_size))).any():
+        names = system.assets.names[offers.asset[sized]].get_level_values("name")
+        caution(
+            "These offers keep their history at any capacity, whatever their unit_size: "
+            f"{listing(names)}. To draw them in the units that are accepted, drop their columns."
+        )
 
 
 def still_drawn(system: System) -> list[str]:

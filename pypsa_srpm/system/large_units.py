@@ -58,7 +58,10 @@ def _largest_outage(system: System, capacity: Floats, *, with_unit_size: bool) -
     )
     finite = np.where(np.isfinite(capacity), capacity, 0)[:, None, outages.asset]
     per_unit = finite / outages.units * (with_unit_size | np.isnan(outages.unit_size))
-    random = anywhere((outages.rate > 0) & (outages.rate < 1)) | (outages.given & with_unit_size)
+    fails = anywhere((outages.rate > 0) & (outages.rate < 1)) | (outages.given & with_unit_size)
+    derated = ((outages.derated_rate > 0) * (1 - outages.derated_pu)).max(axis=(0, 1))
     output = np.zeros(len(gain))
-    output[outages.asset] = per_unit.max(axis=(0, 1)) * random * gain[outages.asset]
+    output[outages.asset] = (
+        per_unit.max(axis=(0, 1)) * np.maximum(fails, derated) * gain[outages.asset]
+    )
     return output

@@ -270,3 +270,23 @@ def test_a_common_outage_explains_no_price_while_none_of_its_members_is_there():
     # All of 2030 is short whatever the pipeline does, and 2040 only while it is out.
     hours = (n.srpm.draw(10)["Generator", "later"].xs(2040, level="period") == 0).sum() / 10
     assert outages["CommonOutage"].to_dict() == pytest.approx({"pipeline": 1000 * hours})
+
+
+def test_gaps_in_a_series_of_rates_are_pointed_out():
+    n = one_bus(50, 60, [1] * 3)
+    n.generators_t["forced_outage_rate"] = pd.DataFrame({"plant": [0.1, 0.2, np.nan]}, n.snapshots)
+    assert "never fail: 'plant'" in n.srpm.assess(samples=2).run["cautions"]
+    n.generators["forced_outage_rate"] = 0.1
+    assert "gaps" not in n.srpm.assess(samples=2).run.get("cautions", "")
+
+
+def test_a_fleet_that_is_derated_as_one_is_pointed_out():
+    n = one_bus(5000, 9000, derated_rate=0.1, derated_pu=0.5)
+    assert "single units" in n.srpm.assess(samples=2).run["cautions"]
+
+
+def test_a_history_that_overrides_an_offer_s_unit_size_is_pointed_out():
+    n = one_bus(50)
+    add_offer(n, "peakers", 10, 100, forced_outage_rate=0.1, unit_size=10)
+    result = n.srpm.auction(availability=n.srpm.draw(3))
+    assert "whatever their unit_size: 'peakers'" in result.run["cautions"]

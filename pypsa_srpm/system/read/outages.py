@@ -9,7 +9,7 @@ from pypsa_srpm.arrays import Bools, Profile, anywhere, constant, side_by_side
 from pypsa_srpm.notices import caution, listing, notify
 from pypsa_srpm.system.attributes import ATTRIBUTES, MAX_UNITS
 from pypsa_srpm.system.outages import NEVER_OUT, Outages, count_units
-from pypsa_srpm.system.read.common_outages import read_common_outages
+from pypsa_srpm.system.read.common_outages import common_outages, read_common_outages
 from pypsa_srpm.system.read.maintenance import MAINTAINED, caution_unscheduled, planned_outage
 from pypsa_srpm.system.read.table import Table
 
@@ -22,6 +22,7 @@ def read_outages(
     No notice names those `with_history`, whose outages will not be drawn.
     """
     common = read_common_outages(tables[0].n, tables)
+    _caution_gaps(common_outages(tables[0].n))
     parts = []
     first = 0
     for table, capacity in zip(tables, capacities, strict=True):
@@ -30,6 +31,7 @@ def read_outages(
         every = Outages(assets, **_profiles(table, capacity), common=own, histories=None)
         out = every.can_be_out()
         _notify_many_units(table, capacity, out & ~table.among(with_history))
+        _caution_gaps(table.where(~table.among(with_history)))
         parts.append(every.of_assets(assets[out]))
         first += len(table)
     caution_unscheduled([table.where(~table.among(with_history)) for table in tables])
@@ -64,6 +66,20 @@ def derated_states(table: Table) -> tuple[Profile, Profile]:
             "derated_rate",
         )
     return rate, np.nan_to_num(share, nan=1.0)
+
+
+def _caution_gaps(table: Table) -> None:
+    """Name the series of rates that have gaps, and no static value to fill them."""
+    for attribute in ("forced_outage_rate", "derated_rate"):
+        if attribute not in ATTRIBUTES[table.component] or table[attribute].shape[1] == 1:
+            continue
+        given = table.read(attribute, replace(table.declared(attribute), default=np.nan))
+        has_gaps = np.isnan(given).any(axis=1) & ((given > 0) & (given < 1)).any(axis=1)
+        if has_gaps.any():
+            caution(
+                f"The series of {attribute} has gaps, in which these never fail: "
+                f"{listing(table.names[has_gaps.any(axis=0)])}. Fill it, or give a static value."
+            )
 
 
 def _notify_many_units(table: Table, capacity: Profile, can_be_out: Bools) -> None:
