@@ -48,6 +48,8 @@ class SrpmAccessor:
         client: Any = None,
         capacity: Literal["auto", "p_nom"] = "auto",
         availability: Histories | None = None,
+        zones: str | pd.Series | None = None,
+        sharing: Literal["pro_rata", "local"] = "pro_rata",
     ) -> Result:
         """Price the installed capacity.
 
@@ -68,6 +70,11 @@ class SrpmAccessor:
             availability: Your own histories, in place of draws: a table as `draw` returns it, an
                 xarray object, or a CSV, xlsx or netCDF file. `samples` is then their number by
                 default, and at most. What has no column keeps its own draws.
+            zones: A column of `n.buses`, or a Series by bus. By default the column `zone`, or else
+                `country`, if there is one.
+            sharing: Who is shed, where that makes no difference to the cost. With `"pro_rata"` all
+                loads lose the same share. With `"local"` each zone serves its own load first, and
+                what is short is shared in proportion to the zones' own deficits.
 
         Raises:
             InputError: An input is invalid or not supported.
@@ -76,7 +83,9 @@ class SrpmAccessor:
         from pypsa_srpm.calls.arguments import RunOptions
         from pypsa_srpm.calls.assess import assess
 
-        options = RunOptions(samples, seed, voll, workers, progress, penalty, tolerance, client)
+        options = RunOptions(
+            samples, seed, voll, workers, progress, penalty, tolerance, client, zones, sharing
+        )
         return assess(self._n, options.with_availability(self._n, availability), capacity)
 
     def auction(
@@ -97,6 +106,8 @@ class SrpmAccessor:
         eue_max: float | None = None,
         fresh_samples: int | None = None,
         availability: Histories | None = None,
+        zones: str | pd.Series | None = None,
+        sharing: Literal["pro_rata", "local"] = "pro_rata",
     ) -> Result:
         """Choose the extendable capacity that minimises its cost plus that of unserved energy.
 
@@ -121,7 +132,9 @@ class SrpmAccessor:
         from pypsa_srpm.calls.arguments import InvestmentOptions, RunOptions, choose_solver
         from pypsa_srpm.calls.auction import auction
 
-        options = RunOptions(samples, seed, voll, workers, progress, penalty, tolerance, client)
+        options = RunOptions(
+            samples, seed, voll, workers, progress, penalty, tolerance, client, zones, sharing
+        )
         investment = InvestmentOptions(eue_max, fresh_samples)
         solver = choose_solver(solver_name, solver_options)
         options = options.with_availability(self._n, availability)
@@ -187,6 +200,8 @@ class SrpmAccessor:
         eue_max: float | None = None,
         fresh_samples: int | None = None,
         availability: Histories | None = None,
+        zones: str | pd.Series | None = None,
+        sharing: Literal["pro_rata", "local"] = "pro_rata",
     ) -> Result | tuple[str, str]:
         """Run PyPSA's optimisation with loads that can be shed; with `samples`, against outages.
 
@@ -203,7 +218,9 @@ class SrpmAccessor:
         from pypsa_srpm.calls.arguments import InvestmentOptions, RunOptions, choose_solver
         from pypsa_srpm.calls.optimize import optimize
 
-        options = RunOptions(samples, seed, voll, workers, progress, penalty, None, client)
+        options = RunOptions(
+            samples, seed, voll, workers, progress, penalty, None, client, zones, sharing
+        )
         investment = InvestmentOptions(eue_max, fresh_samples)
         solver = choose_solver(solver_name, solver_options)
         options = options.with_availability(self._n, availability)

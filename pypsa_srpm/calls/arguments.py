@@ -35,9 +35,12 @@ class RunOptions:
     penalty: float | None
     tolerance: float | None
     client: Any
+    zones: str | pd.Series | None = None
+    sharing: str = "pro_rata"
     availability: Availability | None = None
 
     def __post_init__(self) -> None:
+        one_of("sharing", self.sharing, ["pro_rata", "local"])
         for name in ("voll", "penalty", "tolerance"):
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, positive(name, value))

@@ -1,5 +1,8 @@
 """The start of a sampled run: reads the network once, and hands it to the engine."""
 
+from dataclasses import replace
+
+import pandas as pd
 import pypsa
 
 from pypsa_srpm.calls.arguments import MAX_SAMPLES, RunOptions
@@ -10,6 +13,7 @@ from pypsa_srpm.notices import notify
 from pypsa_srpm.outages.sampling import Sampling
 from pypsa_srpm.system.availability import Availability
 from pypsa_srpm.system.read.network import Capacity, read_system
+from pypsa_srpm.system.system import System
 from pypsa_srpm.validation import integer, positive
 
 # Scenarios x snapshots x buses: the expected LSRP, as the network stores it, takes 8 GB.
@@ -19,12 +23,29 @@ MAX_PRICES = 1_000_000_000
 def start_engine(n: pypsa.Network, options: RunOptions, capacity: Capacity) -> Engine:
     """Read the network, and start an engine on threads or on the cluster."""
     sampling = read_sampling(
-        n, options.max_samples, options.seed, options.voll, capacity, options.availability
+        n,
+        options.max_samples,
+        options.seed,
+        options.voll,
+        capacity,
+        options.availability,
+        options.zones,
     )
+    if options.sharing == "local":
+        sampling = replace(sampling, system=_with_local_sharing(sampling.system))
     if options.client is not None and not options.client.nthreads():
         notify("The cluster has no workers yet. The run waits for them.")
     workers = Threads(options.threads) if options.client is None else Cluster(options.client)
     return Engine.start(sampling, workers, options.progress)
+
+
+def _with_local_sharing(system: System) -> System:
+    if not any(system.zones.names):
+        raise InputError(
+            "sharing='local' needs zones, and no bus has one. Give n.buses a column zone or "
+            "country, or pass zones."
+        )
+    return replace(system, local_sharing=True)
 
 
 def read_sampling(
@@ -34,6 +55,7 @@ def read_sampling(
     voll: float,
     capacity: Capacity,
     availability: Availability | None = None,
+    zones: str | pd.Series | None = None,
 ) -> Sampling:
     """Read the network for a run. If there is nothing to sample, it takes one exact sample."""
     samples = integer("samples", samples, 1, MAX_SAMPLES)
@@ -44,5 +66,5 @@ def read_sampling(
             f"{MAX_PRICES:,}."
         )
     used = None if availability is None else availability.part(0, samples)
-    system = read_system(n, positive("voll", voll), capacity, used)
+    system = read_system(n, positive("voll", voll), capacity, used, zones)
     return Sampling(system, samples if system.random else 1, seed)

@@ -119,6 +119,14 @@ class Flowgates:
 
 
 @dataclass(frozen=True)
+class Zones:
+    """The zones, sorted by name. The buses that have none make up a zone named ""."""
+
+    names: pd.Index
+    of_bus: Ints
+
+
+@dataclass(frozen=True)
 class Geography:
     """For maps: `x` and `y` by bus, and `bus0` and `bus1` by (component, name)."""
 
@@ -147,6 +155,8 @@ class System:
     flowgates: Flowgates
     outages: Outages
     geography: Geography
+    zones: Zones
+    local_sharing: bool = False  # whether each zone serves its own load first
     capacity_limits: tuple[CapacityLimit, ...] = ()
     at_p_nom: bool = False  # whether the caller asked for capacity="p_nom"
     cautions: tuple[str, ...] = ()  # assumptions made in reading that may change a result much

@@ -51,6 +51,7 @@ from pypsa_srpm.system.read.table import Table, active, asset_names, first_scena
 from pypsa_srpm.system.read.two_way_links import notify_two_way_links
 from pypsa_srpm.system.read.typical import caution_typical
 from pypsa_srpm.system.read.unlimited import caution_huge_demand, with_unlimited_bounds
+from pypsa_srpm.system.read.zones import read_zones
 from pypsa_srpm.system.system import (
     UNLIMITED,
     Assets,
@@ -69,7 +70,11 @@ AUCTIONED = "srpm_auctioned"
 
 
 def read_system(
-    n: pypsa.Network, voll: float, capacity: Capacity, availability: Availability | None = None
+    n: pypsa.Network,
+    voll: float,
+    capacity: Capacity,
+    availability: Availability | None = None,
+    zones: str | pd.Series | None = None,
 ) -> System:
     """Read and check a network. Raises InputError, naming the first thing that is wrong.
 
@@ -79,7 +84,7 @@ def read_system(
     """
     with_history = [] if availability is None else list(availability.assets)
     with gathered_cautions() as cautions:
-        system = with_unlimited_bounds(_read(n, voll, capacity, with_history))
+        system = with_unlimited_bounds(_read(n, voll, capacity, with_history, zones))
         if availability is not None:
             system = with_availability(system, availability)
             if drawn := still_drawn(system):
@@ -108,7 +113,11 @@ def is_optimised(n: pypsa.Network, tables: Iterable[Table]) -> bool:
 
 
 def _read(
-    n: pypsa.Network, voll: float, capacity: Capacity, with_history: Collection[tuple[str, str]]
+    n: pypsa.Network,
+    voll: float,
+    capacity: Capacity,
+    with_history: Collection[tuple[str, str]],
+    zones: str | pd.Series | None,
 ) -> System:
     _refuse_processes(n)
     scenarios, probability = read_scenarios(n)
@@ -195,6 +204,7 @@ def _read(
         flowgates=read_flowgates(branches, grid, links, named, assets.first_branch),
         outages=read_outages(tables, list(least_size.values()), with_history),
         geography=_geography(buses, [lines, transformers, links]),
+        zones=read_zones(buses, zones),
         capacity_limits=limits,
         at_p_nom=capacity == "p_nom",
     )

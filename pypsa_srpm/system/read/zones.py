@@ -1,24 +1,14 @@
 """Reads which zone each bus lies in."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 
-from pypsa_srpm.arrays import Ints
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.notices import listing
 from pypsa_srpm.system.read.table import Table
+from pypsa_srpm.system.system import Zones
 
 _DEFAULT_COLUMNS = ("zone", "country")
-
-
-@dataclass(frozen=True)
-class Zones:
-    """The zones, sorted by name. The buses that have none make up a zone named ""."""
-
-    names: pd.Index
-    of_bus: Ints
 
 
 def read_zones(buses: Table, zones: str | pd.Series | None) -> Zones:
