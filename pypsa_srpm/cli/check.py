@@ -1,66 +1,41 @@
 """The report of `srpm check`."""
 
 import textwrap
-from collections.abc import Sequence
 from pathlib import Path
 
-from pypsa_srpm.cli.columns import columns_by_table
 from pypsa_srpm.cli.console import collected_notices
+from pypsa_srpm.cli.inputs import Inputs
 from pypsa_srpm.cli.layout import GAP, WIDTH
-from pypsa_srpm.cli.networks import input_path, open_network
-from pypsa_srpm.cli.temperature import read_temperature
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.io.availability.read import read_availability
 from pypsa_srpm.io.formats import recognise
 from pypsa_srpm.results.formatting import counted, one_line
 from pypsa_srpm.system.check.network import check_network
 from pypsa_srpm.system.large_units import FAILS_AS_ONE
+from pypsa_srpm.system.read.table import Table
+from pypsa_srpm.system.read.zones import read_zones
 
 # The report has these notices among its defaults and warnings.
 REPEATED = ("Loads without a voll", FAILS_AS_ONE)
 
 
-def check_inputs(
-    network: str,
-    tables: Sequence[Path],
-    columns: Sequence[str],
-    typical_outages: bool,
-    temperature: Path | None,
-    schedule_maintenance: bool,
-    ext_grid_capacity: float | None,
-    voll: float,
-    availability: Path | None,
-) -> tuple[str, bool]:
+def check_inputs(inputs: Inputs, voll: float, availability: Path | None) -> tuple[str, bool]:
     """Return the report, and whether a run would accept the inputs."""
-    by_table = columns_by_table(tables, columns)
     errors = []
     with collected_notices() as notices:
-        n = open_network(
-            network,
-            for_auction=False,
-            ext_grid_capacity=ext_grid_capacity,
-            maintenance=schedule_maintenance,
-        )
-        path = input_path(network)
+        n = inputs.open_network()
+        path = inputs.source
         sources = ["Built-in example" if path is None else f"{path}: {recognise(path)}"]
-        for table in tables:
+        for table, add in inputs.additions(n):
             try:
-                n.srpm.read_table(table, by_table[table])
-                sources.append(f"{table}: table")
+                add()
+                sources += [f"{table}: table"] if table else []
             except InputError as error:  # it has changed nothing, so the rest can be checked
                 errors += str(error).splitlines()
-        if typical_outages or temperature:
-            try:
-                n.srpm.use_typical_outages(
-                    read_temperature(temperature, n) if temperature else None
-                )
-            except InputError as error:
-                errors.append(str(error))
-        if schedule_maintenance:
-            try:
-                n.srpm.schedule_maintenance()
-            except InputError as error:
-                errors.append(str(error))
+        try:
+            read_zones(Table(n, "Bus"), inputs.zones)
+        except InputError as error:
+            errors.append(str(error))
         histories = None
         if availability is not None:
             try:

@@ -2,15 +2,12 @@
 
 import sys
 from importlib import metadata
-from pathlib import Path
 from typing import Any, Literal
 
 import click
-import pypsa
 
 from pypsa_srpm.cli.check import check_inputs
 from pypsa_srpm.cli.cluster import connected
-from pypsa_srpm.cli.columns import columns_by_table
 from pypsa_srpm.cli.console import one_message_on_failure, only_our_notices, print_any_name
 from pypsa_srpm.cli.destination import (
     FILE_FORMATS,
@@ -19,19 +16,18 @@ from pypsa_srpm.cli.destination import (
     save,
     save_report,
 )
+from pypsa_srpm.cli.inputs import Inputs, with_inputs
 from pypsa_srpm.cli.market import parse_reserve, summarise_market
-from pypsa_srpm.cli.networks import input_path, open_network
 from pypsa_srpm.cli.options import (
     AVAILABILITY,
     FORMATS,
-    INPUTS,
     SAMPLING,
+    SHARING,
     SOLVER,
     positive,
     with_options,
 )
 from pypsa_srpm.cli.summary import summarise
-from pypsa_srpm.cli.temperature import read_temperature
 from pypsa_srpm.errors import InputError
 
 
@@ -53,7 +49,8 @@ def main() -> None:
 
 
 @main.command(epilog=FORMATS)
-@with_options(*INPUTS, *SAMPLING)
+@with_inputs
+@with_options(*SAMPLING, SHARING)
 @click.option(
     "--capacity",
     type=click.Choice(["auto", "p_nom"]),
@@ -69,7 +66,8 @@ def assess(**options: Any) -> None:
 
 
 @main.command(epilog=FORMATS)
-@with_options(*INPUTS, *SAMPLING)
+@with_inputs
+@with_options(*SAMPLING, SHARING)
 @click.option(
     "--method",
     type=click.Choice(["auto", "decomposed", "extensive"]),
@@ -101,7 +99,8 @@ def auction(**options: Any) -> None:
 
 
 @main.command(epilog=FORMATS)
-@with_options(*INPUTS, SOLVER)
+@with_inputs
+@SOLVER
 @click.option(
     "--reserve",
     "reserves",
@@ -122,13 +121,7 @@ def auction(**options: Any) -> None:
 @click.option("--all-branch-contingencies", is_flag=True, help="Every line and transformer.")
 @click.option("--out", metavar="FOLDER", help="Write every table as a CSV file.")
 def market(
-    network: str,
-    tables: list[Path],
-    columns: tuple[str, ...],
-    typical_outages: bool,
-    temperature: Path | None,
-    schedule_maintenance: bool,
-    ext_grid_capacity: float | None,
+    inputs: Inputs,
     reserves: tuple[str, ...],
     reserve_penalty: float | None,
     generator_contingency: tuple[str, ...],
@@ -141,20 +134,12 @@ def market(
     """Clear the operating market: energy, reserves and contingencies."""
     with only_our_notices(debug), one_message_on_failure(debug):
         products = [parse_reserve(text, reserve_penalty) for text in reserves]
-        files = [*tables, temperature] if temperature else tables
-        destination = None if out is None else check_destination(out, input_path(network), files)
+        if inputs.zones is not None and not inputs.schedule_maintenance:
+            raise InputError("In a market, --zones is only for --schedule-maintenance.")
+        destination = None if out is None else check_destination(out, inputs.source, inputs.files)
         if destination is not None and destination.suffix.lower() in FILE_FORMATS:
             raise InputError(f"--out {out}: a market is written to a folder of CSV files.")
-        n = _open_with_inputs(
-            network,
-            tables,
-            columns,
-            typical_outages,
-            temperature,
-            schedule_maintenance,
-            ext_grid_capacity,
-            for_auction=False,
-        )
+        n = inputs.open()
         if all_branch_contingencies:
             n.c.lines.static["contingency"] = n.c.transformers.static["contingency"] = True
         m = n.srpm.clear_market(products, generator_contingency, branch_contingency, **options)
@@ -167,56 +152,23 @@ def market(
 
 
 @main.command(epilog=FORMATS)
-@with_options(*INPUTS, AVAILABILITY)
-def check(debug: bool, **inputs: Any) -> None:
+@with_inputs
+@AVAILABILITY
+def check(debug: bool, **options: Any) -> None:
     """Report what is read and what looks wrong, without solving.
 
     The exit code is 1 if a run would be refused. Warnings alone leave it at 0.
     """
     with only_our_notices(debug), one_message_on_failure(debug):
-        report, accepted = check_inputs(**inputs)
+        report, accepted = check_inputs(**options)
         click.echo(report)
     if not accepted:
         raise SystemExit(1)
 
 
-def _open_with_inputs(
-    network: str,
-    tables: list[Path],
-    columns: tuple[str, ...],
-    typical_outages: bool,
-    temperature: Path | None,
-    schedule_maintenance: bool,
-    ext_grid_capacity: float | None,
-    *,
-    for_auction: bool,
-    capacity: str = "auto",
-) -> pypsa.Network:
-    by_table = columns_by_table(tables, columns)
-    n = open_network(
-        network,
-        for_auction=for_auction,
-        ext_grid_capacity=ext_grid_capacity,
-        maintenance=schedule_maintenance,
-    )
-    for table in tables:
-        n.srpm.read_table(table, by_table[table])
-    if typical_outages or temperature:
-        n.srpm.use_typical_outages(read_temperature(temperature, n) if temperature else None)
-    if schedule_maintenance:
-        n.srpm.schedule_maintenance(capacity=capacity)
-    return n
-
-
 def _run(
     call: Literal["assess", "auction"],
-    network: str,
-    tables: list[Path],
-    columns: tuple[str, ...],
-    typical_outages: bool,
-    temperature: Path | None,
-    schedule_maintenance: bool,
-    ext_grid_capacity: float | None,
+    inputs: Inputs,
     out: str | None,
     report: str | None,
     scheduler: str | None,
@@ -224,22 +176,14 @@ def _run(
     **options: Any,
 ) -> None:
     with only_our_notices(debug), one_message_on_failure(debug):
-        files = [*tables, *filter(None, [temperature, options["availability"]])]
-        destination = None if out is None else check_destination(out, input_path(network), files)
-        page = None if report is None else check_report(report, input_path(network), files)
-        n = _open_with_inputs(
-            network,
-            tables,
-            columns,
-            typical_outages,
-            temperature,
-            schedule_maintenance,
-            ext_grid_capacity,
-            for_auction=call == "auction",
-            capacity=options.get("capacity", "auto"),
-        )
+        files = [*inputs.files, *filter(None, [options["availability"]])]
+        destination = None if out is None else check_destination(out, inputs.source, files)
+        page = None if report is None else check_report(report, inputs.source, files)
+        n = inputs.open(for_auction=call == "auction", capacity=options.get("capacity", "auto"))
         with connected(scheduler) as client:
-            result = getattr(n.srpm, call)(progress=sys.stderr.isatty(), client=client, **options)
+            result = getattr(n.srpm, call)(
+                progress=sys.stderr.isatty(), client=client, zones=inputs.zones, **options
+            )
         # Neither a full disk nor a closed pipe may cost the user both forms of the result.
         try:
             if destination is not None:

@@ -90,6 +90,11 @@ INPUTS = [
         "placed to level the risk of its zone.",
     ),
     click.option(
+        "--zones",
+        metavar="COLUMN",
+        help="The column of the buses that names their zones: by default zone, or else country.",
+    ),
+    click.option(
         "--ext-grid-capacity",
         type=float,
         metavar="MW",
@@ -113,6 +118,12 @@ SOLVER = click.option(
     callback=_installed,
     default="highs",
     help="A solver that linopy can call.",
+)
+SHARING = click.option(
+    "--sharing",
+    type=click.Choice(["pro_rata", "local"]),
+    default="pro_rata",
+    help="Who is shed where the cost is the same. With local, each zone serves its own load first.",
 )
 AVAILABILITY = click.option(
     "--availability",

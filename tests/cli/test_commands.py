@@ -358,3 +358,25 @@ def test_maintenance_is_scheduled_on_request(tmp_path):
     expected = n.srpm.assess(samples=20).objective
     assert pypsa_srpm.read_result(path).objective == pytest.approx(expected)
     assert "no schedule" not in srpm("check", "ieee-rts-79", "--schedule-maintenance").stdout
+
+
+def test_zones_and_sharing_reach_the_call_and_the_maintenance(n, saved, monkeypatch):
+    n.c.buses.static["area"] = "north"
+    seen = {}
+
+    def stop(_, **options):
+        seen["assess"] = options["zones"], options["sharing"]
+        raise pypsa_srpm.InputError("Far enough.")
+
+    replace_assess(monkeypatch, stop)
+    monkeypatch.setattr(type(n.srpm), "schedule_maintenance", lambda _, **given: seen.update(given))
+    srpm("assess", saved(), "--zones", "area", "--sharing", "local", "--schedule-maintenance")
+
+    assert (seen["assess"], seen["zones"]) == (("area", "local"), "area")
+
+
+def test_zones_that_cannot_be_used_are_refused(saved):
+    assert_refused(srpm("assess", saved(), "--zones", "area"), "'area'", "column")
+    assert_refused(srpm("market", saved(), "--zones", "carrier"), "--schedule-maintenance")
+    checked = srpm("check", saved(), "--zones", "area")
+    assert (checked.exit_code, "'area'" in checked.stdout) == (1, True)
