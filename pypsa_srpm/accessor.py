@@ -70,8 +70,8 @@ class SrpmAccessor:
             availability: Your own histories, in place of draws: a table as `draw` returns it, an
                 xarray object, or a CSV, xlsx or netCDF file. `samples` is then their number by
                 default, and at most. What has no column keeps its own draws.
-            zones: A column of `n.buses`, or a Series by bus. By default the column `zone`, or else
-                `country`, if there is one.
+            zones: A column of `n.buses`, a Series by bus, or `"bus"` for a zone at each bus. By
+                default the column `zone`, or else `country`, if there is one.
             sharing: Who is shed, where that makes no difference to the cost. With `"pro_rata"` all
                 loads lose the same share. With `"local"` each zone serves its own load first, and
                 what is short is shared in proportion to the zones' own deficits.

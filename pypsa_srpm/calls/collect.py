@@ -103,5 +103,6 @@ def _with_fresh_draws(
     return replace(
         result,
         metrics=result.metrics.assign(fresh=fresh.metrics["value"]).join(errors),
+        zones=result.zones.join(fresh.zones),
         run={**result.run, **facts},
     )

@@ -43,7 +43,7 @@ def _with_local_sharing(system: System) -> System:
     if not any(system.zones.names):
         raise InputError(
             "sharing='local' needs zones, and no bus has one. Give n.buses a column zone or "
-            "country, or pass zones."
+            "country, or pass zones: 'bus' makes each bus a zone."
         )
     return replace(system, local_sharing=True)
 

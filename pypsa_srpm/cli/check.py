@@ -13,7 +13,7 @@ from pypsa_srpm.results.formatting import counted, one_line
 from pypsa_srpm.system.check.network import check_network
 from pypsa_srpm.system.large_units import FAILS_AS_ONE
 from pypsa_srpm.system.read.table import Table
-from pypsa_srpm.system.read.zones import read_zones
+from pypsa_srpm.system.read.zones import given_zones
 
 # The report has these notices among its defaults and warnings.
 REPEATED = ("Loads without a voll", FAILS_AS_ONE)
@@ -33,7 +33,7 @@ def check_inputs(inputs: Inputs, voll: float, availability: Path | None) -> tupl
             except InputError as error:  # it has changed nothing, so the rest can be checked
                 errors += str(error).splitlines()
         try:
-            read_zones(Table(n, "Bus"), inputs.zones)
+            given_zones(Table(n, "Bus"), inputs.zones)
         except InputError as error:
             errors.append(str(error))
         histories = None

@@ -83,6 +83,10 @@ class Outcome:
         """The MW of electricity that each state sheds."""
         return self.of_loads(system, *UNSERVED) @ system.loads.electric
 
+    def unserved_by_zone(self, system: System) -> Floats:
+        """States x zones: the MW of electricity that are shed."""
+        return np.asarray(self.of_loads(system, *UNSERVED) @ system.electric_loads_by_zone)
+
     def in_order(self, sampling: Sampling) -> "Outcome":
         """The same states, sorted by scenario, sample and snapshot."""
         return self[np.argsort(sampling.numbers(self.states), kind="stable")]

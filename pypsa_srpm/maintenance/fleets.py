@@ -65,7 +65,7 @@ class ZonalSystem:
             table.refuse_misplaced()
         self._electric = electric_buses(self._buses, tables)
         self._optimised = capacity == "auto" and is_optimised(n, [tables[c] for c in NOMINAL])
-        found = read_zones(self._buses, zones)
+        found = read_zones(self._buses, tables["Link"], self._electric, zones)
         self.zones = found.names
 
         with silenced():  # a VOLL has no bearing here

@@ -15,6 +15,7 @@ from pypsa_srpm.results.metrics import adequacy_metrics
 from pypsa_srpm.results.result import Result
 from pypsa_srpm.results.settlement import PRICE_TOLERANCE, Settlement
 from pypsa_srpm.results.tables import States, no_periods
+from pypsa_srpm.results.zones import zone_table
 from pypsa_srpm.system.large_units import large_offers_warning
 from pypsa_srpm.system.system import NEGLIGIBLE, System
 from pypsa_srpm.system.variables import VIOLATED, Kind
@@ -39,17 +40,23 @@ def build_result(
     if len(horizon.periods):
         parts = [settlement.of_period(period) for period in range(len(horizon.periods))]
         by_period = [_resources(part, cleared, period) for period, part in enumerate(parts)]
-        resources = _join_periods(by_period, horizon.periods)
-        loads = _join_periods([part.loads for part in parts], horizon.periods)
+        resources = join_periods(by_period, horizon.periods)
+        loads = join_periods([part.loads for part in parts], horizon.periods)
+        zones = join_periods([zone_table(part) for part in parts], horizon.periods)
         periods = pd.DataFrame([_period_row(part) for part in parts], horizon.periods)
         periods = periods.fillna({name: 0.0 for name in periods if name.startswith("penalties")})
         periods.insert(0, "weight", horizon.discount)
     else:
         resources = _resources(settlement, cleared, 0)
         loads = settlement.loads
+        zones = zone_table(settlement)
         periods = no_periods()
     totals = settlement.totals()
-    facts = {"hours": float(horizon.counted_hours.sum()), **_assumptions(system, chosen)}
+    facts = {
+        "sharing": "local" if system.local_sharing else "pro_rata",
+        "hours": float(horizon.counted_hours.sum()),
+        **_assumptions(system, chosen),
+    }
     if system.random:
         facts |= {
             "unseen_hours": settlement.unseen.hours,
@@ -63,6 +70,7 @@ def build_result(
         resources=resources,
         loads=loads,
         buses=_buses(settlement, meue).join(system.geography.buses),
+        zones=zones,
         branches=system.geography.branches,
         flowgates=settlement.flowgates,
         settlement=totals["value"].rename("settlement"),
@@ -107,7 +115,7 @@ def _costs(sampling: Sampling, cleared: Cleared) -> pd.Series:
     return pd.Series(costs, dtype=float, name="costs")
 
 
-def _join_periods(tables: list[pd.DataFrame], periods: pd.Index) -> pd.DataFrame:
+def join_periods(tables: list[pd.DataFrame], periods: pd.Index) -> pd.DataFrame:
     """Join the periods' tables, with each column once for each period, as in `n.statistics`."""
     columns = {
         (column, period): table[column]
@@ -165,6 +173,7 @@ def _buses(settlement: Settlement, meue: Floats) -> pd.DataFrame:
         "lcp": np.divide(payments, peak, out=np.full(len(peak), np.nan), where=peak != 0),
         "payments": payments,
         "electric": system.electric,
+        "zone": system.zones.names[system.zones.of_bus],
     }
     return pd.DataFrame(table, system.buses.rename("name"))
 

@@ -10,7 +10,7 @@ from pypsa_srpm.outages.sampling import Sampling, States
 from pypsa_srpm.results.days import Calendar
 from pypsa_srpm.results.estimates import Estimate, Estimator, as_table
 from pypsa_srpm.results.unseen import UnseenShortage
-from pypsa_srpm.system.system import NEGLIGIBLE
+from pypsa_srpm.system.system import NEGLIGIBLE, System
 
 CVAR_TAIL = 0.05
 _CVAR_THRESHOLDS = 16
@@ -35,8 +35,7 @@ def adequacy_metrics(
     short = unserved >= NEGLIGIBLE
     horizon = system.horizon
     within = horizon.in_periods(periods) & horizon.counted
-    demand = system.loads.demand.clip(min=0) @ electric * horizon.hours
-    energy = (system.probability * (demand * within).sum(axis=1)).sum()
+    energy = system.probability @ demanded_energy(system, periods) @ electric
     # The estimator weights a state by its hours, so a count is divided by the hours it is made in.
     duration = np.where(horizon.counted, horizon.elapsed, np.inf)[states.snapshot]
     events = _first_of_event(sampling, states, short) / duration
@@ -60,6 +59,15 @@ def adequacy_metrics(
     }
     table = as_table({name: figures for name, (figures, _) in rows.items()})
     return table.assign(unit=[unit for _, unit in rows.values()]).rename_axis("metric")
+
+
+def demanded_energy(system: System, periods: slice) -> Floats:
+    """Scenarios x loads: the MWh of demand in the investment periods `periods`."""
+    horizon = system.horizon
+    hours = horizon.counted_hours * horizon.in_periods(periods)
+    demand = system.loads.demand.clip(min=0)
+    energy = hours @ demand if demand.shape[1] > 1 else hours.sum() * demand[:, 0]
+    return np.broadcast_to(energy, (len(system.scenarios), energy.shape[1]))
 
 
 def _first_of_event(sampling: Sampling, states: States, short: Bools) -> Floats:

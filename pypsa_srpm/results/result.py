@@ -36,20 +36,21 @@ class Result(ResultTables):
             `rcp` are `rcp_stderr`, `rcp_low` and `rcp_high`.
         resources: Capacity, offer, status, price, receipts and credit, by (component, name).
         loads: Peak, unserved energy, price and payments, by load.
-        buses: Prices, metrics and payments, by bus.
+        buses: Zone, prices, metrics and payments, by bus.
+        zones: LOLE, EUE, NEUE, mean LSRP and payments, by zone. It is empty without zones.
         branches: `bus0` and `bus1` of each line, transformer and link.
         flowgates: Binding hours, value and rent, by (component, name).
         settlement: `load_payments`, `resource_receipts` and `congestion_rent`.
         settlement_errors: `stderr`, `low` and `high` of each of those.
         periods: Weight, metrics and settlement of each investment period, if there are any.
-            Each column of `resources` and `loads` then has one for each period beneath it.
+            Each column of `resources`, `loads` and `zones` then has one for each period beneath it.
         states: Prices, shedding and dispatch in each state that has shedding or a price.
         violations: The limits that gave way under `penalty=`, by (component, name).
-        run: How the result was made (`call`, `method`, `samples`, `seed`, `gap`, `penalty`).
-            `hours` is the horizon's length. Any `cautions` are the warnings that head its report,
-            one on each line. With storage, `slow_samples` counts the samples that were solved as
-            one program of all snapshots. `histories` is there if the run was given `availability`,
-            and says how many histories that had.
+        run: How the result was made (`call`, `method`, `samples`, `seed`, `gap`, `penalty`,
+            `sharing`). `hours` is the horizon's length. Any `cautions` are the warnings that head
+            its report, one on each line. With storage, `slow_samples` counts the samples that were
+            solved as one program of all snapshots. `histories` is there if the run was given
+            `availability`, and says how many histories that had.
     """
 
     @property

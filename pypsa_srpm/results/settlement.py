@@ -65,7 +65,7 @@ class Settlement:
         receipts = self._receipts[:, np.searchsorted(system.priced_assets, self._resources)]
         mean = self.estimate.mean
         totals = {
-            "load_payments": mean(self._payments.sum(axis=1), unseen_payments),
+            "load_payments": mean(self.payments.sum(axis=1), unseen_payments),
             "resource_receipts": mean(receipts.sum(axis=1), unseen_payments),
             "congestion_rent": mean(rent, unseen_rent),
         }
@@ -117,7 +117,7 @@ class Settlement:
         """Eq. 50 and 54: the payments and the LCP of each load, as `Result.loads`."""
         loads = self.system.loads
         peak = self._peak
-        payments = self.estimate.mean(self._payments, self.unseen_price * np.abs(peak))
+        payments = self.estimate.mean(self.payments, self.unseen_price * np.abs(peak))
         per_peak = np.divide(1, peak, out=np.where(payments.value == 0, 0, np.nan), where=peak != 0)
         table = {
             "bus": self.system.buses[loads.bus],
@@ -181,7 +181,7 @@ class Settlement:
         return self.system.loads.peak[self.periods].max(axis=0)  # type: ignore[no-any-return]
 
     @cached_property
-    def _payments(self) -> Floats:
+    def payments(self) -> Floats:
         """Samples x loads: each pays its bus's LSRP on the demand that is served."""
         curtailed = self.outcome.of_loads(self.system, Kind.CURTAIL)
         served = self.sampling.demand(self.outcome.states) - self.shed + curtailed

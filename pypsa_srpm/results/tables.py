@@ -15,6 +15,11 @@ def no_periods() -> pd.DataFrame:
     return pd.DataFrame(index=pd.Index([], dtype=int, name="period"))
 
 
+def no_zones() -> pd.DataFrame:
+    """The `zones` table of a file that has none."""
+    return pd.DataFrame(index=pd.Index([], dtype=object, name="zone"))
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class States(FrozenTables):
     """The states with shedding or a price, by (scenario, sample, snapshot).
@@ -67,6 +72,7 @@ class ResultTables(FrozenTables):
     resources: pd.DataFrame
     loads: pd.DataFrame
     buses: pd.DataFrame
+    zones: pd.DataFrame = field(default_factory=no_zones)
     branches: pd.DataFrame = field(default_factory=pd.DataFrame)
     flowgates: pd.DataFrame
     settlement: pd.Series

@@ -10,10 +10,13 @@ from pypsa_srpm.dispatch.dispatcher import Request
 from pypsa_srpm.dispatch.engine import Engine
 from pypsa_srpm.dispatch.fallback import STEEP
 from pypsa_srpm.errors import InfeasibleError
+from pypsa_srpm.formulation.outcome import Outcome
 from pypsa_srpm.notices import notify
 from pypsa_srpm.outages.sampling import Sampling
+from pypsa_srpm.results.build import join_periods
 from pypsa_srpm.results.metrics import adequacy_metrics
 from pypsa_srpm.results.unseen import unseen_shortage
+from pypsa_srpm.results.zones import zone_metrics
 from pypsa_srpm.system.availability import Availability, with_availability
 from pypsa_srpm.system.system import NEGLIGIBLE
 from pypsa_srpm.system.variables import UNSERVED
@@ -24,6 +27,7 @@ class OutOfSample:
     """The metrics and the expected cost of shortage on fresh draws."""
 
     metrics: pd.DataFrame
+    zones: pd.DataFrame
     cost: float
 
 
@@ -78,4 +82,19 @@ def evaluate_out_of_sample(
         outcome = replace(outcome, cost=outcome.cost - limit_penalty * outcome.violation)
     shed = outcome.of_loads(system, *UNSERVED)
     metrics = adequacy_metrics(sampling, outcome.states, shed, unseen_shortage(system, chosen))
-    return OutOfSample(metrics, outcome.expected_cost(sampling))
+    return OutOfSample(metrics, _zones(sampling, outcome, chosen), outcome.expected_cost(sampling))
+
+
+def _zones(sampling: Sampling, outcome: Outcome, chosen: Floats) -> pd.DataFrame:
+    """The zones' metrics, in the columns of `Result.zones` with the prefix `fresh_`."""
+    system = sampling.system
+    horizon = system.horizon
+    tables = []
+    for period in range(len(horizon.discount)):
+        part = outcome[horizon.period[outcome.states.snapshot] == period]
+        periods = slice(period, period + 1)
+        shed = part.of_loads(system, *UNSERVED)
+        unseen = unseen_shortage(system, chosen, periods)
+        metrics = zone_metrics(sampling, part.states, shed, unseen, periods)
+        tables.append(metrics.add_prefix("fresh_"))
+    return join_periods(tables, horizon.periods) if len(horizon.periods) else tables[0]

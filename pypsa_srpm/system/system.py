@@ -125,6 +125,10 @@ class Zones:
     names: pd.Index
     of_bus: Ints
 
+    def members(self, bus: Ints) -> sparse.csr_array:
+        """A row for each of some buses, with a 1 in the column of its zone."""
+        return sparse.eye_array(len(self.names), format="csr")[self.of_bus[bus]]
+
 
 @dataclass(frozen=True)
 class Geography:
@@ -165,6 +169,11 @@ class System:
     def random(self) -> bool:
         """Whether there is anything to sample: an outage or an uncertain load."""
         return bool(self.outages.random or self.loads.std.any())
+
+    @cached_property
+    def electric_loads_by_zone(self) -> sparse.csr_array:
+        """Loads x zones: 1 where a load that the metrics count lies in a zone."""
+        return sparse.csr_array(self.zones.members(self.loads.bus) * self.loads.electric[:, None])
 
     @cached_property
     def branches(self) -> slice:

@@ -19,7 +19,7 @@ from pypsa_srpm.results.tables import ResultTables, state_tables
 
 FORMAT = "pypsa_srpm result"
 # Raise it with each new table, which an older reader would take for damage.
-# Version 2 added settlement_errors and states_availability.
+# Version 2 added settlement_errors, zones and states_availability.
 FORMAT_VERSION = 2
 
 

@@ -51,7 +51,7 @@ from pypsa_srpm.system.read.table import Table, active, asset_names, first_scena
 from pypsa_srpm.system.read.two_way_links import notify_two_way_links
 from pypsa_srpm.system.read.typical import caution_typical
 from pypsa_srpm.system.read.unlimited import caution_huge_demand, with_unlimited_bounds
-from pypsa_srpm.system.read.zones import read_zones
+from pypsa_srpm.system.read.zones import caution_without_zone, read_zones
 from pypsa_srpm.system.system import (
     UNLIMITED,
     Assets,
@@ -93,6 +93,7 @@ def read_system(
                     f"maintenance: {listing(drawn)}."
                 )
         caution_huge_demand(system)
+        caution_without_zone(system.zones, system.loads)
         caution_typical(n, with_history)
         if warning := large_units_warning(system):
             caution(warning)
@@ -204,7 +205,7 @@ def _read(
         flowgates=read_flowgates(branches, grid, links, named, assets.first_branch),
         outages=read_outages(tables, list(least_size.values()), with_history),
         geography=_geography(buses, [lines, transformers, links]),
-        zones=read_zones(buses, zones),
+        zones=read_zones(buses, links, electric, zones),
         capacity_limits=limits,
         at_p_nom=capacity == "p_nom",
     )
