@@ -16,6 +16,7 @@ from pypsa_srpm.errors import (
 from pypsa_srpm.io.formats import read_network
 from pypsa_srpm.io.matpower import from_matpower
 from pypsa_srpm.io.pandapower import from_pandapower
+from pypsa_srpm.io.pras import from_pras
 from pypsa_srpm.io.rts_gmlc import from_rts_gmlc
 from pypsa_srpm.results.result import Result, read_result
 
@@ -30,6 +31,7 @@ __all__ = [
     "examples",
     "from_matpower",
     "from_pandapower",
+    "from_pras",
     "from_rts_gmlc",
     "read_network",
     "read_result",

@@ -48,8 +48,8 @@ def _installed(_context: click.Context, _option: click.Parameter, solver: str) -
 
 FORMATS = (
     "NETWORK is a PyPSA network (netCDF, HDF5, xlsx, or a CSV folder, also zipped), a MATPOWER "
-    "case (.m, .mat), a pandapower grid (.json), an RTS-GMLC folder, or an example: three-bus or "
-    "ieee-rts-79."
+    "case (.m, .mat), a pandapower grid (.json), a PRAS system (.pras), an RTS-GMLC folder, or "
+    "an example: three-bus or ieee-rts-79."
 )
 INPUTS = [
     click.argument("network"),

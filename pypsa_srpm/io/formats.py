@@ -8,6 +8,8 @@ import pypsa
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.io.matpower import from_matpower
 from pypsa_srpm.io.pandapower import read_pandapower_json
+from pypsa_srpm.io.pras import from_pras
+from pypsa_srpm.io.pras.file import is_pras
 from pypsa_srpm.io.pypsa_csv import read_csv_folder, read_workbook, read_zipped_folder
 from pypsa_srpm.io.pypsa_hdf5 import is_pypsa_hdf5, read_hdf5
 from pypsa_srpm.io.pypsa_netcdf import read_netcdf
@@ -22,8 +24,9 @@ WORKBOOK = "PyPSA workbook"
 RTS_GMLC = "RTS-GMLC folder"
 MATPOWER = "MATPOWER case"
 PANDAPOWER = "pandapower JSON file"
+PRAS = "PRAS file"
 
-SUFFIXES = {".m": MATPOWER, ".mat": MATPOWER, ".json": PANDAPOWER}
+SUFFIXES = {".m": MATPOWER, ".mat": MATPOWER, ".json": PANDAPOWER, ".pras": PRAS}
 SUFFIXES |= {".xlsx": WORKBOOK, ".xlsm": WORKBOOK, ".zip": ZIPPED_FOLDER}
 NETCDF_SIGNATURE = b"CDF"
 HDF5_SIGNATURE = b"\x89HDF"  # which netCDF-4 has too
@@ -62,13 +65,16 @@ def _recognise_file(path: Path) -> str:
     if suffix in SUFFIXES:
         return SUFFIXES[suffix]
     if start.startswith(HDF5_SIGNATURE):
+        if suffix != ".nc" and is_pras(path):
+            return PRAS
         return HDF5 if is_pypsa_hdf5(path) else NETCDF
     if start.startswith(NETCDF_SIGNATURE):
         return NETCDF
     hint = " For CSV files, name their folder." if suffix == ".csv" else ""
     raise InputError(
         f"{path} is not a netCDF file, an HDF5 file, a workbook (.xlsx), a zipped CSV folder "
-        f"(.zip), a MATPOWER case (.m, .mat) or a pandapower grid (.json).{hint}"
+        f"(.zip), a MATPOWER case (.m, .mat), a pandapower grid (.json) or a PRAS system "
+        f"(.pras).{hint}"
     )
 
 
@@ -96,6 +102,7 @@ def read_network(
         WORKBOOK: read_workbook,
         RTS_GMLC: from_rts_gmlc,
         MATPOWER: from_matpower,
+        PRAS: from_pras,
     }
     kind = recognise(path)
     if ext_grid_capacity is not None and kind != PANDAPOWER:

@@ -15,6 +15,7 @@ from pypsa_srpm.system.attributes import NOMINAL
 from pypsa_srpm.system.availability import Availability, still_drawn, with_availability
 from pypsa_srpm.system.horizon import Horizon
 from pypsa_srpm.system.large_units import large_units_warning
+from pypsa_srpm.system.read.approximations import caution_approximations
 from pypsa_srpm.system.read.branches import read_grid, read_lines, read_transformers
 from pypsa_srpm.system.read.capacities import (
     caution_not_optimised,
@@ -99,6 +100,7 @@ def read_system(
             caution(warning)
         caution_without_circuits(n)
         caution_old_file(n)
+        caution_approximations(n)
         notify_weightings(system.horizon, has_storage=bool(system.reservoirs))
         notify_ignored(n)
     return replace(system, cautions=tuple(cautions))
