@@ -23,7 +23,7 @@ def share_offers(system: System, face: Program, columns: Ints, x: Floats) -> Flo
     search = Vertices(face, x)
     cost = np.zeros(len(x))
     vertices = [x]
-    while (slope := root**2 * x[columns]).any():
+    while (slope := root**2 * x[columns].clip(min=0)).any():
         cost[columns] = slope / slope.max()
         if not (best := search.best(cost)):
             break

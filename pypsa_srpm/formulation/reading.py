@@ -78,10 +78,13 @@ class Reader:
         by_row[self._lower_rows] = by_row[self._upper_rows] = weight[self._state]
         return by_row[:-1]
 
+    def is_short(self, x: Floats) -> Bools:
+        """Which states shed load, or break a limit."""
+        return np.asarray(x[self.columns[:, self.has_cost]].sum(axis=1) >= NEGLIGIBLE)
+
     def is_priced(self, x: Floats, duals: Floats) -> Bools:
-        """Which states have shedding or a price."""
-        is_short = x[self.columns[:, self.has_cost]].sum(axis=1) >= NEGLIGIBLE
-        return is_short | duals[self._balance_rows].any(axis=1)  # type: ignore[no-any-return]
+        """Which states are short or have a price."""
+        return np.asarray(self.is_short(x) | duals[self._balance_rows].any(axis=1))
 
     def lsrp(self, duals: Floats) -> Floats:
         """Eq. 38, states x buses: λ - Ψ (μ_max - μ_min), which is the dual of a bus's balance."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from pypsa_srpm.arrays import Floats
 from pypsa_srpm.formulation.capacities import Capacities
+from pypsa_srpm.formulation.local_sharing import share_locally
 from pypsa_srpm.formulation.model import EUE_LIMIT, Formulation
 from pypsa_srpm.formulation.offers import share_offers
 from pypsa_srpm.formulation.outcome import Outcome
@@ -129,6 +130,9 @@ def _break_dispatch_ties(reader: Reader, solution: Solution, duals: Floats) -> F
             x = latest.x
             face = optimal_face(replace(face, cost=cost), latest, cost_scale)
 
+    if system.local_sharing:
+        face, x = share_locally(reader, face, x)
+
     # The least sum of x² / bound shares pro rata, wherever the grid allows.
     pro_rata = parameters.weight[:, None] / reader.largest_bounds(x).clip(min=NEGLIGIBLE)
     is_output = system.kind <= Kind.FLOW
@@ -141,4 +145,4 @@ def _break_dispatch_ties(reader: Reader, solution: Solution, duals: Floats) -> F
         wanted[reader.columns[np.ix_(is_priced, stage)]] = True
         x = least_norm_point(face, weight, x, wanted)
         face = face.with_fixed(weight > 0, x)
-    return x
+    return x[: len(solution.x)]

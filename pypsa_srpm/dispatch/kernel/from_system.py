@@ -15,8 +15,10 @@ from pypsa_srpm.dispatch.kernel.problem import (
     Scaling,
     Schedule,
     Storage,
+    Zones,
 )
 from pypsa_srpm.system.grid import PowerFlow
+from pypsa_srpm.system.local_sharing import zone_of_loads, zone_of_ports
 from pypsa_srpm.system.system import System
 from pypsa_srpm.system.variables import Kind
 
@@ -52,6 +54,7 @@ def build_problem(system: System, scenario: int) -> Problem:
         storage=_storage(system, scenario),
         schedule=blank_schedule(columns, snapshots=0, flowgates=0, reservoirs=0),
         scaling=_scaling(columns, flowgates, flow, residual_flow),
+        zones=_zones(system),
         weight=system.horizon.weight / system.horizon.weight.min(),
         capacity=np.zeros(0),
         offered=np.isin(np.arange(len(system.assets.names)), system.offers.asset),
@@ -164,6 +167,16 @@ def _storage(system: System, scenario: int) -> Storage:
         lowest=np.zeros((1, 0)),
         highest=np.zeros((1, 0)),
     )
+
+
+def _zones(system: System) -> Zones:
+    number = len(system.zones.names) if system.local_sharing else 0
+
+    def by_zone(zone: Ints) -> tuple[Positions, Positions]:
+        order = np.argsort(zone, kind="stable")
+        return positions(np.searchsorted(zone[order], np.arange(number + 1))), positions(order)
+
+    return Zones(number, *by_zone(zone_of_ports(system)), *by_zone(zone_of_loads(system)))
 
 
 def _flowgates(system: System, scenario: int) -> Flowgates:

@@ -136,6 +136,16 @@ class Schedule(NamedTuple):
     reserve: Floats  # snapshots x buses: the MW that `generators` can lose; -inf for no proof
 
 
+class Zones(NamedTuple):
+    """What belongs to each zone. There are none unless a shortage is shared locally."""
+
+    number: int  # of zones
+    port_start: Positions  # zone z has the ports `port[port_start[z] : port_start[z + 1]]`
+    port: Positions
+    load_start: Positions  # and the loads likewise
+    load: Positions
+
+
 class Scaling(NamedTuple):
     """What is needed to scale one snapshot's dispatch to another snapshot's total demand."""
 
@@ -160,6 +170,7 @@ class Problem(NamedTuple):
     storage: Storage
     schedule: Schedule
     scaling: Scaling
+    zones: Zones
     weight: Floats  # of each snapshot, relative to the lightest
     capacity: Floats  # of each asset
     offered: Bools  # of each asset
@@ -249,6 +260,24 @@ def flowgate_limits(problem: Problem, g: int, t: int) -> tuple[float, float]:
     lower = value_at(flowgates.lower, t, limit) * capacity
     upper = value_at(flowgates.upper, t, limit) * capacity
     return lower, upper
+
+
+@compiled
+def zone_demand(problem: Problem, z: int, t: int, demand_factor: Floats) -> tuple[float, float]:
+    """A zone's demand, and its demand net of the negative loads."""
+    zones = problem.zones
+    demand = net_demand = 0.0
+    for load in zones.load[zones.load_start[z] : zones.load_start[z + 1]]:
+        power = value_at(problem.demand.power, t, integer(load)) * demand_factor[load]
+        demand += max(power, 0.0)
+        net_demand += power
+    return demand, net_demand
+
+
+@compiled
+def is_shedding(problem: Problem, j: int) -> bool:
+    """Whether a column is unserved demand."""
+    return bool(Kind.SHED <= problem.columns.kind[j] <= Kind.EXCESS)
 
 
 @compiled

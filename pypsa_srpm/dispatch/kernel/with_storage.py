@@ -39,7 +39,12 @@ from pypsa_srpm.dispatch.kernel.sparse.program import (
 )
 from pypsa_srpm.dispatch.kernel.sparse.simplex import restart
 from pypsa_srpm.dispatch.kernel.storage.column_generation import include_improving
-from pypsa_srpm.dispatch.kernel.storage.dispatch_ties import share_output, share_shedding, shed_late
+from pypsa_srpm.dispatch.kernel.storage.dispatch_ties import (
+    share_locally,
+    share_output,
+    share_shedding,
+    shed_late,
+)
 from pypsa_srpm.dispatch.kernel.storage.flowgates import add_flowgates, solve_window
 from pypsa_srpm.dispatch.kernel.storage.greedy import plan_greedily
 from pypsa_srpm.dispatch.kernel.storage.price_ties import break_price_ties
@@ -253,14 +258,18 @@ def _break_ties(
     if not _add_binding_flowgates(problem, window, duals, reasons, candidate):
         return OUT_OF_ROOM
     assign(duals, row_duals(window.lp), len(duals))
-    prices_found = break_price_ties(window, duals)
+    all_broken = break_price_ties(window, duals)
     status = shed_late(problem, window, candidate)
+    if status == OPTIMAL and problem.zones.number:
+        status = share_locally(problem, window, candidate)
+        if status == GAVE_UP:
+            status, all_broken = OPTIMAL, False
     if status == OPTIMAL:
         status = share_shedding(problem, window, candidate)
     if status == OPTIMAL:
         priced = priced_steps(problem, window, duals, reasons)
         status = share_output(problem, window, priced, candidate)
-    return GAVE_UP if status == OPTIMAL and not prices_found else status
+    return GAVE_UP if status == OPTIMAL and not all_broken else status
 
 
 @allocating

@@ -14,8 +14,9 @@ from pypsa_srpm.dispatch.kernel.dense.least_norm import (
 )
 from pypsa_srpm.dispatch.kernel.dense.simplex import ROWS, is_feasible
 from pypsa_srpm.dispatch.kernel.problem import Problem, unserved
+from pypsa_srpm.dispatch.kernel.state.local_sharing import define_own_deficit
 from pypsa_srpm.dispatch.kernel.state.program import StateProgram, add_flowgates
-from pypsa_srpm.dispatch.kernel.tolerances import DUAL_TOL, PRIMAL_TOL
+from pypsa_srpm.dispatch.kernel.tolerances import BINDING_TOL, DUAL_TOL, PRIMAL_TOL
 from pypsa_srpm.dispatch.kernel.vectors import assign, fill
 from pypsa_srpm.jit.decorators import allocating
 
@@ -26,29 +27,69 @@ def break_dispatch_ties(
 ) -> bool:
     """Minimise the sum of shed² / demand, and then that of output² / available capacity.
 
-    The program must be restricted to its optima. The second rule applies if the state sheds, has a
-    price, or counts as `priced`. False on failure.
+    The program must be restricted to its optima. Any sharing among zones comes first. The last rule
+    applies if the state sheds, has a price, or counts as `priced`. False on failure.
     """
     columns = problem.columns
-    width = len(columns.kind)
     lp = state.lp
-    priced |= unserved(problem, lp.x) >= problem.negligible
+    is_short = unserved(problem, lp.x) >= problem.negligible
+    priced |= is_short
     for i in range(lp.counts[ROWS]):
-        priced |= abs(lp.reduced[width + i]) > DUAL_TOL
-    shedding = columns.first_costly, width
+        priced |= abs(lp.reduced[lp.rows.shape[1] + i]) > DUAL_TOL
+    if is_short and problem.zones.number and not _share_locally(problem, state, candidate):
+        return False
+    shedding = columns.first_costly, len(columns.kind)
     output = 0, columns.num_operating if priced else 0
-    scale = np.empty(width)
+    scale = np.empty(len(lp.x))
     for first, end in (shedding, output):
         fill(scale, 0.0)
-        movable = False
         for j in range(first, end):
             scale[j] = state.size[j]
-            movable |= lp.lower[j] < lp.upper[j]
-        if movable and not _least_norm_dispatch(problem, state, scale, candidate):
+        if not _fix_at_least_norm(problem, state, scale, candidate):
             return False
-        for j in range(first, end):
-            lp.lower[j] = lp.upper[j] = lp.x[j]
     return is_feasible(lp)
+
+
+@allocating
+def _share_locally(problem: Problem, state: StateProgram, candidate: Candidate) -> bool:
+    """Fix each zone's own deficit, and then what it sheds. False on failure."""
+    lp = state.lp
+    zones = problem.zones.number
+    if lp.counts[ROWS] + 3 * zones > len(state.flowgate):
+        return False
+    first = len(problem.columns.kind)
+    shed_column = np.empty(zones, np.int64)
+    demand = np.empty(zones)
+    scale = np.zeros(len(lp.x))
+    for z in range(zones):
+        shed_column[z] = define_own_deficit(problem, state, z, candidate)
+        scale[first + z] = demand[z] = lp.lower[first + z]
+    if not _fix_at_least_norm(problem, state, scale, candidate):
+        return False
+    fill(scale, 0.0)
+    for z in range(zones):
+        deficit = lp.x[first + z] - demand[z]
+        if deficit >= BINDING_TOL:
+            scale[shed_column[z]] = deficit
+    return _fix_at_least_norm(problem, state, scale, candidate)
+
+
+@allocating
+def _fix_at_least_norm(
+    problem: Problem, state: StateProgram, scale: Floats, candidate: Candidate
+) -> bool:
+    """Fix the columns whose `scale` is not zero where their norm is least. False on failure."""
+    lp = state.lp
+    width = lp.rows.shape[1] + lp.counts[ROWS]
+    movable = False
+    for j in range(width):
+        movable |= scale[j] > 0 and lp.lower[j] < lp.upper[j]
+    if movable and not _least_norm_dispatch(problem, state, scale, candidate):
+        return False
+    for j in range(width):
+        if scale[j] > 0:
+            lp.lower[j] = lp.upper[j] = lp.x[j]
+    return True
 
 
 @allocating
@@ -57,7 +98,7 @@ def _least_norm_dispatch(
 ) -> bool:
     """Move to the least sum of x² / `scale`, adding the flowgates that this would overload."""
     lp = state.lp
-    first_slack = len(scale)
+    first_slack = lp.rows.shape[1]
     budget = new_budget()
     movable = np.empty(len(lp.x), np.int64)
     point = np.empty(len(lp.x))
@@ -74,10 +115,10 @@ def _least_norm_dispatch(
             j = movable[c]
             variables[LOWER, c], variables[UPPER, c] = lp.lower[j], lp.upper[j]
             variables[START, c] = min(max(lp.x[j], lp.lower[j]), lp.upper[j])
+            variables[SCALE, c] = scale[j]
             if j >= first_slack:
                 rows[j - first_slack, c] = -1.0
             else:
-                variables[SCALE, c] = scale[j]
                 for i in range(height):
                     rows[i, c] = lp.rows[i, j] if abs(lp.rows[i, j]) > 1e-11 else 0.0
         x = np.empty(width)

@@ -33,12 +33,15 @@ from pypsa_srpm.dispatch.kernel.vectors import add_multiple, fill
 from pypsa_srpm.jit.boxes import box
 from pypsa_srpm.jit.decorators import allocating, compiled, integer
 
-_BALANCE = -1  # in place of a row's flowgate
+NO_FLOWGATE = -1  # of a row that is a balance, or belongs to a tie rule
 _MOST_FLOWGATE_ROWS = 600
 
 
 class StateProgram(NamedTuple):
-    """A state's program. Its first rows are the islands' balances."""
+    """A state's program. Its first rows are the islands' balances.
+
+    After the problem's columns it has one for each zone, which `local_sharing` puts to use.
+    """
 
     lp: Tableau
     snapshot: int
@@ -63,9 +66,10 @@ def build_state(
     """Set up a state's program, starting from a balanced dispatch near `guess`."""
     columns, buses = len(problem.columns.kind), len(problem.grid.row_of_bus)
     most_rows = topology.islands + min(len(problem.flowgates.asset), _MOST_FLOWGATE_ROWS)
+    most_rows += 3 * problem.zones.number
     state = box(
         StateProgram(
-            lp=new_tableau(columns, most_rows),
+            lp=new_tableau(columns + problem.zones.number, most_rows),
             snapshot=t,
             topology=topology,
             available=available,
@@ -80,7 +84,7 @@ def build_state(
     for island in range(topology.islands):
         for b in range(buses):
             state.ptdf[island, b] = topology.island[b] == island
-        _add_network_row(problem, state, integer(_BALANCE), 0.0, 0.0, 0.0, candidate)
+        _add_network_row(problem, state, integer(NO_FLOWGATE), 0.0, 0.0, 0.0, candidate)
     reprice(state.lp)
     return state
 
@@ -150,7 +154,8 @@ def add_flowgates(
     if not find_violations(problem, topology, t, x, margin, candidate):
         return 0
     for i in range(topology.islands, lp.counts[ROWS]):
-        candidate.flow[state.flowgate[i]] = -np.inf  # it has a row already
+        if state.flowgate[i] != NO_FLOWGATE:
+            candidate.flow[state.flowgate[i]] = -np.inf  # it has a row already
     added = 0
     while added < FLOWGATES_AT_ONCE or margin < 0:
         g = pop_most_violated(candidate, margin)
@@ -182,15 +187,15 @@ def record_solution(
     """Append the rows of a solved state, with the LSRPs and earnings that its duals give."""
     lp = state.lp
     t = state.snapshot
-    columns = len(problem.columns.kind)
+    first_slack = lp.rows.shape[1]
     for i in range(lp.counts[ROWS]):
-        dual = lp.reduced[columns + i]
+        dual = lp.reduced[first_slack + i]
         ptdf = state.ptdf[i]
-        if state.flowgate[i] != _BALANCE:
+        if state.flowgate[i] != NO_FLOWGATE:
             record_flowgate(problem, state.flowgate[i], t, dual, ptdf, state.shift_flow[i], records)
         elif dual != 0:
             add_multiple(records.lsrp, dual, ptdf, len(ptdf))
-    for j in range(columns):
+    for j in range(len(problem.columns.kind)):
         if problem.columns.reservoir[j] < 0:
             add_earnings(problem, j, t, state.available, lp.reduced[j], records)
     record_state(problem, sample, t, status, lp.x, records)

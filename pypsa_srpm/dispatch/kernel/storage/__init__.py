@@ -8,7 +8,7 @@ snapshots goes into a program: those that screening cannot clear, and their neig
     flowgates           solves it, adding the flowgates that are overloaded
     column_generation   finds the skipped snapshots that could improve on its solution
     warm_start          its first basis
-    dispatch_ties, price_ties, records
+    dispatch_ties, local_sharing, price_ties, records
     greedy, schedule    a first schedule, and how a solved window improves it
     price_taker         what a MW of storage earns at given LSRPs
 """

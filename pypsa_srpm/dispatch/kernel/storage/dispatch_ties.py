@@ -1,10 +1,10 @@
-"""Chooses among a window's optimal dispatches: shed late, and then pro rata."""
+"""Chooses among a window's optimal dispatches: shed late, by zone if asked, and then pro rata."""
 
 import numpy as np
 
-from pypsa_srpm.arrays import Bools
+from pypsa_srpm.arrays import Bools, Floats
 from pypsa_srpm.dispatch.kernel.candidate import Candidate
-from pypsa_srpm.dispatch.kernel.problem import Problem, state_bounds
+from pypsa_srpm.dispatch.kernel.problem import Problem, state_bounds, unserved
 from pypsa_srpm.dispatch.kernel.sparse.least_norm import (
     Norm,
     add_to_norm,
@@ -18,11 +18,14 @@ from pypsa_srpm.dispatch.kernel.sparse.program import (
     GAVE_UP,
     OPTIMAL,
     OUT_OF_ROOM,
+    ROWS,
     fix_column,
     restrict_to_optima,
 )
 from pypsa_srpm.dispatch.kernel.storage.flowgates import add_overloaded, solve_window
+from pypsa_srpm.dispatch.kernel.storage.local_sharing import define_own_deficit
 from pypsa_srpm.dispatch.kernel.storage.window import Window, read_step, set_costs
+from pypsa_srpm.dispatch.kernel.tolerances import BINDING_TOL
 from pypsa_srpm.dispatch.kernel.vectors import assign
 from pypsa_srpm.jit.decorators import allocating, compiled, flag, integer
 
@@ -47,6 +50,43 @@ def shed_late(problem: Problem, window: Window, candidate: Candidate) -> int:
 
 
 @allocating
+def share_locally(problem: Problem, window: Window, candidate: Candidate) -> int:
+    """In the short steps, fix each zone's own deficit, and then what it sheds. Returns the status.
+
+    If the least deficits cannot be found, storage keeps the optimal dispatch that it has in those
+    steps. The shortage is still shared by the deficits, but the status is GAVE_UP.
+    """
+    lp = window.lp
+    steps, zones = len(window.snapshots), problem.zones.number
+    short = np.zeros(steps, np.bool_)
+    scale = np.zeros(len(lp.x))
+    demand = np.empty(len(lp.x))
+    deficit_columns = [(integer(0), integer(0))][:0]  # each with its step
+    for s in range(steps):
+        short[s] = unserved(problem, window.x[s]) >= problem.negligible
+        window.zone_rows[s, 0] = lp.counts[ROWS]
+        for z in range(zones * short[s]):
+            j = define_own_deficit(problem, window, s, z, candidate)
+            if j >= 0:
+                deficit_columns.append((j, s))
+                demand[j] = lp.lower[j]
+                scale[j] = demand[j] / window.weight[s]
+        window.zone_rows[s, 1] = lp.counts[ROWS]
+    status = _fix_at_least_norm(problem, window, scale, short, flag(True), candidate)
+    gave_up = status == GAVE_UP
+    if gave_up:
+        _fix_storage(problem, window, short)
+        status = _fix_at_least_norm(problem, window, scale, short, flag(True), candidate)
+    if status != OPTIMAL:
+        return status
+    for j, s in deficit_columns:
+        deficit = lp.x[j] - demand[j]
+        scale[j + 1] = deficit / window.weight[s] if deficit >= BINDING_TOL else 0.0
+    status = _fix_at_least_norm(problem, window, scale, short, flag(True), candidate)
+    return GAVE_UP if gave_up and status == OPTIMAL else status
+
+
+@allocating
 def share_shedding(problem: Problem, window: Window, candidate: Candidate) -> int:
     """Minimise the sum of weight x shed² / demand, and return the status."""
     all_steps = np.empty(len(window.snapshots), np.bool_)
@@ -67,12 +107,18 @@ def share_output(problem: Problem, window: Window, priced: Bools, candidate: Can
         count += priced[s]
     coupled = count * len(problem.storage.asset) <= _MOST_SHARED
     if not coupled:
-        for s in range(len(priced)):
-            for j in problem.storage.powers:
-                if window.column[s, j] >= 0:
-                    fix_column(window.lp, integer(window.column[s, j]))
+        _fix_storage(problem, window, priced)
     first, end = integer(0), integer(problem.columns.num_operating)
     return _share(problem, window, priced, first, end, coupled, candidate)
+
+
+@compiled
+def _fix_storage(problem: Problem, window: Window, steps: Bools) -> None:
+    """Fix storage's power in some steps."""
+    for s in range(len(steps)):
+        for j in problem.storage.powers:
+            if steps[s] and window.column[s, j] >= 0:
+                fix_column(window.lp, integer(window.column[s, j]))
 
 
 @allocating
@@ -85,19 +131,43 @@ def _share(
     coupled: bool,
     candidate: Candidate,
 ) -> int:
-    """Minimise the norm of the columns from `first` to `end` in some steps, and fix them there.
+    """Fix the columns from `first` to `end` in some steps, pro rata to their largest bounds."""
+    lp = window.lp
+    scale = np.zeros(len(lp.x))
+    in_norm = np.zeros(len(steps), np.bool_)
+    for s, t in enumerate(window.snapshots):
+        for j in range(first, end if steps[s] else first):
+            column = window.column[s, j]
+            if column >= 0 and lp.lower[column] < lp.upper[column]:
+                available = window.available[s]
+                lower, upper = state_bounds(problem, j, t, available, candidate.demand_factor)
+                scale[column] = max(-lower, upper) / window.weight[s]
+                in_norm[s] = True
+    return _fix_at_least_norm(problem, window, scale, in_norm, coupled, candidate)
+
+
+@allocating
+def _fix_at_least_norm(
+    problem: Problem,
+    window: Window,
+    scale: Floats,
+    in_norm: Bools,
+    coupled: bool,
+    candidate: Candidate,
+) -> int:
+    """Minimise the sum of x² / `scale`, over columns of the steps `in_norm`, and fix them there.
 
     Each step stands alone unless storage has them `coupled`. On failure nothing changes.
     """
     lp = window.lp
     norm = new_norm(lp, window.in_certificate)
-    in_norm = np.zeros(len(steps), np.bool_)
-    any_in_norm = False
-    for s in range(len(steps)):
-        in_norm[s] = steps[s] and _add_step(problem, window, norm, s, first, end, candidate)
-        any_in_norm |= in_norm[s]
-    if not any_in_norm:
+    movable = False
+    for j in range(lp.counts[COLUMNS]):
+        add_to_norm(lp, norm, j, scale[j])
+        movable |= norm.scale[j] > 0
+    if not movable:
         return OPTIMAL
+    _set_balance_rows(window, norm, in_norm)
     known_flowgates = integer(0)
     while True:
         _set_flowgate_rows(window, norm, in_norm, known_flowgates)
@@ -118,37 +188,21 @@ def _share(
                 fix_column(lp, j)
     else:
         assign(lp.x, norm.start, lp.counts[COLUMNS])
-        for s in range(len(steps)):
+        for s in range(len(in_norm)):
             read_step(problem, window, s)
     return status if status in (OPTIMAL, OUT_OF_ROOM) else GAVE_UP
 
 
 @compiled
-def _add_step(
-    problem: Problem,
-    window: Window,
-    norm: Norm,
-    step: int,
-    first: int,
-    end: int,
-    candidate: Candidate,
-) -> bool:
-    """Put a step's columns into the norm, and its balances into the master. False if none moves."""
-    lp = window.lp
-    t = window.snapshots[step]
-    available = window.available[step]
-    movable = False
-    for j in range(first, end):
-        column = integer(window.column[step, j])
-        if column >= 0 and lp.lower[column] < lp.upper[column]:
-            lower, upper = state_bounds(problem, j, t, available, candidate.demand_factor)
-            add_to_norm(lp, norm, column, max(-lower, upper) / window.weight[step])
-            movable = True
-    if movable:
-        for i in window.balance_row[step]:
-            if i >= 0 and not norm.in_master[i]:
-                set_master_row(lp, norm, integer(i), flag(True))
-    return movable
+def _set_balance_rows(window: Window, norm: Norm, in_norm: Bools) -> None:
+    """Put the balances of the steps `in_norm` into the master, and the rows of their zones."""
+    for s in range(len(in_norm)):
+        if in_norm[s]:
+            for i in window.balance_row[s]:
+                if i >= 0 and not norm.in_master[i]:
+                    set_master_row(window.lp, norm, integer(i), flag(True))
+            for i in range(window.zone_rows[s, 0], window.zone_rows[s, 1]):
+                set_master_row(window.lp, norm, integer(i), flag(True))
 
 
 @compiled

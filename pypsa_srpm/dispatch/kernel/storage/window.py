@@ -73,6 +73,7 @@ class Window(NamedTuple):
     # Steps x reservoirs, for the snapshots that are skipped just before the step:
     level_row: Indices  # keeps the state of charge within its bounds
     spill_row: Indices  # limits the energy that spilling less can save
+    zone_rows: Indices  # steps x 2: the first of the rows that `local_sharing` adds, and their end
     flowgates: FlowgateRows
     in_certificate: Bools  # the columns whose bounds a tie rule or an infeasibility rests on
 
@@ -83,6 +84,8 @@ def _most_entries(problem: Problem, steps: int, further_rows: int) -> int:
     storage = problem.storage
     ports = len(problem.ports.bus)
     per_step = ports + len(storage.drawing) + 7 * len(storage.asset)
+    if problem.zones.number:
+        per_step += ports + 4 * problem.zones.number
     return steps * per_step + further_rows * (ports + len(problem.flowgates.link_flowgate))
 
 
@@ -90,6 +93,7 @@ def _most_entries(problem: Problem, steps: int, further_rows: int) -> int:
 def window_bytes(problem: Problem, steps: int, further_rows: int) -> int:
     """About the memory that solving a program of so many steps and further rows takes."""
     columns = len(problem.columns.kind) + 2 * len(problem.storage.asset) + problem.scaling.islands
+    columns += 5 * problem.zones.number
     per_step = _BYTES_PER_COLUMN * columns + 8 * len(problem.capacity)
     per_row = 8 * len(problem.grid.row_of_bus)
     entries = _most_entries(problem, steps, further_rows)
@@ -140,7 +144,7 @@ def _allocate(
     weight = np.empty(steps)
     topology = find_topology(problem, timeline.available)
     topologies = [topology] * steps
-    rows = further_rows
+    rows = further_rows + steps * 3 * problem.zones.number
     for deficit in problem.storage.deficit:
         rows += steps * (deficit >= 0)
     for s in range(steps):
@@ -151,7 +155,8 @@ def _allocate(
         weight[s] = problem.weight[snapshots[s]]
         after_skipped = s > 0 and snapshots[s] > snapshots[s - 1] + 1
         rows += topology.islands + reservoirs * (3 if after_skipped else 1)
-    lp = new_program(steps * width, rows, _most_entries(problem, steps, further_rows), stop)
+    columns = steps * (width + 2 * problem.zones.number)
+    lp = new_program(columns, rows, _most_entries(problem, steps, further_rows), stop)
     flowgates = FlowgateRows(
         head=np.empty(steps, np.int64),
         next=np.empty(further_rows, np.int64),
@@ -175,6 +180,7 @@ def _allocate(
             minimum_row=np.empty((steps, reservoirs), np.int32),
             level_row=np.empty((steps, reservoirs), np.int32),
             spill_row=np.empty((steps, reservoirs), np.int32),
+            zone_rows=np.zeros((steps, 2), np.int32),
             flowgates=flowgates,
             in_certificate=np.zeros(len(lp.x), np.bool_),
         )
