@@ -92,7 +92,8 @@ INPUTS = [
     click.option(
         "--zones",
         metavar="COLUMN",
-        help="The column of the buses that names their zones: by default zone, or else country.",
+        help="The column of the buses that names their zones: by default zone, or else country. "
+        "With bus, each bus is a zone.",
     ),
     click.option(
         "--ext-grid-capacity",

@@ -8,6 +8,7 @@ import pandas as pd
 
 from pypsa_srpm.arrays import Bools
 from pypsa_srpm.cli.layout import GAP, WIDTH, table
+from pypsa_srpm.results.accreditation.classes import credits_to_show
 from pypsa_srpm.results.formatting import (
     column,
     counted,
@@ -23,13 +24,16 @@ from pypsa_srpm.results.summary import (
     binding_limits,
     by_period,
     describe_accepted,
+    describe_events,
     describe_horizon,
     describe_no_shortage,
     describe_run,
+    describe_sharing,
     describe_standard,
     electric_buses,
     labelled_metrics,
     settlement_table,
+    zones_to_show,
 )
 
 # A longer table shows only its two ends.
@@ -47,6 +51,8 @@ def summarise(result: Result, title: str) -> str:
         _out_of_sample(result),
         _standard(result),
         _periods(result),
+        *_all_zones(result),
+        _scenarios(result.scenarios),
         _violations(result),
     ]
     if result.run["call"] == "auction":
@@ -55,6 +61,7 @@ def summarise(result: Result, title: str) -> str:
         _buses(result),
         *_each_period(result, result.resources, _resources),
         *_each_period(result, result.resources, _stores),
+        *_each_period(result, credits_to_show(result), _credits),
         *_each_period(result, result.loads, _loads),
         _flowgates(result),
         _settlement(result),
@@ -87,15 +94,43 @@ def _periods(result: Result) -> list[str]:
 def _adequacy(result: Result) -> list[str]:
     metrics = labelled_metrics(result)
     width = metrics["meaning"].str.len().max()
+    label_width = metrics["label"].str.len().max()
     lines = [f"Adequacy over {describe_horizon(result)}"]
     for row in metrics.to_dict("records"):
-        label = f"{GAP}{row['label']:<4}{GAP}{row['meaning']:<{width}}{GAP}"
+        label = f"{GAP}{row['label']:<{label_width}}{GAP}{row['meaning']:<{width}}{GAP}"
         figures = estimate(row)
         if len(label + figures) <= WIDTH:
             lines.append(label + figures)
         else:
             lines += [label.rstrip(), figures.rjust(WIDTH)]
-    return lines + textwrap.wrap(describe_no_shortage(result), WIDTH)
+    return lines + textwrap.wrap(describe_no_shortage(result) or describe_events(result), WIDTH)
+
+
+def _all_zones(result: Result) -> list[list[str]]:
+    if sections := list(_each_period(result, zones_to_show(result), _zones)):
+        sections[-1].append(f"{GAP}Sharing: {describe_sharing(result)}.")
+    return sections
+
+
+def _zones(zones: pd.DataFrame) -> list[str]:
+    shown, note = _highest_and_lowest(zones, "lole", "LOLE")
+    last = {"fresh_lole": "fresh LOLE"} if "fresh_lole" in zones else {"neue": "NEUE ppm"}
+    figures = _lole_and_eue(shown) | _plain(shown, last)
+    return ["Adequacy by zone", *table({"zone": shown.index}, figures), *note]
+
+
+def _scenarios(scenarios: pd.DataFrame) -> list[str]:
+    if len(scenarios) < 2:
+        return []
+    shown, note = _highest_and_lowest(scenarios, "lole", "LOLE")
+    figures = {"probability": column(shown["probability"]), **_lole_and_eue(shown)}
+    return ["Adequacy by scenario", *table({"scenario": shown.index}, figures), *note]
+
+
+def _lole_and_eue(rows: pd.DataFrame) -> dict[str, list[str]]:
+    # A space keeps the headings of the second interval apart from those of the first.
+    eue = {f" {heading}": cells for heading, cells in _with_error(rows, "eue", "EUE MWh").items()}
+    return _with_error(rows, "lole", "LOLE h") | eue
 
 
 def _out_of_sample(result: Result) -> list[str]:
@@ -186,6 +221,19 @@ def _rcp_table(resources: pd.DataFrame, noun: str, unit: str) -> list[str]:
     }
     names = _with_bus(noun, _names(shown), shown["bus"])
     return [f"Resource capacity price (RCP), per {unit}", *table(names, figures), *note]
+
+
+def _credits(classes: pd.DataFrame) -> list[str]:
+    built = classes[(classes["capacity"] > 0) & classes["credit"].notna()]
+    shown, note = _highest_and_lowest(built, "credit", "credit")
+    if shown.empty:
+        return []
+    figures = {
+        "capacity": [fixed(capacity, 1) for capacity in shown["capacity"]],
+        **_with_error(shown, "credit", "credit"),
+    }
+    names = {"carrier": shown.index, "per": shown["unit"]}
+    return ["Capacity credit, in MW that never fail", *table(names, figures), *note]
 
 
 def _loads(loads: pd.DataFrame) -> list[str]:

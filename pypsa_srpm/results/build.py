@@ -11,10 +11,12 @@ from pypsa_srpm.formulation.outcome import Cleared
 from pypsa_srpm.notices import notify
 from pypsa_srpm.outages.sampling import Sampling
 from pypsa_srpm.outages.sampling import States as Positions
-from pypsa_srpm.results.metrics import adequacy_metrics
+from pypsa_srpm.results.accreditation.earnings import build_accreditation
+from pypsa_srpm.results.events import event_table
+from pypsa_srpm.results.metrics import adequacy_metrics, scenario_metrics
 from pypsa_srpm.results.result import Result
 from pypsa_srpm.results.settlement import PRICE_TOLERANCE, Settlement
-from pypsa_srpm.results.tables import States, no_periods
+from pypsa_srpm.results.tables import States, join_periods, no_periods
 from pypsa_srpm.results.zones import zone_table
 from pypsa_srpm.system.large_units import large_offers_warning
 from pypsa_srpm.system.system import NEGLIGIBLE, System
@@ -36,6 +38,7 @@ def build_result(
     """
     system = sampling.system
     horizon = system.horizon
+    states = cleared.outcome.states
     settlement = Settlement(sampling, cleared.outcome, chosen, run["penalty"])
     if len(horizon.periods):
         parts = [settlement.of_period(period) for period in range(len(horizon.periods))]
@@ -76,6 +79,9 @@ def build_result(
         settlement=totals["value"].rename("settlement"),
         settlement_errors=totals.drop(columns="value"),
         periods=periods,
+        scenarios=scenario_metrics(sampling, states, settlement.shed, settlement.unseen),
+        events=event_table(sampling, states, settlement.shed),
+        accreditation=build_accreditation(settlement, chosen),
         states=_states(settlement),
         violations=_violations(settlement),
         run=run | facts,
@@ -113,16 +119,6 @@ def _costs(sampling: Sampling, cleared: Cleared) -> pd.Series:
         costs = {"capacity": capacity, "operation": cleared.operating_cost}
         costs["shortage"] = cleared.objective - sum(costs.values())
     return pd.Series(costs, dtype=float, name="costs")
-
-
-def join_periods(tables: list[pd.DataFrame], periods: pd.Index) -> pd.DataFrame:
-    """Join the periods' tables, with each column once for each period, as in `n.statistics`."""
-    columns = {
-        (column, period): table[column]
-        for column in tables[0]
-        for period, table in zip(periods, tables, strict=True)
-    }
-    return pd.DataFrame(columns).rename_axis(columns=[None, "period"])
 
 
 def _metrics(settlement: Settlement) -> pd.DataFrame:

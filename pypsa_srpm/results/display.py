@@ -5,15 +5,22 @@ from html import escape
 
 import pandas as pd
 
-from pypsa_srpm.results.formatting import counted, estimate, number, one_line
+from pypsa_srpm.results.accreditation.classes import credits_to_show
+from pypsa_srpm.results.formatting import amount, counted, estimate, number, one_line
 from pypsa_srpm.results.summary import (
+    by_period,
     describe_no_shortage,
     describe_run,
+    describe_sharing,
     first_period,
     labelled_metrics,
     settlement_table,
+    zones_to_show,
 )
 from pypsa_srpm.results.tables import ResultTables
+
+_MOST_ZONES = 6
+_OPTIONAL_TABLES = ("zones", "periods", "scenarios", "events")
 
 
 def as_text(result: ResultTables) -> str:
@@ -54,6 +61,9 @@ def _sections(result: ResultTables) -> dict[str, dict[str, str]]:
             for name, row in metrics.iterrows()
             if "fresh" in row and name in ("lole", "eue", "vue")
         },
+        "Shortage events": _events(result.events),
+        **_zones(result),
+        "LOLE and EUE by scenario": _scenarios(result.scenarios),
         "Reliability standard": {
             label: number(round(result.run[key], 2))
             for key, label in [("eue_max", "most EUE"), ("implied_voll", "implied VOLL")]
@@ -64,6 +74,7 @@ def _sections(result: ResultTables) -> dict[str, dict[str, str]]:
             **_price_range(result.resources, "rcp", "RCP"),
             **_price_range(result.loads, "lcp", "LCP"),
         },
+        "Capacity credit by carrier": _credits(result),
         "Offers": {
             str(status): f"{count:,}" for status, count in offers.items() if status != "existing"
         },
@@ -74,6 +85,56 @@ def _sections(result: ResultTables) -> dict[str, dict[str, str]]:
     if len(result.violations):
         sections["Soft limits"] = {"violated": counted(len(result.violations), "limit")}
     return {heading: rows for heading, rows in sections.items() if rows}
+
+
+def _events(events: pd.DataFrame) -> dict[str, str]:
+    if events.empty:
+        return {}
+    longest, deepest = (amount(events[name].max()) for name in ("hours", "peak"))
+    return {f"longest and deepest of {len(events):,}": f"{longest} h, {deepest} MW"}
+
+
+def _zones(result: ResultTables) -> dict[str, dict[str, str]]:
+    """The section on zones; of many, on those with the highest LOLE."""
+    if (zones := _stacked(result, zones_to_show(result))).empty:
+        return {}
+    shown = zones.sort_values("lole", ascending=False, kind="stable").head(_MOST_ZONES)
+    some = f", the highest {len(shown)} of {len(zones):,}" if len(shown) < len(zones) else ""
+    rows = {_name(zone): _risk(row) for zone, row in shown.iterrows()}
+    return {f"LOLE and EUE by zone{some}": rows | {"sharing": describe_sharing(result)}}
+
+
+def _scenarios(scenarios: pd.DataFrame) -> dict[str, str]:
+    if len(scenarios) < 2:
+        return {}
+    ranked = scenarios.sort_values(["eue", "lole"], kind="stable")
+    ends = {"best": ranked.iloc[0], "worst": ranked.iloc[-1]}
+    return {f"{end}, {_name(row.name)}": _risk(row) for end, row in ends.items()}
+
+
+def _credits(result: ResultTables) -> dict[str, str]:
+    """The lowest and the highest credit of the classes that have MW."""
+    if (table := _stacked(result, credits_to_show(result))).empty:
+        return {}
+    table = table[(table["unit"] == "MW") & (table["capacity"] > 0)].drop(columns="unit")
+    ranked = table.dropna(subset="credit").sort_values("credit", kind="stable").round(6)
+    if len(ranked) < 2:
+        return {_name(carrier): estimate(row, "credit") for carrier, row in ranked.iterrows()}
+    ends = {"lowest": ranked.iloc[0], "highest": ranked.iloc[-1]}
+    return {f"{end}, {_name(row.name)}": estimate(row, "credit") for end, row in ends.items()}
+
+
+def _stacked(result: ResultTables, table: pd.DataFrame) -> pd.DataFrame:
+    """A table with a row for each investment period, whose label then says which."""
+    if table.empty or not len(result.periods):
+        return table
+    parts = by_period(result, table)
+    return pd.concat([rows.add_suffix(f" in {period}", axis=0) for period, rows in parts])
+
+
+def _risk(row: pd.Series) -> str:
+    units = {"lole": "h", "eue": "MWh"}
+    return ", ".join(estimate({**row, "unit": unit}, name) for name, unit in units.items())
 
 
 def _price_range(table: pd.DataFrame, name: str, label: str) -> dict[str, str]:
@@ -100,7 +161,8 @@ def _name(label: object) -> str:
 
 
 def _table_names(result: ResultTables) -> str:
-    names = [field.name for field in fields(result) if field.name not in ("objective", "run")]
-    if not len(result.periods):
-        names.remove("periods")
-    return f"Tables: {', '.join([names[0], 'rcp', 'lcp', *names[1:]])}"
+    hidden = {"objective", "run", "accreditation"}
+    hidden |= {name for name in _OPTIONAL_TABLES if not len(vars(result)[name])}
+    first, *others = (field.name for field in fields(result) if field.name not in hidden)
+    by_class = [] if result.accreditation.parts.empty else ["credits()"]
+    return f"Tables: {', '.join([first, 'rcp', 'lcp', *others, *by_class])}"

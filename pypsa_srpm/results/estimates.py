@@ -1,16 +1,20 @@
 """Monte Carlo estimates of expected sums over the horizon, with their errors."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from pypsa_srpm.arrays import Floats
-from pypsa_srpm.outages.sampling import Sampling, States
 from pypsa_srpm.results.formatting import counted
 from pypsa_srpm.results.intervals import interval
+
+if TYPE_CHECKING:  # it loads the compiler, which a saved result does not need
+    from pypsa_srpm.outages.sampling import Sampling, States
 
 # With fewer samples that shed, a standard error is itself unreliable.
 FEWEST_SHORT_SAMPLES = 20
@@ -35,15 +39,15 @@ class Estimate:
     low: Floats
     high: Floats
 
-    def __getitem__(self, which: Any) -> "Estimate":
+    def __getitem__(self, which: Any) -> Estimate:
         """A selection of the values."""
         return Estimate(*(field[which] for field in vars(self).values()))
 
-    def plus(self, shift: Floats) -> "Estimate":
+    def plus(self, shift: Floats) -> Estimate:
         """The estimate of the values plus a known amount."""
         return Estimate(self.value + shift, self.stderr, self.low + shift, self.high + shift)
 
-    def times(self, factor: Floats | float) -> "Estimate":
+    def times(self, factor: Floats | float) -> Estimate:
         """The estimate of the values times a known factor."""
         # An infinite limit times 0 is 0.
         ends = [np.where(factor == 0, 0, end) * factor for end in (self.low, self.high)]
@@ -62,7 +66,42 @@ def as_table(estimates: dict[str, Estimate]) -> pd.DataFrame:
     return pd.DataFrame(rows, list(estimates))
 
 
-class Estimator:
+class SampleMeans:
+    """Estimates means over independent samples. If it is `exact`, they have no error."""
+
+    def __init__(self, samples: int, *, exact: bool) -> None:
+        self.samples = samples
+        self.exact = exact
+
+    def mean(
+        self,
+        totals: Floats,
+        unseen: Floats | float,
+        floor: Floats | float = 0.0,
+        ceiling: Floats | float = np.inf,
+    ) -> Estimate:
+        """Estimate the mean over samples of `totals`. The arguments are those of `interval`."""
+        value = self.expected(totals)
+        if self.exact:
+            return Estimate(value, self.stderr(totals), value, value)
+        low, high = interval(totals, self.samples, unseen, floor, ceiling)
+        return Estimate(value, self.stderr(totals), low, high)
+
+    def expected(self, totals: Floats) -> Floats:
+        """The mean over samples. Samples that are not listed total zero."""
+        return totals.sum(axis=0) / self.samples  # type: ignore[no-any-return]
+
+    def stderr(self, totals: Floats) -> Floats:
+        """The standard error of the mean over samples."""
+        count = self.samples
+        mean = self.expected(totals)
+        if self.exact or count == 1:
+            return np.full(mean.shape, 0.0 if self.exact else np.nan)
+        squares = ((totals - mean) ** 2).sum(axis=0) + (count - len(totals)) * mean**2
+        return np.sqrt(squares / (count - 1) / count)  # type: ignore[no-any-return]
+
+
+class Estimator(SampleMeans):
     """Estimates expected sums from the values in some states. All other states count as zero.
 
     The scenarios of one sample share their draws, so a sample with all its scenarios is the
@@ -70,8 +109,7 @@ class Estimator:
     """
 
     def __init__(self, sampling: Sampling, states: States) -> None:
-        self.samples = sampling.samples
-        self._exact = not sampling.system.random
+        super().__init__(sampling.samples, exact=not sampling.system.random)
         self.weight = sampling.probability(states) * sampling.system.horizon.hours[states.snapshot]
         seen, sample = np.unique(states.sample, return_inverse=True)
         self._by_sample = sparse.csr_array(
@@ -87,33 +125,6 @@ class Estimator:
         """
         return self.mean(self.totals(values), unseen, ceiling=ceiling)
 
-    def mean(
-        self,
-        totals: Floats,
-        unseen: Floats | float,
-        floor: Floats | float = 0.0,
-        ceiling: Floats | float = np.inf,
-    ) -> Estimate:
-        """Estimate the mean over samples of `totals`. The arguments are those of `interval`."""
-        value = self.expected(totals)
-        if self._exact:
-            return Estimate(value, self.stderr(totals), value, value)
-        low, high = interval(totals, self.samples, unseen, floor, ceiling)
-        return Estimate(value, self.stderr(totals), low, high)
-
-    def expected(self, totals: Floats) -> Floats:
-        """The mean over samples. Samples that are not listed total zero."""
-        return totals.sum(axis=0) / self.samples  # type: ignore[no-any-return]
-
     def totals(self, values: Floats) -> Floats:
         """The sum of probability x hours x values in each sample that has any of the states."""
         return self._by_sample @ values  # type: ignore[no-any-return]
-
-    def stderr(self, totals: Floats) -> Floats:
-        """The standard error of the mean over samples."""
-        count = self.samples
-        mean = self.expected(totals)
-        if self._exact or count == 1:
-            return np.full(mean.shape, 0.0 if self._exact else np.nan)
-        squares = ((totals - mean) ** 2).sum(axis=0) + (count - len(totals)) * mean**2
-        return np.sqrt(squares / (count - 1) / count)  # type: ignore[no-any-return]

@@ -7,6 +7,7 @@ from typing import Any
 SIGNIFICANT_DIGITS = 6
 MOST_DECIMALS = 9
 
+NO_ZONE = "(no zone)"
 CALLS = {"assess": "Assessment", "auction": "Auction", "optimize": "Expansion"}
 METRICS = {
     "lole": ("LOLE", "loss-of-load expectation"),
@@ -15,6 +16,8 @@ METRICS = {
     "eue": ("EUE", "expected unserved energy"),
     "neue": ("NEUE", "the same, as a share of demand"),
     "eue_cvar": ("CVaR", "unserved energy in the worst cases"),
+    "lole_p95": ("LOLE P95", "95th percentile of hours shed"),
+    "eue_p95": ("EUE P95", "95th percentile of unserved energy"),
     "vue": ("VUE", "expected value of unserved energy"),
 }
 

@@ -5,15 +5,27 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pypsa_srpm.arrays import Bools, Floats
+from pypsa_srpm.arrays import Floats
 from pypsa_srpm.outages.sampling import Sampling, States
 from pypsa_srpm.results.days import Calendar
 from pypsa_srpm.results.estimates import Estimate, Estimator, as_table
+from pypsa_srpm.results.events import opens_event
+from pypsa_srpm.results.tails import Tail
 from pypsa_srpm.results.unseen import UnseenShortage
 from pypsa_srpm.system.system import NEGLIGIBLE, System
 
-CVAR_TAIL = 0.05
-_CVAR_THRESHOLDS = 16
+# Each metric also needs a label in `formatting.METRICS`.
+_UNITS = {
+    "lole": "h",
+    "lole_days": "d",
+    "lolf": "events",
+    "eue": "MWh",
+    "neue": "ppm",
+    "vue": "currency",
+    "eue_cvar": "MWh",
+    "lole_p95": "h",
+    "eue_p95": "MWh",
+}
 
 
 def adequacy_metrics(
@@ -23,42 +35,33 @@ def adequacy_metrics(
     unseen: UnseenShortage,
     periods: slice = slice(None),
 ) -> pd.DataFrame:
-    """Estimate LOLE, LOLD, LOLF, EUE (eq. 15), NEUE, VUE (eq. 18) and the CVaR of unserved energy.
+    """Estimate LOLE, LOLD, LOLF, EUE (eq. 15), NEUE, VUE (eq. 18), the CVaR and the percentiles.
 
     `states` are sorted, and include all that shed in the investment periods `periods`. `shed` is
-    states x loads, in MW. Each row of the result needs a label in `formatting.METRICS`.
+    states x loads, in MW.
     """
+    shortages = _Shortages(sampling, states, shed, unseen, periods)
+    table = as_table(shortages.metrics(sampling, slice(None)))
+    return table.assign(unit=table.index.map(_UNITS)).rename_axis("metric")
+
+
+def scenario_metrics(
+    sampling: Sampling, states: States, shed: Floats, unseen: UnseenShortage
+) -> pd.DataFrame:
+    """Estimate the metrics as if each scenario were certain, as `Result.scenarios`."""
     system = sampling.system
-    estimate = Estimator(sampling, states)
-    electric = system.loads.electric
-    unserved = shed @ electric
-    short = unserved >= NEGLIGIBLE
-    horizon = system.horizon
-    within = horizon.in_periods(periods) & horizon.counted
-    energy = system.probability @ demanded_energy(system, periods) @ electric
-    # The estimator weights a state by its hours, so a count is divided by the hours it is made in.
-    duration = np.where(horizon.counted, horizon.elapsed, np.inf)[states.snapshot]
-    events = _first_of_event(sampling, states, short) / duration
-    calendar = Calendar(horizon)
-    history = sampling.numbers(states) // len(horizon)
-    days = np.zeros(len(states))
-    days[short] = calendar.new_days(history[short], states.snapshot[short])
-    days /= horizon.hours[states.snapshot]
-    all_days = calendar.new_days(np.zeros(within.sum(), int), np.flatnonzero(within)).sum()
-    lost_value = (shed * states.of(system.loads.voll)) @ electric
-    highest_voll = system.loads.voll[..., electric].max(initial=0)
-    eue = estimate(unserved, unseen.energy)
-    rows = {
-        "lole": (estimate(short.astype(float), unseen.hours, horizon.hours[within].sum()), "h"),
-        "lole_days": (estimate(days, unseen.events + unseen.hours / 24, all_days), "d"),
-        "lolf": (estimate(events, unseen.events), "events"),
-        "eue": (eue, "MWh"),
-        "neue": (eue.times(1e6 / energy if energy else 0), "ppm"),
-        "vue": (estimate(lost_value, highest_voll * unseen.energy), "currency"),
-        "eue_cvar": (_cvar(sampling, states, unserved, estimate, unseen.energy), "MWh"),
-    }
-    table = as_table({name: figures for name, (figures, _) in rows.items()})
-    return table.assign(unit=[unit for _, unit in rows.values()]).rename_axis("metric")
+    shortages = _Shortages(sampling, states, shed, unseen, slice(None))
+    count = len(system.scenarios)
+    ends = np.searchsorted(states.scenario, np.arange(count + 1)).tolist()
+    rows = []
+    for scenario in range(count):
+        certain = replace(system, probability=(np.arange(count) == scenario).astype(float))
+        own = slice(ends[scenario], ends[scenario + 1])
+        row = {"probability": system.probability[scenario]}
+        for name, estimate in shortages.metrics(replace(sampling, system=certain), own).items():
+            row |= {column: float(figure) for column, figure in estimate.columns(name).items()}
+        rows.append(row)
+    return pd.DataFrame(rows, system.scenarios)
 
 
 def demanded_energy(system: System, periods: slice) -> Floats:
@@ -70,48 +73,61 @@ def demanded_energy(system: System, periods: slice) -> Floats:
     return np.broadcast_to(energy, (len(system.scenarios), energy.shape[1]))
 
 
-def _first_of_event(sampling: Sampling, states: States, short: Bools) -> Floats:
-    """By state: 1 where a run of consecutive short states begins, and 0 elsewhere.
+class _Shortages:
+    """What each state adds to the metrics, per hour that it stands for."""
 
-    A new investment period ends a run. A snapshot of zero duration does not.
-    """
-    horizon = sampling.system.horizon
-    snapshot = states.snapshot[short]
-    steps = np.cumsum(horizon.elapsed > 0) + horizon.period
-    sample = sampling.numbers(states)[short] - snapshot
-    new_sample = np.diff(sample, prepend=-1) > 0
-    after_break = np.diff(steps[snapshot], prepend=0) > 1
-    first = np.zeros(len(states))
-    first[short] = new_sample | after_break
-    return first
+    def __init__(
+        self,
+        sampling: Sampling,
+        states: States,
+        shed: Floats,
+        unseen: UnseenShortage,
+        periods: slice,
+    ) -> None:
+        system = sampling.system
+        horizon = system.horizon
+        electric = system.loads.electric
+        self._states = states
+        self._unseen = unseen
+        self._unserved = shed @ electric
+        self._lost_value = (shed * states.of(system.loads.voll)) @ electric
+        self._highest_voll = system.loads.voll[..., electric].max(initial=0)
+        self._demand = demanded_energy(system, periods) @ electric
+        is_short = self._unserved >= NEGLIGIBLE
+        short = states[is_short]
+        self._short = is_short.astype(float)
 
+        # The estimator weights a state by its hours, so a count is divided by the hours it is in.
+        duration = np.where(horizon.counted, horizon.elapsed, np.inf)[short.snapshot]
+        self._events = np.zeros(len(states))
+        self._events[is_short] = opens_event(sampling, short) / duration
+        calendar = Calendar(horizon)
+        days = calendar.new_days(sampling.numbers(short) // len(horizon), short.snapshot)
+        self._days = np.zeros(len(states))
+        self._days[is_short] = days / horizon.hours[short.snapshot]
 
-def _cvar(
-    sampling: Sampling, states: States, unserved: Floats, estimate: Estimator, unseen: float
-) -> Estimate:
-    """Estimate the mean unserved energy of the worst 5 % of horizons.
+        within = np.flatnonzero(horizon.in_periods(periods) & horizon.counted)
+        self._all_hours = horizon.hours[within].sum()
+        self._all_days = calendar.new_days(np.zeros(len(within), int), within).sum()
 
-    Uses the form of Rockafellar and Uryasev (2000): value at risk + expected excess over it / 5 %.
-    The value at risk is the threshold at which that is least. It is uncertain too, so the lower
-    limit is the least of those at the thresholds that it could be.
-    """
-    system = sampling.system
-    runs, run = np.unique(states.scenario * sampling.samples + states.sample, return_inverse=True)
-    total = np.bincount(run, unserved * system.horizon.hours[states.snapshot], minlength=len(runs))
-    probability = system.probability[runs // sampling.samples]
-    worst_first = np.argsort(-total)
-    share_beyond = np.cumsum(probability[worst_first]) / sampling.samples
-    spread = 3 * np.sqrt(CVAR_TAIL / sampling.samples) + 4 / sampling.samples
-    tails = CVAR_TAIL + 1e-12 + np.linspace(0, spread, _CVAR_THRESHOLDS)
-    thresholds = np.r_[total[worst_first], 0][np.searchsorted(share_beyond, tails, "right")]
-    seen, sample = np.unique(runs % sampling.samples, return_inverse=True)
-    excess = np.zeros((len(seen), len(thresholds)))
-    for column, threshold in enumerate(thresholds):
-        by_run = probability * (total - threshold).clip(min=0) / CVAR_TAIL
-        excess[:, column] = np.bincount(sample, by_run, len(seen))
-    found = estimate.mean(excess, unseen / CVAR_TAIL).plus(thresholds)
-    cvar = replace(found[0], low=found.low.min())
-    # With no sample beyond the value at risk, the tail has not been seen, and its error is unknown.
-    if system.random and thresholds[0] > 0 and not excess[:, 0].any():
-        return replace(cvar, stderr=np.array(np.nan))
-    return cvar
+    def metrics(self, sampling: Sampling, rows: slice) -> dict[str, Estimate]:
+        """Estimate each metric from some of the states, at the probabilities of `sampling`."""
+        states = self._states[rows]
+        unseen = self._unseen
+        estimate = Estimator(sampling, states)
+        demand = sampling.system.probability @ self._demand
+        eue = estimate(self._unserved[rows], unseen.energy)
+        hours = Tail(sampling, states, self._short[rows], unseen.hours)
+        energy = Tail(sampling, states, self._unserved[rows], unseen.energy)
+        unseen_days = unseen.events + unseen.hours / 24
+        return {
+            "lole": estimate(self._short[rows], unseen.hours, self._all_hours),
+            "lole_days": estimate(self._days[rows], unseen_days, self._all_days),
+            "lolf": estimate(self._events[rows], unseen.events),
+            "eue": eue,
+            "neue": eue.times(1e6 / demand if demand else 0),
+            "vue": estimate(self._lost_value[rows], self._highest_voll * unseen.energy),
+            "eue_cvar": energy.cvar(),
+            "lole_p95": hours.percentile(self._all_hours),
+            "eue_p95": energy.percentile(),
+        }

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from pypsa_srpm.results import display
+from pypsa_srpm.results.accreditation.classes import class_credits
 from pypsa_srpm.results.files import reading, writing
-from pypsa_srpm.results.tables import ResultTables, States
+from pypsa_srpm.results.tables import Accreditation, ResultTables, States
 
 if TYPE_CHECKING:
     from pypsa_srpm.results.report.plots import Plots
 
-__all__ = ["Result", "States", "read_result"]
+__all__ = ["Accreditation", "Result", "States", "read_result"]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -44,6 +46,10 @@ class Result(ResultTables):
         settlement_errors: `stderr`, `low` and `high` of each of those.
         periods: Weight, metrics and settlement of each investment period, if there are any.
             Each column of `resources`, `loads` and `zones` then has one for each period beneath it.
+        scenarios: The `probability` and the metrics of each scenario, such as a weather year.
+        events: A row for each unbroken shortage, in order: `scenario`, `sample`, `start`, `hours`,
+            `energy`, `peak`, any `zones` that it hits, and its `weight` in the expected values.
+        accreditation: What `credits` is worked out from. Its layout may change.
         states: Prices, shedding and dispatch in each state that has shedding or a price.
         violations: The limits that gave way under `penalty=`, by (component, name).
         run: How the result was made (`call`, `method`, `samples`, `seed`, `gap`, `penalty`,
@@ -62,6 +68,36 @@ class Result(ResultTables):
     def lcp(self) -> pd.Series | pd.DataFrame:
         """Load capacity price (eq. 54) by load, currency/MW of peak demand."""
         return self.loads["lcp"].copy()
+
+    def credits(
+        self,
+        by: str | pd.Series | Sequence[str | pd.Series] = "carrier",
+        *,
+        seasons: Mapping[Any, Iterable[int]] | pd.Series | None = None,
+    ) -> pd.DataFrame:
+        """Return the marginal capacity credit of each class of resources, from the prices.
+
+        That is the MW that never fail, spread like the loads' peaks, to which one more MW of the
+        class is equal if all its members grow in proportion. A link that burns a fuel counts by
+        its electric output. Stores add their earnings to a class, and count in MWh only in a
+        class without plants. A class without capacity has the credit of its first MW.
+
+        Args:
+            by: `"carrier"`, `"zone"`, `"season"`, `"bus"`, `"component"` or `"name"`; your own
+                classes, as a Series by name or by (component, name); or a list of these.
+            seasons: The months of each season, as in `{"summer": [6, 7, 8]}`, or a Series that
+                names the season of each snapshot. By default winter is December to February, and
+                so on. What is in no class or no season is left out.
+
+        Returns:
+            By class: `capacity` in `unit`, `credit` with its errors, `local_credit`, `rcp`, and
+            the `firm_price` of a MW that never fails. With investment periods each column has one
+            for each period beneath it. Where no state has a price, the credits are NaN.
+
+        Raises:
+            InputError: An argument is invalid, or the result is from a file of format 1.
+        """
+        return class_credits(self, by, seasons)
 
     @property
     def plot(self) -> Plots:
@@ -87,7 +123,7 @@ class Result(ResultTables):
         writing.write_netcdf(self, path)
 
     def to_csv(self, folder: str | PathLike[str]) -> None:
-        """Write one CSV file for each table, leaving the folder's other files alone.
+        """Write one CSV file for each table, and for the `credits`, leaving other files alone.
 
         A name that a spreadsheet would run as a formula or rewrite (`=A1`, `007`, `1-2`) gets a
         leading apostrophe. No file is replaced until all are complete.

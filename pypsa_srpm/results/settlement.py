@@ -10,7 +10,7 @@ from scipy import sparse
 from pypsa_srpm.arrays import Floats, Ints
 from pypsa_srpm.formulation.outcome import Outcome
 from pypsa_srpm.outages.sampling import Sampling
-from pypsa_srpm.results.capacity_credit import capacity_credits
+from pypsa_srpm.results.accreditation.resources import capacity_credits
 from pypsa_srpm.results.estimates import Estimate, Estimator, as_table
 from pypsa_srpm.results.unseen import unseen_shortage
 from pypsa_srpm.system.system import NEGLIGIBLE, Offers

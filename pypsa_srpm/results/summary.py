@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from pypsa_srpm.results.formatting import CALLS, METRICS, amount, counted, number
+from pypsa_srpm.results.formatting import CALLS, METRICS, NO_ZONE, amount, counted, number
 from pypsa_srpm.results.tables import ResultTables
 from pypsa_srpm.system.system import NEGLIGIBLE
 
@@ -84,7 +84,9 @@ def electric_buses(result: ResultTables) -> pd.DataFrame:
 
 
 def by_period(result: ResultTables, table: pd.DataFrame) -> Iterator[tuple[Any, pd.DataFrame]]:
-    """Split `resources` or `loads` into (period, rows). Without periods, yield (None, table)."""
+    """Split `resources` or the like into (period, rows). Without periods, yield (None, table)."""
+    if table.columns.empty:  # a table that an older file lacks
+        return
     if not len(result.periods):
         yield None, table
     for period in result.periods.index:
@@ -92,6 +94,31 @@ def by_period(result: ResultTables, table: pd.DataFrame) -> Iterator[tuple[Any, 
         if "offer" in rows:  # outside its lifetime, an offer has neither capacity nor a price
             rows = rows[(rows["capacity"] != 0) | (rows["offer"] != 0)]
         yield period, rows
+
+
+def zones_to_show(result: ResultTables) -> pd.DataFrame:
+    """The zones, or nothing if one zone would only repeat the whole system."""
+    zones = result.zones
+    return zones.rename(index={"": NO_ZONE}) if len(zones) > 1 else pd.DataFrame()
+
+
+def describe_sharing(result: ResultTables) -> str:
+    """Name the rule by which the zones share a shortage, to follow the word "sharing"."""
+    if result.run.get("sharing") == "local":
+        return "local, so each zone serves its own load first"
+    return 'pro rata; zonal figures depend on this rule, see sharing="local"'
+
+
+def describe_events(result: ResultTables) -> str:
+    """Say how long and how deep the shortages are. Without any, return ""."""
+    if (events := result.events).empty:
+        return ""
+    mean = events["weight"] @ events["hours"] / events["weight"].sum()
+    longest, deepest = (amount(events[name].max()) for name in ("hours", "peak"))
+    return (
+        f"Shortages last {amount(mean)} h on average. Of {len(events):,}, the longest lasts "
+        f"{longest} h, and the deepest sheds {deepest} MW."
+    )
 
 
 def offer_table(result: ResultTables) -> pd.DataFrame:

@@ -15,9 +15,19 @@ def no_periods() -> pd.DataFrame:
     return pd.DataFrame(index=pd.Index([], dtype=int, name="period"))
 
 
-def no_zones() -> pd.DataFrame:
-    """The `zones` table of a file that has none."""
-    return pd.DataFrame(index=pd.Index([], dtype=object, name="zone"))
+def join_periods(tables: list[pd.DataFrame], periods: pd.Index) -> pd.DataFrame:
+    """Join the periods' tables, with each column once for each period, as in `n.statistics`.
+
+    Without periods there is one table, which stays as it is.
+    """
+    if not len(periods):
+        return tables[0]
+    columns = {
+        (column, period): table[column]
+        for column in tables[0]
+        for period, table in zip(periods, tables, strict=True)
+    }
+    return pd.DataFrame(columns).rename_axis(columns=[None, "period"])
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -59,6 +69,30 @@ def state_tables(states: States) -> dict[str, pd.DataFrame | pd.Series]:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Accreditation(FrozenTables):
+    """What `Result.credits` is worked out from. All of it is empty in a file of format 1.
+
+    Attributes:
+        members: By (component, name): `carrier`, `zone`, `bus`, `capacity`, and its size `per_unit`
+            of that capacity, in `unit`. Storage `lacks_store` if its store has no capacity.
+        present: Members x investment periods: whether each is within its lifetime.
+        parts: By position of each snapshot: that of the first snapshot of its part of the horizon.
+        earnings: By (group of samples, part) x members: what that adds to the RCP. The first
+            level of its index lists every group, also those without a row.
+        firm: The same for a MW that never fails, at each bus with a member or an electric load.
+    """
+
+    members: pd.DataFrame = field(default_factory=pd.DataFrame)
+    present: pd.DataFrame = field(default_factory=pd.DataFrame)
+    parts: pd.Series = field(default_factory=lambda: pd.Series(dtype=int))
+    earnings: pd.DataFrame = field(default_factory=pd.DataFrame)
+    firm: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    def __repr__(self) -> str:
+        return f"Accreditation({counted(len(self.members), 'resource')}: see Result.credits)"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class ResultTables(FrozenTables):
     """The fields of a `Result`, whose docstring describes each of them.
 
@@ -72,12 +106,15 @@ class ResultTables(FrozenTables):
     resources: pd.DataFrame
     loads: pd.DataFrame
     buses: pd.DataFrame
-    zones: pd.DataFrame = field(default_factory=no_zones)
+    zones: pd.DataFrame = field(default_factory=pd.DataFrame)
     branches: pd.DataFrame = field(default_factory=pd.DataFrame)
     flowgates: pd.DataFrame
     settlement: pd.Series
     settlement_errors: pd.DataFrame = field(default_factory=pd.DataFrame)
     periods: pd.DataFrame = field(default_factory=no_periods)
+    scenarios: pd.DataFrame = field(default_factory=pd.DataFrame)
+    events: pd.DataFrame = field(default_factory=pd.DataFrame)
+    accreditation: Accreditation = field(default_factory=Accreditation)
     states: States
     violations: pd.DataFrame
     run: Mapping[str, Any]

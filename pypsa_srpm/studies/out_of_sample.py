@@ -13,8 +13,8 @@ from pypsa_srpm.errors import InfeasibleError
 from pypsa_srpm.formulation.outcome import Outcome
 from pypsa_srpm.notices import notify
 from pypsa_srpm.outages.sampling import Sampling
-from pypsa_srpm.results.build import join_periods
 from pypsa_srpm.results.metrics import adequacy_metrics
+from pypsa_srpm.results.tables import join_periods
 from pypsa_srpm.results.unseen import unseen_shortage
 from pypsa_srpm.results.zones import zone_metrics
 from pypsa_srpm.system.availability import Availability, with_availability
@@ -97,4 +97,4 @@ def _zones(sampling: Sampling, outcome: Outcome, chosen: Floats) -> pd.DataFrame
         unseen = unseen_shortage(system, chosen, periods)
         metrics = zone_metrics(sampling, part.states, shed, unseen, periods)
         tables.append(metrics.add_prefix("fresh_"))
-    return join_periods(tables, horizon.periods) if len(horizon.periods) else tables[0]
+    return join_periods(tables, horizon.periods)

@@ -50,6 +50,7 @@ class Assets:
 
     names: pd.MultiIndex
     bus: Ints
+    carrier: pd.Index
     capacity: Floats  # scenarios x assets
     present: Bools  # periods x assets: within its lifetime
     first_link: int

@@ -53,6 +53,8 @@ def tables_of(result):
     """Every DataFrame and Series that a result hands out, by name."""
     values = {field.name: getattr(result, field.name) for field in fields(result)}
     values |= {f"states.{f.name}": getattr(result.states, f.name) for f in fields(result.states)}
+    kept = result.accreditation
+    values |= {f"accreditation.{f.name}": getattr(kept, f.name) for f in fields(kept)}
     values |= {"rcp": result.rcp, "lcp": result.lcp}
     return {name: v for name, v in values.items() if isinstance(v, pd.DataFrame | pd.Series)}
 

@@ -9,7 +9,7 @@ from pypsa_srpm.errors import InputError
 from pypsa_srpm.results.files import netcdf_tables
 from pypsa_srpm.results.files.netcdf_arrays import Group, open_netcdf
 from pypsa_srpm.results.files.writing import FORMAT, FORMAT_VERSION
-from pypsa_srpm.results.tables import ResultTables, States
+from pypsa_srpm.results.tables import Accreditation, ResultTables, States
 
 
 def read_netcdf(path: str | PathLike[str]) -> ResultTables:
@@ -43,11 +43,11 @@ def _read_tables(file: Group) -> ResultTables:
     tables: dict[str, Any] = {
         name: netcdf_tables.read_table(group) for name, group in file.groups.items()
     }
-    of_states = [name for name in tables if name.startswith("states_")]
-    states = States(**{name.removeprefix("states_"): tables.pop(name) for name in of_states})
+    for field, holder in {"states": States, "accreditation": Accreditation}.items():
+        names = [name for name in tables if name.startswith(f"{field}_")]
+        tables[field] = holder(**{name.partition("_")[2]: tables.pop(name) for name in names})
     return ResultTables(
         **tables,
-        states=states,
         objective=float(file.getncattr("objective")),
         run=json.loads(file.getncattr("run")),
     )

@@ -12,6 +12,7 @@ import pandas as pd
 
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.notices import notify
+from pypsa_srpm.results.accreditation.classes import class_credits
 from pypsa_srpm.results.files import csv_tables, netcdf_tables, xlsx_tables
 from pypsa_srpm.results.files.atomic import atomic_file, atomic_folder
 from pypsa_srpm.results.files.netcdf_arrays import open_netcdf
@@ -19,7 +20,8 @@ from pypsa_srpm.results.tables import ResultTables, state_tables
 
 FORMAT = "pypsa_srpm result"
 # Raise it with each new table, which an older reader would take for damage.
-# Version 2 added settlement_errors, zones and states_availability.
+# Version 2 added settlement_errors, zones, scenarios, events, accreditation_* and
+# states_availability.
 FORMAT_VERSION = 2
 
 
@@ -34,14 +36,15 @@ def write_netcdf(result: ResultTables, path: str | PathLike[str]) -> None:
                 "run": json.dumps(dict(result.run)),
             }
         )
-        for name, table in _named_tables(result).items():
+        kept = {f"accreditation_{name}": t for name, t in vars(result.accreditation).items()}
+        for name, table in {**_named_tables(result), **kept}.items():
             netcdf_tables.write_table(file.createGroup(name), table)
 
 
 def write_csv(result: ResultTables, folder: str | PathLike[str]) -> None:
     """Write each table to `<name>.csv`, and the objective and the run to `run.csv`."""
     with atomic_folder(folder) as draft:
-        for name, table in {**_named_tables(result), "run": _run_table(result)}.items():
+        for name, table in {**_tables_to_read(result), "run": _run_table(result)}.items():
             csv_tables.write_table(draft / f"{name}.csv", table)
 
 
@@ -49,7 +52,7 @@ def write_excel(result: ResultTables, path: str | PathLike[str]) -> None:
     """Write each table to a sheet, and the objective and the run to the sheet `run`."""
     if Path(path).suffix.lower() != ".xlsx":
         raise InputError(f"{path}: the name must end in .xlsx, or Excel will not open the file.")
-    tables = _named_tables(result)
+    tables = _tables_to_read(result)
     left_out = xlsx_tables.too_large(tables)
     sheets = {name: table for name, table in tables.items() if name not in left_out}
     notes = {"left_out": ", ".join(left_out)} if left_out else {}
@@ -65,6 +68,14 @@ def write_excel(result: ResultTables, path: str | PathLike[str]) -> None:
 def _run_table(result: ResultTables, **notes: str) -> pd.Series:
     facts = {"objective": result.objective, **result.run, **notes}
     return pd.Series(facts, dtype=object).rename_axis("name")
+
+
+def _tables_to_read(result: ResultTables) -> dict[str, pd.DataFrame | pd.Series]:
+    """The tables for people: with the credits by carrier, in place of what those are made from."""
+    tables = _named_tables(result)
+    if not result.accreditation.parts.empty:
+        tables["credits"] = class_credits(result, "carrier")
+    return tables
 
 
 def _named_tables(result: ResultTables) -> dict[str, pd.DataFrame | pd.Series]:

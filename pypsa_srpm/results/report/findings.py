@@ -4,6 +4,7 @@ from pypsa_srpm.results.estimates import few_short_samples_warning
 from pypsa_srpm.results.formatting import amount, counted, estimate, estimate_cells
 from pypsa_srpm.results.summary import (
     binding_limits,
+    by_period,
     describe_accepted,
     describe_horizon,
     describe_no_shortage,
@@ -13,6 +14,7 @@ from pypsa_srpm.results.summary import (
     offer_table,
     settlement_table,
     unserved_energy,
+    zones_to_show,
 )
 from pypsa_srpm.results.tables import ResultTables
 from pypsa_srpm.system.system import NEGLIGIBLE
@@ -20,7 +22,7 @@ from pypsa_srpm.system.system import NEGLIGIBLE
 
 def findings(result: ResultTables) -> list[str]:
     """Return the report's findings as sentences, the most important first."""
-    adequacy = (_adequacy, _fresh, _other_carriers, describe_standard)
+    adequacy = (_adequacy, _fresh, _zones, _scenarios, _other_carriers, describe_standard)
     money = (_accepted, _costs, _prices, _congestion, _payments, _periods)
     return [sentence for part in adequacy + money if (sentence := part(result))]
 
@@ -63,6 +65,29 @@ def _fresh(result: ResultTables) -> str:
     return (
         f"On fresh draws, to which the capacities were not fitted, load is shed for {lole}, and "
         f"{eue} go unserved."
+    )
+
+
+def _zones(result: ResultTables) -> str:
+    worst = []
+    for period, zones in by_period(result, zones_to_show(result)):
+        if zones["lole"].any():
+            highest = zones[zones["lole"] >= zones["lole"].max() * (1 - 1e-9)]
+            name = highest.index[0] if len(highest) == 1 else counted(len(highest), "zone")
+            when = "" if period is None else f" in {period}"
+            worst.append(f"{name}{when}, with {estimate({**highest.iloc[0], 'unit': 'h'}, 'lole')}")
+    return f"By zone, LOLE is highest in {'; and in '.join(worst)}." if worst else ""
+
+
+def _scenarios(result: ResultTables) -> str:
+    scenarios = result.scenarios
+    if len(scenarios) < 2 or result.metrics.loc["eue", "value"] < NEGLIGIBLE:
+        return ""
+    parts = scenarios["probability"] * scenarios["eue"]
+    name = parts.idxmax()
+    return (
+        f"Scenario {name} has {amount(100 * scenarios['probability'][name])} % of the probability, "
+        f"and {amount(100 * parts[name] / parts.sum())} % of the expected unserved energy."
     )
 
 

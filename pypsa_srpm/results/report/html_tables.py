@@ -4,20 +4,27 @@ from html import escape
 
 import pandas as pd
 
+from pypsa_srpm.results.accreditation.classes import credits_to_show
 from pypsa_srpm.results.formatting import column, counted, estimate, estimate_cells
-from pypsa_srpm.results.summary import binding_limits, by_period, labelled_metrics
+from pypsa_srpm.results.summary import binding_limits, by_period, labelled_metrics, zones_to_show
 from pypsa_srpm.results.tables import ResultTables
 
 MOST_ROWS = 200
+MOST_EVENTS = 10
 _OPEN_ROWS = 12
 _HEADINGS = {
     "binding_hours": "Binds, h",
     "capacity": "Capacity",
     "credit": "Capacity credit",
     "eue": "EUE, MWh",
+    "eue_p95": "EUE P95, MWh",
+    "fresh_eue": "Fresh EUE, MWh",
+    "fresh_lole": "Fresh LOLE, h",
     "lcp": "LCP",
     "lole": "LOLE, h",
+    "lole_p95": "LOLE P95, h",
     "mean_lsrp": "Mean LSRP",
+    "neue": "NEUE, ppm",
     "peak": "Peak, MW",
     "rcp": "RCP",
     "ucap": "UCAP",
@@ -41,6 +48,45 @@ def metrics(result: ResultTables) -> str:
 def buses(table: pd.DataFrame) -> str:
     """The buses, from the highest mean LSRP down."""
     return _ranked(table, "Bus", [], ["mean_lsrp", "lole", "eue", "lcp"], "mean_lsrp")
+
+
+def zones(result: ResultTables) -> str:
+    """The zones' metrics, and their prices, from the highest down."""
+    table = zones_to_show(result)
+    adequacy = ["lole", "fresh_lole", "eue", "fresh_eue", "neue"]
+    prices = ["peak", "mean_lsrp", "payments"]
+    html = _each_period(result, table, "Zone", [], adequacy, "lole")
+    return html + _each_period(result, table, "Zone", [], prices, "mean_lsrp")
+
+
+def scenarios(table: pd.DataFrame) -> str:
+    """The scenarios in their order, if there are several."""
+    figures = ["probability", "lole", "eue", "lole_p95", "eue_p95"]
+    return _ranked(table, "Scenario", [], figures) if len(table) > 1 else ""
+
+
+def events(result: ResultTables) -> str:
+    """The events with the most unserved energy."""
+    if result.events.empty:
+        return ""
+    shown = result.events.nlargest(MOST_EVENTS, "energy")
+    varies = {
+        "scenario": len(result.scenarios) > 1,
+        "sample": result.run["samples"] > 1,
+        "period": "period" in shown,
+        "start": True,
+        "zones": len(result.zones) > 1,
+    }
+    cells = {name.capitalize(): list(map(str, shown[name])) for name in varies if varies[name]}
+    figures = {"hours": "Hours", "energy": "Unserved, MWh", "peak": "Deepest, MW"}
+    return _html(cells | {text: column(shown[name]) for name, text in figures.items()}, len(cells))
+
+
+def class_credits(result: ResultTables) -> str:
+    """The carriers, from the highest credit down."""
+    table = credits_to_show(result).rename(columns={"unit": "per"}, level=0)
+    figures = ["capacity", "credit", "local_credit"]
+    return _each_period(result, table, "Carrier", ["per"], figures, "credit")
 
 
 def resources(result: ResultTables) -> str:
@@ -70,14 +116,19 @@ def violations(table: pd.DataFrame) -> str:
 
 
 def _each_period(
-    result: ResultTables, table: pd.DataFrame, noun: str, texts: list[str], figures: list[str]
+    result: ResultTables,
+    table: pd.DataFrame,
+    noun: str,
+    texts: list[str],
+    figures: list[str],
+    by: str | None = None,
 ) -> str:
-    """A table for each investment period, ranked by the last of the `figures`."""
+    """A table for each investment period, ranked `by` a column, or by the last of the `figures`."""
     html = ""
     for period, rows in by_period(result, table):
         if period is not None:
             html += f"<h3>{escape(str(period))}</h3>"
-        html += _ranked(rows, noun, texts, figures, figures[-1])
+        html += _ranked(rows, noun, texts, figures, by or figures[-1])
     return html
 
 

@@ -17,7 +17,13 @@ from pypsa_srpm.results.report import html_tables
 from pypsa_srpm.results.report.charts import MOST_OFFERS
 from pypsa_srpm.results.report.findings import cautions, findings
 from pypsa_srpm.results.report.plots import Plots
-from pypsa_srpm.results.summary import describe_run, is_sampled, offer_table
+from pypsa_srpm.results.summary import (
+    describe_events,
+    describe_run,
+    describe_sharing,
+    is_sampled,
+    offer_table,
+)
 from pypsa_srpm.results.tables import ResultTables
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -29,6 +35,14 @@ _RESOURCES = (
     "The resource capacity price (RCP) is what a MW of a resource is paid. Its capacity credit is "
     "that price over the price of a MW that never fails, spread like the load. UCAP is its "
     "average availability."
+)
+_ZONES = (
+    "A zone's LOLE counts the hours in which any of its loads is shed. Its mean LSRP is that of "
+    "its buses, weighted by their peak loads. Sharing is {}."
+)
+_CREDITS = (
+    "A carrier's capacity credit is the MW that never fail, spread like the load, to which one "
+    "more MW of its resources is equal. The local credit has such MW at their own buses."
 )
 _LOADS = "The load capacity price (LCP) is what a MW of a load's peak pays."
 _METHOD = (
@@ -76,11 +90,15 @@ def _sections(result: ResultTables) -> dict[str, str]:
     return {
         "Findings": f"{warned}<ul>{found}</ul>",
         "Adequacy": html_tables.metrics(result) + risk,
+        "Zones": _with_note(_ZONES.format(describe_sharing(result)), html_tables.zones(result)),
+        "Scenarios": html_tables.scenarios(result.scenarios),
+        "The largest shortages": _with_note(describe_events(result), html_tables.events(result)),
         "Investment periods": html_tables.periods(result.periods),
         "Limits that gave way": html_tables.violations(result.violations),
         "Prices by bus": _note(_PRICES) + price_map + html_tables.buses(result.buses),
         "Binding limits": html_tables.flowgates(result),
         "Resources": _note(_RESOURCES) + bars + html_tables.resources(result),
+        "Capacity credits": _with_note(_CREDITS, html_tables.class_credits(result)),
         "Loads": _note(_LOADS) + html_tables.loads(result),
         "Settlement": _picture(plot.settlement, "The settlement", 2.2) if paid else "",
         "Convergence": _picture(plot.convergence, "EUE by samples taken", 3) if varies else "",
@@ -99,6 +117,10 @@ def _subtitle(result: ResultTables) -> str:
 
 def _note(text: str) -> str:
     return f"<p class=note>{escape(text)}</p>"
+
+
+def _with_note(text: str, table: str) -> str:
+    return _note(text) + table if table else ""
 
 
 def _picture(draw: Callable[[Any], Any], description: str, height: float) -> str:

@@ -176,6 +176,7 @@ def _read(
     assets = Assets(
         names=pd.MultiIndex.from_tuples(labels, names=["component", "name"]),
         bus=np.concatenate(bus),
+        carrier=pd.Index([carrier for table in tables for carrier in _carriers(table)]),
         capacity=side_by_side([*size.values(), constant(np.ones(len(named)))])[:, 0],
         present=np.hstack([table.present_by_period(horizon) for table in tables]),
         first_link=ends[stores],
@@ -264,6 +265,12 @@ def _asset_variables(
         *(variable for part in storage for variable in part.variables),
     ]
     return variables, join_reservoirs([part.reservoirs for part in storage])
+
+
+def _carriers(table: Table) -> list[str]:
+    """The carriers in the first scenario. They only name classes, so others may differ."""
+    carriers = first_scenario(table.static).reindex(table.names, columns=["carrier"])["carrier"]
+    return ["" if pd.isna(carrier) else str(carrier) for carrier in carriers]
 
 
 def _geography(buses: Table, branches: list[Table]) -> Geography:

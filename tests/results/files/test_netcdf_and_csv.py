@@ -91,12 +91,15 @@ def test_a_file_in_version_1_is_still_read():
 
 
 def test_a_file_in_version_2_is_still_read():
-    """The file is `one_bus([150], 100, forced_outage_rate=0.25).srpm.assess(samples=8)`."""
+    """The file is `assess(samples=8, zones="bus")` of `one_bus([150], 100)`, out at 0.25."""
     result = read_result(Path(__file__).with_name("one_bus_version_2.nc"))
     eue = result.metrics.loc["eue"]
     assert eue["value"] == pytest.approx(result.states.shed["town"].mean())
     assert 0 < eue["low"] < eue["value"] < eue["high"]
     assert list(result.settlement_errors) == ["stderr", "low", "high"]
+    sums = [result.zones["eue"].item(), result.scenarios["eue"].item()]
+    assert [*sums, result.events["energy"].mean()] == pytest.approx([eue["value"]] * 3)
+    assert result.credits()["credit"].item() == pytest.approx(result.resources["credit"].item())
 
 
 @pytest.mark.parametrize("name", ["three_bus_version_1.nc", "one_bus_version_2.nc"])

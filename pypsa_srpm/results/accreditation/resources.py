@@ -1,14 +1,19 @@
-"""Accreditation from the prices: marginal capacity credits, and unforced capacity (UCAP)."""
+"""The marginal capacity credit and the unforced capacity (UCAP) of each resource."""
+
+from __future__ import annotations
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pypsa_srpm.arrays import Bools, Floats, Ints
-from pypsa_srpm.formulation.outcome import Outcome
-from pypsa_srpm.results.estimates import Estimator
+from pypsa_srpm.results.estimates import Estimate, Estimator, SampleMeans
 from pypsa_srpm.system.system import System
 from pypsa_srpm.system.variables import Kind
+
+if TYPE_CHECKING:  # it loads the compiler, which a saved result does not need
+    from pypsa_srpm.formulation.outcome import Outcome
 
 
 def capacity_credits(
@@ -28,25 +33,31 @@ def capacity_credits(
     firm_at_bus = estimate.totals(outcome.lsrp.clip(min=0))
     firm = firm_at_bus @ bus_shares
 
-    credit = _ratio(earned.sum(axis=0), firm.sum())
+    local = ratio(earned.sum(axis=0), firm_at_bus.sum(axis=0)[system.assets.bus[assets]])
+    return {
+        "ucap": _unforced_capacity(system, system.horizon.in_periods(periods))[assets],
+        **marginal_credit(earned, firm, estimate).columns("credit"),
+        "local_credit": np.where(assets < system.assets.first_link, local, np.nan),
+    }
+
+
+def marginal_credit(earned: Floats, firm: Floats, estimate: SampleMeans) -> Estimate:
+    """Estimate what each column has `earned` over what a `firm` MW has. Rows are samples."""
+    credit = ratio(earned.sum(axis=0), firm.sum())
     # The delta method for a ratio, as both prices come from the same samples.
     # In a shortage that the samples have missed, the asset may earn nothing, or as a firm MW does.
     largest = firm.max(initial=0)
     floor = -credit.clip(min=0) * largest
     ceiling = (1 - credit).clip(min=0) * largest
     residual = estimate.mean(earned - firm[:, None] * credit, largest, floor, ceiling)
-    found = residual.times(_ratio(np.ones(1), estimate.expected(firm))).plus(credit)
+    found = residual.times(ratio(np.ones(1), estimate.expected(firm))).plus(credit)
     low = np.minimum(np.where(credit >= 0, found.low.clip(min=0), found.low), credit)
     high = np.maximum(found.high, credit)
-    local = _ratio(earned.sum(axis=0), firm_at_bus.sum(axis=0)[system.assets.bus[assets]])
-    return {
-        "ucap": _unforced_capacity(system, system.horizon.in_periods(periods))[assets],
-        **replace(found, value=credit, low=low, high=high).columns("credit"),
-        "local_credit": np.where(assets < system.assets.first_link, local, np.nan),
-    }
+    return replace(found, value=credit, low=low, high=high)
 
 
-def _ratio(values: Floats, reference: Floats) -> Floats:
+def ratio(values: Floats, reference: Floats) -> Floats:
+    """The values over a reference, or NaN where that is not positive."""
     return values / np.where(reference > 0, reference, np.nan)
 
 
@@ -56,7 +67,7 @@ def _unforced_capacity(system: System, within: Bools) -> Floats:
     EFOR is the equivalent forced outage rate. Only generators and storage units have a value.
     """
     ucap = np.full(len(system.assets.names), np.nan)
-    hours = _ratio(system.horizon.counted_hours * within, system.horizon.counted_hours @ within)
+    hours = ratio(system.horizon.counted_hours * within, system.horizon.counted_hours @ within)
     for v in system.variables:
         if v.kind == Kind.OUTPUT and v.direction > 0 and v.component != "Store":
             rate = system.outages.of_assets(v.owner).forced_loss()[0]
