@@ -18,6 +18,7 @@ from pypsa_srpm.io.matpower import from_matpower
 from pypsa_srpm.io.pandapower import from_pandapower
 from pypsa_srpm.io.pras import from_pras
 from pypsa_srpm.io.rts_gmlc import from_rts_gmlc
+from pypsa_srpm.io.weather_years import from_weather_years
 from pypsa_srpm.results.result import Result, read_result
 
 __all__ = [
@@ -33,6 +34,7 @@ __all__ = [
     "from_pandapower",
     "from_pras",
     "from_rts_gmlc",
+    "from_weather_years",
     "read_network",
     "read_result",
 ]

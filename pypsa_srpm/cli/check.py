@@ -6,6 +6,7 @@ from pathlib import Path
 from pypsa_srpm.cli.console import collected_notices
 from pypsa_srpm.cli.inputs import Inputs
 from pypsa_srpm.cli.layout import GAP, WIDTH
+from pypsa_srpm.cli.networks import input_path
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.io.availability.read import read_availability
 from pypsa_srpm.io.formats import recognise
@@ -24,8 +25,8 @@ def check_inputs(inputs: Inputs, voll: float, availability: Path | None) -> tupl
     errors = []
     with collected_notices() as notices:
         n = inputs.open_network()
-        path = inputs.source
-        sources = ["Built-in example" if path is None else f"{path}: {recognise(path)}"]
+        paths = map(input_path, inputs.networks)
+        sources = [f"{path}: {recognise(path)}" if path else "Built-in example" for path in paths]
         for table, add in inputs.additions(n):
             try:
                 add()

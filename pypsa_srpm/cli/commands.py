@@ -136,7 +136,7 @@ def market(
         products = [parse_reserve(text, reserve_penalty) for text in reserves]
         if inputs.zones is not None and not inputs.schedule_maintenance:
             raise InputError("In a market, --zones is only for --schedule-maintenance.")
-        destination = None if out is None else check_destination(out, inputs.source, inputs.files)
+        destination = None if out is None else check_destination(out, inputs.sources, inputs.files)
         if destination is not None and destination.suffix.lower() in FILE_FORMATS:
             raise InputError(f"--out {out}: a market is written to a folder of CSV files.")
         n = inputs.open()
@@ -177,8 +177,8 @@ def _run(
 ) -> None:
     with only_our_notices(debug), one_message_on_failure(debug):
         files = [*inputs.files, *filter(None, [options["availability"]])]
-        destination = None if out is None else check_destination(out, inputs.source, files)
-        page = None if report is None else check_report(report, inputs.source, files)
+        destination = None if out is None else check_destination(out, inputs.sources, files)
+        page = None if report is None else check_report(report, inputs.sources, files)
         n = inputs.open(for_auction=call == "auction", capacity=options.get("capacity", "auto"))
         with connected(scheduler) as client:
             result = getattr(n.srpm, call)(

@@ -21,8 +21,8 @@ FILE_FORMATS = {".nc": "a netCDF file", ".xlsx": "a workbook"}
 NETWORK_FILES = ("network.csv", "snapshots.csv", "generators.csv", "lines.csv")
 
 
-def check_destination(out: str, source: Path | None, tables: Sequence[Path] = ()) -> Path:
-    """Return `out` as a path that can be written without harm to `source` or `tables`.
+def check_destination(out: str, sources: Sequence[Path], tables: Sequence[Path] = ()) -> Path:
+    """Return `out` as a path that can be written without harm to `sources` or `tables`.
 
     Creates nothing. Raises `InputError` if the path will not do.
     """
@@ -35,21 +35,19 @@ def check_destination(out: str, source: Path | None, tables: Sequence[Path] = ()
         )
     if path.exists():
         _check_spares_tables(path, tables)
-        _check_replaceable(path, source)
+        _check_replaceable(path, sources)
     if path.suffix.lower() == ".xlsx":
         import_extra("openpyxl", f"--out {path}")
     _check_writable("--out", path)
     return path
 
 
-def check_report(report: str, source: Path | None, tables: Sequence[Path]) -> Path:
+def check_report(report: str, sources: Sequence[Path], tables: Sequence[Path]) -> Path:
     """Return `report` as a path that can be written, or raise `InputError`."""
     path = Path(report).expanduser()
     if path.suffix.lower() not in (".html", ".htm") or path.is_dir():
         raise InputError(f"--report {report}: give a file whose name ends in .html.")
-    if path.exists() and any(
-        path.samefile(read) for read in [source, *tables] if read and read.exists()
-    ):
+    if path.exists() and any(path.samefile(read) for read in [*sources, *tables] if read.exists()):
         raise InputError(f"--report {path} would overwrite an input. Choose another path.")
     if path.exists() and not os.access(path, os.W_OK):
         raise InputError(f"--report {path} is read-only.")
@@ -99,8 +97,8 @@ def _check_spares_tables(path: Path, tables: Sequence[Path]) -> None:
             )
 
 
-def _check_replaceable(path: Path, source: Path | None) -> None:
-    if source is not None and source.exists() and path.samefile(source):
+def _check_replaceable(path: Path, sources: Sequence[Path]) -> None:
+    if any(source.exists() and path.samefile(source) for source in sources):
         raise InputError(f"--out {path} would overwrite the input. Choose another path.")
     file_format = FILE_FORMATS.get(path.suffix.lower())
     if file_format and path.is_dir():

@@ -12,13 +12,16 @@ from pypsa_srpm.cli.columns import columns_by_table
 from pypsa_srpm.cli.networks import input_path, open_network
 from pypsa_srpm.cli.options import INPUTS, Command, with_options
 from pypsa_srpm.cli.temperature import read_temperature
+from pypsa_srpm.errors import InputError
+from pypsa_srpm.io.weather_years import from_weather_years
 
 
 @dataclass(frozen=True)
 class Inputs:
     """The values of the options in `INPUTS` that say which network a command works on."""
 
-    network: str
+    networks: tuple[str, ...]
+    probabilities: list[float] | None
     tables: list[Path]
     columns: tuple[str, ...]
     typical_outages: bool
@@ -33,9 +36,9 @@ class Inputs:
         return [*self.tables, *filter(None, [self.temperature])]
 
     @property
-    def source(self) -> Path | None:
-        """The network's file or folder, or None for an example."""
-        return input_path(self.network)
+    def sources(self) -> list[Path]:
+        """The networks' files or folders."""
+        return list(filter(None, map(input_path, self.networks)))
 
     def open(self, *, for_auction: bool = False, capacity: str = "auto") -> pypsa.Network:
         """Open the network, and add to it what the options ask for."""
@@ -45,16 +48,24 @@ class Inputs:
         return n
 
     def open_network(self, *, for_auction: bool = False) -> pypsa.Network:
-        """Open the network as it is saved."""
-        columns_by_table(
-            self.tables, self.columns
-        )  # a mistake there need not wait for a large file
-        return open_network(
-            self.network,
+        """Open the network as it is saved. Several are joined as weather years."""
+        columns_by_table(self.tables, self.columns)  # refuses a mistake before the long read
+        opened = partial(
+            open_network,
             for_auction=for_auction,
             ext_grid_capacity=self.ext_grid_capacity,
             maintenance=self.schedule_maintenance,
         )
+        if len(self.networks) == 1:
+            if self.probabilities is not None:
+                raise InputError("--probabilities is for several networks, and there is one.")
+            return opened(self.networks[0])
+        # A path is left to the join, which holds one whole network at a time.
+        years = [
+            name if input_path(name) and self.ext_grid_capacity is None else opened(name)
+            for name in self.networks
+        ]
+        return from_weather_years(years, self.probabilities)
 
     def additions(
         self, n: pypsa.Network, capacity: str = "auto"

@@ -27,6 +27,15 @@ def _capacity(
     return value
 
 
+def _numbers(
+    _context: click.Context, _option: click.Parameter, text: str | None
+) -> list[float] | None:
+    try:
+        return None if text is None else [float(number) for number in text.split(",")]
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is not a list of numbers, such as 0.7,0.3.") from None
+
+
 def _files(_context: click.Context, _option: click.Parameter, names: tuple[str, ...]) -> list[Path]:
     paths = [Path(name).expanduser() for name in names]
     for path in paths:
@@ -49,10 +58,16 @@ def _installed(_context: click.Context, _option: click.Parameter, solver: str) -
 FORMATS = (
     "NETWORK is a PyPSA network (netCDF, HDF5, xlsx, or a CSV folder, also zipped), a MATPOWER "
     "case (.m, .mat), a pandapower grid (.json), a PRAS system (.pras), an RTS-GMLC folder, or "
-    "an example: three-bus or ieee-rts-79."
+    "an example: three-bus or ieee-rts-79. Several that differ in their series are weather years."
 )
 INPUTS = [
-    click.argument("network"),
+    click.argument("networks", metavar="NETWORK...", nargs=-1, required=True),
+    click.option(
+        "--probabilities",
+        metavar="P,P,...",
+        callback=_numbers,
+        help="Those of several networks, in their order, as in 0.5,0.3,0.2. By default equal.",
+    ),
     click.option(
         "--table",
         "tables",

@@ -54,6 +54,12 @@ def installed(
             f"installed, but lies outside {attribute}_min and {attribute}_max, so it is out of "
             "date. Optimise again, or pass capacity='p_nom'."
         )
+    if (uneven := anywhere(extendable & ~np.isclose(chosen, chosen[:1], 1e-6, 1e-3))).any():
+        caution(
+            f"{table.component} {listing(table.names[uneven])}: {attribute}_opt differs by "
+            "scenario, so each has its own capacities, as if it had been foreseen. To assess one "
+            "system in all, give them the same."
+        )
     return np.where(extendable, chosen.clip(min=0), nominal)
 
 

@@ -83,7 +83,7 @@ def _caution_default_weightings(horizon: Horizon) -> None:
         caution(
             f"The snapshots are {step:.4g} h apart, but each counts as one hour, as its "
             f"{' and '.join(default)} weighting is 1. If it lasts until the next, set "
-            f"n.snapshot_weightings.loc[:, :] = {step:.10g}."
+            f"n.snapshot_weightings[{default}] = {step:.10g}."
         )
 
 
