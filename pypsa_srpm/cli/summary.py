@@ -231,6 +231,7 @@ def _credits(classes: pd.DataFrame) -> list[str]:
     figures = {
         "capacity": [fixed(capacity, 1) for capacity in shown["capacity"]],
         **_with_error(shown, "credit", "credit"),
+        **_plain(shown, {"local_credit": "local"}),
     }
     names = {"carrier": shown.index, "per": shown["unit"]}
     return ["Capacity credit, in MW that never fail", *table(names, figures), *note]

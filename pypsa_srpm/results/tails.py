@@ -9,9 +9,11 @@ from scipy.special import ndtr
 from pypsa_srpm.arrays import Floats
 from pypsa_srpm.outages.sampling import Sampling, States
 from pypsa_srpm.results.estimates import Estimate, SampleMeans
+from pypsa_srpm.system.system import NEGLIGIBLE
 
 TAIL = 0.05
 _ROUNDING = 1e-12  # of a probability
+_TIE = 1e-7  # of a sum: solvers tell no smaller difference
 _CVAR_THRESHOLDS = 16
 
 
@@ -31,9 +33,9 @@ class Tail:
         numbers = states.scenario * self._samples + states.sample
         horizons, row = np.unique(numbers, return_inverse=True)
         sums = np.bincount(row, values * system.horizon.hours[states.snapshot], len(horizons))
-        worst_first = np.argsort(-sums, kind="stable")[: np.count_nonzero(sums > 0)]
+        worst_first = np.argsort(-sums, kind="stable")[: np.count_nonzero(sums >= NEGLIGIBLE)]
         scenario, sample = np.divmod(horizons[worst_first], self._samples)
-        self._sums = sums[worst_first].astype(float)
+        self._sums = _with_ties(sums[worst_first].astype(float))
         self._probability = system.probability[scenario]
         self._sample = np.unique(sample, return_inverse=True)[1]
         # A last level of zero stands for all the horizons that are not listed.
@@ -77,7 +79,8 @@ class Tail:
         # Like every upper limit, this one is above zero even if no sample sheds.
         upper = levels[high] if high < len(levels) and len(self._sums) else self._past_the_worst()
         upper = max(min(upper, ceiling), value)
-        return Estimate(*map(np.array, (value, self._percentile_stderr(), levels[low], upper)))
+        stderr = self._percentile_stderr(value)
+        return Estimate(*map(np.array, (value, stderr, levels[low], upper)))
 
     def _exceeded_by(self, share: Floats) -> Floats:
         """The least level that at most a `share` of the horizons exceed."""
@@ -102,18 +105,18 @@ class Tail:
         shares = self._probability / self._samples
         variance = shares @ self._sums**2 - (shares @ self._sums) ** 2
         events = len(np.unique(self._sample))
-        excess = np.sqrt(max(variance, 0)) + self._unseen / np.sqrt(1 + events)
+        excess = np.sqrt(max(float(variance), 0.0)) + self._unseen / np.sqrt(1 + events)
         worst = self._levels[0]
         return float(worst + excess * self._share(worst).high / TAIL)
 
-    def _percentile_stderr(self) -> float:
+    def _percentile_stderr(self, value: float) -> float:
         """The percentile's standard deviation under the bootstrap, without drawing one.
 
         A resample's percentile is at most a level if the share above that level is at most 5 %,
         and that share is close to normal.
         """
-        if len(self._sums) and self._share_above[1] > TAIL + _ROUNDING:
-            return np.nan  # the percentile is the worst horizon, so the tail has not been seen
+        if len(np.unique(self._sample[self._sums >= value])) == 1 and value == self._levels[0]:
+            return np.nan  # the percentile is the worst sample's, so the tail has not been seen
         # What each horizon's sample has in the horizons that are worse.
         order = np.argsort(self._sample, kind="stable")
         running = np.cumsum(self._probability[order]) - self._probability[order]
@@ -126,3 +129,9 @@ class Tail:
         at_most = ndtr(margin / np.sqrt(variance[first].clip(min=_ROUNDING**3)))
         chance = np.diff(np.maximum.accumulate(at_most), prepend=0)
         return float(np.sqrt(chance @ (levels - chance @ levels) ** 2))
+
+
+def _with_ties(falling: Floats) -> Floats:
+    """Make the sums equal that differ only by rounding, so that it decides no limit."""
+    is_new = -np.diff(falling, prepend=np.inf) > _TIE * falling
+    return np.asarray(falling[is_new][np.cumsum(is_new) - 1])

@@ -95,6 +95,16 @@ def test_the_interval_covers_and_the_error_is_the_spread_between_runs(samples, s
         assert (found["high"] - found["low"]).median() < 1.6 * 3.92 * found["value"].std()
 
 
+def test_a_solvers_rounding_breaks_no_tie():
+    sampling = read_sampling(one_bus([1.0], 2, forced_outage_rate=0.1), 10, 0, VOLL, "auto")
+    sums = np.array([1.0, 2, 3, 4, 5, 6, 7, 9, 9, 9])
+    exact, rounded = (
+        Tail(sampling, sampling.states(), sums + noise * np.arange(10), 1.0) for noise in (0, 1e-11)
+    )
+    found, expected = (np.array([*vars(tail.percentile()).values()]) for tail in (rounded, exact))
+    assert found == close_to(expected)
+
+
 def test_the_limits_are_the_order_statistics_of_the_binomial_distribution():
     sampling = read_sampling(one_bus([1.0], 2, forced_outage_rate=0.1), 500, 0, VOLL, "auto")
     ranks = np.arange(1.0, 501)

@@ -56,6 +56,13 @@ def test_every_summary_shows_the_zones_and_names_the_other_rule(result, tmp_path
     assert "LOLE is highest in A" in page
 
 
+def test_a_run_with_local_sharing_says_so():
+    result = islands().srpm.assess(samples=2, sharing="local")
+    assert result.run["sharing"] == "local"
+    assert "own load first" in repr(result)
+    assert "pro rata" not in repr(result)
+
+
 def test_without_zones_there_are_none():
     result = one_bus([100], 50).srpm.assess()
     assert result.zones.empty

@@ -51,7 +51,8 @@ def class_credits(
     table = join_periods(tables, result.periods.index)
     index = classes.merge(pd.DataFrame({"season": season_names}), how="cross")[names]
     # Seasons keep the order in which they were given.
-    order = index.assign(season=index.index % len(season_names)).sort_values(names).index
+    ranks = pd.DataFrame({name: pd.factorize(index[name], sort=True)[0] for name in names})
+    order = ranks.assign(season=ranks.index % len(season_names)).sort_values(names).index
     return table.set_axis(index.set_index(names).index).iloc[order]
 
 

@@ -5,12 +5,12 @@ from html import escape
 import pandas as pd
 
 from pypsa_srpm.results.accreditation.classes import credits_to_show
-from pypsa_srpm.results.formatting import column, counted, estimate, estimate_cells
+from pypsa_srpm.results.formatting import column, counted, estimate, estimate_cells, shorten
 from pypsa_srpm.results.summary import binding_limits, by_period, labelled_metrics, zones_to_show
 from pypsa_srpm.results.tables import ResultTables
 
 MOST_ROWS = 200
-MOST_EVENTS = 10
+_MOST_EVENTS = 10
 _OPEN_ROWS = 12
 _HEADINGS = {
     "binding_hours": "Binds, h",
@@ -69,7 +69,7 @@ def events(result: ResultTables) -> str:
     """The events with the most unserved energy."""
     if result.events.empty:
         return ""
-    shown = result.events.nlargest(MOST_EVENTS, "energy")
+    shown = result.events.nlargest(_MOST_EVENTS, "energy")
     varies = {
         "scenario": len(result.scenarios) > 1,
         "sample": result.run["samples"] > 1,
@@ -77,7 +77,8 @@ def events(result: ResultTables) -> str:
         "start": True,
         "zones": len(result.zones) > 1,
     }
-    cells = {name.capitalize(): list(map(str, shown[name])) for name in varies if varies[name]}
+    texts = [name for name in varies if varies[name]]
+    cells = {name.capitalize(): [shorten(str(x), 60) for x in shown[name]] for name in texts}
     figures = {"hours": "Hours", "energy": "Unserved, MWh", "peak": "Deepest, MW"}
     return _html(cells | {text: column(shown[name]) for name, text in figures.items()}, len(cells))
 

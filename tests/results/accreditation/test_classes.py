@@ -222,8 +222,8 @@ def test_a_file_of_format_1_says_what_it_lacks():
 
 
 def test_own_classes_that_hold_no_resource_are_named(result, caplog):
-    table = result.credits(pd.Series({("Generator", "wind"): "green", ("Generator", "well"): "x"}))
-    assert table.index.tolist() == ["green"]
+    own = {("Generator", "wind"): "green", ("Link", "ocgt"): 1, ("Generator", "well"): "x"}
+    assert result.credits(pd.Series(own))["capacity"].to_dict() == close_to({1: 21.3, "green": 47})
     assert "leave out" in caplog.text
     assert "'well'" in caplog.text
 
