@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     Histories: TypeAlias = (
         pd.DataFrame | pd.Series | xr.Dataset | xr.DataArray | str | PathLike[str]
     )
+    Standard: TypeAlias = float | Mapping[Any, float] | pd.Series | pd.DataFrame
 
 
 class _Default(int):
@@ -103,7 +104,8 @@ class SrpmAccessor:
         extra_functionality: Callable[[pypsa.Network, pd.Index], Any] | None = None,
         solver_name: str = "highs",
         solver_options: dict[str, Any] | None = None,
-        eue_max: float | None = None,
+        eue_max: Standard | None = None,
+        lole_max: Standard | None = None,
         fresh_samples: int | None = None,
         availability: Histories | None = None,
         zones: str | pd.Series | None = None,
@@ -111,7 +113,8 @@ class SrpmAccessor:
     ) -> Result:
         """Choose the extendable capacity that minimises its cost plus that of unserved energy.
 
-        Sets `p_nom_opt`. The other arguments, and the errors, are those of `assess`.
+        Sets `p_nom_opt`, in whole modules where `p_nom_mod` is given.
+        The other arguments, and the errors, are those of `assess`.
 
         Args:
             method: `"extensive"` solves one linopy model of all states, and `"decomposed"` finds
@@ -124,7 +127,11 @@ class SrpmAccessor:
                 model that gives the decomposed auction its duals.
             solver_options: Passed to that solver.
             eue_max: A reliability standard: the most MWh that may be expected to go unserved.
-                `result.run["implied_voll"]` is the VOLL that it implies.
+                A number holds for the whole system, in each investment period. A dict or a Series
+                gives one by zone, by period or by (zone, period). `result.standards` has the VOLL
+                that each implies, and `result.run["implied_voll"]` the highest.
+            lole_max: Likewise the most hours of shortage, in place of `eue_max`. VOLL is raised
+                no further than it takes to meet it; for a zone, only in buying the zone's offers.
             fresh_samples: On how many draws of the next seed the chosen capacities are tested out
                 of sample: as many as `samples` by default, and 0 for none. With `availability`
                 they are tested on the histories that `samples` leaves over.
@@ -135,7 +142,7 @@ class SrpmAccessor:
         options = RunOptions(
             samples, seed, voll, workers, progress, penalty, tolerance, client, zones, sharing
         )
-        investment = InvestmentOptions(eue_max, fresh_samples)
+        investment = InvestmentOptions(eue_max, fresh_samples, lole_max)
         solver = choose_solver(solver_name, solver_options)
         options = options.with_availability(self._n, availability)
         return auction(self._n, options, investment, method, extra_functionality, solver)
@@ -197,7 +204,8 @@ class SrpmAccessor:
         extra_functionality: Callable[[pypsa.Network, pd.Index], Any] | None = None,
         solver_name: str = "highs",
         solver_options: dict[str, Any] | None = None,
-        eue_max: float | None = None,
+        eue_max: Standard | None = None,
+        lole_max: Standard | None = None,
         fresh_samples: int | None = None,
         availability: Histories | None = None,
         zones: str | pd.Series | None = None,
@@ -221,7 +229,7 @@ class SrpmAccessor:
         options = RunOptions(
             samples, seed, voll, workers, progress, penalty, None, client, zones, sharing
         )
-        investment = InvestmentOptions(eue_max, fresh_samples)
+        investment = InvestmentOptions(eue_max, fresh_samples, lole_max)
         solver = choose_solver(solver_name, solver_options)
         options = options.with_availability(self._n, availability)
         return optimize(self._n, options, investment, extra_functionality, solver)

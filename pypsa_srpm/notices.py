@@ -8,12 +8,27 @@ from contextvars import ContextVar
 logger = logging.getLogger("pypsa_srpm")
 _silent = ContextVar("silent", default=False)
 _cautions: ContextVar[list[str] | None] = ContextVar("cautions", default=None)
+_topics: ContextVar[set[str] | None] = ContextVar("topics", default=None)
 
 
-def notify(message: str) -> None:
-    """Log a notice at a level that shows by default."""
-    if not _silent.get():
-        logger.warning(message)
+def notify(message: str, topic: str = "") -> None:
+    """Log a notice at a level that shows by default. One without a `topic` is its own."""
+    given = _topics.get()
+    if _silent.get() or (given is not None and (topic or message) in given):
+        return
+    if given is not None:
+        given.add(topic or message)
+    logger.warning(message)
+
+
+@contextmanager
+def each_notice_once() -> Iterator[None]:
+    """Give only the first notice on each topic within the block, which may solve many times."""
+    token = _topics.set(set())
+    try:
+        yield
+    finally:
+        _topics.reset(token)
 
 
 def caution(message: str) -> None:

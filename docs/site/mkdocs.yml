@@ -36,6 +36,7 @@ nav:
       - formulation.md
       - resources.md
       - results.md
+      - standards.md
       - studies.md
       - limits.md
   - Your data:

@@ -12,8 +12,10 @@ import pypsa
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.lp.program import Solver
 from pypsa_srpm.system.availability import Availability
+from pypsa_srpm.system.read.standards import checked_limits, read_standards
+from pypsa_srpm.system.standards import Standards
 from pypsa_srpm.system.system import System
-from pypsa_srpm.validation import integer, non_negative, one_of, positive
+from pypsa_srpm.validation import integer, one_of, positive
 
 ExtraFunctionality = Callable[[pypsa.Network, pd.Index], Any]
 
@@ -92,22 +94,28 @@ class RunOptions:
 class InvestmentOptions:
     """The further arguments of a run that chooses capacities, checked on construction."""
 
-    eue_max: float | None = None
+    eue_max: Any = None
     fresh_samples: int | None = None
+    lole_max: Any = None
 
     def __post_init__(self) -> None:
-        if self.eue_max is not None:
-            object.__setattr__(self, "eue_max", non_negative("eue_max", self.eue_max))
+        if self.eue_max is not None and self.lole_max is not None:
+            raise InputError(
+                "eue_max and lole_max cannot be given together. Run with each, and keep the result "
+                "that meets both."
+            )
+        for name in ("eue_max", "lole_max"):
+            if (given := getattr(self, name)) is not None:
+                checked_limits(name, given)
         if self.fresh_samples is not None:
             count = integer("fresh_samples", self.fresh_samples, 0, MAX_SAMPLES)
             object.__setattr__(self, "fresh_samples", count)
 
-    def check_against(self, system: System) -> None:
-        """Raise an InputError if an argument does not apply to the system."""
-        if self.eue_max is not None and len(system.horizon.periods):
-            raise InputError(
-                "eue_max is not supported with investment periods, where each would need its own."
-            )
+    def standards(self, system: System) -> Standards | None:
+        """Read the standards, if any. Raises InputError if they do not fit the system."""
+        if self.eue_max is not None:
+            return read_standards(system, "eue", self.eue_max)
+        return None if self.lole_max is None else read_standards(system, "lole", self.lole_max)
 
 
 def choose_solver(name: str, options: dict[str, Any] | None) -> Solver:

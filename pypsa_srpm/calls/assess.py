@@ -13,10 +13,12 @@ from pypsa_srpm.calls.write_back import store_result
 from pypsa_srpm.dispatch import assess as reliability
 from pypsa_srpm.dispatch.engine import Engine
 from pypsa_srpm.formulation.outcome import Cleared, Outcome, concatenate
+from pypsa_srpm.notices import each_notice_once
 from pypsa_srpm.results.result import Result
 from pypsa_srpm.validation import one_of
 
 
+@each_notice_once()
 def assess(n: pypsa.Network, options: RunOptions, capacity: Literal["auto", "p_nom"]) -> Result:
     """Read the network, dispatch its samples at the installed capacity, and store the prices."""
     one_of("capacity", capacity, ["auto", "p_nom"])

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_srpm.arrays import Floats
 from pypsa_srpm.calls.arguments import ExtraFunctionality, InvestmentOptions, RunOptions
 from pypsa_srpm.calls.collect import collect_result
 from pypsa_srpm.calls.likely_causes import naming_likely_causes
@@ -21,10 +20,9 @@ from pypsa_srpm.formulation.capacities import Capacities
 from pypsa_srpm.formulation.model import STATE_NAMES, Formulation
 from pypsa_srpm.formulation.outcome import Cleared, Outcome
 from pypsa_srpm.investment.auction import Extension, all_states, decomposed, extensive
-from pypsa_srpm.investment.unit_counts import until_units_agree
 from pypsa_srpm.lp.model_parts import remove_scaling
 from pypsa_srpm.lp.program import Solver
-from pypsa_srpm.notices import notify
+from pypsa_srpm.notices import each_notice_once, notify
 from pypsa_srpm.results.result import Result
 from pypsa_srpm.system.read.capacity_limits import notify_global_limits
 from pypsa_srpm.system.system import System
@@ -34,6 +32,7 @@ from pypsa_srpm.validation import one_of
 MAX_PTDF_ENTRIES = 100_000_000
 
 
+@each_notice_once()
 def auction(
     n: pypsa.Network,
     options: RunOptions,
@@ -47,9 +46,8 @@ def auction(
     engine = start_engine(n, options, "offered")
     system = engine.sampling.system
     penalty = options.penalty
-    eue_max = investment.eue_max
+    standards = investment.standards(system)
     extend = partial(_extend, n, extra_functionality)
-    investment.check_against(system)
     if not len(system.offers.asset):
         notify("Nothing is extendable, so the auction has no offers to choose among.")
     else:
@@ -59,18 +57,14 @@ def auction(
     if method == "auto" and one_model and not system.random:
         method = "extensive"
 
-    def as_one_model(engine: Engine) -> tuple[Cleared, Floats]:
-        cleared = extensive(engine, penalty, eue_max, extend, solver)
-        return cleared, cleared.chosen
-
     def run_on(engine: Engine) -> tuple[tuple[Engine, Cleared], Outcome]:
         nonlocal method
         capacities = None if method == "extensive" else _extended_capacities(system, extend, method)
         method = "extensive" if capacities is None else "decomposed"
         if capacities is None:
-            found = until_units_agree(engine, as_one_model)
+            found = extensive(engine, penalty, standards, extend, solver)
         else:
-            found = decomposed(engine, capacities, penalty, eue_max, solver)
+            found = decomposed(engine, capacities, penalty, standards, solver)
         return found, found[1].outcome
 
     with naming_likely_causes(extra_functionality):
@@ -113,7 +107,7 @@ def create_model(n: pypsa.Network, options: RunOptions) -> linopy.Model:
             f"the limit is {MAX_PTDF_ENTRIES:,}. Use fewer samples or snapshots."
         )
     states = all_states(sampling)
-    formulation = Formulation(Capacities(system), sampling, states, options.penalty)
+    formulation = Formulation(Capacities(system, integer=True), sampling, states, options.penalty)
     formulation.define_flow_limits(*np.nonzero(formulation.limited()))
     return formulation.model
 

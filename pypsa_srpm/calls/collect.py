@@ -6,12 +6,15 @@ from pypsa_srpm.calls.arguments import InvestmentOptions, RunOptions
 from pypsa_srpm.dispatch.assess import marginal_unserved_energy
 from pypsa_srpm.dispatch.engine import Engine
 from pypsa_srpm.formulation.outcome import Cleared, Effort
+from pypsa_srpm.investment.moved_shedding import notify_moved_shedding
 from pypsa_srpm.notices import notify
 from pypsa_srpm.outages.sampling import Sampling
 from pypsa_srpm.results.build import build_result
 from pypsa_srpm.results.result import Result
+from pypsa_srpm.results.shortfall import with_shortfall
+from pypsa_srpm.results.standards import standards_table
 from pypsa_srpm.studies.out_of_sample import evaluate_out_of_sample, fresh_sampling
-from pypsa_srpm.system.system import NEGLIGIBLE
+from pypsa_srpm.system.standards import Standards
 
 _LONG_HORIZON = 200  # snapshots. With fewer, the slow path is not worth a notice.
 
@@ -53,14 +56,17 @@ def collect_result(
         result = _with_effort(result, sampling, cleared.outcome.effort)
     if investment is None:
         return result
-    if investment.eue_max is not None:
-        result = _with_standard(
-            result, investment.eue_max, cleared.adder, sampling.system.price_scale
-        )
+    standards = investment.standards(sampling.system)
+    if standards is not None:
+        result = _with_standards(result, sampling, standards, cleared)
+        notify_moved_shedding(engine, standards, cleared, options.penalty)
+    has_premium = standards is not None and standards.metric == "lole" and standards.is_zonal.any()
+    if has_premium or sampling.system.offers.module.any():
+        result = replace(result, resources=with_shortfall(result))
     if not sampling.system.random or not len(cleared.chosen):
         return result
     fresh = fresh_sampling(sampling, investment.fresh_samples, options.availability)
-    return result if fresh is None else _with_fresh_draws(result, engine, cleared, fresh)
+    return result if fresh is None else _with_fresh_draws(result, engine, cleared, fresh, standards)
 
 
 def _with_effort(result: Result, sampling: Sampling, effort: Effort) -> Result:
@@ -80,23 +86,37 @@ def _with_effort(result: Result, sampling: Sampling, effort: Effort) -> Result:
     return replace(result, run={**result.run, "slow_samples": effort.slow_samples})
 
 
-def _with_standard(result: Result, eue_max: float, eue_dual: float, highest_voll: float) -> Result:
-    """Record the cap on EUE, its dual, and the VOLL that it implies."""
-    if eue_max == 0:
+def _with_standards(
+    result: Result, sampling: Sampling, standards: Standards, cleared: Cleared
+) -> Result:
+    """Add the table of standards. A single one for the whole system goes into `run` too."""
+    if standards.metric == "eue" and not standards.limit.all():
         notify("At eue_max = 0 the dual is not unique. Take the implied VOLL from a small cap.")
-    vue, eue = result.metrics.loc[["vue", "eue"], "value"]
-    voll = vue / eue if eue > NEGLIGIBLE else highest_voll
-    standard = {"eue_max": eue_max, "eue_dual": eue_dual, "implied_voll": float(voll + eue_dual)}
-    return replace(result, run={**result.run, **standard})
+    table = standards_table(sampling, standards, cleared)
+    facts = {}
+    if len(standards) == 1 and not standards.is_zonal.any():
+        facts[f"{standards.metric}_max"] = float(standards.limit[0])
+        if standards.metric == "eue":
+            facts["eue_dual"] = float(table["adder"].item())
+    # Of several, the highest says how far VOLL had to rise.
+    facts["implied_voll"] = float(table["implied_voll"].max())
+    return replace(result, standards=table, run={**result.run, **facts})
 
 
 def _with_fresh_draws(
-    result: Result, engine: Engine, cleared: Cleared, sampling: Sampling
+    result: Result,
+    engine: Engine,
+    cleared: Cleared,
+    sampling: Sampling,
+    standards: Standards | None,
 ) -> Result:
     """Add the metrics and the objective of the chosen capacities out of sample."""
     fresh = evaluate_out_of_sample(engine, sampling, cleared.chosen, result.run["penalty"])
     if fresh is None:
         return result
+    if standards is not None:
+        reached = fresh.outcome.reached(sampling, standards)
+        result = replace(result, standards=result.standards.assign(fresh=reached))
     errors = fresh.metrics[["stderr", "low", "high"]].add_prefix("fresh_")
     change = fresh.cost - cleared.outcome.expected_cost(engine.sampling)
     facts = {"fresh_samples": sampling.samples, "fresh_objective": result.objective + change}

@@ -12,9 +12,11 @@ from pypsa_srpm.market.energy import EnergyMarket
 from pypsa_srpm.market.products import Deliverability, Reserve
 from pypsa_srpm.market.result import MarketResult
 from pypsa_srpm.market.tables import tabulate
+from pypsa_srpm.notices import each_notice_once
 from pypsa_srpm.validation import positive
 
 
+@each_notice_once()
 def clear_market(
     n: pypsa.Network,
     *,

@@ -12,9 +12,11 @@ from pypsa_srpm.errors import InputError
 from pypsa_srpm.investment.expansion import expand
 from pypsa_srpm.lp.program import Solver
 from pypsa_srpm.market.optimize import operating_model, solve_alone, write_back
+from pypsa_srpm.notices import each_notice_once
 from pypsa_srpm.results.result import Result
 
 
+@each_notice_once()
 def optimize(
     n: pypsa.Network,
     options: RunOptions,
@@ -36,15 +38,13 @@ def optimize(
         return status
 
     engine = start_engine(n, options, "offered")
-    investment.check_against(engine.sampling.system)
+    standards = investment.standards(engine.sampling.system)
     with (
         naming_likely_causes(extra_functionality),
         # The samples are drawn around the maintenance that is known, so operation keeps to it.
         operating_model(n, options.voll, extra_functionality, "none") as (view, own_rows),
     ):
-        engine, cleared = expand(
-            view, own_rows, engine, options.penalty, investment.eue_max, solver
-        )
+        engine, cleared = expand(view, own_rows, engine, options.penalty, standards, solver)
         notify_if_few_are_short(engine, cleared.outcome)
         result = collect_result(engine, options, cleared, "optimize", "decomposed", investment)
     write_back(view)

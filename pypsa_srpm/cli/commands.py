@@ -27,6 +27,7 @@ from pypsa_srpm.cli.options import (
     positive,
     with_options,
 )
+from pypsa_srpm.cli.standards import STANDARDS
 from pypsa_srpm.cli.summary import summarise
 from pypsa_srpm.errors import InputError
 
@@ -74,12 +75,7 @@ def assess(**options: Any) -> None:
     default="auto",
     help="extensive holds every sampled state in one linopy model, so it suits small runs only.",
 )
-@click.option(
-    "--eue-max",
-    type=float,
-    metavar="MWH",
-    help="A reliability standard: the most unserved energy that may be expected.",
-)
+@STANDARDS
 @click.option(
     "--fresh-samples",
     type=click.IntRange(min=0),

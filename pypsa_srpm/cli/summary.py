@@ -32,6 +32,7 @@ from pypsa_srpm.results.summary import (
     describe_standard,
     electric_buses,
     labelled_metrics,
+    labelled_standards,
     settlement_table,
     zones_to_show,
 )
@@ -147,7 +148,13 @@ def _out_of_sample(result: Result) -> list[str]:
 
 
 def _standard(result: Result) -> list[str]:
-    return [sentence] if (sentence := describe_standard(result)) else []
+    lines = textwrap.wrap(describe_standard(result), WIDTH)
+    if len(result.standards) <= 1:
+        return lines
+    rows = labelled_standards(result)
+    shown, note = _highest_and_lowest(rows, "implied VOLL", "VOLL")
+    figures = {str(heading): column(values) for heading, values in shown.items()}
+    return [*lines, *table({"standard": shown.index}, figures), *note]
 
 
 def _violations(result: Result) -> list[str]:
@@ -184,6 +191,7 @@ def _offer_table(offers: pd.DataFrame, noun: str, unit: str) -> list[str]:
         unit: [fixed(capacity, 1) for capacity in shown["capacity"]],
         "offer": column(shown["offer"]),
         **_with_error(shown, "rcp", "RCP"),
+        **_plain(shown, {"shortfall": "short"}),
     }
     return [*table(names, figures), *note]
 

@@ -186,6 +186,24 @@ def define_offer_limits(model: linopy.Model, system: System) -> Ints:
     return labels
 
 
+def define_modules(
+    model: linopy.Model, system: System, offer_labels: Ints, *, integer: bool
+) -> Ints:
+    """Beside eq. 24, PyPSA's X = `p_nom_mod` x n_mod. Returns the labels of n_mod."""
+    offers = system.offers
+    names = system.assets.names[offers.asset]
+    labels = np.full(len(names), -1)
+    for component in names[offers.module > 0].unique("component"):
+        own = (names.get_level_values("component") == component) & (offers.module > 0)
+        coords = [names[own].droplevel("component")]
+        count = model.add_variables(0, coords=coords, name=f"{component}-n_mod", integer=integer)
+        labels[own] = count.labels.to_numpy()
+        factors = np.c_[np.ones(own.sum()), -offers.module[own]]
+        lhs = weighted_sum(model, factors, np.c_[offer_labels[own], labels[own]], coords)
+        model.add_constraints(lhs, "=", 0, name=f"{component}-{NOMINAL[component]}_modularity")
+    return labels.compress(labels >= 0)
+
+
 def define_carrier_limits(model: linopy.Model, system: System, offer_labels: Ints) -> None:
     """Beside eq. 24, PyPSA's limits on sums of X: by carrier and bus, and by carrier and period."""
     for limit in system.capacity_limits:

@@ -11,10 +11,10 @@ from pypsa_srpm.formulation.parameters import Parameters
 from pypsa_srpm.formulation.power_flow import AngleFlows, PtdfFlows
 from pypsa_srpm.lp.expressions import add_to_objective, labels_of, weighted_sum
 from pypsa_srpm.outages.sampling import Sampling, States
+from pypsa_srpm.system.standards import Standards
 from pypsa_srpm.system.system import UNLIMITED
 from pypsa_srpm.system.variables import UNSERVED, Kind
 
-EUE_LIMIT = "Load-eue_max"
 # The names that `Formulation` adds to a model, besides those of the system's variables.
 STATE_NAMES = (
     *("Bus-injection", "Bus-nodal_balance", "SubNetwork-balance"),
@@ -45,6 +45,7 @@ class Formulation:
         self.model = model = capacities.model
         self.parameters = parameters = Parameters(sampling, states, capacities.fixed, penalty)
         self.flow_limits: list[equations.FlowLimits] = []
+        self.eue_limits: list[str] = []  # the names of the constraints
         self.overload_price: float | None = None
 
         # The limits come first, as they create the variables.
@@ -89,14 +90,23 @@ class Formulation:
         equations.define_flow_limits(model, parameters, self.capacities.label, limits, flows)
         self.flow_limits.append(limits)
 
-    def define_eue_limit(self, eue_max: float) -> None:
-        """Add a reliability standard: the EUE of the electric loads is at most `eue_max` MWh."""
+    def define_eue_limits(self, caps: Standards) -> None:
+        """Add reliability standards: the EUE of some electric loads in a period is at most a cap.
+
+        Both sides are discounted, so that a dual is in the money of its own period.
+        """
         model, parameters = self.model, self.parameters
         unserved = [v for v in parameters.variables if v.kind in UNSERVED]
-        electric = np.concatenate([self.system.loads.electric[v.owner] for v in unserved])
+        counts = np.hstack([caps.loads[:, v.owner] for v in unserved])
         labels = np.hstack([labels_of(model, v.name) for v in unserved])
-        eue = weighted_sum(model, np.outer(parameters.weight, electric).ravel(), labels.ravel(), [])
-        model.add_constraints(eue, "<=", eue_max, name=EUE_LIMIT)
+        in_force = caps.in_force(parameters.states.snapshot)
+        for i, bound in enumerate(caps.limit * caps.discount):
+            own = labels[np.ix_(in_force[:, i], counts[i])]
+            weight = np.repeat(parameters.weight[in_force[:, i]], own.shape[1])
+            self.eue_limits.append(name := f"Load-eue_max-{i}")
+            model.add_constraints(
+                weighted_sum(model, weight, own.ravel(), []), "<=", bound, name=name
+            )
 
     def _describe_states(self) -> None:
         """Store each state's scenario, sample, snapshot and weight in the model."""

@@ -41,7 +41,9 @@ def share_offers(system: System, face: Program, columns: Ints, x: Floats) -> Flo
 
 
 def snap_to_limits(system: System, chosen: Floats) -> Floats:
-    """Capacities without a solver's rounding at the offers' limits."""
+    """Capacities without a solver's rounding at the offers' limits, or at whole modules."""
     offers = system.offers
+    whole = (chosen / np.where(offers.module > 0, offers.module, np.inf)).round() * offers.module
+    chosen = np.where(np.abs(chosen - whole) < NEGLIGIBLE * offers.module, whole + 0.0, chosen)
     chosen = np.where(chosen < offers.minimum + 1e-9, offers.minimum, chosen)
     return np.where(chosen > offers.maximum - 1e-9, offers.maximum, chosen)

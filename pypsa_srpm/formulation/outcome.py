@@ -8,6 +8,7 @@ import numpy as np
 
 from pypsa_srpm.arrays import Bools, Floats, Ints
 from pypsa_srpm.outages.sampling import Sampling, States
+from pypsa_srpm.system.standards import Standards
 from pypsa_srpm.system.system import System
 from pypsa_srpm.system.variables import UNSERVED, Kind
 
@@ -87,6 +88,11 @@ class Outcome:
         """States x zones: the MW of electricity that are shed."""
         return np.asarray(self.of_loads(system, *UNSERVED) @ system.electric_loads_by_zone)
 
+    def reached(self, sampling: Sampling, standards: Standards) -> Floats:
+        """By standard: the EUE or the LOLE that it limits."""
+        shed = self.of_loads(sampling.system, *UNSERVED)
+        return standards.reached(self.states.snapshot, sampling.probability(self.states), shed)
+
     def in_order(self, sampling: Sampling) -> "Outcome":
         """The same states, sorted by scenario, sample and snapshot."""
         return self[np.argsort(sampling.numbers(self.states), kind="stable")]
@@ -100,10 +106,11 @@ class Cleared:
     outcome: Outcome
     objective: float
     gap: float
-    adder: float = 0.0  # the dual of a cap on EUE
+    adders: Floats | float = 0.0  # by cap on EUE: its dual
     at_voll: bool = True  # whether a MWh that is shed is priced at its VOLL
     operating_cost: float | None = None
     energy_margins: Floats | None = None  # periods x assets
+    factors: Floats | float = 1.0  # by standard on LOLE: what it multiplies VOLL by
 
 
 _ARRAYS = [f.name for f in fields(Outcome) if f.name not in ("states", "binding", "effort")]

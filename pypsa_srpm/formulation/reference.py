@@ -1,18 +1,19 @@
 """Solves the linopy formulation, and breaks its ties by the rules in docs/formulation.md."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from pypsa_srpm.arrays import Floats
 from pypsa_srpm.formulation.capacities import Capacities
 from pypsa_srpm.formulation.local_sharing import share_locally
-from pypsa_srpm.formulation.model import EUE_LIMIT, Formulation
-from pypsa_srpm.formulation.offers import share_offers
+from pypsa_srpm.formulation.model import Formulation
+from pypsa_srpm.formulation.offers import share_offers, snap_to_limits
 from pypsa_srpm.formulation.outcome import Outcome
 from pypsa_srpm.formulation.reading import Reader
 from pypsa_srpm.lp.least_norm import least_norm_point
-from pypsa_srpm.lp.program import Solution, Solver
+from pypsa_srpm.lp.program import Solution, Solver, values_at
+from pypsa_srpm.lp.solve import solve as solve_mixed
 from pypsa_srpm.lp.ties import Vertices, least_norm_duals, optimal_face
 from pypsa_srpm.outages.sampling import Sampling, States
 from pypsa_srpm.system.system import NEGLIGIBLE
@@ -29,7 +30,7 @@ class Solved:
     objective: float
     chosen: Floats  # the capacity accepted of each offer
     outcome: Outcome
-    adder: float = 0.0  # the dual of a cap on EUE
+    adders: Floats = field(default_factory=lambda: np.zeros(0))  # the duals of any caps on EUE
 
 
 def formulate(
@@ -68,11 +69,24 @@ def solve(formulation: Formulation, solver: Solver, *, detailed: bool = True) ->
         margin = np.where(reader.is_priced(x, duals), -NEGLIGIBLE / 2, NEGLIGIBLE / 10)[:, None]
         if not _add_broken_limits(reader, x, margin):
             break
-    adder = 0.0
-    if EUE_LIMIT in formulation.model.constraints:
-        adder -= float(duals[reader.flat.rows(EUE_LIMIT)])
+    rows = np.array([reader.flat.rows(name) for name in formulation.eue_limits], np.int64)
+    adders = 0.0 - values_at(duals, rows)
     objective = float(reader.program.cost @ solution.x)
-    return Solved(objective, x[reader.offers], reader.outcome(x, duals), adder)
+    return Solved(objective, x[reader.offers], reader.outcome(x, duals), adders)
+
+
+def choose_modules(formulation: Formulation, solver: Solver) -> Floats:
+    """By offer: its capacity in the best plan of whole modules, or NaN if it has no modules.
+
+    Raises NoSolutionError if there is no such plan.
+    """
+    system = formulation.system
+    while True:
+        reader = Reader(formulation)
+        x = solve_mixed(formulation.capacities.with_whole_modules(reader.flat), solver.exact())
+        if not _add_broken_limits(reader, x, NEGLIGIBLE / 10):
+            chosen = snap_to_limits(system, x[reader.offers])
+            return np.where(system.offers.module > 0, chosen, np.nan)
 
 
 def solve_prices(formulation: Formulation, solver: Solver, enough: float) -> Solved:

@@ -4,9 +4,11 @@ The two differ in their first stage: `auction` has the offers alone, and `expans
 whole model. Read on in this order:
 
 - `benders` iterates between `master` and `subproblem`, within a `trust_region`.
-- `cuts` makes the Benders cuts, and `eue_cap` adds a cap on EUE.
+- `cuts` makes the Benders cuts, and `eue_cap` adds caps on EUE.
 - `prices_by_kinks` prices an auction without a binding cap, and `prices_by_cuts` all else.
-- `unit_counts` recounts the units in which accepted offers fail.
+- `choose` repeats a `choice` of capacities in three searches, one within the other: `unit_counts`
+  recounts the units in which accepted offers fail, `lole_standard` raises VOLL by `brackets`, and
+  `modules` tries the plans nearby where each module adds units.
 - `certain_shortage` and `margins` serve the expansion alone.
 
 Throughout, `chosen` is the offers' capacities, and `x` is all columns of the first stage. A *trial*

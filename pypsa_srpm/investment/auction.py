@@ -1,11 +1,13 @@
 """The auction, as one linopy model or by Benders decomposition."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 
 import linopy
 import numpy as np
 
-from pypsa_srpm.arrays import Floats, Ints
+from pypsa_srpm.arrays import Floats
 from pypsa_srpm.dispatch.assess import assess
 from pypsa_srpm.dispatch.dispatcher import Request
 from pypsa_srpm.dispatch.engine import Engine
@@ -15,17 +17,17 @@ from pypsa_srpm.formulation.capacities import Capacities
 from pypsa_srpm.formulation.conflicts import broken_limits
 from pypsa_srpm.formulation.offers import snap_to_limits
 from pypsa_srpm.formulation.outcome import Cleared, Outcome
-from pypsa_srpm.investment.benders import Benders, Plan, peak_demand
-from pypsa_srpm.investment.eue_cap import meets_cap
+from pypsa_srpm.investment.benders import Benders, peak_demand
+from pypsa_srpm.investment.choice import Choice, Chooser
+from pypsa_srpm.investment.choose import choose
+from pypsa_srpm.investment.eue_cap import meets_caps
 from pypsa_srpm.investment.master import Master
 from pypsa_srpm.investment.prices_by_cuts import price_by_cuts
 from pypsa_srpm.investment.prices_by_kinks import price_by_kinks
-from pypsa_srpm.investment.subproblem import steep_penalty
-from pypsa_srpm.investment.unit_counts import until_units_agree
 from pypsa_srpm.lp.flattened import Flattened
-from pypsa_srpm.lp.mixed import MixedProgram, read_mixed
 from pypsa_srpm.lp.program import NoSolutionError, Solver
 from pypsa_srpm.outages.sampling import Sampling, States
+from pypsa_srpm.system.standards import Standards, caps_among
 from pypsa_srpm.system.system import NEGLIGIBLE
 
 Extension = Callable[[linopy.Model], None]
@@ -33,7 +35,7 @@ Extension = Callable[[linopy.Model], None]
 # States x (buses + variables) in one linopy model: roughly 10 GB.
 MAX_MODEL_SIZE = 10_000_000
 # The master is small, and must place the capacities exactly at the kinks of the cost.
-_MASTER_SOLVER = Solver("highs", {"presolve": "off", "primal_feasibility_tolerance": 1e-8})
+_MASTER_SOLVER = Solver("highs", {"presolve": "off", "primal_feasibility_tolerance": 1e-8}).exact()
 
 
 def all_states(sampling: Sampling) -> States:
@@ -49,108 +51,177 @@ def all_states(sampling: Sampling) -> States:
 
 
 def extensive(
-    engine: Engine, penalty: float | None, eue_max: float | None, extend: Extension, solver: Solver
-) -> Cleared:
-    """Solve one model of all states."""
-    capacities = Capacities(engine.sampling.system)
-    states = all_states(engine.sampling)
-    formulation = reference.formulate(capacities, engine.sampling, states, penalty)
-    if eue_max is not None:
-        formulation.define_eue_limit(eue_max)
-    extend(formulation.model)
-    try:
+    engine: Engine,
+    penalty: float | None,
+    standards: Standards | None,
+    extend: Extension,
+    solver: Solver,
+) -> tuple[Engine, Cleared]:
+    """Clear the auction as one model of all states.
+
+    Also returns the engine whose offers fail in the units that were accepted.
+    """
+    caps = caps_among(standards)
+
+    def chooser(engine: Engine, premium: Floats, held: Floats) -> Choice:
+        system = engine.sampling.system
+        capacities = Capacities(system)
+        states = all_states(engine.sampling)
+        formulation = reference.formulate(capacities, engine.sampling, states, penalty)
+        if caps is not None:
+            formulation.define_eue_limits(caps)
+        extend(formulation.model)
+        capacities.add_premium(premium)
+        if np.isnan(held[system.offers.module > 0]).any():
+            held = reference.choose_modules(formulation, solver)
+        capacities.hold(held)
         solved = reference.solve(formulation, solver)
+        chosen = snap_to_limits(system, solved.chosen)
+
+        def price() -> Cleared:
+            outcome = engine.price_storage(solved.outcome, chosen, penalty)
+            at_voll = not solved.adders.any()
+            return Cleared(chosen, outcome, solved.objective, 0.0, solved.adders, at_voll)
+
+        return Choice(engine, chosen, solved.objective, lambda: solved.outcome, price)
+
+    try:
+        return choose(engine, chooser, lambda: chooser, standards)[1]()
     except NoSolutionError:
-        # If the network itself is to blame, this names the state.
-        decomposed(engine, Capacities(engine.sampling.system), penalty, None, Solver())
-        cap = "" if eue_max is None else f"eue_max = {eue_max:,.6g} and "
+        # If the network or a cap is to blame, this names the state or the cap.
+        decomposed(engine, Capacities(engine.sampling.system), penalty, caps, Solver())
+        cap = "" if caps is None else "eue_max and "
         raise InfeasibleError(
             f"The auction is feasible, but not with {cap}any constraints of extra_functionality."
         ) from None
-    chosen = snap_to_limits(engine.sampling.system, solved.chosen)
-    outcome = engine.price_storage(solved.outcome, chosen, penalty)
-    return Cleared(chosen, outcome, solved.objective, 0.0, solved.adder, at_voll=not solved.adder)
 
 
 def decomposed(
     engine: Engine,
     capacities: Capacities,
     penalty: float | None,
-    eue_max: float | None,
+    standards: Standards | None,
     solver: Solver,
 ) -> tuple[Engine, Cleared]:
     """Clear the auction by Benders decomposition. The first stage is the model of `capacities`.
 
     Also returns the engine whose offers fail in the units that were accepted.
     """
-    system = engine.sampling.system
-    flat = Flattened(capacities.model)
-    first_stage = read_mixed(flat)
-    offers = flat.columns(capacities.label[system.offers.asset])
-    if len(offers):
-        engine, cleared = _without_cap(engine, capacities, first_stage, offers, penalty, solver)
-    elif len(capacities.model.variables):
-        raise InputError("extra_functionality has no offers to constrain.")
-    else:
-        outcome = assess(engine, penalty)
-        cleared = Cleared(np.zeros(0), outcome, outcome.expected_cost(engine.sampling), 0.0)
-
-    outcome = cleared.outcome
-    eue = float(engine.sampling.weight(outcome.states) @ outcome.unserved(system))
-    if eue_max is None or meets_cap(eue, eue_max):
-        return engine, cleared
-    master = Master(first_stage, offers, engine.sampling, _MASTER_SOLVER)
-    benders = Benders(master, penalty=penalty, eue_max=eue_max, start=cleared.chosen)
-    engine, plan = _solve(benders, engine)
-    return engine, price_by_cuts(benders, plan, first_stage.objective(plan.x))
-
-
-def _without_cap(
-    engine: Engine,
-    capacities: Capacities,
-    first_stage: MixedProgram,
-    offers: Ints,
-    penalty: float | None,
-    solver: Solver,
-) -> tuple[Engine, Cleared]:
-    """Clear and price the auction.
-
-    Hard limits get a steep penalty, and a steeper one if they are still broken.
-    """
-    sampling = engine.sampling
-    # With as much of each offer as the peak load, few states are short.
-    start = np.full(len(offers), peak_demand(sampling.system))
-    steep = steep_penalty(sampling)
-    for price_of_limits in [penalty] if penalty else [steep, 100 * steep]:
-        master = Master(first_stage, offers, sampling, _MASTER_SOLVER)
-        benders = Benders(master, penalty=price_of_limits, detailed=False, start=start)
-        engine, plan = _solve(benders, engine)
-        request = Request(sampling.samples, price_of_limits, plan.chosen)
-        if penalty or plan.trial.violation < NEGLIGIBLE:
-            cost = first_stage.objective(plan.x)
-            cuts = master.cuts
-            return engine, price_by_kinks(engine, capacities, cuts, request, cost, penalty, solver)
-
-    def refuse(part: Outcome) -> Outcome:
-        if (part.violation >= NEGLIGIBLE).any():
-            raise broken_limits(engine.sampling, part)
-        return part
-
-    engine.short_blocks(request, refuse)
-    raise SolverError("The auction could not tell whether the hard limits can be met.")
-
-
-def _solve(benders: Benders, engine: Engine) -> tuple[Engine, Plan]:
-    def solve(engine: Engine) -> tuple[Plan, Floats]:
-        benders.restart(engine)
-        plan = benders.share_ties(benders.solve())
-        return plan, plan.chosen
-
+    auction = _Decomposed(capacities, penalty, solver)
+    caps = caps_among(standards)
     try:
-        return until_units_agree(benders.warm_start(engine), solve)
+        engine, cleared = auction.without_caps(engine, standards)
+        if caps is None:
+            return engine, cleared
+        if meets_caps(cleared.outcome.reached(engine.sampling, caps), caps.limit).all():
+            return engine, cleared
+        return auction.under_caps(engine, caps, cleared.chosen)
     except NoSolutionError:
         names = dict.fromkeys(limit.attribute for limit in engine.sampling.system.capacity_limits)
         raise InfeasibleError(
             "No capacities meet both the offers' limits and the constraints of "
             f"{', '.join([*names, 'extra_functionality'])}, if any."
         ) from None
+
+
+class _Decomposed:
+    """The first stage of an auction, and the Benders decompositions that clear it."""
+
+    def __init__(self, capacities: Capacities, penalty: float | None, solver: Solver) -> None:
+        self._capacities = capacities
+        self._penalty = penalty
+        self._solver = solver
+        flat = Flattened(capacities.model)
+        self._first_stage = capacities.with_whole_modules(flat)
+        self._offers = flat.columns(capacities.offers)
+        if not len(self._offers) and len(capacities.model.variables):
+            raise InputError("extra_functionality has no offers to constrain.")
+
+    def without_caps(self, engine: Engine, standards: Standards | None) -> tuple[Engine, Cleared]:
+        """Clear and price the auction, under any standards on LOLE.
+
+        Hard limits get a steep penalty, and a steeper one if they are still broken.
+        """
+        if not len(self._offers):
+            return choose(engine, self._assess, lambda: self._assess, standards)[1]()
+        # With as much of each offer as the peak load, few states are short.
+        start = np.full(len(self._offers), peak_demand(engine.sampling.system))
+        for steepness in (1, 100):
+            new = partial(self._benders, engine, None, start, steepness)
+            benders = new()
+            engine = benders.warm_start(engine)
+            choice, price = self._choose(engine, benders, new, standards)
+            if self._penalty or benders.plan.trial.violation < NEGLIGIBLE:
+                return price()
+        sampling = choice.engine.sampling
+
+        def refuse(part: Outcome) -> Outcome:
+            if (part.violation >= NEGLIGIBLE).any():
+                raise broken_limits(sampling, part)
+            return part
+
+        choice.engine.short_blocks(_request(benders), refuse)
+        raise SolverError("The auction could not tell whether the hard limits can be met.")
+
+    def under_caps(self, engine: Engine, caps: Standards, start: Floats) -> tuple[Engine, Cleared]:
+        """Clear and price the auction under caps on EUE, from the capacities found without."""
+        new = partial(self._benders, engine, caps, start, 1)
+        benders = new()
+        return self._choose(benders.warm_start(engine), benders, new, caps)[1]()
+
+    def _benders(
+        self, engine: Engine, caps: Standards | None, start: Floats, steepness: float
+    ) -> Benders:
+        return Benders(
+            Master(self._first_stage, self._offers, engine.sampling, _MASTER_SOLVER),
+            penalty=self._penalty,
+            steepness=steepness,
+            caps=caps,
+            detailed=caps is not None,
+            start=start,
+        )
+
+    def _choose(
+        self,
+        engine: Engine,
+        benders: Benders,
+        new: Callable[[], Benders],
+        standards: Standards | None,
+    ) -> tuple[Choice, Callable[[], tuple[Engine, Cleared]]]:
+        return choose(engine, self._chooser(benders), lambda: self._chooser(new()), standards)
+
+    def _chooser(self, benders: Benders) -> Chooser:
+        def chooser(engine: Engine, premium: Floats, held: Floats) -> Choice:
+            benders.master.adjust_offers(premium, held)
+            benders.resume(engine)
+            plan = benders.share_ties(benders.solve_integers())
+            cost = self._first_stage.objective(plan.x) - float(premium @ plan.chosen)
+
+            def price() -> Cleared:
+                if benders.caps is not None:
+                    return price_by_cuts(benders, plan, cost)
+                capacities = self._capacities
+                capacities.add_premium(premium)
+                modular = engine.sampling.system.offers.module > 0
+                capacities.hold(np.where(modular, plan.chosen, np.nan))
+                cuts, request = benders.master.cuts, _request(benders)
+                return price_by_kinks(
+                    engine, capacities, cuts, request, cost, self._penalty, self._solver
+                )
+
+            dispatch = partial(replace(engine, progress=False).short_blocks, _request(benders))
+            return Choice(engine, plan.chosen, plan.bound, dispatch, price)
+
+        return chooser
+
+    def _assess(self, engine: Engine, premium: Floats, held: Floats) -> Choice:
+        """The `Chooser` where there is nothing to choose."""
+        outcome = assess(engine, self._penalty)
+        cleared = Cleared(np.zeros(0), outcome, outcome.expected_cost(engine.sampling), 0.0)
+        return Choice(engine, cleared.chosen, cleared.objective, lambda: outcome, lambda: cleared)
+
+
+def _request(benders: Benders) -> Request:
+    """Asks for the detailed dispatch of all samples at the last plan."""
+    subproblem = benders.subproblem
+    return Request(subproblem.sampling.samples, subproblem.penalty, benders.plan.chosen)

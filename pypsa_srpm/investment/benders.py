@@ -6,7 +6,7 @@ at them, and its duals become cuts in the master. That ends when a trial of all 
 
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import cast
 
 import numpy as np
@@ -16,12 +16,13 @@ from pypsa_srpm.arrays import Floats, Ints
 from pypsa_srpm.dispatch.engine import Engine
 from pypsa_srpm.errors import SolverError
 from pypsa_srpm.formulation.offers import snap_to_limits
-from pypsa_srpm.investment.eue_cap import EueCap
+from pypsa_srpm.investment.eue_cap import EueCaps
 from pypsa_srpm.investment.master import Master
 from pypsa_srpm.investment.subproblem import Dispatches, Subproblem, Trial, steep_penalty
 from pypsa_srpm.investment.trust_region import TrustRegion
 from pypsa_srpm.investment.unit_counts import sizes_that_fit
 from pypsa_srpm.lp.program import NoSolutionError
+from pypsa_srpm.system.standards import Standards
 from pypsa_srpm.system.system import NEGLIGIBLE, System
 
 _MOST_ITERATIONS = 5000
@@ -30,6 +31,7 @@ _ROUGH = 1e-3  # a rough solve ends at this gap, as a share of the cost of short
 _MOST_ROUGH = 25  # iterations. More would only fit the capacities to the few samples.
 _TIED = 1e-9  # of an offer's price: a smaller reduced cost is rounding
 _SAME_COST = 1e-10  # of the objective
+_INTEGER_GAP = 1e-9  # of the objective
 _MEMORY = 10  # trials for which a sample that was short stays in the working set
 
 
@@ -60,8 +62,8 @@ def peak_demand(system: System) -> float:
 class Benders:
     """Minimises a master's cost plus the expected cost of shortage.
 
-    With no `penalty`, hard limits give way at a steep one. Without a `start`, the first capacities
-    are the first stage's own optimum.
+    With no `penalty`, hard limits give way at a steep one, times `steepness`. Without a `start`,
+    the first capacities are the first stage's own optimum.
     """
 
     def __init__(
@@ -69,14 +71,17 @@ class Benders:
         master: Master,
         *,
         penalty: float | None,
-        eue_max: float | None = None,
+        steepness: float = 1.0,
+        caps: Standards | None = None,
         detailed: bool = True,
         start: Floats | None = None,
     ) -> None:
         self.master = master
         self.penalty = penalty
-        self.cap: EueCap | None = None
-        self.eue_max = eue_max
+        self.caps = caps
+        self.cap: EueCaps | None = None
+        self._steepness = steepness
+        self._has_samples = False
         self._detailed = detailed
         self.centre = start
 
@@ -98,21 +103,91 @@ class Benders:
 
     def restart(self, engine: Engine) -> None:
         """Turn to the samples of an engine. The cuts are forgotten, and the capacities kept."""
-        penalty = self.penalty or steep_penalty(engine.sampling)
-        self.subproblem = Subproblem(engine, penalty, self._detailed)
+        self.subproblem = Subproblem(engine, self._penalty_for(engine), self._detailed, self.caps)
         self.master.restart(engine.sampling)
-        if self.eue_max is not None:
-            self.cap = EueCap(self.master, self.subproblem, self.eue_max, self.penalty)
+        if self.caps is not None:
+            self.cap = EueCaps(self.master, self.subproblem, self.caps, self.penalty)
+        self._has_samples = True
+        self._last_full: Trial | None = None  # the last trial of all samples
         self._last_short = np.full(engine.sampling.samples, -_MEMORY)
         self._trials = 0
         self._since_full_trial = 0  # samples dispatched since the last trial of all samples
 
+    def resume(self, engine: Engine) -> None:
+        """Turn to an engine, and keep the cuts if it differs only by one factor on every VOLL."""
+        if not self._has_samples:
+            return self.restart(engine)
+        old, new = self.subproblem.sampling, engine.sampling
+        if new.samples != old.samples or new.system.outages is not old.system.outages:
+            return self.restart(engine)
+        if new.system is old.system:
+            return None
+        factor = new.system.price_scale / old.system.price_scale
+        in_proportion = np.allclose(new.system.loads.voll, factor * old.system.loads.voll, 1e-12, 0)
+        # The cuts hold only if the penalty grows alike, which the user's own does not.
+        penalty = factor * self.subproblem.penalty
+        if (
+            self.penalty
+            or self.caps
+            or not in_proportion
+            or penalty < self._penalty_for(engine) / 2
+        ):
+            return self.restart(engine)
+        self.subproblem = replace(self.subproblem, engine=engine, penalty=penalty)
+        self.master.rescale(new)
+        self._last_full = None
+        return None
+
     def solve(self, *, rough: bool = False) -> Plan:
         """Run Benders iterations from the last capacities, until all samples add no cut.
 
-        A `rough` solve ends near the optimum. Raises NoSolutionError if the first stage has no
-        solution.
+        Integers stay relaxed or fixed, as the master has them. A `rough` solve ends near the
+        optimum. Raises NoSolutionError if the first stage has no solution.
         """
+        plan = self._iterate(np.inf, rough=rough)
+        assert plan is not None
+        return plan
+
+    def solve_integers(self) -> Plan:
+        """Solve with the first stage's integers, and leave them fixed at the best values.
+
+        The quicker relaxation finds most of the cuts. Then the master proposes integers, and the
+        rest is solved for at those, until its bound meets the best plan (outer approximation).
+        """
+        master = self.master
+        master.relax_integers()
+        best = self.solve()
+        if not len(relaxed := master.integers(best.x)):
+            return best
+        if np.abs(relaxed - relaxed.round()).max() > 1e-9:
+            with master.keeping_rows():
+                best = self._search_integers()
+        master.fix_integers(best.x)
+        self.centre = best.chosen
+        return self.solve()
+
+    def _search_integers(self) -> Plan:
+        master = self.master
+        modular = self.subproblem.sampling.system.offers.module > 0
+        best: Plan | None = None
+        cutoff = np.inf
+        tried = set()
+        for _ in self._iterations():
+            x = master.solve_integers()
+            integers = tuple(master.integers(x).round())
+            if best is not None and (master.optimum() >= cutoff or integers in tried):
+                return best
+            tried.add(integers)
+            master.fix_integers(x)
+            assert self.centre is not None
+            self.centre = np.where(modular, self._chosen(x), self.centre)
+            if (plan := self._iterate(cutoff, rough=False)) is not None:
+                best = plan
+                cutoff = plan.bound - _INTEGER_GAP * abs(plan.bound)
+        raise SolverError(f"The integers did not converge in {_MOST_ITERATIONS:,} iterations.")
+
+    def _iterate(self, cutoff: float, *, rough: bool) -> Plan | None:
+        """Do what `solve` does, but return None once the cost is proven to reach the `cutoff`."""
         region = self._region(*self.master.limits)
         for iteration in self._iterations():
             x = self._solve_master(region)
@@ -120,6 +195,8 @@ class Benders:
             bound = self.master.optimum()
             allowed = _ROUGH * self.master.cuts.expected_cost(chosen) if rough else 0.0
             interior = self._cost_of_region(region, chosen) <= allowed / 10
+            if interior and bound >= cutoff:
+                return None
             dispatches, missed = self._evaluate(chosen, confirm_up_to=allowed if interior else None)
             if (interior and missed <= allowed) or (rough and iteration >= _MOST_ROUGH):
                 self.centre = chosen
@@ -131,12 +208,13 @@ class Benders:
         """Go from an optimum to the one at which tied offers share pro rata.
 
         It prefers an optimum at which each offer keeps the number of units that it was sampled in.
+        That stays as `plan`.
         """
         least, most = sizes_that_fit(self.subproblem.sampling.system, *self.master.limits)
         shared = self._least_norm(plan, least, most) if (least <= most).all() else None
         if shared is None and not np.array_equal((least, most), self.master.limits):
             shared = self._least_norm(plan, *self.master.limits)
-        plan = shared or plan
+        self.plan = plan = shared or plan
         self.centre = plan.chosen
         # Prices must not rest on those bounds. The duals of one optimum hold at any other.
         self.master.solve(plan.chosen, *self._region(*self.master.limits).bounds())
@@ -166,6 +244,9 @@ class Benders:
             region.update(chosen, bound, missed)
         return None
 
+    def _penalty_for(self, engine: Engine) -> float:
+        return self.penalty or self._steepness * steep_penalty(engine.sampling)
+
     def _iterations(self) -> Iterable[int]:
         title = f"Benders on {self.subproblem.sampling.samples:,} samples"
         hidden = not self.subproblem.engine.progress
@@ -183,10 +264,9 @@ class Benders:
             self.centre = self._chosen(self.master.solve(least, least, most))
         centre = self.centre.clip(least, most)
         if not self._trials:
-            self._add_cuts(centre, None)
+            self._add_cuts(centre, None, None)
         radius = peak_demand(self.subproblem.sampling.system) / 20 / np.sqrt(max(len(centre), 1))
-        # With integers, an optimum inside a box need not be the optimum.
-        return TrustRegion(least, most, centre, np.inf if self.master.has_integers else radius)
+        return TrustRegion(least, most, centre, radius)
 
     def _solve_master(self, region: TrustRegion) -> Floats:
         """Solve the master within the region, which is widened until it holds a solution.
@@ -229,23 +309,32 @@ class Benders:
         If the master missed at most `confirm_up_to` there, add the cuts of all samples too.
         """
         samples = self._working_set()
-        dispatches, missed = self._add_cuts(chosen, samples)
+        dispatches, missed = self._add_cuts(chosen, samples, confirm_up_to)
         if samples is not None and confirm_up_to is not None and missed <= confirm_up_to:
-            dispatches, more = self._add_cuts(chosen, None)
+            dispatches, more = self._add_cuts(chosen, None, confirm_up_to)
             missed += more
         return dispatches, missed
 
-    def _add_cuts(self, chosen: Floats, samples: Ints | None) -> tuple[Dispatches, float]:
-        """Solve the subproblem and add its cuts. Also returns the cost that the master missed."""
-        trial = self.subproblem.solve(chosen, samples=samples)
+    def _add_cuts(
+        self, chosen: Floats, samples: Ints | None, confirm_up_to: float | None
+    ) -> tuple[Dispatches, float]:
+        """Solve the subproblem and add its cuts. Also returns the cost that the master missed.
+
+        Whether dispatch can meet the caps is settled only if it missed at most `confirm_up_to`.
+        """
+        trial = self._last_full
+        if trial is None or not np.array_equal(trial.chosen, chosen):
+            trial = self.subproblem.solve(chosen, samples=samples)
         self._trials += 1
         self._last_short[self.subproblem.sampling.states(trial.blocks).sample] = self._trials
         if samples is None:
             self._since_full_trial = 0
+            self._last_full = trial
         missed = self.master.cuts.add(trial)
         if self.cap is None:
             return [(trial, 1.0)], missed
-        dispatches, more = self.cap.enforce(trial)
+        confirm = confirm_up_to is not None and missed <= confirm_up_to
+        dispatches, more = self.cap.enforce(trial, confirm=confirm)
         return dispatches, missed + more
 
     def _chosen(self, x: Floats) -> Floats:

@@ -64,7 +64,7 @@ class CertainShortage:
             if not tangents:
                 break
             _subtract_tangent(benders, tangents.pop())
-            plan = benders.solve()
+            plan = benders.solve_integers()
             if plan.bound < least - _GAIN * abs(least):
                 best, least = plan.chosen, plan.bound
                 tangents += [self._just_below(best), self.at(best)]
@@ -90,13 +90,14 @@ def guess_capacities(
     free = np.where(np.isin(np.arange(len(cost)), shedding), 0.0, cost)
     first_stage = replace(first_stage, linear=replace(first_stage.linear, cost=free))
     master = Master(first_stage, benders.master.offers, engine.sampling, solver)
-    relaxed = Benders(
-        master, penalty=benders.penalty, eue_max=benders.eue_max, start=benders.centre
-    )
+    relaxed = Benders(master, penalty=benders.penalty, caps=benders.caps, start=benders.centre)
+    master.prices, master.limits = benders.master.prices, benders.master.limits
     relaxed.restart(engine)
     factors = -cost[shedding] / engine.sampling.system.price_scale
     master.surcharges.append(Surcharge(1.0, 1.0, shedding, factors, 0.0))
-    return relaxed.solve().chosen
+    # Commitment changes the guess little, and modules much.
+    has_modules = engine.sampling.system.offers.module.any()
+    return (relaxed.solve_integers() if has_modules else relaxed.solve()).chosen
 
 
 def _subtract_tangent(benders: Benders, trial: Trial) -> None:

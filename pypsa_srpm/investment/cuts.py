@@ -70,6 +70,11 @@ class Cuts:
         self._states.append(self._of_blocks(trial.states, trial.blocks[violated]))
         return float(unit[violated] @ (cost - bound)[violated])
 
+    def rescale(self, sampling: Sampling) -> None:
+        """Turn to the same samples with every VOLL, and the penalty, multiplied by one factor."""
+        self.unit = self.unit * (sampling.system.price_scale / self.sampling.system.price_scale)
+        self.sampling = sampling
+
     def find(self, numbers: Ints) -> Ints:
         """Where the blocks with these numbers stand here, or -1 for those without a cut."""
         order = np.append(np.argsort(self.number), -1)

@@ -1,106 +1,170 @@
-"""A cap on EUE, by Lagrangian relaxation. Its dual is an *adder* on the VOLL of electricity.
+"""Caps on EUE, by Lagrangian relaxation. A cap's dual is an *adder* on the VOLL of its loads.
 
-For every adder, the cost of shortage with it, less adder x cap, is a lower bound on the cost under
-the cap. The best of these bounds is exact. What it adds is a surcharge in the master problem.
+For any adders, the cost of shortage with them, less adders x caps, is a lower bound on the cost
+under the caps. The best of these bounds is exact. What it adds is a surcharge in the master
+problem. Caps and EUE are discounted here, so that an adder is in the money of its own period.
 """
 
-import numpy as np
+from dataclasses import replace
 
-from pypsa_srpm.arrays import Floats
+import numpy as np
+from scipy import sparse
+
+from pypsa_srpm.arrays import Bools, Floats
 from pypsa_srpm.errors import InfeasibleError
 from pypsa_srpm.investment.master import Duals, Master, Surcharge
 from pypsa_srpm.investment.subproblem import Dispatches, Subproblem, Trial
+from pypsa_srpm.lp.highs import Highs
+from pypsa_srpm.lp.program import Program
+from pypsa_srpm.system.standards import Standards
 from pypsa_srpm.system.system import NEGLIGIBLE
 
 # The highest adder, as a multiple of the highest VOLL. A cap still broken at it is infeasible.
 _HIGHEST_ADDER = 1e6
-_MOST_ADDERS = 100  # tried at the same capacities. Any that is left out shows in the gap.
+_MOST_ADDERS = 100  # for each cap, at the same capacities. Any that is left out shows in the gap.
 
 
-def meets_cap(eue: float, eue_max: float) -> bool:
-    """Whether an EUE is within a cap, but for a solver's rounding."""
-    return eue <= eue_max * (1 + 1e-7) + NEGLIGIBLE
+def meets_caps(eue: Floats, caps: Floats) -> Bools:
+    """Which EUEs are within their caps, but for a solver's rounding."""
+    return np.asarray(eue <= _with_rounding(caps))
 
 
-class EueCap:
-    """Holds the samples of a subproblem to a cap, in a master that has no other surcharge yet."""
+def _with_rounding(caps: Floats) -> Floats:
+    return caps * (1 + 1e-7) + NEGLIGIBLE
+
+
+class EueCaps:
+    """Holds the samples of a subproblem to its caps, in a master that has no other surcharge."""
 
     def __init__(
-        self, master: Master, subproblem: Subproblem, eue_max: float, penalty: float | None
+        self, master: Master, subproblem: Subproblem, standards: Standards, penalty: float | None
     ) -> None:
         self._master = master
         self._subproblem = subproblem
-        self._eue_max = eue_max
+        self._standards = standards
+        self._caps = standards.limit * standards.discount
         self._trials: list[Trial] = []  # behind each surcharge
         system = subproblem.sampling.system
         self._scale = system.price_scale
-        # With one VOLL the cost of shortage is the EUE, so the cap is one row in the master.
-        loads = system.loads
-        self.is_linear = bool(not penalty and loads.electric.all() and np.ptp(loads.voll) == 0)
+        # If one cap counts all that has a cost, at one VOLL, it is one row in the master.
+        counts_all = len(standards) == len(system.horizon.discount) == 1 and standards.loads.all()
+        self.is_linear = bool(counts_all and not penalty and np.ptp(system.loads.voll) == 0)
         if self.is_linear:
             none = np.zeros(0, np.int64)
             master.surcharges.append(
-                Surcharge(1 / _HIGHEST_ADDER, -1.0, none, np.zeros(0), -eue_max)
+                Surcharge(1 / _HIGHEST_ADDER, -1.0, none, np.zeros(0), -self._caps[0])
             )
 
-    def enforce(self, plain: Trial) -> tuple[Dispatches, float]:
-        """Find the adder that meets the cap at the capacities of a trial without one.
+    def enforce(self, plain: Trial, *, confirm: bool) -> tuple[Dispatches, float]:
+        """Look for adders at which the master's surcharge is too low, at a trial without any.
 
-        Returns the dispatches whose mix meets it, each with its share, and the cost by which the
-        master's surcharge falls short there. If that is not 0, it has added a `Surcharge`.
+        Returns dispatches with their shares, and the cost by which it is too low. If that is not
+        0, this has added a `Surcharge`. If it is 0, and they were to be confirmed, their mix is the
+        cheapest that meets the caps. That is found by column generation (Dantzig and Wolfe, 1960).
         """
-        if self.is_linear or meets_cap(plain.eue, self._eue_max):
+        if self.is_linear or meets_caps(plain.eue, self._caps).all():
             return [(plain, 1.0)], 0.0
-        solve = self._subproblem.solve
-        chosen = plain.chosen
-        low, high = plain, solve(chosen, _HIGHEST_ADDER * self._scale)
-        if not meets_cap(high.eue, self._eue_max):
-            return [(high, 1.0)], self._add_bounds(plain, [high])
-        # Dispatch alone can meet the cap, by shedding more of dearer loads. Find its price.
-        trials = [high]
-        for _ in range(_MOST_ADDERS):
-            adder = (high.vue - low.vue) / (low.eue - high.eue)
-            if adder <= 0:
+        # A sample that sheds nothing without adders sheds nothing with them.
+        samples = np.unique(self._subproblem.sampling.states(plain.blocks).sample)
+        trials = [plain]
+        trials += [self._subproblem.solve(plain.chosen, a, samples) for a in self._binding(plain)]
+        missed = self._add_bounds(plain, trials[1:])
+        if missed or not confirm:
+            return [(plain, 1.0)], missed
+        for _ in range(_MOST_ADDERS * len(self._caps)):
+            adders = self._next_adders(trials)
+            if any(np.allclose(adders, trial.adders, 1e-9, 1e-9 * self._scale) for trial in trials):
                 break
-            trials.append(trial := solve(chosen, adder))
-            if trial.cost >= (low.vue + adder * low.eue) * (1 - 1e-9):
+            expected = min(trial.vue + adders @ trial.eue for trial in trials)
+            trials.append(trial := self._subproblem.solve(plain.chosen, adders, samples))
+            if missed := self._add_bounds(plain, [trial]):
+                return [(plain, 1.0)], missed
+            if trial.cost >= expected * (1 - 1e-9):
                 break
-            if meets_cap(trial.eue, self._eue_max):
-                high = trial
-            else:
-                low = trial
-        share = max((self._eue_max - high.eue) / (low.eue - high.eue), 0.0)
-        return [(low, share), (high, 1 - share)], self._add_bounds(plain, trials)
+        return self._cheapest_mix(trials), 0.0
 
     def weights(self, duals: Duals) -> list[tuple[Trial, float]]:
-        """The trials with an adder whose bounds bind in the master, each with its weight."""
+        """The trials with adders whose bounds bind in the master, each with its weight."""
         pairs = zip(self._trials, duals.surcharges, strict=False)
-        return [(trial, dual / (self._scale + trial.adder)) for trial, dual in pairs if dual > 0]
+        return [(trial, dual / self._unit(trial)) for trial, dual in pairs if dual > 0]
 
-    def adder(self, duals: Duals) -> float:
-        """The dual of the cap."""
+    def adders(self, duals: Duals) -> Floats:
+        """The duals of the caps."""
         if self.is_linear:
-            return max(float(duals.surcharges[0]), 0.0)
-        return float(sum(weight * trial.adder for trial, weight in self.weights(duals)))
+            return duals.surcharges[:1].clip(min=0)
+        none = np.zeros(len(self._caps))
+        return sum((weight * trial.adders for trial, weight in self.weights(duals)), none)
 
     def refuse_unmet(self, dispatches: Dispatches) -> None:
-        """Raise InfeasibleError if the best dispatches found exceed the cap."""
-        eue = sum(share * trial.eue for trial, share in dispatches)
-        if eue > self._eue_max * (1 + 1e-4) + 1e-4:
-            raise InfeasibleError(
-                f"eue_max = {self._eue_max:,.6g} cannot be met: the least EUE that the offers "
-                f"allow is {eue:,.6g} MWh."
+        """Raise InfeasibleError if the best dispatches found exceed a cap."""
+        standards = self._standards
+        eue = np.sum([share * trial.eue for trial, share in dispatches], 0) / standards.discount
+        excess = eue - standards.limit * (1 + 1e-4) - 1e-4
+        if excess.max() > 0:
+            worst = int(excess.argmax())
+            others = " That is with the other standards as near to met as can be."
+            message = standards.describe_unmet(worst, eue[worst])
+            raise InfeasibleError(message + others * (len(standards) > 1))
+
+    def _binding(self, plain: Trial) -> list[Floats]:
+        """The adders of the bounds that are highest at a trial's capacities, the latest first.
+
+        They are the likeliest to give a higher one.
+        """
+        known = self._known(plain)
+        found: dict[bytes, Floats] = {}
+        for trial in reversed(self._trials):
+            if self._bound(trial, plain.chosen) >= known - 10 * self._tolerance(trial):
+                found.setdefault(trial.adders.tobytes(), trial.adders)
+        return list(found.values())[: 2 * len(self._caps)]
+
+    def _mix_program(self, trials: list[Trial]) -> Program:
+        """Chooses a share of each trial, and the MWh by which each cap is broken."""
+        count = len(self._caps)
+        eue = np.array([trial.eue for trial in trials]).T
+        beyond = np.array([trial.vue - trials[0].vue for trial in trials]) / self._scale
+        rows = np.block([[eue, -np.eye(count)], [np.ones(len(trials)), np.zeros(count)]])
+        return Program(
+            cost=np.r_[beyond, np.full(count, _HIGHEST_ADDER)],
+            matrix=sparse.csr_array(rows),
+            row_lower=np.r_[np.full(count, -np.inf), 1],
+            row_upper=np.r_[_with_rounding(self._caps), 1],
+            lower=np.zeros(rows.shape[1]),
+            upper=np.full(rows.shape[1], np.inf),
+        )
+
+    def _next_adders(self, trials: list[Trial]) -> Floats:
+        """The duals of the caps, if only a mix of these trials could be dispatched."""
+        duals = Highs(self._mix_program(trials), {"presolve": "off"}).solve().duals
+        return np.asarray(-duals[:-1].clip(-_HIGHEST_ADDER, 0) * self._scale)
+
+    def _cheapest_mix(self, trials: list[Trial]) -> Dispatches:
+        """Of the cheapest mixes, the one with most of the first trial, which has no adders."""
+        program = self._mix_program(trials)
+        x = Highs(program, {"presolve": "off"}).solve().x
+        # Without the allowance for rounding, where the trials can do without it.
+        reached = (program.matrix @ x)[:-1]
+        for caps in (self._caps, np.maximum(self._caps, reached)):
+            favoured = program.cost - 1e-6 * max(trials[0].vue / self._scale, 1) * (
+                np.arange(len(x)) == 0
             )
+            upper = np.r_[caps, 1]
+            mixed = Highs(replace(program, cost=favoured, row_upper=upper)).solve().x
+            if mixed[len(trials) :].sum() <= x[len(trials) :].sum() + 1e-9:
+                break
+        shares = mixed[: len(trials)].clip(min=0)
+        pairs = zip(trials, shares / shares.sum(), strict=True)
+        return [(trial, float(share)) for trial, share in pairs if share > 0]
 
     def _add_bounds(self, plain: Trial, trials: list[Trial]) -> float:
         """Add the bounds that exceed those known at these capacities, and return by how much."""
         chosen = plain.chosen
-        known = max([plain.cost, *(self._bound(trial, chosen) for trial in self._trials)])
+        known = self._known(plain)
         missed = 0.0
         for trial in trials:
-            unit = self._scale + trial.adder
+            unit = self._unit(trial)
             excess = self._bound(trial, chosen) - known
-            if excess > unit * (NEGLIGIBLE + 1e-9 * self._eue_max):
+            if excess > self._tolerance(trial):
                 share = self._scale / unit
                 lower = self._bound(trial, 0 * chosen) / unit
                 row = Surcharge(share, share, self._master.offers, trial.earnings / unit, lower)
@@ -109,7 +173,18 @@ class EueCap:
                 missed = max(missed, excess)
         return missed
 
+    def _known(self, plain: Trial) -> float:
+        """The highest bound so far, at the capacities of a trial without adders."""
+        return max([plain.cost, *(self._bound(trial, plain.chosen) for trial in self._trials)])
+
     def _bound(self, trial: Trial, chosen: Floats) -> float:
-        """The lower bound that a trial gives on the cost of shortage under the cap."""
+        """The lower bound that a trial gives on the cost of shortage under the caps."""
         change = trial.earnings @ (trial.chosen - chosen)
-        return trial.cost + float(change) - trial.adder * self._eue_max
+        return trial.cost + float(change - trial.adders @ self._caps)
+
+    def _unit(self, trial: Trial) -> float:
+        """The worth of a MWh, by which a trial's row in the master is divided."""
+        return self._scale + float(trial.adders.max())
+
+    def _tolerance(self, trial: Trial) -> float:
+        return self._unit(trial) * NEGLIGIBLE + 1e-9 * float(trial.adders @ self._caps)

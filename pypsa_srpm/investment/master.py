@@ -5,6 +5,8 @@ through one cut, its *anchor*. Only where another cut overtakes that one does th
 variable for the excess, and the cut a row.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -63,9 +65,11 @@ class Master:
         self._integers = np.flatnonzero(first_stage.is_integer)
         linear = first_stage.linear
         self._integer_bounds = linear.lower[self._integers], linear.upper[self._integers]
-        self.prices = linear.cost[offers]
+        self._keeps_rows = False
+        self._x: Floats = np.zeros(0)  # the last solution
+        self._own_prices = self.prices = linear.cost[offers]
         # The user may have narrowed the bounds of the offers' columns.
-        self.limits = (
+        self._own_limits = self.limits = (
             np.maximum(linear.lower[offers], sampling.system.offers.minimum),
             np.minimum(linear.upper[offers], sampling.system.offers.maximum),
         )
@@ -77,6 +81,16 @@ class Master:
         self.cuts = Cuts(sampling)
         self.surcharges: list[Surcharge] = []
         self._delete_rows()
+
+    def rescale(self, sampling: Sampling) -> None:
+        """Keep the cuts, for a multiple of the VOLL, as `Cuts.rescale` does."""
+        self.cuts.rescale(sampling)
+        self._delete_rows()
+
+    def adjust_offers(self, premium: Floats, held: Floats) -> None:
+        """Take a premium off each offer's own price, and hold it at a capacity that is not NaN."""
+        self.prices = self._own_prices - premium
+        self.limits = np.fmax(self._own_limits[0], held), np.fmin(self._own_limits[1], held)
 
     def subtract(self, slope: Floats, intercept: float) -> None:
         """Take a linear function of the capacities from the cost, in place of any earlier one.
@@ -90,24 +104,39 @@ class Master:
         slope, intercept = self._subtracted
         return float(slope @ chosen) + intercept
 
-    @property
-    def has_integers(self) -> bool:
-        """Whether some columns must be integer."""
-        return self._lp.integers
-
-    def require_integers(self) -> None:
-        """Keep the first stage's integers integer, if it has any. At first they are relaxed."""
-        self._lp.integers = len(self._integers) > 0
+    def integers(self, x: Floats) -> Floats:
+        """The values of the integer columns in a solution. At first they are relaxed."""
+        return x[self._integers]
 
     def fix_integers(self, x: Floats) -> None:
         """Hold the integers at their values in a solution, which leaves a program with duals."""
-        self._lp.integers = False
         self._lp.set_bounds(self._integers, x[self._integers].round(), x[self._integers].round())
 
     def relax_integers(self) -> None:
-        """Undo `require_integers` and `fix_integers`."""
-        self._lp.integers = False
+        """Undo `fix_integers`."""
         self._lp.set_bounds(self._integers, *self._integer_bounds)
+
+    @contextmanager
+    def keeping_rows(self) -> Iterator[None]:
+        """Within the block no row goes and no anchor moves, so that a bound once proven holds."""
+        self._keeps_rows = True
+        try:
+            yield
+        finally:
+            self._keeps_rows = False
+
+    def solve_integers(self) -> Floats:
+        """Within `keeping_rows`: the best integer solution under the cuts that have a row so far.
+
+        Its `optimum` is a lower bound. Raises NoSolutionError if there is none.
+        """
+        self.relax_integers()
+        self._lp.set_bounds(self.offers, *self.limits)
+        self._move_anchors(self._x[self.offers])
+        if self.surcharges:
+            self._define_surcharges()
+        self._x = self._lp.solve_integers()
+        return self._x[: self._first_columns]
 
     def solve(self, centre: Floats, lower: Floats, upper: Floats) -> Floats:
         """Return the first stage's optimum, with the capacities within some bounds.
@@ -115,7 +144,7 @@ class Master:
         This is quickest if they end near the `centre`. Raises NoSolutionError if infeasible.
         """
         # Drop the cuts' rows once they are many. Those that are violated again are added again.
-        if self._lp.shape[0] > 2 * self._first_rows + _ROWS_AT_ONCE:
+        if not self._keeps_rows and self._lp.shape[0] > 2 * self._first_rows + _ROWS_AT_ONCE:
             self._delete_rows()
         self._lp.set_bounds(self.offers, lower, upper)
         self._move_anchors(centre)
@@ -176,8 +205,10 @@ class Master:
         cuts = self.cuts
         self._at_centre = cuts.at(centre)
         anchor = cuts.highest_cut(self._at_centre)
-        has_rows = np.flatnonzero(self._excess >= 0)
-        anchor[has_rows] = self._anchor[has_rows]
+        kept = np.flatnonzero((self._excess >= 0) | self._keeps_rows)
+        if self._keeps_rows:  # a new block's first cut is 0, which lowers no bound
+            anchor[cuts.block[cuts.trial < 0]] = np.flatnonzero(cuts.trial < 0)
+        anchor[kept] = self._anchor[kept]
         self._anchor = anchor
         self._excess = np.r_[self._excess, np.full(len(anchor) - len(self._excess), -1)]
         self._row = np.r_[self._row, np.full(len(cuts) - len(self._row), -1)]

@@ -31,7 +31,7 @@ def price_by_cuts(benders: Benders, plan: Plan, first_stage_cost: float) -> Clea
     sampling = subproblem.sampling
     parts = _behind_cuts(subproblem, benders.master.cuts, duals, plan.chosen)
     for trial, weight in cap.weights(duals) if cap else []:
-        part = subproblem.short_states(trial.chosen, trial.adder)
+        part = subproblem.short_states(trial.chosen, trial.adders)
         parts.append((part, np.full(len(part), weight)))
 
     outcome = _mix_dispatches(subproblem, plan.dispatches, parts)
@@ -44,8 +44,8 @@ def price_by_cuts(benders: Benders, plan: Plan, first_stage_cost: float) -> Clea
 
     objective = first_stage_cost + outcome.expected_cost(sampling)
     gap = max(objective - plan.bound, 0.0) / max(abs(plan.bound), sampling.system.price_scale)
-    adder = cap.adder(duals) if cap else 0.0
-    return Cleared(plan.chosen, outcome, objective, gap, adder, at_voll=False)
+    adders = cap.adders(duals) if cap else 0.0
+    return Cleared(plan.chosen, outcome, objective, gap, adders, at_voll=False)
 
 
 def _behind_cuts(

@@ -1,16 +1,14 @@
 """Lets an offer with a `unit_size` fail in as many units as the capacity that is accepted."""
 
 from collections.abc import Callable
-from typing import TypeVar
 
 import numpy as np
 
 from pypsa_srpm.arrays import Floats
 from pypsa_srpm.dispatch.engine import Engine
+from pypsa_srpm.investment.choice import Choice
 from pypsa_srpm.notices import listing, notify
 from pypsa_srpm.system.system import System
-
-Answer = TypeVar("Answer")
 
 _MOST_SOLVES = 8
 
@@ -28,19 +26,15 @@ def sizes_that_fit(system: System, minimum: Floats, maximum: Floats) -> tuple[Fl
     return np.maximum(lower[offers.asset], minimum), np.minimum(upper[offers.asset], maximum)
 
 
-def until_units_agree(
-    engine: Engine, solve: Callable[[Engine], tuple[Answer, Floats]]
-) -> tuple[Engine, Answer]:
-    """Choose capacities, count their units, and choose again, until the counts stay as they are.
-
-    `solve` returns its answer and the capacities. Returns the last answer, and its engine.
-    """
+def until_units_agree(engine: Engine, solve: Callable[[Engine], Choice]) -> Choice:
+    """Choose capacities, count their units, and choose again, until the counts stay as they are."""
     tried = []
     while True:
-        answer, chosen = solve(engine)
-        recounted = engine.with_units_at(chosen)
+        choice = solve(engine)
+        engine = choice.engine
+        recounted = engine.with_units_at(choice.chosen)
         if recounted is engine:
-            return engine, answer
+            return choice
         units, wanted = (e.sampling.system.outages.units for e in (engine, recounted))
         tried.append(units)
         if len(tried) == _MOST_SOLVES or any((wanted == counts).all() for counts in tried):
@@ -53,4 +47,4 @@ def until_units_agree(
         "changes with the count of its units, and no count fits its own answer. The result has up "
         f"to {abs(units - wanted).max():.0f} more or fewer than unit_size gives."
     )
-    return engine, answer
+    return choice

@@ -19,7 +19,7 @@ class GrowingProgram:
     """Keeps a copy of a program, and HiGHS in step with it, so that solves start from a basis.
 
     Any other solver, and any program that is not linear, starts afresh each time. Integer columns
-    are relaxed unless `integers` is set.
+    are relaxed, but in `solve_integers`.
     """
 
     def __init__(self, program: MixedProgram, solver: Solver) -> None:
@@ -27,7 +27,6 @@ class GrowingProgram:
         vectors = ("cost", "lower", "upper", "row_lower", "row_upper")
         copies = {name: getattr(linear, name).copy() for name in vectors}
         self.program = replace(program, linear=replace(linear, **copies))
-        self.integers = False  # whether `solve` keeps the integer columns integer
         self._solver = solver
         self._highs: Highs | None = None
         self._duals: Floats | None = None
@@ -42,7 +41,7 @@ class GrowingProgram:
     @property
     def starts_warm(self) -> bool:
         """Whether a solve goes on from the last basis."""
-        return self._highs is not None and not self.integers
+        return self._highs is not None
 
     def add_columns(self, lower: Any, upper: Any, cost: Floats) -> Ints:
         """Append columns that no row holds yet, and return their positions."""
@@ -99,24 +98,27 @@ class GrowingProgram:
 
     def solve(self) -> Floats:
         """Return an optimal point. Raises NoSolutionError if there is none."""
-        if self._highs and not self.integers:
+        if self._highs:
             solution = self._highs.solve()
             self._highs.set_options(_AFTER_FIRST_SOLVE | self._solver.options)
             self._duals = solution.duals
             return solution.x
         self._duals = None
-        return solve(self._as_solved(), self._solver)
+        return solve(self._relaxed(), self._solver)
+
+    def solve_integers(self) -> Floats:
+        """Return an optimal point with integers, as `solve` does without. It has no duals."""
+        return solve(self.program, self._solver)
 
     def linearised(self, x: Floats) -> tuple[Program, Solution]:
         """The linear program of which the last solution `x` is an optimum, and its duals.
 
         After a solve that gave no duals, this solves that program to get them.
         """
-        program = self._as_solved().linearised(x)
+        program = self._relaxed().linearised(x)
         if self._duals is None:
             self._duals = Highs(program).solve().duals
         return program, Solution(x, self._duals)
 
-    def _as_solved(self) -> MixedProgram:
-        """The program, with its integer columns relaxed unless `integers` is set."""
-        return replace(self.program, is_integer=self.program.is_integer & self.integers)
+    def _relaxed(self) -> MixedProgram:
+        return replace(self.program, is_integer=np.zeros_like(self.program.is_integer))

@@ -69,7 +69,8 @@ def notify_unbroken_tie(cause: object) -> None:
     """Say that a tie rule has failed, and that the solver's own optimum stands."""
     notify(
         f"A tie could not be shared out ({cause}). The result is optimal, but which of the optima "
-        "it shows may depend on the order of the components."
+        "it shows may depend on the order of the components.",
+        topic="unbroken tie",
     )
 
 

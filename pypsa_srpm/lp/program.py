@@ -54,6 +54,12 @@ class Solver:
     name: str = "highs"
     options: dict[str, Any] = field(default_factory=dict)
 
+    def exact(self) -> "Solver":
+        """The solver with no gap allowed among integers, if it is HiGHS and none is given."""
+        if self.name != "highs":
+            return self
+        return replace(self, options={"mip_rel_gap": 0.0, **self.options})
+
 
 def values_at(values: Floats, positions: Ints, otherwise: Any = 0.0) -> Floats:
     """Take the values of some columns or rows, and `otherwise` for a position of -1."""

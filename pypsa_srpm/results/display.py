@@ -14,13 +14,15 @@ from pypsa_srpm.results.summary import (
     describe_sharing,
     first_period,
     labelled_metrics,
+    labelled_standards,
     settlement_table,
     zones_to_show,
 )
 from pypsa_srpm.results.tables import ResultTables
 
 _MOST_ZONES = 6
-_OPTIONAL_TABLES = ("zones", "periods", "scenarios", "events")
+_STANDARDS_SHOWN = 6
+_OPTIONAL_TABLES = ("standards", "zones", "periods", "scenarios", "events")
 
 
 def as_text(result: ResultTables) -> str:
@@ -64,11 +66,7 @@ def _sections(result: ResultTables) -> dict[str, dict[str, str]]:
         "Shortage events": _events(result.events),
         **_zones(result),
         "LOLE and EUE by scenario": _scenarios(result.scenarios),
-        "Reliability standard": {
-            label: number(round(result.run[key], 2))
-            for key, label in [("eue_max", "most EUE"), ("implied_voll", "implied VOLL")]
-            if key in result.run
-        },
+        "Reliability standard": _standards(result),
         "Prices over the horizon, per MW": {
             **_price_range(result.buses, "mean_lsrp", "mean LSRP"),
             **_price_range(result.resources, "rcp", "RCP"),
@@ -135,6 +133,16 @@ def _stacked(result: ResultTables, table: pd.DataFrame) -> pd.DataFrame:
 def _risk(row: pd.Series) -> str:
     units = {"lole": "h", "eue": "MWh"}
     return ", ".join(estimate({**row, "unit": unit}, name) for name, unit in units.items())
+
+
+def _standards(result: ResultTables) -> dict[str, str]:
+    """The rows for one standard of the whole system, or for the few that imply the most VOLL."""
+    run = result.run
+    labels = {"eue_max": "most EUE", "lole_max": "most LOLE", "implied_voll": "implied VOLL"}
+    if result.standards.empty or "eue_max" in run or "lole_max" in run:
+        return {label: number(round(run[key], 2)) for key, label in labels.items() if key in run}
+    voll = labelled_standards(result)["implied VOLL"].nlargest(_STANDARDS_SHOWN)
+    return {f"implied VOLL, {one_line(key)}": number(round(v, 2)) for key, v in voll.items()}
 
 
 def _price_range(table: pd.DataFrame, name: str, label: str) -> dict[str, str]:

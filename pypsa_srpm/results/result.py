@@ -50,6 +50,8 @@ class Result(ResultTables):
         events: A row for each unbroken shortage, in order: `scenario`, `sample`, `start`, `hours`,
             `energy`, `peak`, any `zones` that it hits, and its `weight` in the expected values.
         accreditation: What `credits` is worked out from. Its layout may change.
+        standards: Each reliability standard, by zone and any period: its `metric` and `limit`,
+            the `value` reached, and the `implied_voll`, of which it added the `adder`.
         states: Prices, shedding and dispatch in each state that has shedding or a price.
         violations: The limits that gave way under `penalty=`, by (component, name).
         run: How the result was made (`call`, `method`, `samples`, `seed`, `gap`, `penalty`,

@@ -259,11 +259,15 @@ class Settlement:
 
 
 def _offer_status(offers: Offers, chosen: Floats) -> np.ndarray[Any, Any]:
-    """Eq. 33 to 35: whether each offer is accepted in full, rejected or marginal."""
+    """Eq. 33 to 35: whether each offer is accepted in full, rejected or marginal.
+
+    An offer in whole modules does not set the price, so it is never marginal.
+    """
     at_maximum = (chosen >= offers.maximum - NEGLIGIBLE) & (offers.maximum > 0)
     at_minimum = chosen <= offers.minimum + NEGLIGIBLE
+    accepted = at_maximum | ((offers.module > 0) & ~at_minimum)
     return np.select(
-        [at_maximum, at_minimum & (offers.minimum > NEGLIGIBLE), at_minimum],
+        [accepted, at_minimum & (offers.minimum > NEGLIGIBLE), at_minimum],
         ["accepted", "at minimum", "rejected"],
         "marginal",
     )

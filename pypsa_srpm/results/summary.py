@@ -5,11 +5,12 @@ from typing import Any
 
 import pandas as pd
 
-from pypsa_srpm.results.formatting import CALLS, METRICS, NO_ZONE, amount, counted, number
+from pypsa_srpm.results.formatting import CALLS, METRICS, NO_ZONE, amount, counted, number, one_line
 from pypsa_srpm.results.tables import ResultTables
+from pypsa_srpm.system.standards import UNITS
 from pypsa_srpm.system.system import NEGLIGIBLE
 
-_PRICES = ["offer", "rcp", "rcp_low", "rcp_high", "energy_margin"]
+_PRICES = ["offer", "rcp", "rcp_low", "rcp_high", "energy_margin", "shortfall"]
 _CAPACITIES = {
     "MW of generation and storage": ["Generator", "StorageUnit"],
     "MWh of stores": ["Store"],
@@ -148,18 +149,53 @@ def describe_accepted(offers: pd.DataFrame) -> str:
         sentence += f" That brings them to {', '.join(sizes)}."
     if at_minimum := (offers["status"] == "at minimum").sum():
         sentence += f" Offers that stay at their minimum: {at_minimum:,}."
+    if "shortfall" in offers and (short := offers["shortfall"] > 0).any():
+        total = amount(offers["shortfall"] @ offers["capacity"])
+        sentence += f" Accepted offers short of their price: {short.sum():,}, by {total} in all."
     return sentence
 
 
 def describe_standard(result: ResultTables) -> str:
-    """Say what VOLL a cap on EUE implies. Without a cap, return ""."""
-    run = result.run
-    if "eue_max" not in run:
+    """Say what VOLL the reliability standards imply. Without any, return ""."""
+    run, table = result.run, result.standards
+    if len(table) > 1:
+        if not (raised := (table["adder"] > 0).sum()):
+            return f"The {len(table):,} standards are met without raising the value of lost load."
+        return (
+            f"The value of lost load is raised for {raised:,} of the {len(table):,} standards, to "
+            f"at most {amount(run['implied_voll'])} per MWh."
+        )
+    if len(table):
+        row = table.iloc[0]
+        limit, adder = f"{number(row['limit'])} {UNITS[row['metric']]}", row["adder"]
+        if f"{row['metric']}_max" not in run:
+            limit += f" for {one_line(table.index.get_level_values('zone')[0])}"
+    elif "eue_max" in run:  # older files have no table
+        limit, adder = f"{number(run['eue_max'])} MWh", run["eue_dual"]
+    else:
         return ""
-    subject = f"The standard of {number(run['eue_max'])} MWh"
-    if not run["eue_dual"]:
-        return f"{subject} does not bind."
-    return f"{subject} implies a value of lost load of {amount(run['implied_voll'])} per MWh."
+    subject = f"The standard of {limit}"
+    if adder:
+        return f"{subject} implies a value of lost load of {amount(run['implied_voll'])} per MWh."
+    if "eue_max" in run and "shortfall" in result.resources:
+        return f"{subject} is met, and has no price at the modules accepted."
+    return f"{subject} does not bind."
+
+
+def labelled_standards(result: ResultTables) -> pd.DataFrame:
+    """The standards under one label each, with headings to show. It is empty without any."""
+    table = result.standards
+    if table.empty:
+        return table
+    metric = table["metric"].iloc[0]
+    headings = {
+        "limit": f"most {METRICS[metric][0]} {UNITS[metric]}",
+        "value": "reached",
+        "fresh": "on fresh draws",
+        "implied_voll": "implied VOLL",
+    }
+    labels = [" ".join(map(str, key)) for key in table.index.to_frame().itertuples(index=False)]
+    return table.filter(list(headings)).rename(columns=headings).set_axis(labels)
 
 
 def binding_limits(result: ResultTables) -> pd.DataFrame:

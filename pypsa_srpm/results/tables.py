@@ -115,6 +115,7 @@ class ResultTables(FrozenTables):
     scenarios: pd.DataFrame = field(default_factory=pd.DataFrame)
     events: pd.DataFrame = field(default_factory=pd.DataFrame)
     accreditation: Accreditation = field(default_factory=Accreditation)
+    standards: pd.DataFrame = field(default_factory=pd.DataFrame)
     states: States
     violations: pd.DataFrame
     run: Mapping[str, Any]

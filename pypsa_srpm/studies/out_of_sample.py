@@ -29,6 +29,7 @@ class OutOfSample:
     metrics: pd.DataFrame
     zones: pd.DataFrame
     cost: float
+    outcome: Outcome
 
 
 def fresh_sampling(
@@ -82,7 +83,9 @@ def evaluate_out_of_sample(
         outcome = replace(outcome, cost=outcome.cost - limit_penalty * outcome.violation)
     shed = outcome.of_loads(system, *UNSERVED)
     metrics = adequacy_metrics(sampling, outcome.states, shed, unseen_shortage(system, chosen))
-    return OutOfSample(metrics, _zones(sampling, outcome, chosen), outcome.expected_cost(sampling))
+    return OutOfSample(
+        metrics, _zones(sampling, outcome, chosen), outcome.expected_cost(sampling), outcome
+    )
 
 
 def _zones(sampling: Sampling, outcome: Outcome, chosen: Floats) -> pd.DataFrame:

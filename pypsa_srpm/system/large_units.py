@@ -34,8 +34,15 @@ def large_offers_warning(system: System, chosen: Floats) -> str:
     existing = np.delete(outages, offers.asset).max(initial=0)
     in_part = (chosen > offers.minimum + NEGLIGIBLE) & (chosen < offers.maximum - NEGLIGIBLE)
     large = (accepted > LARGEST_UNIT) | (in_part & (existing > 0) & (accepted > existing))
-    subject = "The accepted MW of these offers fail together, as very large units"
-    return _warning(subject, system.assets.names[offers.asset[large]])
+    # A module is what is bought, which does not say what fails as one.
+    as_one = (offers.module > 0) & (chosen > 1.5 * offers.module) & (accepted > 0)
+    as_one &= np.isin(offers.asset, system.outages.asset[~anywhere(system.outages.units > 1)])
+    subjects = {
+        "The accepted MW of these offers fail together, as very large units": large & ~as_one,
+        "The accepted modules of these offers fail together, as one unit": as_one,
+    }
+    names = system.assets.names[offers.asset]
+    return " ".join(_warning(subject, names[which]) for subject, which in subjects.items()).strip()
 
 
 def _warning(subject: str, assets: pd.MultiIndex) -> str:

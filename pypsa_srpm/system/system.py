@@ -66,6 +66,7 @@ class Offers:
     period_price: Floats  # periods x offers
     minimum: Floats
     maximum: Floats
+    module: Floats  # whose whole multiples can be accepted, as the limits are; or 0 for any size
 
 
 @dataclass(frozen=True)
@@ -274,10 +275,14 @@ class System:
         return capacity
 
     def with_units_at(self, chosen: Floats) -> "System":
-        """The system with the offers' units counted at `chosen`; itself if no count changes."""
+        """The system with the offers' units counted at `chosen`; itself if no count changes.
+
+        An offer whose capacity is NaN keeps its count.
+        """
         outages = self.outages
-        unit_size = np.where(np.isin(outages.asset, self.offers.asset), outages.unit_size, np.nan)
-        capacity = self.capacity(chosen)[:, None, outages.asset]
+        counted = np.isin(outages.asset, self.offers.asset[~np.isnan(chosen)])
+        unit_size = np.where(counted, outages.unit_size, np.nan)
+        capacity = self.capacity(np.nan_to_num(chosen))[:, None, outages.asset]
         units = count_units(capacity, unit_size, outages.units)
         if (units == outages.units).all():
             return self

@@ -120,11 +120,11 @@ def test_a_plant_that_is_a_link_is_sized_by_its_output(n, inputs, warnings):
 
 
 def test_what_only_an_auction_refuses_is_marked(n):
-    n.add("Generator", "new", bus="b", p_nom_extendable=True, p_nom_mod=50, capital_cost=1)
+    n.add("Generator", "new", bus="b", p_nom_extendable=True, capital_cost=-1)
 
     (error,) = check_network(n, 10_000).errors
 
-    assert error.startswith("In an auction: Generator 'new' has p_nom_mod = 50")
+    assert error.startswith("In an auction: Generator 'new' has capital_cost = -1")
 
 
 def test_reactances_that_cancel_are_an_error(n):

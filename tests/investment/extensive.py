@@ -58,6 +58,7 @@ class Optimum:
     objective: float
     capacity: pd.Series
     eue_dual: float
+    zone_duals: dict
 
 
 class Lp:
@@ -82,12 +83,15 @@ class Lp:
             matrix = sparse.csr_array((factors, places), shape=(len(rows), len(self.cost)))
             parts += [matrix, [bound for _, bound in rows]]
         found = linprog(self.cost, *parts, bounds=self.bounds)
-        assert found.success
+        assert found.status in (0, 2)  # optimal or infeasible
         return found
 
 
 def extensive_lp(n, samples, seed=0, *, operate=True, eue_max=None):
-    """Capacity + operation + expected shortage."""
+    """Capacity + operation + expected shortage. `eue_max` is a number, or a dict by load.
+
+    Returns None if it is infeasible.
+    """
     lp, draws = Lp(), n.srpm.draw(samples=samples, seed=seed)
     assets = pd.concat([table for table in (n.generators, n.storage_units) if len(table)])
     size = {
@@ -100,7 +104,7 @@ def extensive_lp(n, samples, seed=0, *, operate=True, eue_max=None):
     for sample in range(samples):
         shed += _dispatch(lp, n, size, draws.xs(sample, level="sample").droplevel(0))[1]
     shortage = lp.column(1.0)
-    lp.row([(hours * voll / samples, j) for j, hours, voll in shed] + [(-1, shortage)], "<=", 0)
+    lp.row([(hours * voll / samples, j) for j, hours, voll, _ in shed] + [(-1, shortage)], "<=", 0)
     if operate:
         outputs, unserved = _dispatch(lp, n, size, pd.DataFrame(index=n.snapshots))
         for j, hours, unit in outputs:
@@ -108,12 +112,16 @@ def extensive_lp(n, samples, seed=0, *, operate=True, eue_max=None):
         for limit in n.global_constraints["constant"]:
             lp.row([(h * EMISSIONS[unit.carrier], j) for j, h, unit in outputs], "<=", limit)
         counted = lp.column(1.0)
-        lp.row([(hours * voll, j) for j, hours, voll in unserved] + [(-1, counted)], "<=", 0)
-    if eue_max is not None:
-        lp.row([(hours / samples, j) for j, hours, _ in shed], "<=", eue_max)
-    found = lp.solve()
+        lp.row([(hours * voll, j) for j, hours, voll, _ in unserved] + [(-1, counted)], "<=", 0)
+    caps = eue_max if isinstance(eue_max, dict) else {} if eue_max is None else {None: eue_max}
+    for load, cap in caps.items():
+        terms = [(hours / samples, j) for j, hours, _, own in shed if load in (None, own)]
+        lp.row(terms, "<=", cap)
+    if not (found := lp.solve()).success:
+        return None
     capacity = pd.Series({name: found.x[j] for name, j in size.items()})
-    return Optimum(found.fun, capacity, -found.ineqlin.marginals[-1])
+    duals = -found.ineqlin.marginals[::-1]
+    return Optimum(found.fun, capacity, duals[0], dict(zip(reversed(caps), duals, strict=False)))
 
 
 def _dispatch(lp, n, size, draws):
@@ -143,7 +151,7 @@ def _dispatch(lp, n, size, draws):
                 balance[line.bus1].append((1, flow))
         demand = n.loads_t.p_set.loc[t]
         for load in n.loads.itertuples():
-            shed.append((lp.column(upper=demand[load.Index]), hours, load.voll))
+            shed.append((lp.column(upper=demand[load.Index]), hours, load.voll, load.Index))
             balance[load.bus].append((1, shed[-1][0]))
         for bus, terms in balance.items():
             lp.row(terms, "=", demand[n.loads["bus"] == bus].sum())

@@ -32,7 +32,9 @@ def trial(chosen, blocks, shed, relief):
     """Some blocks shed so many MW, which one more MW of each offer lowers by its `relief`."""
     blocks = np.array(blocks)
     cost, earnings = UNIT * np.array(shed), UNIT * np.array(relief)
-    return Trial(np.array(chosen, float), 0.0, blocks, blocks, cost, earnings, np.nan, 0.0)
+    return Trial(
+        np.array(chosen, float), np.zeros(0), blocks, blocks, cost, earnings, np.zeros(0), 0.0
+    )
 
 
 class TestCuts:

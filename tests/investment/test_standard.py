@@ -3,11 +3,10 @@
 import pandas as pd
 import pytest
 
-from pypsa_srpm import InfeasibleError, InputError
+from pypsa_srpm import InfeasibleError
 from tests.checks import by_both_methods, close_to
 from tests.investment.extensive import extensive_lp, small_system
 from tests.networks import VOLL, add_offer, marginal_offer, one_bus, triangle
-from tests.systems import random_system
 
 SAMPLES = 14
 
@@ -86,11 +85,6 @@ def test_a_standard_out_of_reach_is_refused(method):
 
     with pytest.raises(InfeasibleError, match="eue_max = 29"):
         n.srpm.auction(eue_max=29, method=method)
-
-
-def test_a_standard_is_refused_with_periods():
-    with pytest.raises(InputError, match="investment periods"):
-        random_system(0, "periods", offers=True).srpm.auction(samples=2, eue_max=1)
 
 
 @pytest.mark.parametrize("call", ["auction", "optimize"])

@@ -77,4 +77,4 @@ def test_a_tie_that_cannot_be_shared_is_pointed_out(monkeypatch, caplog):
     n = one_bus(100)
     add_offer(n, ["one", "other"], 10, 80)
     assert n.srpm.auction().objective == close_to(1000)
-    assert "could not be shared out" in caplog.text
+    assert caplog.text.count("could not be shared out") == 1

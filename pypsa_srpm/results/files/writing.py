@@ -20,7 +20,7 @@ from pypsa_srpm.results.tables import ResultTables, state_tables
 
 FORMAT = "pypsa_srpm result"
 # Raise it with each new table, which an older reader would take for damage.
-# Version 2 added settlement_errors, zones, scenarios, events, accreditation_* and
+# Version 2 added settlement_errors, zones, scenarios, events, standards, accreditation_* and
 # states_availability.
 FORMAT_VERSION = 2
 

@@ -6,7 +6,13 @@ import pandas as pd
 
 from pypsa_srpm.results.accreditation.classes import credits_to_show
 from pypsa_srpm.results.formatting import column, counted, estimate, estimate_cells, shorten
-from pypsa_srpm.results.summary import binding_limits, by_period, labelled_metrics, zones_to_show
+from pypsa_srpm.results.summary import (
+    binding_limits,
+    by_period,
+    labelled_metrics,
+    labelled_standards,
+    zones_to_show,
+)
 from pypsa_srpm.results.tables import ResultTables
 
 MOST_ROWS = 200
@@ -92,7 +98,16 @@ def class_credits(result: ResultTables) -> str:
 
 def resources(result: ResultTables) -> str:
     """The resources, from the highest receipts down."""
-    figures = ["capacity", "offer", "energy_margin", "rcp", "credit", "ucap", "receipts"]
+    figures = [
+        "capacity",
+        "offer",
+        "energy_margin",
+        "rcp",
+        "shortfall",
+        "credit",
+        "ucap",
+        "receipts",
+    ]
     return _each_period(result, result.resources, "Resource", ["bus", "status"], figures)
 
 
@@ -109,6 +124,13 @@ def flowgates(result: ResultTables) -> str:
 def periods(table: pd.DataFrame) -> str:
     """The investment periods, in their order."""
     return _ranked(table, "Period", [], ["weight", "lole", "eue", "load_payments"])
+
+
+def standards(result: ResultTables) -> str:
+    """The reliability standards, in their order."""
+    table = labelled_standards(result)
+    cells = {name[0].upper() + name[1:]: column(table[name]) for name in table}
+    return _html({"Standard": list(table.index), **cells}, texts=1) if len(table) else ""
 
 
 def violations(table: pd.DataFrame) -> str:

@@ -94,6 +94,7 @@ def _sections(result: ResultTables) -> dict[str, str]:
         "Scenarios": html_tables.scenarios(result.scenarios),
         "The largest shortages": _with_note(describe_events(result), html_tables.events(result)),
         "Investment periods": html_tables.periods(result.periods),
+        "Reliability standards": html_tables.standards(result),
         "Limits that gave way": html_tables.violations(result.violations),
         "Prices by bus": _note(_PRICES) + price_map + html_tables.buses(result.buses),
         "Binding limits": html_tables.flowgates(result),

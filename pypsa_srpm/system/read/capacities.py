@@ -69,11 +69,6 @@ def read_offers(table: Table, asset: Ints, probability: Floats, horizon: Horizon
     extendable = table.shared(f"{nominal}_extendable") == 1
     table = table.where(extendable)
     lowest, highest, fixed = f"{nominal}_min", f"{nominal}_max", f"{nominal}_set"
-    table.require(
-        table[f"{nominal}_mod"] == 0,
-        "capacity in whole modules has no marginal price, so the auction cannot choose it",
-        f"{nominal}_mod",
-    )
     table.refuse_piecewise("capital_cost")
     if nominal == "s_nom":
         table.require(
@@ -84,6 +79,10 @@ def read_offers(table: Table, asset: Ints, probability: Floats, horizon: Horizon
     maximum = maximum_capacity(table).min(axis=(0, 1))
     shown = [lowest, highest] if np.isnan(table[fixed]).all() else [lowest, highest, fixed]
     table.require(minimum <= maximum, "no capacity lies within these limits", *shown)
+    module = table.shared(f"{nominal}_mod")
+    minimum, maximum = _in_whole_modules(minimum, maximum, module)
+    reason = "no whole number of modules lies within these limits"
+    table.require(minimum <= maximum, reason, f"{nominal}_mod", *shown)
     years = np.bincount(horizon.period, horizon.counted_hours)[None, :, None] / HOURS_A_YEAR
     first_snapshot = np.flatnonzero(horizon.opens_period).clip(max=table.present().shape[1] - 1)
     cost = _capital_cost(table, years) * table.present()[:, first_snapshot]
@@ -95,14 +94,22 @@ def read_offers(table: Table, asset: Ints, probability: Floats, horizon: Horizon
         "capital_cost",
         highest,
     )
-    return Offers(asset[extendable], price, period_price, minimum, maximum)
+    return Offers(asset[extendable], price, period_price, minimum, maximum, module)
 
 
 def join_offers(parts: list[Offers]) -> Offers:
     """Join the offers of several kinds of component. `parts` may be empty."""
     none = np.zeros(0)
-    parts = parts or [Offers(none.astype(np.int64), none, none[None], none, none)]
+    parts = parts or [Offers(none.astype(np.int64), none, none[None], none, none, none)]
     return Offers(*(np.hstack([getattr(p, f.name) for p in parts]) for f in fields(Offers)))
+
+
+def _in_whole_modules(minimum: Floats, maximum: Floats, module: Floats) -> tuple[Floats, Floats]:
+    """Round two limits inwards to whole modules, where the `module` is not 0."""
+    size = np.where(module > 0, module, 1.0)
+    least = np.ceil(minimum / size - 1e-9).clip(min=0) * size + 0.0  # adding 0 turns -0 into 0
+    most = np.floor(maximum / size + 1e-9) * size
+    return np.where(module > 0, least, minimum), np.where(module > 0, most, maximum)
 
 
 def _capital_cost(table: Table, years: Floats) -> Profile:

@@ -244,8 +244,9 @@ class TestOtherInputs:
         assert eue(result) == close_to(15)
         assert result.resources["receipts"].tolist() == [0]
 
-    def test_modules_are_refused_in_an_auction(self):
-        n = one_bus(100, 60, p_nom_extendable=True, p_nom_mod=20)
+    def test_modules_must_fit_within_the_limits_of_an_offer(self):
+        limits = {"p_nom_min": 45, "p_nom_max": 55}
+        n = one_bus(100, 60, p_nom_extendable=True, p_nom_mod=20, **limits)
         assert eue(n.srpm.assess()) == close_to(40)
-        with pytest.raises(InputError, match="Generator 'plant' has p_nom_mod = 20"):
+        with pytest.raises(InputError, match=r"'plant' has p_nom_mod = 20.*no whole number"):
             n.srpm.auction()
