@@ -1,11 +1,13 @@
 """Reliability dispatch at the installed capacities (eq. 37), and marginal unserved energy."""
 
+from functools import partial
+
 import numpy as np
 
-from pypsa_srpm.arrays import Floats, constant
+from pypsa_srpm.arrays import Floats, Ints, constant
 from pypsa_srpm.dispatch.dispatcher import Request
 from pypsa_srpm.dispatch.engine import Engine
-from pypsa_srpm.dispatch.fallback import STEEP, enforce_limits
+from pypsa_srpm.dispatch.fallback import enforce_limits, limit_penalty
 from pypsa_srpm.formulation.outcome import Outcome
 from pypsa_srpm.outages.sampling import Sampling
 from pypsa_srpm.system.system import NEGLIGIBLE
@@ -18,19 +20,30 @@ def assess(engine: Engine, penalty: float | None, first_sample: int = 0) -> Outc
     Without a `penalty`, limits are hard. Raises InfeasibleError if they conflict.
     """
     sampling = engine.sampling
-    request = Request(sampling.samples, penalty or STEEP * sampling.system.price_scale)
-
-    def keep_priced(part: Outcome) -> Outcome:
-        return priced_only(sampling, part if penalty else _with_hard_limits(engine, part))
-
-    return engine.short_blocks(request, keep_priced, np.arange(first_sample, sampling.samples))
+    request = Request(sampling.samples, limit_penalty(sampling.system, penalty))
+    samples = np.arange(first_sample, sampling.samples)
+    return engine.short_blocks(request, partial(_finish, engine, penalty), samples)
 
 
-def _with_hard_limits(engine: Engine, soft: Outcome) -> Outcome:
-    hard = enforce_limits(engine.sampling, soft)
-    return (
-        soft if hard is soft else engine.price_storage(hard.in_order(engine.sampling), None, None)
-    )
+def assess_blocks(engine: Engine, penalty: float | None, blocks: Ints) -> Outcome:
+    """Return the part of what `assess` does that lies in some blocks, given by sorted numbers."""
+    sampling = engine.sampling
+    request = Request(sampling.samples, limit_penalty(sampling.system, penalty))
+    states = sampling.states(blocks)
+    if sampling.system.reservoirs:
+        scenarios = range(len(sampling.system.scenarios))
+        samples = [states.sample[states.scenario == scenario] for scenario in scenarios]
+        return engine.short_blocks(request, partial(_finish, engine, penalty), samples)
+    return _finish(engine, penalty, engine.solve(request, states, np.zeros(len(states), bool)))
+
+
+def _finish(engine: Engine, penalty: float | None, soft: Outcome) -> Outcome:
+    """Make the limits hard unless there is a `penalty`, and keep the states that matter."""
+    sampling = engine.sampling
+    outcome = soft if penalty else enforce_limits(sampling, soft)
+    if outcome is not soft:
+        outcome = engine.price_storage(outcome.in_order(sampling), None, None)
+    return priced_only(sampling, outcome)
 
 
 def priced_only(sampling: Sampling, outcome: Outcome) -> Outcome:
@@ -55,7 +68,7 @@ def marginal_unserved_energy(
     short = outcome.states[outcome.cost > 0]
     if not at_voll or (len(short) and (system.loads.voll != scale).any()):
         engine = engine.with_voll(constant(np.full(len(system.loads.names), scale)))
-        request = Request(sampling.samples, penalty or STEEP * scale, chosen)
+        request = Request(sampling.samples, limit_penalty(system, penalty), chosen)
         outcome = priced_only(sampling, engine.solve(request, short))
     hours = sampling.probability(outcome.states) * system.horizon.hours[outcome.states.snapshot]
     return hours @ outcome.lsrp / scale

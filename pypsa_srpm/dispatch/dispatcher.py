@@ -15,7 +15,7 @@ from pypsa_srpm.dispatch.kernel.records import FAILED, TIED_PRICES, TOO_LARGE, U
 from pypsa_srpm.dispatch.kernel.storage.price_taker import Reach
 from pypsa_srpm.dispatch.kernel.with_storage import RECORD, dispatch_with_storage
 from pypsa_srpm.dispatch.kernel.without_storage import dispatch_without_storage
-from pypsa_srpm.dispatch.schedule import with_schedule
+from pypsa_srpm.dispatch.schedule import with_schedule, with_schedule_of
 from pypsa_srpm.dispatch.storage_prices import (
     next_mw_earnings,
     reach_of,
@@ -27,7 +27,7 @@ from pypsa_srpm.formulation.outcome import Binding, Effort, Outcome, concatenate
 from pypsa_srpm.memory import available_bytes
 from pypsa_srpm.outages.chains import Chains
 from pypsa_srpm.outages.sampling import Sampling, States
-from pypsa_srpm.system.system import NEGLIGIBLE
+from pypsa_srpm.system.system import NEGLIGIBLE, System
 
 _LEAST_PRICE = 1e-8  # of the highest VOLL. The tie rule leaves rounding of up to a tenth of this
 
@@ -67,11 +67,13 @@ class Rows(NamedTuple):
 class Dispatcher:
     """All that a worker needs to dispatch the tasks of a sampling.
 
-    It builds the kernel's arrays on first use, so only the sampling is sent to a cluster.
+    It builds the kernel's arrays on first use, so only the sampling is sent to a cluster. It takes
+    over what it can of the dispatcher `like`: see `Engine.with_system`.
     """
 
-    def __init__(self, sampling: Sampling) -> None:
+    def __init__(self, sampling: Sampling, like: "Dispatcher | None" = None) -> None:
         self._sampling = sampling
+        self._like = like
         # By scenario: the last problem, with the capacities and the penalty that it is for.
         self._last_problem: dict[int, tuple[tuple[bytes, float], Problem]] = {}
         self._lock = threading.Lock()
@@ -151,6 +153,11 @@ class Dispatcher:
     def _installed(self) -> list[Problem]:
         """Each scenario at its installed capacities."""
         system = self._sampling.system
+        if self._like and _same_but_for_capacity(system, self._like._sampling.system):
+            return [
+                at_capacity(system, problem, in_scenario(system.capacity(), scenario))
+                for scenario, problem in enumerate(self._like._installed)
+            ]
         return [build_problem(system, scenario) for scenario in range(len(system.scenarios))]
 
     @cached_property
@@ -197,7 +204,11 @@ class Dispatcher:
                 return self._last_problem[scenario][1]
             problem = self._unscheduled(request, scenario)
             if problem.storage.built.any():
-                problem = with_schedule(system, scenario, problem, self._most_bytes, stop)
+                planned = self._like._last_problem.get(scenario) if self._like else None
+                if planned and planned[0] == key:
+                    problem = with_schedule_of(system, scenario, problem, planned[1])
+                else:
+                    problem = with_schedule(system, scenario, problem, self._most_bytes, stop)
             if not stop[0]:
                 self._last_problem[scenario] = key, problem
             return problem
@@ -247,3 +258,7 @@ class Dispatcher:
         earnings = outcome.earnings[:, system.priced_offers]
         lsrp = outcome.lsrp if system.reservoirs else outcome.lsrp[:, :0]
         return replace(outcome, earnings=earnings, lsrp=lsrp, x=outcome.x[:, :0])
+
+
+def _same_but_for_capacity(one: System, other: System) -> bool:
+    return one.loads is other.loads and one.variables is other.variables

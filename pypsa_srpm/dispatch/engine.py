@@ -9,12 +9,13 @@ from tqdm.auto import tqdm
 
 from pypsa_srpm.arrays import Bools, Floats, Ints, Profile
 from pypsa_srpm.dispatch.dispatcher import Dispatcher, Request, Task
-from pypsa_srpm.dispatch.fallback import STEEP
+from pypsa_srpm.dispatch.fallback import limit_penalty
 from pypsa_srpm.dispatch.workers import Workers
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.formulation.outcome import Outcome, concatenate
 from pypsa_srpm.memory import available_bytes
 from pypsa_srpm.outages.sampling import Sampling, States
+from pypsa_srpm.system.system import System
 from pypsa_srpm.system.variables import UNSERVED
 
 # States x (buses + columns) in one task: some tens of milliseconds.
@@ -43,12 +44,20 @@ class Engine:
         """The engine for the first so many samples."""
         return replace(self, sampling=replace(self.sampling, samples=samples))
 
+    def with_system(self, system: System, like: "Engine | None" = None) -> "Engine":
+        """The engine for the same draws of another system.
+
+        It keeps the storage schedules of the engine `like`, and if it can its arrays. The two
+        systems may differ only in their demand and in the capacity of generators without storage.
+        """
+        sampling = replace(self.sampling, system=system)
+        dispatcher = Dispatcher(sampling, like.dispatcher if like else None)
+        return replace(self, sampling=sampling, dispatcher=dispatcher)
+
     def with_units_at(self, chosen: Floats) -> "Engine":
         """The engine with the offers' units counted at `chosen`; itself if no count changes."""
         system = self.sampling.system.with_units_at(chosen)
-        if system is self.sampling.system:
-            return self
-        return Engine.start(replace(self.sampling, system=system), self.workers, self.progress)
+        return self if system is self.sampling.system else self.with_system(system)
 
     def with_voll(self, voll: Profile) -> "Engine":
         """The engine for other values of lost load, with no progress bar."""
@@ -58,23 +67,28 @@ class Engine:
             for v in system.variables
         )
         system = replace(system, variables=variables, loads=replace(system.loads, voll=voll))
-        return Engine.start(replace(self.sampling, system=system), self.workers, progress=False)
+        return replace(self.with_system(system), progress=False)
 
     def short_blocks(
         self,
         request: Request,
         process_part: Callable[[Outcome], Outcome] | None = None,
-        samples: Ints | None = None,
+        samples: Ints | list[Ints] | None = None,
     ) -> Outcome:
         """Dispatch some sorted `samples`, by default all, and return the blocks that shed.
 
-        These come sorted. `process_part` is applied to each task's outcome as it arrives, to drop
-        states from it or to raise early.
+        These come sorted. A list has the samples of each scenario. `process_part` is applied to
+        each task's outcome as it arrives, to drop states from it or to raise early.
         """
         none_requested = np.zeros((0, 3), np.int64)
-        scenarios = range(len(self.sampling.system.scenarios))
-        portions = self._split_samples(np.arange(request.samples) if samples is None else samples)
-        tasks = [Task(s, portion, none_requested) for s in scenarios for portion in portions]
+        if not isinstance(samples, list):
+            shared = np.arange(request.samples) if samples is None else samples
+            samples = [shared] * len(self.sampling.system.scenarios)
+        tasks = [
+            Task(scenario, portion, none_requested)
+            for scenario, own in enumerate(samples)
+            for portion in self._split_samples(own)
+        ]
         total = sum(len(task.samples) for task in tasks)
         most_numbers = min(MAX_RECORDED, available_bytes() // 8 // 3)
         hidden = not (self.progress and request.detailed)
@@ -114,10 +128,9 @@ class Engine:
         self, outcome: Outcome, chosen: Floats | None, penalty: float | None
     ) -> Outcome:
         """Apply `Dispatcher.price_storage` to a sorted outcome that was priced elsewhere."""
-        penalty = penalty or STEEP * self.sampling.system.price_scale
-        return self.dispatcher.price_storage(
-            Request(self.sampling.samples, penalty, chosen), outcome
-        )
+        penalty = limit_penalty(self.sampling.system, penalty)
+        request = Request(self.sampling.samples, penalty, chosen)
+        return self.dispatcher.price_storage(request, outcome)
 
     def _split_samples(self, samples: Ints) -> list[Ints]:
         """Split samples into tasks. It ignores the workers, so results do not vary with them."""

@@ -20,6 +20,11 @@ STEEP = 1e4
 _BATCH_SIZE = 100_000
 
 
+def limit_penalty(system: System, penalty: float | None) -> float:
+    """What breaking a limit costs in a dispatch: the user's `penalty`, or else a steep one."""
+    return penalty or STEEP * system.price_scale
+
+
 def can_break_ties(system: System) -> bool:
     """Whether a block is so small that linopy breaks its ties as cheaply as it solves it."""
     size = len(system.horizon) * (len(system.buses) + len(system.kind))

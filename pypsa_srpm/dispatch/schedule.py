@@ -68,8 +68,15 @@ def with_schedule(
     schedule.spilled[can_spill] = -(problem.columns.level_gain[:, spill] * schedule.x[:, spill]).T
     # The dispatch is one for the intact grid and the planned demand, so only there is it a proof.
     schedule.served[:] &= ~in_scenario(known.rate, scenario).any(axis=1)
-    if (demand_factors == 1).all():
-        schedule = _with_reserve(problem, schedule, np.isin(problem.columns.owner, outages.asset))
+    return with_schedule_of(system, scenario, problem, problem._replace(schedule=schedule))
+
+
+def with_schedule_of(system: System, scenario: int, problem: Problem, planned: Problem) -> Problem:
+    """The problem with the schedule of one that may have other demand and generating capacity."""
+    schedule = planned.schedule
+    if not in_scenario(system.loads.std, scenario).any():
+        fails = np.isin(problem.columns.owner, system.outages.asset)
+        schedule = _with_reserve(problem, planned, fails)
     return problem._replace(schedule=schedule)
 
 
@@ -109,9 +116,13 @@ def _derate(problem: Problem, available: Floats) -> Problem:
     return problem._replace(columns=columns)
 
 
-def _with_reserve(problem: Problem, schedule: Schedule, fails: Bools) -> Schedule:
-    """Add the MW that each bus can lose and still inject as scheduled. `fails` is by column."""
+def _with_reserve(problem: Problem, planned: Problem, fails: Bools) -> Schedule:
+    """The `planned` schedule, with the MW that each bus can lose and still inject as scheduled.
+
+    The generators at a bus also make up for any change in its demand. `fails` is by column.
+    """
     columns, ports = problem.columns, problem.ports
+    schedule = planned.schedule
     count = columns.num_operating
     x = schedule.x[:, :count]
     capacity = problem.capacity[columns.owner[:count]]
@@ -123,10 +134,14 @@ def _with_reserve(problem: Problem, schedule: Schedule, fails: Bools) -> Schedul
     gain = ports.gain[0, generators]
     shape = count, len(problem.grid.row_of_bus)
     at_bus = sparse.csr_array((gain, (generators, ports.bus[generators])), shape)
+    of_load = sparse.eye_array(shape[1], format="csr")[problem.demand.bus]
+    more_demand = (problem.demand.power - planned.demand.power) @ of_load
+    room_up = (upper - x) @ at_bus - more_demand
     # With nothing out, more may have to run than was planned for.
-    feasible = schedule.served & (((x - lower) @ at_bus).min(axis=1) >= -PRIMAL_TOL)
+    room_down = (x - lower) @ at_bus + more_demand
+    feasible = schedule.served & (np.minimum(room_up, room_down).min(axis=1) >= -PRIMAL_TOL)
     feasible &= (is_generator | (x >= lower - PRIMAL_TOL) & (x <= upper + PRIMAL_TOL)).all(axis=1)
-    reserve = np.where(feasible[:, None], ((upper - x) @ at_bus).clip(min=0), -np.inf)
+    reserve = np.where(feasible[:, None], room_up.clip(min=0), -np.inf)
     return schedule._replace(
         generators=positions(generators[fails[generators]]),
         most_output=(gain * upper[:, generators].max(axis=0))[fails[generators]],

@@ -8,7 +8,7 @@ from pypsa_srpm.arrays import Floats
 from pypsa_srpm.dispatch.assess import priced_only
 from pypsa_srpm.dispatch.dispatcher import Request
 from pypsa_srpm.dispatch.engine import Engine
-from pypsa_srpm.dispatch.fallback import STEEP
+from pypsa_srpm.dispatch.fallback import limit_penalty
 from pypsa_srpm.errors import InfeasibleError
 from pypsa_srpm.formulation.outcome import Outcome
 from pypsa_srpm.notices import notify
@@ -65,10 +65,10 @@ def evaluate_out_of_sample(
     Returns None, with a notice, if one of those states has no feasible dispatch.
     """
     system = sampling.system
-    limit_penalty = penalty or STEEP * system.price_scale
+    per_mwh = limit_penalty(system, penalty)
     try:
         outcome = Engine.start(sampling, engine.workers, engine.progress).short_blocks(
-            Request(sampling.samples, limit_penalty, chosen),
+            Request(sampling.samples, per_mwh, chosen),
             lambda part: priced_only(sampling, part),
         )
     except InfeasibleError as error:
@@ -80,7 +80,7 @@ def evaluate_out_of_sample(
                 f"On fresh draws the capacities chosen break a hard limit in {violated:,} states. "
                 "The fresh figures count the load that is shed there, and no penalty."
             )
-        outcome = replace(outcome, cost=outcome.cost - limit_penalty * outcome.violation)
+        outcome = replace(outcome, cost=outcome.cost - per_mwh * outcome.violation)
     shed = outcome.of_loads(system, *UNSERVED)
     metrics = adequacy_metrics(sampling, outcome.states, shed, unseen_shortage(system, chosen))
     return OutOfSample(
