@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
     from pypsa_srpm.market import Deliverability, MarketResult, Reserve
     from pypsa_srpm.results.result import Result
+    from pypsa_srpm.studies.curve_plot import DemandCurves
     from pypsa_srpm.studies.explanation import Explanation
 
     Histories: TypeAlias = (
@@ -234,6 +235,91 @@ class SrpmAccessor:
         options = options.with_availability(self._n, availability)
         return optimize(self._n, options, investment, extra_functionality, solver)
 
+    def firm_capacity(
+        self,
+        *,
+        lole: float | None = None,
+        eue: float | None = None,
+        zone: str | Iterable[str] | None = None,
+        samples: int | None = None,
+        seed: int = 0,
+        period: int | None = None,
+        voll: float = 10_000,
+        workers: int | None = None,
+        progress: bool = False,
+        penalty: float | None = None,
+        client: Any = None,
+        capacity: Literal["auto", "p_nom"] = "auto",
+        availability: Histories | None = None,
+        zones: str | pd.Series | None = None,
+        sharing: Literal["pro_rata", "local"] = "pro_rata",
+    ) -> pd.Series | pd.DataFrame:
+        """Return the MW that never fail which just meet a standard. Negative MW are a surplus.
+
+        They are spread like the loads' peaks. The network is not changed. The other arguments, and
+        the errors, are those of `assess`.
+
+        Args:
+            lole: The standard in hours over the horizon, or over each investment period.
+            eue: Or the standard in MWh.
+            zone: The zone that gets the MW, and whose own LOLE or EUE is judged, usually with
+                `sharing="local"`. By default the whole system. Of a list, or of `"all"`, each is
+                taken on its own, with the others as they are.
+            period: One investment period. By default each is taken on its own.
+
+        Returns:
+            `value`, `stderr`, and the limits `low` and `high` of the 95 % interval, in MW. For
+            several zones or periods, a table with a row for each.
+        """
+        from pypsa_srpm.calls.arguments import RunOptions
+        from pypsa_srpm.calls.firm_capacity import firm_capacity
+
+        options = RunOptions(
+            samples, seed, voll, workers, progress, penalty, None, client, zones, sharing
+        )
+        options = options.with_availability(self._n, availability)
+        return firm_capacity(self._n, lole, eue, zone, period, options, capacity)
+
+    def demand_curve(
+        self,
+        zone: str | Iterable[str] | None = None,
+        samples: int | None = None,
+        seed: int = 0,
+        *,
+        mw: float | Sequence[float] | None = None,
+        period: int | None = None,
+        voll: float = 10_000,
+        workers: int | None = None,
+        progress: bool = False,
+        penalty: float | None = None,
+        client: Any = None,
+        capacity: Literal["auto", "p_nom"] = "auto",
+        availability: Histories | None = None,
+        zones: str | pd.Series | None = None,
+        sharing: Literal["pro_rata", "local"] = "pro_rata",
+    ) -> DemandCurves:
+        """Return the demand curve of a capacity market: firm MW against what one more is worth.
+
+        The network is not changed. `zone` and `period` are those of `firm_capacity`. The other
+        arguments, and the errors, are those of `assess`.
+
+        Args:
+            mw: The MW to add, which are those of `firm_capacity`. By default round steps, from the
+                steep part of the curve to where the price has nearly vanished, and 0.
+
+        Returns:
+            A DataFrame by `mw`, after the zone and the period if there are several. It has `rcp`,
+            `lole` and `eue`, each with its errors, and its `plot()` draws the curves.
+        """
+        from pypsa_srpm.calls.arguments import RunOptions
+        from pypsa_srpm.calls.firm_capacity import demand_curve
+
+        options = RunOptions(
+            samples, seed, voll, workers, progress, penalty, None, client, zones, sharing
+        )
+        options = options.with_availability(self._n, availability)
+        return demand_curve(self._n, zone, period, mw, options, capacity)
+
     def elcc(
         self,
         resources: str | tuple[str, str] | Iterable[str | tuple[str, str]],
@@ -259,8 +345,8 @@ class SrpmAccessor:
             metric: What is held equal.
 
         Returns:
-            The rows `elcc` and `efc`, with `value` and `stderr` in MW, and as a `credit` per MW
-            of output, or for stores alone per MWh.
+            The rows `elcc` and `efc`, with `value`, `stderr`, `low` and `high` in MW, and as a
+            `credit` per MW of output, or for stores alone per MWh.
         """
         from pypsa_srpm.calls.arguments import RunOptions
         from pypsa_srpm.calls.studies import elcc

@@ -10,6 +10,7 @@ import pypsa
 
 from pypsa_srpm.arrays import Ints
 from pypsa_srpm.calls.arguments import RunOptions
+from pypsa_srpm.calls.firm_capacity import with_firm_generators
 from pypsa_srpm.calls.start import read_sampling, start_engine
 from pypsa_srpm.calls.stored_prices import stored_lsrp, stored_rcp
 from pypsa_srpm.errors import InputError
@@ -46,22 +47,13 @@ def elcc(
     for component, name in system.assets.names[assets]:
         static = without.components[component].static
         static.loc[static.index.get_level_values(-1) == name, "active"] = False
-    # Without a link or a store, a bus may no longer show that it is not electric.
-    loads = without.c.loads.static
-    electric = system.loads.names[system.loads.electric]
-    loads["electric"] = loads.index.get_level_values(-1).isin(electric)
-    buses = list(system.buses[place.buses])
-    firm = [f"firm capacity in place of the resources at {bus}" for bus in buses]
-    without.add("Generator", firm, bus=buses, p_nom=0.0)
-    with silenced():
-        with_firm = start_engine(without, options, capacity)
+    with_firm, generators = with_firm_generators(without, system, place.buses, options, capacity)
     # Either network may have nothing to sample, and so only one sample.
     samples = max(with_resources.sampling.samples, with_firm.sampling.samples)
-    names = with_firm.sampling.system.assets.names
     return elcc_and_efc(
         with_resources.first(samples),
         with_firm.first(samples),
-        names.get_indexer([("Generator", name) for name in firm]),
+        generators,
         place,
         metric,
         options.penalty,

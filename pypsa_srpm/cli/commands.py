@@ -1,4 +1,4 @@
-"""The commands: `assess`, `auction`, `market` and `check`."""
+"""The group of commands, with `assess`, `auction`, `market` and `check`."""
 
 import sys
 from importlib import metadata
@@ -16,10 +16,12 @@ from pypsa_srpm.cli.destination import (
     save,
     save_report,
 )
+from pypsa_srpm.cli.firm_capacity import demand_curve, firm_capacity
 from pypsa_srpm.cli.inputs import Inputs, with_inputs
 from pypsa_srpm.cli.market import parse_reserve, summarise_market
 from pypsa_srpm.cli.options import (
     AVAILABILITY,
+    CAPACITY,
     FORMATS,
     SAMPLING,
     SHARING,
@@ -49,15 +51,14 @@ def main() -> None:
     print_any_name()
 
 
+main.add_command(firm_capacity)
+main.add_command(demand_curve)
+
+
 @main.command(epilog=FORMATS)
 @with_inputs
 @with_options(*SAMPLING, SHARING)
-@click.option(
-    "--capacity",
-    type=click.Choice(["auto", "p_nom"]),
-    default="auto",
-    help="With auto, extendable units count at p_nom_opt once the network has been optimised.",
-)
+@CAPACITY
 def assess(**options: Any) -> None:
     """Price the installed capacity.
 

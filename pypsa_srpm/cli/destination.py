@@ -44,14 +44,22 @@ def check_destination(out: str, sources: Sequence[Path], tables: Sequence[Path] 
 
 def check_report(report: str, sources: Sequence[Path], tables: Sequence[Path]) -> Path:
     """Return `report` as a path that can be written, or raise `InputError`."""
-    path = Path(report).expanduser()
-    if path.suffix.lower() not in (".html", ".htm") or path.is_dir():
-        raise InputError(f"--report {report}: give a file whose name ends in .html.")
-    if path.exists() and any(path.samefile(read) for read in [*sources, *tables] if read.exists()):
-        raise InputError(f"--report {path} would overwrite an input. Choose another path.")
+    return check_file("--report", report, [".html", ".htm"], [*sources, *tables])
+
+
+def check_file(option: str, name: str, suffixes: Sequence[str], inputs: Sequence[Path]) -> Path:
+    """Return an option's file as a path that can be written, or raise `InputError`."""
+    path = Path(name).expanduser()
+    if path.suffix.lower() not in suffixes or path.is_dir():
+        endings = f"{', '.join(suffixes[:-1])} or {suffixes[-1]}"
+        raise InputError(f"{option} {name}: give a file whose name ends in {endings}.")
+    if path.exists() and any(path.samefile(read) for read in inputs if read.exists()):
+        raise InputError(f"{option} {path} would overwrite an input. Choose another path.")
     if path.exists() and not os.access(path, os.W_OK):
-        raise InputError(f"--report {path} is read-only.")
-    _check_writable("--report", path)
+        raise InputError(f"{option} {path} is read-only.")
+    if path.suffix.lower() == ".xlsx":
+        import_extra("openpyxl", f"{option} {path}")
+    _check_writable(option, path)
     return path
 
 

@@ -27,9 +27,10 @@ def _capacity(
     return value
 
 
-def _numbers(
+def numbers(
     _context: click.Context, _option: click.Parameter, text: str | None
 ) -> list[float] | None:
+    """Read a list of numbers with commas between them."""
     try:
         return None if text is None else [float(number) for number in text.split(",")]
     except ValueError:
@@ -65,7 +66,7 @@ INPUTS = [
     click.option(
         "--probabilities",
         metavar="P,P,...",
-        callback=_numbers,
+        callback=numbers,
         help="Those of several networks, in their order, as in 0.5,0.3,0.2. By default equal.",
     ),
     click.option(
@@ -148,22 +149,13 @@ AVAILABILITY = click.option(
     help="Your own histories of what is available, in place of draws: a CSV, xlsx or netCDF file. "
     "--samples is then their number by default, and at most.",
 )
-SAMPLING = [
-    AVAILABILITY,
-    click.option(
-        "--samples",
-        type=click.IntRange(min=1),
-        metavar="N",
-        help="Sampled horizons (years, usually) in each scenario: 1,000 by default. With "
-        "--tolerance, the most to take: 100,000 by default.",
-    ),
-    click.option(
-        "--tolerance",
-        type=float,
-        metavar="SHARE",
-        callback=positive,
-        help="Sample until the relative standard error of EUE is this small, such as 0.02.",
-    ),
+CAPACITY = click.option(
+    "--capacity",
+    type=click.Choice(["auto", "p_nom"]),
+    default="auto",
+    help="With auto, extendable units count at p_nom_opt once the network has been optimised.",
+)
+RUNNING = [
     click.option(
         "--seed",
         type=click.IntRange(min=0),
@@ -189,6 +181,24 @@ SAMPLING = [
         metavar="ADDRESS",
         help="Run on the dask cluster with this scheduler, such as tcp://127.0.0.1:8786.",
     ),
+]
+SAMPLING = [
+    AVAILABILITY,
+    click.option(
+        "--samples",
+        type=click.IntRange(min=1),
+        metavar="N",
+        help="Sampled horizons (years, usually) in each scenario: 1,000 by default. With "
+        "--tolerance, the most to take: 100,000 by default.",
+    ),
+    click.option(
+        "--tolerance",
+        type=float,
+        metavar="SHARE",
+        callback=positive,
+        help="Sample until the relative standard error of EUE is this small, such as 0.02.",
+    ),
+    *RUNNING,
     click.option(
         "--out",
         metavar="PATH",

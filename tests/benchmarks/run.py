@@ -54,6 +54,13 @@ def on_real(title, side, time, data, gb=3):
     )
 
 
+def against_assess(title, side, time=10):
+    """A call on Europe's six zones, in CPU time, against a plain `assess`."""
+    return Comparison(
+        f"{title}, against assess", side, "europe_plain", time, data="europe", cpu=True
+    )
+
+
 COMPARISONS = {
     "assess": Comparison(
         "RTS-79 with its grid, against assetra without",
@@ -128,6 +135,14 @@ COMPARISONS = {
         data="europe",
         cpu=True,
     ),
+    "local": against_assess("Europe with local sharing", "europe_local", 1.5),
+    "firm": against_assess("The MW that Europe lacks", "firm"),
+    "firm_surplus": against_assess("Its surplus at a lenient standard", "firm_surplus"),
+    "firm_zone": against_assess("The MW that Germany lacks", "firm_zone"),
+    "firm_zone_surplus": against_assess("Italy's surplus", "firm_zone_surplus"),
+    "curve": against_assess("Europe's demand curve", "curve"),
+    "curve_zone": against_assess("Germany's demand curve", "curve_zone"),
+    "curve_zone_surplus": against_assess("Italy's demand curve", "curve_zone_surplus"),
     "expansion": Comparison(
         "Expansion of Belgium, against PyPSA",
         "expansion",
@@ -151,7 +166,7 @@ def measure(side, python):
 def show(side, pythons):
     taken = measure(side, pythons.get(side, sys.executable))
     print(
-        f"  {side:<16}{taken.seconds:8.3f} s{taken.cpu_seconds:9.3f} s CPU{taken.peak_gb:7.2f} GB"
+        f"  {side:<20}{taken.seconds:8.3f} s{taken.cpu_seconds:9.3f} s CPU{taken.peak_gb:7.2f} GB"
         f"{taken.states / taken.seconds:15,.0f} states/s  {taken.answer}",
         flush=True,
     )

@@ -54,6 +54,26 @@ def ours(build, samples, call="assess"):
     return side
 
 
+def on_europe(samples, call, **options):
+    """A call on Europe, in which each bus is a zone."""
+
+    def side(stopwatch):
+        n = cases.europe()
+        n.buses["zone"] = n.buses.index
+        n.srpm.assess(samples=2)  # so that compilation is not timed
+        with stopwatch:
+            found = getattr(n.srpm, call)(samples=samples, workers=1, **options)
+        if call == "assess":
+            answer = f"highest LOLE of a zone {found.zones['lole'].max():.2f} h"
+        elif call == "firm_capacity":
+            answer = f"{found['value']:,.0f} ± {found['stderr']:,.0f} MW"
+        else:
+            answer = f"{len(found)} points, from {found.index[0]:,.0f} MW"
+        return samples * len(n.snapshots), answer
+
+    return side
+
+
 def check_offers(result):
     """Raise unless the optimum is proved, and each offer's status fits what it earns."""
     offers = result.resources.query("status != 'existing'")
@@ -271,6 +291,15 @@ SIDES = {
     "pypsa_europe_dry": pypsa_on_real(cases.europe_in_a_drought),
     "europe_200": ours(cases.europe, 200),
     "europe_auction": ours(cases.europe_with_offers, 200, "auction"),
+    "europe_plain": on_europe(200, "assess"),
+    "europe_local": on_europe(200, "assess", sharing="local"),
+    "firm": on_europe(200, "firm_capacity", lole=3),
+    "firm_surplus": on_europe(200, "firm_capacity", lole=8),
+    "firm_zone": on_europe(200, "firm_capacity", lole=3, zone="DE", sharing="local"),
+    "firm_zone_surplus": on_europe(200, "firm_capacity", lole=3, zone="IT", sharing="local"),
+    "curve": on_europe(200, "demand_curve"),
+    "curve_zone": on_europe(200, "demand_curve", zone="DE", sharing="local"),
+    "curve_zone_surplus": on_europe(200, "demand_curve", zone="IT", sharing="local"),
     "expansion": ours(REAL["belgium"], 100, "optimize"),
     "pypsa_expansion": pypsa_expansion,
     "rts_1000": ours(cases.rts_79, 1_000),

@@ -86,6 +86,7 @@ def test_elcc_and_efc_agree_with_exact_convolution(winter, metric):
 
     assert (abs(found["value"] - [elcc, efc]) < 3 * found["stderr"]).all()
     assert found["stderr"].between(1, 20).all()
+    assert (found["high"] - found["low"]).div(found["stderr"]).between(3.5, 5.5).all()
     assert found["credit"].tolist() == close_to(list(found["value"] / 350))
 
 
