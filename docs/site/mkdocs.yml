@@ -42,7 +42,9 @@ nav:
   - Your data:
       - importing-grids.md
       - rts-gmlc.md
+      - pras.md
       - network-files.md
+      - weather-years.md
       - tables.md
       - outages.md
       - maintenance.md

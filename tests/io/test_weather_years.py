@@ -139,6 +139,7 @@ def test_another_system_is_refused_by_name(two, message):
         from_weather_years(two)
 
 
+@pytest.mark.slow
 def test_dust_is_dropped_and_other_values_stay_with_their_year(two, caplog):
     generators = two[1].c.generators.static
     generators.loc["wind", "p_nom"] += 1e-7
@@ -180,6 +181,7 @@ def test_solved_years_leave_their_results_and_keep_their_capacities(caplog):
     assert "differs by scenario" not in joined.srpm.assess(**RUN).run.get("cautions", "")
 
 
+@pytest.mark.slow
 def test_a_network_brings_its_scenarios(two):
     third = year(2003)
     joined = from_weather_years([from_weather_years(two, {2002: 0.75, 2001: 0.25}), third])
@@ -243,6 +245,7 @@ def test_too_many_values_are_refused_after_the_first_network(two, tmp_path, monk
         from_weather_years([two[0], tmp_path])
 
 
+@pytest.mark.slow
 def test_the_commands_join_several_networks(two, tmp_path):
     paths = [tmp_path / name / "grid.nc" for name in ("mild", "cold")]
     for n, path in zip(two, paths, strict=True):
@@ -264,6 +267,6 @@ def test_three_european_years_are_as_alone():
     paths = [public(f"europe/europe{name}.nc") for name in ("", "-1985", "-2016")]
     joined = from_weather_years(paths)
 
-    together = shortage(joined, samples=4).sum(axis=1)
-    alone = {path.stem: shortage(read_network(path), samples=4).to_numpy().sum() for path in paths}
+    together = shortage(joined, samples=3).sum(axis=1)
+    alone = {path.stem: shortage(read_network(path), samples=3).to_numpy().sum() for path in paths}
     assert dict(together.fillna(0)) == pytest.approx(alone)

@@ -16,6 +16,7 @@ from pypsa_srpm.io.weather_years.series import check_size, join_series
 from pypsa_srpm.io.weather_years.snapshots import common_snapshots
 from pypsa_srpm.io.weather_years.static import join_static
 from pypsa_srpm.io.weather_years.year import Year, years_of
+from pypsa_srpm.notices import listing
 from pypsa_srpm.system.read import approximations, typical
 from pypsa_srpm.system.read.network import AUCTIONED
 
@@ -46,11 +47,12 @@ def from_weather_years(
     given = None if probabilities is None else read_probabilities(probabilities, list(sources))
     n = pypsa.Network()
     years: list[Year] = []
-    for name, source in sources.items():
-        years += _open(source, name, n if not years else None)
+    for opened, (name, source) in enumerate(sources.items(), start=1):
+        years += _open(source, name, n if opened == 1 else None)
+        # Those to come are taken to be like this one, so that too many are refused at once.
         values = sum(series.size for series in years[-1].series.values())
-        to_come = values * (len(sources) - list(sources).index(name) - 1)
-        check_size(values * len(years) + to_come, to_come * isinstance(source, Path))
+        to_come = values * (len(sources) - opened)
+        check_size(values * len(years) + to_come, to_come if isinstance(source, Path) else 0)
 
     kept = common_snapshots(years)
     static = join_static(n, years)
@@ -58,7 +60,7 @@ def from_weather_years(
     _set_static(n, static, _scenarios(years, given))
     join_series(n, years, kept)
     n.meta = _meta(years)
-    n.name = n.name or f"{len(years)} weather years"
+    n.name = f"Weather years {listing(n.scenarios)}"
     return n
 
 

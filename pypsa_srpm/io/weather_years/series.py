@@ -1,4 +1,4 @@
-"""Joins the years' time series, in little more memory than the result takes."""
+"""Joins the years' time series, each straight into its place in one table."""
 
 from typing import Any
 
@@ -13,14 +13,14 @@ from pypsa_srpm.io.weather_years.year import Year
 from pypsa_srpm.memory import available_bytes
 
 
-def check_size(values: int, still_to_hold: int) -> None:
-    """Refuse series of so many values in all, or of more than the free memory holds."""
+def check_size(values: int, unread: int = 0) -> None:
+    """Refuse joined series of too many values. The `unread` ones will be held a second time."""
     if values > MAX_NETCDF_VALUES:
         raise InputError(
             f"The weather years have {values:,} values in their series, and the limit is "
             f"{MAX_NETCDF_VALUES:,}. {USE_LESS}"
         )
-    if (needed := 8 * still_to_hold) > (free := available_bytes()):
+    if (needed := 8 * (values + unread)) > (free := available_bytes()):
         raise InputError(
             f"The weather years need {needed / 1e9:.1f} GB more memory, and {free / 1e9:.1f} are "
             f"free. {USE_LESS}"
@@ -34,8 +34,7 @@ def join_series(n: pypsa.Network, years: list[Year], kept: list[Bools]) -> None:
         given = [year.series.get((component, attribute), pd.DataFrame()).columns for year in years]
         names = n.c[component].static.index.unique(-1)
         varying[component, attribute] = names[names.isin(given[0].append(given[1:]))]
-    sizes = [len(names) * len(years) * len(n.snapshots) for names in varying.values()]
-    check_size(sum(sizes), max(sizes, default=0))
+    check_size(sum(map(len, varying.values())) * len(years) * len(n.snapshots))
 
     for (component, attribute), names in varying.items():
         values = np.empty((len(years), len(names), len(n.snapshots)))

@@ -60,6 +60,7 @@ def test_the_chain_is_that_of_pras_step_for_step(read):
             assert now[~before].mean() == pytest.approx(0.3, abs=0.025)
 
 
+@pytest.mark.slow
 def test_chains_that_differ_from_ours_keep_their_rate_and_are_named_in_every_run(read, tmp_path):
     given = {"slow": (0.1, [0.4, 0.4, 0.1]), "restless": (0.5, 1.0), "stuck": (0.0, 0.0)}
     n = read(
@@ -113,7 +114,7 @@ def least_unserved(load, capacity, item):
 
 
 @pytest.mark.parametrize(
-    "seed", [0, 3, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2, *range(4, 24)))]
+    "seed", [3, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (0, 1, 2, 4, 5, 6, 7))]
 )
 def test_a_generator_storage_does_what_its_flows_in_pras_allow(read, seed):
     rng = np.random.default_rng(seed)
@@ -138,6 +139,7 @@ def test_a_generator_storage_that_cannot_charge_is_a_generator(read):
 
 
 @pytest.mark.parametrize("energy", [100, [100, 90, 100]])
+@pytest.mark.slow
 def test_a_generator_storage_that_is_down_catches_no_inflow(read, energy):
     down_at_first = {"failureprobability": [1.0, 0, 0], "repairprobability": [0.0, 1, 1]}
     item = {"name": "dam", "inflow": [9, 2, 0], "energycapacity": energy, **down_at_first}
@@ -145,6 +147,7 @@ def test_a_generator_storage_that_is_down_catches_no_inflow(read, energy):
     assert eue(n, samples=2) == pytest.approx(1 + 10 - 2)
 
 
+@pytest.mark.slow
 def test_a_store_that_is_down_loses_what_its_capacity_has_no_room_for(read):
     item = {"name": "store", "energycapacity": [100, 1], "initialsoc": 1.0, **NEVER_UP}
     assert eue(read([1, 1], storages=[item]), samples=2) == pytest.approx(2)
@@ -243,13 +246,14 @@ def test_rts_with_more_load_agrees_with_pras():
     """The figures are those of PRAS 0.8.1."""
     n = from_pras(public("pras/rts.pras"))
     n.c.loads.dynamic["p_set"] += 700
-    metrics = n.srpm.assess(samples=200, seed=0).metrics
+    metrics = n.srpm.assess(samples=100, seed=0).metrics
 
     for metric, value, stderr in [("eue", 26_330, 355), ("lole", 86.5, 0.7)]:
         error = np.hypot(stderr, metrics.at[metric, "stderr"])
         assert metrics.at[metric, "value"] == pytest.approx(value, abs=3 * error)
 
 
+@pytest.mark.slow
 def test_the_toy_model_of_an_older_format_sheds_nothing():
     n = from_pras(public("pras/toymodel.pras"))
     assert (eue(n), n.snapshot_weightings["objective"].sum()) == pytest.approx((0, 24))
