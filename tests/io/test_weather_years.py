@@ -78,6 +78,7 @@ def test_each_year_sheds_what_it_does_alone(two, tmp_path, caplog):
     assert_as_alone(read_network(tmp_path / "joined.nc"), two)
 
 
+@pytest.mark.slow
 def test_a_leap_day_is_left_out_unless_all_have_it(two, caplog):
     leap = year(2004, days=7)
     assert len(from_weather_years([leap, year(2008, days=7)]).snapshots) == 7
@@ -92,6 +93,7 @@ def test_a_leap_day_is_left_out_unless_all_have_it(two, caplog):
     assert caplog.messages == ["29 February is left out of 'leap', as other years have none."]
 
 
+@pytest.mark.slow
 def test_another_season_is_pointed_out(two, caplog):
     two[1].set_snapshots(two[1].snapshots + pd.Timedelta(days=100))
     two[1].snapshot_weightings *= 24
@@ -218,6 +220,19 @@ def test_typical_outages_may_be_filled_before_or_after(two, before):
 
     assert_as_alone(joined, two)
     assert "Typical outage data" in joined.srpm.assess(**RUN).run["cautions"]
+
+
+@pytest.mark.slow
+def test_one_schedule_of_maintenance_serves_all_years(two):
+    for n in two:
+        n.snapshot_weightings *= 8760 / 144
+        n.c.generators.static.loc["north gas", "planned_outage_rate"] = 1 / 6
+    joined = from_weather_years(two)
+    joined.srpm.schedule_maintenance()
+
+    planned = joined.c.generators.dynamic["planned_outage"].xs("north gas", level="name", axis=1)
+    assert list(planned["2001"]) == list(planned["2002"])
+    assert planned["2001"].mean() == pytest.approx(1 / 6)
 
 
 @pytest.mark.parametrize(

@@ -181,6 +181,15 @@ def test_a_demand_response_names_what_differs_from_pras(read, caplog):
     assert [message.endswith(": 'cars'.") for message in caplog.messages] == [True] * 4
 
 
+@pytest.mark.parametrize("group", ["storages", "generatorstorages", "demandresponses"])
+@pytest.mark.slow
+def test_the_largest_integer_stands_for_no_limit(read, group):
+    item = {key: 2**63 - 1 for key in DEFAULTS[group] if key.endswith(("capacity", "period"))}
+    item |= {"name": "huge"} | ({"inflow": [1, 0, 0]} if group == "generatorstorages" else {})
+    n = read([0, 10, 0], generators=supply(4, 0, 4), **{group: [item]})
+    assert eue(n) == pytest.approx(5 if "inflow" in item else 6)
+
+
 def test_an_interface_limits_the_sum_of_its_lines_each_way(read):
     back = {"region_from": "B", "region_to": "A"}
     lines = [
