@@ -135,6 +135,7 @@ DIFFERENT = {
 
 
 @pytest.mark.parametrize("message", DIFFERENT)
+@pytest.mark.slow
 def test_another_system_is_refused_by_name(two, message):
     DIFFERENT[message](two[1])
     with pytest.raises(InputError, match=message):
