@@ -111,6 +111,7 @@ class Cleared:
     operating_cost: float | None = None
     energy_margins: Floats | None = None  # periods x assets
     factors: Floats | float = 1.0  # by standard on LOLE: what it multiplies VOLL by
+    all_factors: Floats | float = 1.0  # the same, with those of other standards that apply there
 
 
 _ARRAYS = [f.name for f in fields(Outcome) if f.name not in ("states", "binding", "effort")]

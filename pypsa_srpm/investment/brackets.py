@@ -7,8 +7,6 @@ import numpy as np
 
 from pypsa_srpm.arrays import Bools, Floats
 
-_GROWTH = 4.0  # of a step, while a bracket is open on one side
-
 
 class Brackets:
     """For each condition, a value at which it failed and one at which it held, within 0 and `top`.
@@ -25,14 +23,14 @@ class Brackets:
         self._tolerance = tolerance
         self._failed = np.full(len(start), -np.inf)
         self._held = np.full(len(start), np.inf)
-        self._step = np.full(len(start), tolerance / _GROWTH)
+        self._misses = np.zeros(len(start))  # steps that have not yet found the other side
 
     def record(self, holds: Bools, distance: Floats) -> None:
         """Take in which conditions held, with a guess of how far each value is from its least."""
         values = self.values
         # A condition that fails where it once held has been harmed by the others' values.
         harmed = ~holds & (values >= self._held)
-        self._step[harmed] = self._tolerance / _GROWTH
+        self._misses[harmed] = 0
         self._held = np.where(holds, values, np.where(harmed, np.inf, self._held))
         self._failed = np.where(holds, self._failed, values)
         self._failed[self._failed >= self._held] = -np.inf
@@ -43,11 +41,11 @@ class Brackets:
         if self.done:
             return
 
-        # The guess is a step's length at most once. From then on steps grow, so that they end.
-        is_first = self._step < self._tolerance
-        self._step = np.maximum(_GROWTH * self._step, np.where(is_first, distance, 0))
-        self._step = self._step.clip(max=max(self._top, self._tolerance))
-        outwards = (values + np.where(holds, -self._step, self._step)).clip(0, self._top)
+        # Steps outwards grow, so that they end even where the guesses are far too short.
+        growth = 2 ** self._misses.clip(max=20)
+        step = growth * np.maximum(distance, growth * self._tolerance)
+        self._misses += 1
+        outwards = (values + np.where(holds, -step, step)).clip(0, self._top)
         bracketed = np.isfinite(self._failed) & np.isfinite(self._held)
         middle = (np.where(bracketed, self._failed, 0) + np.where(bracketed, self._held, 0)) / 2
         self.values = np.where(closed, self._held, np.where(bracketed, middle, outwards))

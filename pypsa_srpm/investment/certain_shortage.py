@@ -38,8 +38,8 @@ class CertainShortage:
         return self._subproblem.solve(chosen)
 
     def occurs_near(self, chosen: Floats) -> bool:
-        """Whether there is any at some capacities, or would be with a little less."""
-        return self._just_below(chosen).cost > 0
+        """Whether there is any at some capacities, or would be with a little or a module less."""
+        return self._just_below(chosen - self._system.offers.module).cost > 0
 
     def earnings(self, chosen: Floats) -> Floats:
         """Periods x assets, per MW and not discounted."""

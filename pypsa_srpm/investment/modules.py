@@ -35,12 +35,14 @@ def best_modules(
     if not _counted_by_size(system).any():
         return choice
     modular = system.offers.module > 0
+    is_free = True  # whether the choice is the best of all plans with its counts
     for recounts in range(_MOST_RECOUNTS + 1):
         modules = np.where(modular, choice.chosen, np.nan)
         engine = choice.engine.with_units_at(modules)
         if engine is choice.engine:
             break
-        choice = chooser(engine, premium, free if recounts < _MOST_RECOUNTS else modules)
+        is_free = recounts < _MOST_RECOUNTS
+        choice = chooser(engine, premium, free if is_free else modules)
 
     trier = another()
     tried = {choice.chosen[modular].tobytes()}
@@ -51,12 +53,15 @@ def best_modules(
                 continue
             tried.add(chosen[modular].tobytes())
             engine = choice.engine.with_units_at(np.where(modular, chosen, np.nan))
+            if is_free and engine is choice.engine:
+                continue
             with suppress(NoSolutionError):
                 trial = trier(engine, premium, chosen)
                 if trial.cost < best.cost - _GAIN * abs(best.cost):
                     best = trial
         if best is choice:
             return choice
+        is_free = False
         choice = chooser(best.engine, premium, np.where(modular, best.chosen, np.nan))
     notify(f"After {_MOST_MOVES} moves to a cheaper plan nearby, the search for modules stopped.")
     return choice

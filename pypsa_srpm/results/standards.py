@@ -18,23 +18,22 @@ def standards_table(sampling: Sampling, standards: Standards, cleared: Cleared) 
     shed = outcome.of_loads(system, *UNSERVED)
     hours = sampling.probability(states) * system.horizon.hours[states.snapshot]
     eue = hours @ standards.counted(states.snapshot, shed)
-    vue = hours @ standards.counted(states.snapshot, shed * states.of(system.loads.voll))
+    # Counted down from the highest VOLL, so that the average of a single one is exact.
+    top = system.price_scale
+    below = hours @ standards.counted(states.snapshot, shed * states.of(top - system.loads.voll))
     highest = (standards.loads * system.loads.voll.max(axis=(0, 1))).max(axis=1)
-    voll = np.divide(vue, eue, out=highest, where=eue > NEGLIGIBLE)
-    # A zone's loads come under the standard of the whole system too.
-    covers = standards.covers
+    voll = np.where(eue > NEGLIGIBLE, top - below / eue.clip(min=NEGLIGIBLE), highest)
     if standards.metric == "eue":
-        dual = np.zeros(len(standards)) + cleared.adders
-        implied = voll + dual @ covers
+        adder = np.zeros(len(standards)) + cleared.adders
+        implied = voll + adder @ standards.covers  # the system's standard counts a zone's loads too
     else:
-        factors = np.ones(len(standards)) * cleared.factors
-        implied = voll * np.where(covers, factors[:, None], 1).prod(axis=0)
-        dual = implied * (1 - 1 / factors)
+        implied = voll * cleared.all_factors
+        adder = implied * (1 - 1 / cleared.factors)
     table = {
         "metric": standards.metric,
         "limit": standards.limit,
         "value": outcome.reached(sampling, standards),
-        "adder": dual,
+        "adder": adder,
         "implied_voll": implied,
     }
     return pd.DataFrame(table, standards.labels)

@@ -158,16 +158,18 @@ def test_a_zone_s_standard_is_met_by_capacity_and_not_by_shedding_next_door():
     assert_settles(result)
 
 
+@pytest.mark.parametrize("own", [{"p_nom_max": 1.0}, {"capital_cost": 3.0 * CONE}], ids=str)
 @pytest.mark.slow
-def test_a_zone_whose_own_offers_fall_short_buys_from_the_others(caplog):
+def test_a_zone_whose_own_offers_are_few_or_dear_buys_from_the_others(own, caplog):
     n = two_staircases(link=500)
-    n.generators.loc["b", "p_nom_max"] = 1.0
+    n.generators.loc["b", list(own)] = list(own.values())
 
     result = n.srpm.auction(lole_max={"B": 3})
 
     assert result.resources["capacity"].sum() == close_to(194)
     assert is_just_above(result.run["implied_voll"], CONE / 4)
-    assert "own offers cannot meet lole_max for 'B'" in caplog.text
+    assert result.resources["shortfall"].tolist() == [0, 0]
+    assert "lole_max for 'B' is met by raising the VOLL of all zones" in caplog.text
 
 
 @pytest.mark.parametrize("way", ["decomposed", "optimize"])

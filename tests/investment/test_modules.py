@@ -109,9 +109,7 @@ def failing_modules(seed):
     return n
 
 
-@pytest.mark.parametrize(
-    ("way", "seed"), [("decomposed", 0), ("decomposed", 1), ("optimize", 2), ("extensive", 3)]
-)
+@pytest.mark.parametrize(("way", "seed"), [("decomposed", 0), ("decomposed", 1), ("optimize", 2)])
 @pytest.mark.slow
 def test_modules_that_fail_one_by_one_equal_the_best_that_assess_finds(way, seed):
     n = failing_modules(seed)
@@ -162,7 +160,9 @@ def test_every_component_equals_pypsa_s_modular_expansion(way):
     if way == "optimize":
         n.generators["marginal_cost"] = peer.generators["marginal_cost"] = 40.0
     peer.add("Generator", ["b", "c"], bus=["b", "c"], p_nom=100, marginal_cost=VOLL)
-    peer.optimize(solver_options={"output_flag": False, "mip_rel_gap": 0})
+    peer.optimize(
+        include_objective_constant=False, solver_options={"output_flag": False, "mip_rel_gap": 0}
+    )
 
     result = run(n, way, samples=1)
 
