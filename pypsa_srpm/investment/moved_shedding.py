@@ -2,7 +2,7 @@
 
 from pypsa_srpm.dispatch.dispatcher import Request
 from pypsa_srpm.dispatch.engine import Engine
-from pypsa_srpm.dispatch.fallback import STEEP
+from pypsa_srpm.dispatch.fallback import limit_penalty
 from pypsa_srpm.formulation.outcome import Cleared
 from pypsa_srpm.notices import notify
 from pypsa_srpm.system.standards import Standards
@@ -17,7 +17,7 @@ def notify_moved_shedding(
     if standards.metric != "eue" or not standards.is_zonal.any():
         return
     sampling = engine.sampling
-    penalty = penalty or STEEP * sampling.system.price_scale
+    penalty = limit_penalty(sampling.system, penalty)
     usual = engine.short_blocks(Request(sampling.samples, penalty, cleared.chosen))
     eue = usual.reached(sampling, standards)
     moved = (standards.is_zonal & (eue > standards.limit * (1 + 1e-4) + 1e-4)).nonzero()[0]

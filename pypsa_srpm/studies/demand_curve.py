@@ -18,7 +18,7 @@ from pypsa_srpm.system.horizon import HOURS_A_YEAR
 _STEEP_HOURS = 8.0
 _VANISHED = 0.01
 _STEPS = 7  # that are aimed for
-_STEPS_IN_SURPLUS = 5  # where all of them add load, which is slower to dispatch
+_STEPS_IN_SURPLUS = 4  # where all of them add load, which is slower to dispatch
 _MOST_STEPS = 40
 _PILOT_SHARE = 12  # one sample in so many finds the range
 _FEWEST_SAMPLES = 10

@@ -2,7 +2,7 @@
 
 A pilot on a few samples comes near, and says how steeply the figure falls. Risk falls roughly
 exponentially with capacity, so the search then takes secant steps on its logarithm. LOLE changes in
-steps, and is bisected.
+steps, so its bracket is narrowed down to one of them.
 """
 
 import math
@@ -133,8 +133,8 @@ class Search:
     def _root(self, of: str, target: float, slack: _Slack, start: float, decay: float) -> float:
         """Return the least MW at which the field `of` of the figure's estimate meets the `target`.
 
-        It is interpolated once a trial lies within the `slack`. The search first tries
-        `start`, and takes `decay` for the slope until its own trials show one.
+        It is interpolated once a trial lies within the `slack`. The search first tries `start`, and
+        takes `decay` for the slope until its own trials show one.
         """
         mw = start
         widths = [math.inf] * 3
@@ -184,8 +184,13 @@ class Search:
         """
         end = points[-1 if sense > 0 else 0]
         scale = self.trials.scale
-        most = max(2 * scale, abs(end.mw)) if sense > 0 else max(scale, abs(end.mw) / 8)
-        if self._has_steps:  # aim past the target, since bisection needs a trial on each side
+        if sense > 0:
+            most = max(2 * scale, abs(end.mw))
+        elif end.value or self.trials.is_exhausted(end.mw):
+            most = max(scale, abs(end.mw) / 8)
+        else:  # prices without a shortage of its own show that one is near
+            most = max(scale / 2, abs(end.mw) / 16)
+        if self._has_steps:  # aim past the target, to have a trial on each side
             target = max(target - sense * _PAST * np.nan_to_num(end.stderr), target / 2)
         decay = _STEEP / scale if math.isnan(decay) else decay
         wanted = abs(_follow(end, decay, target) - end.mw)
@@ -196,14 +201,15 @@ class Search:
     def _decay(self, points: list[_Point], target: float, default: float) -> float:
         """The share by which the figure falls with each MW near the target, or else the `default`.
 
-        Where the figure has steps, it is measured over more than two standard errors.
+        Where the figure has steps, it is measured over more than a standard error, or better two.
         """
         one = _nearest(points, target)
-        least = 2 * one.stderr if self._has_steps and one.stderr > 0 else 0
+        least = one.stderr if self._has_steps and one.stderr > 0 else 0
         others = [p for p in points if p.value > 0 and abs(p.value - one.value) > least]
         if not others or one.value <= 0:
             return default
-        other = min(others, key=lambda point: abs(point.mw - one.mw))
+        clear = [p for p in others if abs(p.value - one.value) > 2 * least]
+        other = min(clear or others, key=lambda point: abs(point.mw - one.mw))
         decay = math.log(one.value / other.value) / (other.mw - one.mw)
         return decay if decay > 0 else default
 

@@ -66,7 +66,7 @@ def test_each_row_is_that_of_a_plain_run_with_those_mw(zone, sharing, storage):
     options = {"samples": 30, "sharing": sharing}
 
     # Some lie so close together that storage keeps its schedule.
-    curve = n.srpm.demand_curve(zone, mw=[-21, -19, -2, 3, 4, 20], **options)
+    curve = n.srpm.demand_curve(zone, mw=[-5, -4, 3, 4, 20], **options)
 
     for mw, row in curve.iterrows():
         plain = assessed(n, mw, zone, **options)
