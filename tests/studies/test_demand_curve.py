@@ -46,6 +46,7 @@ def test_by_default_it_runs_from_the_steep_part_to_nothing_and_agrees_with_convo
 
 
 @pytest.mark.parametrize("capacity", [60, 100, 500])
+@slow
 def test_the_default_range_shows_a_price_that_falls_at_once(capacity):
     curve = one_bus(100, capacity).srpm.demand_curve()
 
@@ -85,7 +86,8 @@ def test_so_it_is_on_a_congested_grid_whose_lines_fail():
         assert row[FIGURES].tolist() == pytest.approx([plain[name] for name in FIGURES])
 
 
-@pytest.mark.parametrize("zone", [None, pytest.param("east", marks=slow)])
+@pytest.mark.parametrize("zone", [None, "east"])
+@slow
 def test_the_price_is_the_slope_of_the_cost(zone):
     n = two_zones(storage=True)
     mw, step = 7.3, 1e-3
@@ -110,6 +112,7 @@ def test_an_auction_buys_a_firm_offer_up_to_where_the_curve_meets_its_price():
     assert 0 <= result.resources.loc[("Generator", "offer"), "capacity"] - last_worth_it <= 1
 
 
+@slow
 def test_all_zones_come_in_one_table_which_plots_itself():
     n = two_zones()
 

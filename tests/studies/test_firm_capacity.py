@@ -123,9 +123,9 @@ def test_a_zone_on_its_own_needs_what_convolution_says():
 @pytest.mark.parametrize(
     ("metric", "standard", "zone", "sharing", "storage"),
     [
-        ("lole", 0.3, None, "pro_rata", True),
+        pytest.param("lole", 0.3, None, "pro_rata", True, marks=slow),
         pytest.param("lole", 2.0, "east", "local", True, marks=slow),
-        pytest.param("eue", 1.0, "west", "local", False, marks=slow),
+        ("eue", 1.0, "west", "local", False),
         pytest.param("lole", 6.0, None, "pro_rata", True, marks=slow),
         pytest.param("lole", 0.3, "east", "pro_rata", False, marks=slow),
         pytest.param("lole", 0.3, "west", "local", True, marks=slow),
@@ -258,6 +258,7 @@ def test_histories_and_workers_change_nothing():
         (1.0, 20, "Under 20 is too few"),
     ],
 )
+@slow
 def test_too_few_samples_get_a_notice(lole, samples, message, caplog):
     found = fleet().srpm.firm_capacity(lole=lole, samples=samples)
 
