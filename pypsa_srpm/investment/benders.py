@@ -175,7 +175,8 @@ class Benders:
         for _ in self._iterations():
             x = master.solve_integers()
             integers = tuple(master.integers(x).round())
-            if best is not None and (master.optimum() >= cutoff or integers in tried):
+            bound = master.optimum()
+            if best is not None and (bound >= cutoff or integers in tried):
                 return best
             tried.add(integers)
             master.fix_integers(x)
@@ -184,6 +185,8 @@ class Benders:
             if (plan := self._iterate(cutoff, rough=False)) is not None:
                 best = plan
                 cutoff = plan.bound - _INTEGER_GAP * abs(plan.bound)
+                if bound >= cutoff:
+                    return best
         raise SolverError(f"The integers did not converge in {_MOST_ITERATIONS:,} iterations.")
 
     def _iterate(self, cutoff: float, *, rough: bool) -> Plan | None:

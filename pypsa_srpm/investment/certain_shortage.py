@@ -52,25 +52,29 @@ class CertainShortage:
         np.add.at(earned, places, hours[:, None] * outcome.earnings)
         return earned
 
-    def subtract(self, benders: Benders, plan: Plan, guess: Floats) -> Floats:
-        """Leave the master with the best tangent subtracted, and return where that touches.
+    def subtract(self, benders: Benders, plan: Plan, guess: Floats) -> tuple[Plan, Floats]:
+        """Solve with the best tangent subtracted. Returns the plan, and where the tangent touches.
 
         The search starts from a `plan` that counts this shortage twice, and from a `guess`.
         """
         best = plan.chosen
         least = plan.bound - self.at(best).cost
         tangents = [self._just_below(best), self.at(best), self.at(guess)]
+        solved = [np.zeros(len(best) + 1)]  # the tangents so far, none of which is solved again
         for _ in range(_MOST_TANGENTS):
             if not tangents:
                 break
-            _subtract_tangent(benders, tangents.pop())
-            plan = benders.solve_integers()
+            tangent = _tangent(tangents.pop())
+            if any(np.array_equal(tangent, known) for known in solved):
+                continue
+            solved.append(tangent)
+            plan = _solve_less(benders, tangent)
             if plan.bound < least - _GAIN * abs(least):
                 best, least = plan.chosen, plan.bound
                 tangents += [self._just_below(best), self.at(best)]
         # End on the side of more capacity, so that only real shortage takes from the margins.
-        _subtract_tangent(benders, self.at(best))
-        return best
+        tangent = _tangent(self.at(best))
+        return plan if np.array_equal(tangent, solved[-1]) else _solve_less(benders, tangent), best
 
     def _just_below(self, chosen: Floats) -> Trial:
         """The trial at a little less, whose tangent differs where capacity is just enough."""
@@ -100,8 +104,14 @@ def guess_capacities(
     return (relaxed.solve_integers() if has_modules else relaxed.solve()).chosen
 
 
-def _subtract_tangent(benders: Benders, trial: Trial) -> None:
-    benders.master.subtract(-trial.earnings, trial.cost + float(trial.earnings @ trial.chosen))
+def _tangent(trial: Trial) -> Floats:
+    """The slope by offer, and then the intercept."""
+    return np.append(-trial.earnings, trial.cost + trial.earnings @ trial.chosen)
+
+
+def _solve_less(benders: Benders, tangent: Floats) -> Plan:
+    benders.master.subtract(tangent[:-1], float(tangent[-1]))
+    return benders.solve_integers()
 
 
 def _as_in_operation(system: System) -> System:

@@ -105,8 +105,7 @@ class _Expansion:
             guess = plan.chosen
             if np.isnan(held).any():
                 guess = guess_capacities(benders, self._first_stage, self._shedding, self._solver)
-            tangent_at = certain.subtract(benders, plan, guess)
-            plan = benders.solve_integers()
+            plan, tangent_at = certain.subtract(benders, plan, guess)
         plan = benders.share_ties(plan)
         margins = partial(self._margins, benders, plan.chosen if tangent_at is None else tangent_at)
         dispatch = partial(benders.subproblem.short_states, plan.chosen)

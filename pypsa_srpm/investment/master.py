@@ -133,6 +133,13 @@ class Master:
         self.relax_integers()
         self._lp.set_bounds(self.offers, *self.limits)
         self._move_anchors(self._x[self.offers])
+        # A solve with integers is dear, so the cuts nearest to binding get their rows beforehand.
+        cuts = self.cuts
+        slack = cuts.highest(self._at_centre)[cuts.block] - self._at_centre
+        waiting = np.setdiff1d(np.flatnonzero(self._row < 0), self._anchor)
+        if len(waiting):
+            most = _ROWS_AT_ONCE + self._first_rows // 20
+            self._define_cuts(waiting[np.argsort(slack[waiting], kind="stable")[:most]])
         if self.surcharges:
             self._define_surcharges()
         self._x = self._lp.solve_integers()

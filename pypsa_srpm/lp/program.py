@@ -55,10 +55,13 @@ class Solver:
     options: dict[str, Any] = field(default_factory=dict)
 
     def exact(self) -> "Solver":
-        """The solver with no gap allowed among integers, if it is HiGHS and none is given."""
+        """The solver with a relative gap of 1e-6 for integers, if it is HiGHS and has none.
+
+        Proving less can take hours where many plans cost nearly the same.
+        """
         if self.name != "highs":
             return self
-        return replace(self, options={"mip_rel_gap": 0.0, **self.options})
+        return replace(self, options={"mip_rel_gap": 1e-6, **self.options})
 
 
 def values_at(values: Floats, positions: Ints, otherwise: Any = 0.0) -> Floats:

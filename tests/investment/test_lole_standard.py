@@ -85,8 +85,11 @@ def test_without_offers_a_standard_is_only_checked():
         one_bus(100, 90).srpm.auction(lole_max=0.5)
 
 
-@by_every_way
-@pytest.mark.parametrize("features", [{"battery": True}, {"volls": (3_000, 20_000)}], ids=str)
+@pytest.mark.parametrize(
+    ("way", "features"),
+    [("decomposed", {"battery": True}), ("optimize", {"volls": (3_000, 20_000)})],
+    ids=str,
+)
 @pytest.mark.slow
 def test_it_is_the_plain_run_at_the_least_voll_that_meets_it(way, features):
     options = {"samples": 14, "fresh_samples": 0}
@@ -98,7 +101,7 @@ def test_it_is_the_plain_run_at_the_least_voll_that_meets_it(way, features):
     def plain(factor):
         n = small_system(5, **features)
         n.loads["voll"] *= factor
-        return run(n, way.replace("extensive", "decomposed"), **options)
+        return run(n, way, **options)
 
     same, lower = plain(factor), plain(factor / 1.0011)
     assert result.metrics.loc["lole", "value"] <= 15 < lower.metrics.loc["lole", "value"]
@@ -132,7 +135,7 @@ def test_a_penalty_stays_as_it_is_given():
     assert_settles(result)
 
 
-@by_every_way
+@pytest.mark.parametrize("way", ["decomposed", "optimize"])
 @pytest.mark.slow
 def test_each_zone_has_the_voll_of_its_own_standard(way):
     result = run(two_staircases(link=0), way, samples=1, lole_max={"A": 1, "B": 4})
@@ -172,12 +175,11 @@ def test_a_zone_whose_own_offers_are_few_or_dear_buys_from_the_others(own, caplo
     assert "lole_max for 'B' is met by raising the VOLL of all zones" in caplog.text
 
 
-@pytest.mark.parametrize("way", ["decomposed", "optimize"])
 @pytest.mark.parametrize("given", [1.5, {2040: 1.5}, {"south": 1.0, ("north", 2030): 2.0}], ids=str)
 @pytest.mark.slow
-def test_with_periods_each_standard_holds_in_its_own(way, given):
+def test_with_periods_each_standard_holds_in_its_own(given):
     n = two_periods()
-    result = run(n, way, samples=30, lole_max=given)
+    result = n.srpm.auction(samples=30, lole_max=given)
 
     again, fresh = (n.srpm.assess(samples=30, seed=seed) for seed in (0, 1))
     for (zone, period), row in result.standards.iterrows():

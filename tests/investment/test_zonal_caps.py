@@ -10,7 +10,13 @@ from tests.investment.zonal import PERIODS, lp_of_two_periods, two_periods
 from tests.networks import VOLL, add_offer, empty
 
 SAMPLES = 14
-by_every_way = pytest.mark.parametrize("way", ["extensive", "decomposed", "optimize"])
+by_every_way = pytest.mark.parametrize(
+    "way",
+    [
+        "decomposed",
+        *(pytest.param(way, marks=pytest.mark.slow) for way in ("extensive", "optimize")),
+    ],
+)
 
 
 def run(n, way, **options):
