@@ -43,6 +43,11 @@ def test_limits_are_rounded_inwards_to_whole_modules():
     assert resources["shortfall"].tolist() == [0, 0, 0]
 
 
+def test_an_offer_smaller_than_its_module_is_pointed_out(caplog):
+    assert staircase(size=11, p_nom_mod=12).srpm.auction().resources["capacity"].item() == 0
+    assert "'peaker': p_nom_max is less than one module" in caplog.text
+
+
 def test_other_runs_have_no_shortfall():
     assert "shortfall" not in staircase().srpm.auction().resources
 

@@ -80,9 +80,15 @@ def read_offers(table: Table, asset: Ints, probability: Floats, horizon: Horizon
     shown = [lowest, highest] if np.isnan(table[fixed]).all() else [lowest, highest, fixed]
     table.require(minimum <= maximum, "no capacity lies within these limits", *shown)
     module = table.shared(f"{nominal}_mod")
+    has_room = maximum > 0
     minimum, maximum = _in_whole_modules(minimum, maximum, module)
     reason = "no whole number of modules lies within these limits"
     table.require(minimum <= maximum, reason, f"{nominal}_mod", *shown)
+    if (too_small := has_room & (maximum == 0)).any():
+        notify(
+            f"{table.component} {listing(table.names[too_small])}: {highest} is less than one "
+            f"module of {nominal}_mod, so nothing can be accepted."
+        )
     years = np.bincount(horizon.period, horizon.counted_hours)[None, :, None] / HOURS_A_YEAR
     first_snapshot = np.flatnonzero(horizon.opens_period).clip(max=table.present().shape[1] - 1)
     cost = _capital_cost(table, years) * table.present()[:, first_snapshot]
