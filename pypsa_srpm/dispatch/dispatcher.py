@@ -9,13 +9,14 @@ import numpy as np
 
 from pypsa_srpm.arrays import Bools, Floats, Ints, in_scenario
 from pypsa_srpm.dispatch.fallback import can_break_ties, solve_soft
-from pypsa_srpm.dispatch.kernel.from_system import at_capacity, build_problem, positions
+from pypsa_srpm.dispatch.kernel.from_system import at_capacity, build_problem, positions, without_margins
 from pypsa_srpm.dispatch.kernel.problem import Problem
 from pypsa_srpm.dispatch.kernel.records import FAILED, TIED_PRICES, TOO_LARGE, UNBROKEN_TIE, Field
 from pypsa_srpm.dispatch.kernel.storage.price_taker import Reach
 from pypsa_srpm.dispatch.kernel.with_storage import RECORD, dispatch_with_storage
 from pypsa_srpm.dispatch.kernel.without_storage import dispatch_without_storage
-from pypsa_srpm.dispatch.schedule import with_schedule, with_schedule_of
+from pypsa_srpm.dispatch.margins import with_margins
+from pypsa_srpm.dispatch.schedule import with_schedule
 from pypsa_srpm.dispatch.storage_prices import (
     next_mw_earnings,
     reach_of,
@@ -30,6 +31,7 @@ from pypsa_srpm.outages.sampling import Sampling, States
 from pypsa_srpm.system.system import NEGLIGIBLE, System
 
 _LEAST_PRICE = 1e-8  # of the highest VOLL. The tie rule leaves rounding of up to a tenth of this
+_FEWEST_FOR_MARGINS = 12  # samples. Fewer are screened sooner than margins are planned
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,7 @@ class Request:
     # recorded: cost, violation and the offers' earnings.
     detailed: bool = True
     negligible: float = NEGLIGIBLE  # MW of shedding that count as none
+    screened: int = 0  # the samples that its tasks screen in each scenario. The engine sets it
 
 
 @dataclass(frozen=True)
@@ -193,25 +196,30 @@ class Dispatcher:
         return problem._replace(columns=problem.columns._replace(cost=cost))
 
     def _problem(self, request: Request, scenario: int, stop: Bools) -> Problem:
-        """The `_unscheduled` problem with a schedule for its storage.
+        """The `_unscheduled` problem with a schedule for its storage, and margins for screening.
 
-        The first thread to ask for it plans the schedule, and the others wait.
+        The first thread to ask for it plans these, and the others wait.
         """
         system = self._sampling.system
         key = b"" if request.chosen is None else request.chosen.tobytes(), request.penalty
         with self._lock:
-            if scenario in self._last_problem and self._last_problem[scenario][0] == key:
-                return self._last_problem[scenario][1]
-            problem = self._unscheduled(request, scenario)
-            if problem.storage.built.any():
-                planned = self._like._last_problem.get(scenario) if self._like else None
-                if planned and planned[0] == key:
-                    problem = with_schedule_of(system, scenario, problem, planned[1])
-                else:
+            problem = self._remembered(scenario, key)
+            if problem is None:
+                problem = self._unscheduled(request, scenario)
+                if like := self._like and self._like._remembered(scenario, key):
+                    base = without_margins(like.margins.x)
+                    problem = problem._replace(schedule=like.schedule, margins=base)
+                elif problem.storage.built.any():
                     problem = with_schedule(system, scenario, problem, self._most_bytes, stop)
+            if request.screened >= _FEWEST_FOR_MARGINS and not len(problem.margins.first_span):
+                problem = with_margins(system, scenario, problem, stop)
             if not stop[0]:
                 self._last_problem[scenario] = key, problem
             return problem
+
+    def _remembered(self, scenario: int, key: tuple[bytes, float]) -> Problem | None:
+        last_key, problem = self._last_problem.get(scenario, (None, None))
+        return problem if last_key == key else None
 
     def _run_kernel(self, problem: Problem, task: Task, stop: Bools) -> Rows:
         scenario = np.full(len(task.samples), task.scenario)

@@ -90,6 +90,7 @@ class Engine:
             for portion in self._split_samples(own)
         ]
         total = sum(len(task.samples) for task in tasks)
+        request = replace(request, screened=max(map(len, samples)))
         most_numbers = min(MAX_RECORDED, available_bytes() // 8 // 3)
         hidden = not (self.progress and request.detailed)
         parts = []
@@ -121,6 +122,8 @@ class Engine:
             for samples in self._split_samples(np.unique(own[:, 0])):
                 first, end = np.searchsorted(own[:, 0], [samples[0], samples[-1] + 1])
                 tasks.append(Task(scenario, samples, own[first:end]))
+        if self.sampling.system.reservoirs:  # a state then stands for its whole sample
+            request = replace(request, screened=len(np.unique(states.sample)))
         tasks = tasks or [Task(0, np.zeros(0, np.int64), requested)]
         return concatenate(list(self.workers.run(self.dispatcher, request, tasks)))
 

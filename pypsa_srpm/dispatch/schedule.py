@@ -6,12 +6,10 @@ dispatched anew. `kernel.storage` says how that is done without a program of the
 """
 
 import numpy as np
-from scipy import sparse
 
 from pypsa_srpm.arrays import Bools, Floats, in_scenario
-from pypsa_srpm.dispatch.kernel.from_system import blank_schedule, positions
+from pypsa_srpm.dispatch.kernel.from_system import blank_schedule, without_margins
 from pypsa_srpm.dispatch.kernel.problem import Problem, Schedule
-from pypsa_srpm.dispatch.kernel.tolerances import PRIMAL_TOL
 from pypsa_srpm.dispatch.kernel.with_storage import (
     PLAN_FEASIBLE,
     PLAN_OPTIMAL,
@@ -19,12 +17,12 @@ from pypsa_srpm.dispatch.kernel.with_storage import (
 )
 from pypsa_srpm.outages.from_system import build_chains
 from pypsa_srpm.system.system import System
-from pypsa_srpm.system.variables import FAILING, Kind
+from pypsa_srpm.system.variables import FAILING
 
 # Standard deviations by which supply lies below its mean. A cautious schedule lets screening clear
 # almost every snapshot. Where even a typical year often has a price, a typical one is used, which
 # starts each sample's program near its optimum.
-_CAUTIOUS = 3.0
+CAUTIOUS = 3.0
 _TYPICAL = 0.5
 _OFTEN = 0.05  # the share of the snapshots that counts as often
 _MOST_FLOWGATES = 12  # that are remembered for each snapshot
@@ -46,7 +44,7 @@ def with_schedule(
     def plan(deviations: float, purpose: int) -> tuple[Schedule, int]:
         """A schedule, and the number of snapshots that its program took."""
         schedule = blank_schedule(problem.columns, snapshots, flowgates, len(system.reservoirs))
-        available = _derated_supply(system, scenario, problem.capacity, deviations)
+        available = derated_supply(system, scenario, problem.capacity, deviations)
         derated = _derate(problem, available)._replace(schedule=schedule)
         samples = np.zeros(1, np.int64)
         requested = np.zeros((0, 3), np.int64)
@@ -55,7 +53,7 @@ def with_schedule(
         )
         return schedule, int(window_size[0])
 
-    schedule, window_size = plan(_CAUTIOUS, PLAN_FEASIBLE)
+    schedule, window_size = plan(CAUTIOUS, PLAN_FEASIBLE)
     schedule.has_basis[:] = schedule.priced[:] = False
     short_of_energy = window_size > snapshots / 2
     if system.random and (short_of_energy or 1 - schedule.served.mean() > _OFTEN / 3):
@@ -66,21 +64,10 @@ def with_schedule(
     can_spill = problem.storage.spill >= 0
     spill = problem.storage.spill[can_spill]
     schedule.spilled[can_spill] = -(problem.columns.level_gain[:, spill] * schedule.x[:, spill]).T
-    # The dispatch is one for the intact grid and the planned demand, so only there is it a proof.
-    schedule.served[:] &= ~in_scenario(known.rate, scenario).any(axis=1)
-    return with_schedule_of(system, scenario, problem, problem._replace(schedule=schedule))
+    return problem._replace(schedule=schedule, margins=without_margins(schedule.x))
 
 
-def with_schedule_of(system: System, scenario: int, problem: Problem, planned: Problem) -> Problem:
-    """The problem with the schedule of one that may have other demand and generating capacity."""
-    schedule = planned.schedule
-    if not in_scenario(system.loads.std, scenario).any():
-        fails = np.isin(problem.columns.owner, system.outages.asset)
-        schedule = _with_reserve(problem, planned, fails)
-    return problem._replace(schedule=schedule)
-
-
-def _derated_supply(system: System, scenario: int, capacity: Floats, deviations: float) -> Floats:
+def derated_supply(system: System, scenario: int, capacity: Floats, deviations: float) -> Floats:
     """Snapshots (or one) x assets: availability, so many standard deviations below its mean."""
     assets = system.assets
     outages = system.outages
@@ -114,37 +101,3 @@ def _derate(problem: Problem, available: Floats) -> Problem:
         ceiling=np.ascontiguousarray(columns.ceiling * share),
     )
     return problem._replace(columns=columns)
-
-
-def _with_reserve(problem: Problem, planned: Problem, fails: Bools) -> Schedule:
-    """The `planned` schedule, with the MW that each bus can lose and still inject as scheduled.
-
-    The generators at a bus also make up for any change in its demand. `fails` is by column.
-    """
-    columns, ports = problem.columns, problem.ports
-    schedule = planned.schedule
-    count = columns.num_operating
-    x = schedule.x[:, :count]
-    capacity = problem.capacity[columns.owner[:count]]
-    lower = columns.lower[:, :count] * capacity + columns.floor[:, :count]
-    upper = columns.upper[:, :count] * capacity + columns.ceiling[:, :count]
-    is_generator = (columns.kind[:count] == Kind.OUTPUT) & (columns.reservoir[:count] < 0)
-    is_generator &= (lower >= 0).all(axis=0) & (ports.gain[0, :count] > 0)
-    generators = np.flatnonzero(is_generator)
-    gain = ports.gain[0, generators]
-    shape = count, len(problem.grid.row_of_bus)
-    at_bus = sparse.csr_array((gain, (generators, ports.bus[generators])), shape)
-    of_load = sparse.eye_array(shape[1], format="csr")[problem.demand.bus]
-    more_demand = (problem.demand.power - planned.demand.power) @ of_load
-    room_up = (upper - x) @ at_bus - more_demand
-    # With nothing out, more may have to run than was planned for.
-    room_down = (x - lower) @ at_bus + more_demand
-    feasible = schedule.served & (np.minimum(room_up, room_down).min(axis=1) >= -PRIMAL_TOL)
-    feasible &= (is_generator | (x >= lower - PRIMAL_TOL) & (x <= upper + PRIMAL_TOL)).all(axis=1)
-    reserve = np.where(feasible[:, None], room_up.clip(min=0), -np.inf)
-    return schedule._replace(
-        generators=positions(generators[fails[generators]]),
-        most_output=(gain * upper[:, generators].max(axis=0))[fails[generators]],
-        irreplaceable=positions(np.flatnonzero(~is_generator & fails[:count])),
-        reserve=np.ascontiguousarray(reserve),
-    )

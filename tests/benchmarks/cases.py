@@ -6,6 +6,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pypsa
+from scipy.signal import lfilter
 
 import pypsa_srpm
 
@@ -31,6 +32,24 @@ def rts_79_with_battery():
     losses = {"efficiency_store": 0.92, "efficiency_dispatch": 0.92, "standing_loss": 1e-4}
     size = {"p_nom": 100, "max_hours": 4}
     n.add("StorageUnit", "battery", bus="6", cyclic_state_of_charge=True, **size, **losses)
+    return n
+
+
+def rts_79_with_weather():
+    """Six wind farms of 100 MW, and for each load a shape of its own. The LOLE is much the same."""
+    n = rts_79()
+    rng = np.random.default_rng(0)
+
+    def weather(count, hours):
+        """Standard normal series that forget their past in so many hours."""
+        keep = np.exp(-1 / hours)
+        return lfilter([np.sqrt(1 - keep**2)], [1, -keep], rng.normal(size=(count, YEAR))).T
+
+    buses = ["3", "5", "14", "17", "19", "22"]
+    speed = 0.7 * weather(1, 30) + 0.7 * weather(len(buses), 12)
+    output = pd.DataFrame(((0.65 + 0.25 * speed).clip(0, 1)) ** 3, n.snapshots, buses)
+    n.add("Generator", buses, suffix=" wind", bus=buses, p_nom=100, p_max_pu=output)
+    n.loads_t["p_set"] *= 1.05 + 0.08 * weather(len(n.loads), 48)
     return n
 
 

@@ -11,7 +11,12 @@ import numpy as np
 from pypsa_srpm.arrays import Floats
 from pypsa_srpm.dispatch.kernel.problem import Problem, column_bounds, flowgate_limits, row_of
 from pypsa_srpm.dispatch.kernel.tolerances import PRIMAL_TOL
-from pypsa_srpm.dispatch.kernel.topology import Topology, branch_flows, flowgate_flows
+from pypsa_srpm.dispatch.kernel.topology import (
+    Topology,
+    branch_flows,
+    flowgate_flows,
+    known_topologies,
+)
 from pypsa_srpm.dispatch.kernel.vectors import fill
 from pypsa_srpm.jit.boxes import box
 from pypsa_srpm.jit.decorators import allocating, compiled, integer
@@ -35,6 +40,7 @@ class Candidate(NamedTuple):
     flow: Floats  # by flowgate; after `find_violations`, how far it lies past a limit
     deficit: Floats  # by island
     headroom: Floats  # by island
+    topologies: list[Topology]  # for `find_topology`
 
 
 @allocating
@@ -54,6 +60,7 @@ def new_candidate(problem: Problem) -> Candidate:
             flow=np.zeros(len(problem.flowgates.asset)),
             deficit=np.zeros(buses),
             headroom=np.zeros(buses),
+            topologies=known_topologies(problem),
         )
     )
 
@@ -61,14 +68,14 @@ def new_candidate(problem: Problem) -> Candidate:
 @compiled
 def follow_schedule(problem: Problem, available: Floats, t: int, candidate: Candidate) -> bool:
     """Fix storage as close to its schedule as its outages allow. Returns whether it keeps to it."""
-    scheduled = problem.schedule.x[t]
+    scheduled = problem.schedule.x
     kept = True
     for j in problem.storage.powers:
         if problem.storage.built[problem.columns.reservoir[j]]:
             lower, upper = column_bounds(problem, integer(j), t)
             share = available[problem.columns.owner[j]]
-            candidate.storage_power[j] = min(max(scheduled[j], lower * share), upper * share)
-            kept &= abs(candidate.storage_power[j] - scheduled[j]) <= PRIMAL_TOL
+            candidate.storage_power[j] = min(max(scheduled[t, j], lower * share), upper * share)
+            kept &= abs(candidate.storage_power[j] - scheduled[t, j]) <= PRIMAL_TOL
     return kept
 
 

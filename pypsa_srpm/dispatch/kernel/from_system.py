@@ -9,10 +9,10 @@ from pypsa_srpm.dispatch.kernel.problem import (
     Demand,
     FactorisedGrid,
     Flowgates,
+    Margins,
     Ports,
     Positions,
     Problem,
-    Scaling,
     Schedule,
     Storage,
     Zones,
@@ -32,8 +32,7 @@ def build_problem(system: System, scenario: int) -> Problem:
     """A scenario at its installed capacities, in full detail and with no penalty."""
     flow = PowerFlow(system.grid, scenario)
     power = in_scenario(system.loads.demand, scenario)
-    total = np.broadcast_to(power.sum(axis=1), len(system.horizon)).copy()
-    demand = Demand(positions(system.loads.bus), power, total)
+    demand = Demand(positions(system.loads.bus), power)
     columns = _columns(system, scenario)
     flowgates = _flowgates(system, scenario)
     ports = Ports(
@@ -42,18 +41,15 @@ def build_problem(system: System, scenario: int) -> Problem:
         gain=in_scenario(system.ports.gain, scenario),
         num_operating=int((system.ports.of < columns.num_operating).sum()),
     )
-    grid = _grid(system, scenario, flow)
-    static_grid = len(grid.shift) == 1 and len(ports.gain) == 1
-    residual_flow = _residual_flow(demand, flow) if static_grid else None
     problem = Problem(
         columns=columns,
         ports=ports,
         demand=demand,
-        grid=grid,
+        grid=_grid(system, scenario, flow),
         flowgates=flowgates,
         storage=_storage(system, scenario),
         schedule=blank_schedule(columns, snapshots=0, flowgates=0, reservoirs=0),
-        scaling=_scaling(columns, flowgates, flow, residual_flow),
+        margins=without_margins(np.zeros((1, columns.num_operating))),
         zones=_zones(system),
         weight=system.horizon.weight / system.horizon.weight.min(),
         capacity=np.zeros(0),
@@ -99,7 +95,6 @@ def blank_schedule(columns: Columns, snapshots: int, flowgates: int, reservoirs:
     return Schedule(
         x=np.zeros((snapshots, columns.first_costly)),
         served=np.zeros(snapshots, bool),
-        active=np.zeros(snapshots, bool),
         violated=np.zeros(snapshots, bool),
         room_below=np.zeros((reservoirs, snapshots)),
         room_above=np.zeros((reservoirs, snapshots)),
@@ -108,10 +103,34 @@ def blank_schedule(columns: Columns, snapshots: int, flowgates: int, reservoirs:
         priced=np.zeros(snapshots, bool),
         basic=np.zeros((snapshots, len(columns.kind) + flowgates), bool),
         flowgates=np.full((snapshots, flowgates), -1),
-        generators=positions(np.zeros(0, np.int64)),
-        most_output=np.zeros(0),
-        irreplaceable=positions(np.zeros(0, np.int64)),
-        reserve=np.zeros((0, 0)),
+    )
+
+
+def without_margins(x: Floats) -> Margins:
+    """A base dispatch with no tables. It then serves as a first guess alone."""
+    none, ranges, matrix = positions(np.zeros(0, np.int64)), np.zeros((0, 2, 0)), np.zeros((0, 0))
+    return Margins(
+        x=x,
+        first_span=np.zeros(0, np.int64),
+        shortest_span=0,
+        flow=ranges,
+        flow_per_loss=ranges,
+        headroom=ranges,
+        footroom=ranges,
+        share_needed=ranges,
+        link_flow=ranges,
+        lower_limit=ranges,
+        upper_limit=ranges,
+        bus=none,
+        injection=matrix,
+        demand=matrix,
+        irreplaceable=none,
+        island=none,
+        island_of_branch=none,
+        slack=np.zeros(0),
+        ptdf=matrix,
+        rating=matrix,
+        others=none,
     )
 
 
@@ -221,47 +240,5 @@ def _grid(system: System, scenario: int, flow: PowerFlow) -> FactorisedGrid:
         factor=np.r_[lower.data, upper.data[::-1]],
         num_forward=int(lower.nnz),
         inverse_pivot=inverse_pivot,
-    )
-
-
-def _residual_flow(demand: Demand, flow: PowerFlow) -> Floats | None:
-    """The most flow on each branch that demand causes by deviating from its mean distribution.
-
-    None if demand moves between islands, which no scaled dispatch can follow.
-    """
-    total = demand.power.sum(axis=1)
-    if (total <= 0).any():
-        return None
-    loads = np.arange(len(demand.bus))
-    at_bus = sparse.csr_array(
-        (np.ones(len(loads)), (loads, demand.bus)), shape=(len(loads), len(flow.island))
-    )
-    in_island = sparse.eye_array(flow.islands, format="csr")[flow.island]
-    distribution = demand.power.sum(axis=0) / total.sum()
-    most = np.zeros(len(flow.susceptance))
-    step = max(1, 2**17 // len(flow.island))  # snapshots at a time, which bounds the memory
-    for start in range(0, len(total), step):
-        rows = slice(start, start + step)
-        deviation = (demand.power[rows] - np.outer(total[rows], distribution)) @ at_bus
-        if np.abs(deviation @ in_island).max() > 1e-8:
-            return None
-        most = np.maximum(most, np.abs(flow.flows(deviation)).max(axis=0))
-    return most
-
-
-def _scaling(
-    columns: Columns, flowgates: Flowgates, flow: PowerFlow, residual_flow: Floats | None
-) -> Scaling:
-    scaled = np.flatnonzero(columns.reservoir[: columns.num_operating] < 0)
-    bounds = [b[:, scaled] for b in (columns.lower, columns.upper, columns.floor, columns.ceiling)]
-    lower, upper, floor, ceiling = bounds
-    varies = np.any([(bound != bound[0]).any(axis=0) for bound in bounds], axis=0)
-    return Scaling(
-        possible=residual_flow is not None,
-        has_must_run=any((bound > 0).any() for bound in (lower, floor, -upper, -ceiling)),
         islands=int(flow.islands),
-        residual_flow=np.zeros(len(flow.susceptance)) if residual_flow is None else residual_flow,
-        lower=flowgates.lower.max(axis=0)[flowgates.limit],
-        upper=flowgates.upper.min(axis=0)[flowgates.limit],
-        varying=positions(scaled[varies]),
     )

@@ -48,7 +48,6 @@ class Demand(NamedTuple):
 
     bus: Positions
     power: Floats
-    total: Floats  # of each snapshot
 
 
 class FactorisedGrid(NamedTuple):
@@ -71,6 +70,7 @@ class FactorisedGrid(NamedTuple):
     factor: Floats
     num_forward: int  # the first so many operations are L's, and the rest U's
     inverse_pivot: Floats
+    islands: int
 
 
 class Flowgates(NamedTuple):
@@ -118,7 +118,6 @@ class Schedule(NamedTuple):
     x: Floats  # snapshots x the columns without a cost: the levels, and a dispatch to match
     # By snapshot:
     served: Bools  # the dispatch serves all load
-    active: Bools  # some storage charges or discharges, or has to
     violated: Bools  # the schedule breaks a reservoir's energy balance, or its lowest level
     # Reservoirs x snapshots, in MWh:
     room_below: Floats  # how far the level could fall, as a negative number
@@ -129,11 +128,6 @@ class Schedule(NamedTuple):
     priced: Bools  # and had a price
     basic: Bools  # snapshots x (columns, then the slacks of `flowgates`)
     flowgates: Ints  # snapshots x a few: the flowgates that had a row, or -1
-    # For `screening.proofs.reserve_covers_outages`:
-    generators: Positions  # the outputs that can fail, and that others at their bus can replace
-    most_output: Floats  # the MW that each of them ever gives
-    irreplaceable: Positions  # the other columns that can fail
-    reserve: Floats  # snapshots x buses: the MW that `generators` can lose; -inf for no proof
 
 
 class Zones(NamedTuple):
@@ -146,17 +140,38 @@ class Zones(NamedTuple):
     load: Positions
 
 
-class Scaling(NamedTuple):
-    """What is needed to scale one snapshot's dispatch to another snapshot's total demand."""
+class Margins(NamedTuple):
+    """A base dispatch of the intact grid, and how far it is from each limit.
 
-    possible: bool
-    has_must_run: bool  # so a repair can make a feasible dispatch infeasible
-    islands: int  # of the intact grid
-    # By branch: the most flow that demand causes by deviating from its mean distribution.
-    residual_flow: Floats
-    lower: Floats  # by flowgate: the tightest limits of any snapshot
-    upper: Floats
-    varying: Positions  # the operating columns whose bounds vary in time
+    `screening.margins` says how these prove that a state sheds nothing. The tables hold *ranges*:
+    the least and the most of a quantity over a span of snapshots, as spans x 2 x components. The
+    spans make up a binary tree. There are none if the tables are not worth their cost.
+    """
+
+    x: Floats  # the base dispatch, of the operating columns
+    first_span: Ints  # of each level of the tree, from the shortest spans up
+    shortest_span: int  # has 2 to the power of this many snapshots
+    # Ranges:
+    flow: Floats  # by branch
+    flow_per_loss: Floats  # by branch: its change per MW that generators make up for
+    headroom: Floats  # by island: the MW by which its generators can rise; -inf if it is short
+    footroom: Floats  # and by which they can fall, in proportion to their headroom
+    share_needed: Floats  # of each `irreplaceable` asset
+    link_flow: Floats  # of the first so many `others`, from their terms on links
+    lower_limit: Floats  # by column of `Flowgates.lower`, per unit. Empty if none varies
+    upper_limit: Floats
+    # What an outage can take away:
+    bus: Positions  # of each asset
+    injection: Floats  # assets x 2: the least and the most of a generator, and else zero
+    demand: Floats  # loads x 2: likewise
+    irreplaceable: Positions  # the links and the storage that can fail, once for each column
+    # The grid:
+    island: Positions  # of each bus
+    island_of_branch: Positions
+    slack: Floats  # each bus's share in its island's distributed slack
+    ptdf: Floats  # buses x branches, against that slack
+    rating: Floats  # 2 x branches: the limits that are constant, and on that branch alone
+    others: Positions  # all other flowgates
 
 
 class Problem(NamedTuple):
@@ -169,7 +184,7 @@ class Problem(NamedTuple):
     flowgates: Flowgates
     storage: Storage
     schedule: Schedule
-    scaling: Scaling
+    margins: Margins
     zones: Zones
     weight: Floats  # of each snapshot, relative to the lightest
     capacity: Floats  # of each asset

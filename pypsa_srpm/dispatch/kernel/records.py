@@ -33,6 +33,7 @@ UNBROKEN_TIE = 3  # with storage: optimal, but a tie-breaking rule did not conve
 TOO_LARGE = 4  # with storage: the program would not fit into memory
 
 _FLOWGATE_FIELDS = 4
+_STRETCH = 128  # snapshots
 
 
 class Field(IntEnum):
@@ -63,6 +64,22 @@ def mark_requested(requested: Ints, first: int, sample: int, reasons: Reasons) -
         reasons[requested[first, 1]] = REQUESTED_AS_PRICED if requested[first, 2] else REQUESTED
         first += 1
     return first
+
+
+@compiled
+def next_with_reason(reasons: Reasons, first: int) -> int:
+    """The first snapshot from `first` on that has a reason, or the number of snapshots."""
+    # Few have one, so whole stretches are tested at once, which the processor does in parallel.
+    for start in range(first, len(reasons), _STRETCH):
+        stretch = reasons[start : start + _STRETCH]
+        found = np.int8(0)
+        for t in range(len(stretch)):
+            found |= stretch[t]
+        if found:
+            for t in range(len(stretch)):
+                if stretch[t]:
+                    return start + t
+    return len(reasons)
 
 
 @allocating

@@ -14,7 +14,7 @@ import numpy as np
 from pypsa_srpm.arrays import Floats, Ints
 from pypsa_srpm.dispatch.kernel.dense.linalg import gauss_jordan
 from pypsa_srpm.dispatch.kernel.problem import FactorisedGrid, Flowgates, Positions, Problem, row_of
-from pypsa_srpm.dispatch.kernel.vectors import add_multiple, fill
+from pypsa_srpm.dispatch.kernel.vectors import add_multiple, assign, dot, fill
 from pypsa_srpm.jit.boxes import box
 from pypsa_srpm.jit.decorators import allocating, compiled, integer
 from pypsa_srpm.system.grid import BRIDGE
@@ -27,8 +27,10 @@ class Topology(NamedTuple):
     island: Positions  # of each bus
     islands: int
     removed: Ints  # the branches that the update takes out of the equations
-    # Removed x buses: the change in each angle, per radian across the branch in the intact grid.
-    response: Floats
+    # Removed x buses: the angles in the intact grid, per MW that is sent across the branch.
+    transfer: Floats
+    # Removed x removed: the MW to send across each, per radian that the intact grid has across one.
+    compensation: Floats
     # The line outage distribution factor of each flowgate that has a contingency. NaN if that
     # branch is out already, or its loss would split the grid: the limit then does not apply.
     lodf: Floats
@@ -36,8 +38,38 @@ class Topology(NamedTuple):
 
 
 @allocating
-def find_topology(problem: Problem, available: Floats) -> Topology:
+def known_topologies(problem: Problem) -> list[Topology]:
+    """What `find_topology` remembers: the intact grid, and the last other topology."""
+    available = np.empty(len(problem.capacity))
+    fill(available, 1.0)
+    return [_new_topology(problem, available, np.empty(0, np.int64), np.empty((0, 0)))] * 2
+
+
+@allocating
+def find_topology(problem: Problem, available: Floats, known: list[Topology]) -> Topology:
     """The topology in which the branches with an `available` share of zero are out."""
+    for topology in known:
+        if _is_current(problem.grid, available, topology):
+            return topology
+    known[1] = _new_topology(problem, available, known[1].removed, known[1].transfer)
+    return known[1]
+
+
+@compiled
+def _is_current(grid: FactorisedGrid, available: Floats, topology: Topology) -> bool:
+    intact, susceptance = grid.susceptance, topology.susceptance
+    shares = available[grid.first_asset :]
+    differences = 0
+    for k in range(len(intact)):
+        differences += susceptance[k] != intact[k] * shares[k]
+    return differences == 0
+
+
+@allocating
+def _new_topology(
+    problem: Problem, available: Floats, known_branches: Ints, known_transfers: Floats
+) -> Topology:
+    """Work out a topology. The `transfer` of some branches is known, and saves a solve each."""
     grid = problem.grid
     buses, branches = len(grid.row_of_bus), len(grid.bus0)
 
@@ -64,11 +96,17 @@ def find_topology(problem: Problem, available: Floats) -> Topology:
         if susceptance[k] == 0 and not _join(parent, int(grid.bus0[k]), int(grid.bus1[k])):
             removed[count] = k
             count += 1
+    removed = removed[:count]
 
     work = np.empty(buses + 1 + count)
-    response = _woodbury_response(grid, removed[:count], work)
+    transfer = np.empty((count, buses))
+    for i in range(count):
+        _find_transfer(grid, removed[i], known_branches, known_transfers, transfer[i], work)
+    compensation = _find_compensation(grid, removed, transfer)
     lodf = np.empty(len(problem.flowgates.asset) - problem.flowgates.first_contingent)
-    topology = box(Topology(susceptance, island, islands, removed[:count], response, lodf, work))
+    topology = box(
+        Topology(susceptance, island, islands, removed, transfer, compensation, lodf, work)
+    )
     if len(lodf):
         _find_lodf(problem, topology, np.empty(buses))
     return topology
@@ -90,25 +128,42 @@ def _join(parent: Ints, bus0: int, bus1: int) -> bool:
     return a != b
 
 
+@compiled
+def _find_transfer(
+    grid: FactorisedGrid,
+    branch: int,
+    known_branches: Ints,
+    known_transfers: Floats,
+    angles: Floats,
+    work: Floats,
+) -> None:
+    """Write a branch's line of `Topology.transfer`."""
+    for i in range(len(known_branches)):
+        if known_branches[i] == branch:
+            assign(angles, known_transfers[i], len(angles))
+            return
+    fill(angles, 0.0)
+    angles[grid.bus0[branch]] += 1
+    angles[grid.bus1[branch]] -= 1
+    _solve_intact(grid, angles, work)
+
+
 @allocating
-def _woodbury_response(grid: FactorisedGrid, removed: Ints, work: Floats) -> Floats:
-    """`Topology.response`, which is (D⁻¹ - A B⁻¹ A')⁻¹ A B⁻¹.
+def _find_compensation(grid: FactorisedGrid, removed: Ints, transfer: Floats) -> Floats:
+    """`Topology.compensation`, which is (D⁻¹ - A B⁻¹ A')⁻¹.
 
     B is the intact susceptance matrix. A is the removed branches' incidence, D their susceptance.
     """
     count = len(removed)
-    response = np.zeros((count, len(grid.row_of_bus)))
-    coupling = np.zeros((count, count))
+    coupling = np.empty((count, count))
+    inverse = np.zeros((count, count))
     for i in range(count):
-        response[i, grid.bus0[removed[i]]] += 1
-        response[i, grid.bus1[removed[i]]] -= 1
-        _solve_intact(grid, response[i], work)
-        for j in range(count):
-            k = removed[j]
-            coupling[i, j] = response[i, grid.bus1[k]] - response[i, grid.bus0[k]]
+        for j, k in enumerate(removed):
+            coupling[i, j] = transfer[i, grid.bus1[k]] - transfer[i, grid.bus0[k]]
         coupling[i, i] += 1 / grid.susceptance[removed[i]]
-    gauss_jordan(coupling, response)
-    return response
+        inverse[i, i] = 1.0
+    gauss_jordan(coupling, inverse)
+    return inverse
 
 
 @compiled
@@ -162,7 +217,8 @@ def _solve_angles(grid: FactorisedGrid, topology: Topology, values: Floats) -> N
         k = topology.removed[i]
         work[i] = values[grid.bus0[k]] - values[grid.bus1[k]]
     for i in range(len(topology.removed)):
-        add_multiple(values, work[i], topology.response[i], buses)
+        sent = dot(topology.compensation[i], work, len(topology.removed))
+        add_multiple(values, sent, topology.transfer[i], buses)
 
 
 @compiled
@@ -179,6 +235,19 @@ def branch_flows(
     for k in range(len(grid.bus0)):
         across = angle[grid.bus0[k]] - angle[grid.bus1[k]]
         flows[k] = topology.susceptance[k] * (across - grid.shift[row, k])
+
+
+@allocating
+def outage_factors(grid: FactorisedGrid, topology: Topology) -> Floats:
+    """Removed x branches: the share of the one's flow in the intact grid that the other takes."""
+    factors = np.zeros((len(topology.removed), len(grid.bus0)))
+    for j in range(len(factors)):
+        transfer = topology.transfer[j]
+        for k in range(len(grid.bus0)):
+            flow = topology.susceptance[k] * (transfer[grid.bus0[k]] - transfer[grid.bus1[k]])
+            for i, lost in enumerate(topology.removed):
+                factors[i, k] += flow * topology.compensation[j, i] / grid.susceptance[lost]
+    return factors
 
 
 @compiled

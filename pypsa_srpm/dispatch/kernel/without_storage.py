@@ -15,6 +15,7 @@ from pypsa_srpm.dispatch.kernel.records import (
     as_tables,
     mark_requested,
     new_records,
+    next_with_reason,
     record_status,
 )
 from pypsa_srpm.dispatch.kernel.screening.sample import screen_sample
@@ -26,7 +27,7 @@ from pypsa_srpm.dispatch.kernel.state.program import (
     record_solution,
     solve_state,
 )
-from pypsa_srpm.dispatch.kernel.timeline import TOPOLOGY_CHANGED, Timeline, seek, start_timeline
+from pypsa_srpm.dispatch.kernel.timeline import Timeline, seek, start_timeline
 from pypsa_srpm.dispatch.kernel.topology import find_topology
 from pypsa_srpm.dispatch.kernel.vectors import assign
 from pypsa_srpm.jit.boxes import box
@@ -78,18 +79,16 @@ def _dispatch_sample(
 ) -> None:
     """Dispatch the snapshots that have a reason, each starting from the solution before it."""
     guess = np.zeros(len(candidate.x))
-    # In a list, since numba would count references to a variable at every snapshot that is skipped.
-    topology = [find_topology(problem, timeline.available)]
-    for t in range(len(reasons)):
-        if not reasons[t] or stop[0]:
-            continue
-        if seek(timeline, t, problem.grid.first_asset) == TOPOLOGY_CHANGED:
-            topology[0] = find_topology(problem, timeline.available)
-        state = build_state(problem, timeline.available, topology[0], t, guess, candidate)
+    t = next_with_reason(reasons, integer(0))
+    while t < len(reasons) and not stop[0]:
+        seek(timeline, t, problem.grid.first_asset)
+        topology = find_topology(problem, timeline.available, candidate.topologies)
+        state = build_state(problem, timeline.available, topology, t, guess, candidate)
         if _dispatch_state(problem, state, timeline.sample, reasons[t], candidate, records):
             assign(guess, state.lp.x, problem.columns.num_operating)
         else:
             record_status(problem, timeline.sample, t, integer(FAILED), records)
+        t = next_with_reason(reasons, t + 1)
 
 
 @allocating

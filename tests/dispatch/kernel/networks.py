@@ -8,13 +8,11 @@ from pypsa_srpm.calls.start import read_sampling
 from tests.networks import VOLL, empty
 
 FEATURES = ("wind", "must run", "link", "phase shift", "contingencies", "uncertain load")
+FEATURES += ("line ratings", "interface", "market")
 
 
 def meshed_grid(seed, *features, snapshots=48):
-    """A ring of six buses with chords and a spur. At its peaks it is congested, and often short.
-
-    Its loads nearly rise and fall together, so one snapshot's dispatch can be scaled to others.
-    """
+    """A ring of six buses with chords and a spur. At its peaks it is congested, and often short."""
     rng = np.random.default_rng(seed)
     n = empty([1.0] * snapshots)
     n.add("Bus", list("abcdefg"), v_nom=110)
@@ -45,8 +43,17 @@ def meshed_grid(seed, *features, snapshots=48):
     if "must run" in features:
         outages = {"forced_outage_rate": 0.5, "mttr": 6.0}
         n.add("Generator", "nuclear", bus="e", p_nom=80, p_min_pu=0.9, **outages)
-    if "link" in features:
+    if "market" in features:
+        n.add("Generator", "abroad", bus="c", p_nom=30, p_min_pu=-1.0, **outages)
+        n.add("Load", "roofs", bus="d", p_set=pd.Series(-60 * rng.random(snapshots), n.snapshots))
+    if "line ratings" in features:
+        n.lines_t["s_max_pu"] = pd.DataFrame(
+            rng.uniform(0.7, 1.5, (snapshots, 3)), n.snapshots, lines[:3]
+        )
+    if "link" in features or "interface" in features:
         n.add("Link", "hvdc", bus0="a", bus1="g", p_nom=20, efficiency=0.95, **outages)
+    if "interface" in features:
+        n.srpm.add_flowgate("export", {"ab": 1.0, "fa": -0.8, "hvdc": 1.0}, 45)
     if "contingencies" in features:
         n.lines["contingency"] = n.lines.index.isin(["ab", "de", "cg"])
         n.lines["s_emergency_pu"] = 1.2

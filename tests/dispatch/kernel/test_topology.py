@@ -9,6 +9,7 @@ from pypsa_srpm.dispatch.kernel.topology import (
     find_topology,
     flowgate_flows,
     flowgate_ptdf,
+    known_topologies,
 )
 from tests.dispatch.kernel.networks import meshed_grid, power_flow, sampled
 from tests.dispatch.kernel.programs import seeds
@@ -34,11 +35,12 @@ def test_islands_flows_and_ptdf_are_those_of_the_grid_that_is_left(seed):
     problem = build_problem(system, 0)
     branches = len(system.grid.bus0)
     island_counts = set()
+    known = known_topologies(problem)
     for outages in range(branches + 1):
         in_service = rng.permutation(branches) >= outages
         available = np.ones(len(problem.capacity))
         available[system.assets.first_branch :][:branches] = in_service
-        topology = find_topology(problem, available)
+        topology = find_topology(problem, available, known)
 
         island, ptdf, shift_flow = power_flow(system.grid, in_service)
         assert topology.island.tolist() == island.tolist()

@@ -1,6 +1,9 @@
 """Clears the states that surely shed nothing, so that only the others need a program.
 
-A state is cleared only by a proof: a dispatch that serves all load within every limit. Read
-`proofs` first, which has the ways to find one. `scaling` extends a proof to other snapshots, and
-`sample` goes through a sample and tries the cheapest way first.
+A state is cleared only by a proof: a dispatch that serves all load within every limit.
+
+    margins    clears many snapshots at once, from tables that hold for all samples
+    planning   fills those tables
+    proofs     looks for a dispatch of one state
+    sample     goes through a sample, and tries the cheapest way first
 """

@@ -1,58 +1,88 @@
-"""Three ways to prove that one state sheds nothing, from the cheapest to the dearest."""
+"""Looks for a dispatch that serves the load of one state: by guesses, and then by its program."""
 
-from pypsa_srpm.arrays import Floats
-from pypsa_srpm.dispatch.kernel.candidate import Candidate, balance, count_overloads
+from typing import NamedTuple
+
+import numpy as np
+
+from pypsa_srpm.arrays import Floats, Ints
+from pypsa_srpm.dispatch.kernel.candidate import (
+    Candidate,
+    balance,
+    count_overloads,
+    follow_schedule,
+)
 from pypsa_srpm.dispatch.kernel.dense.simplex import is_feasible, optimise
-from pypsa_srpm.dispatch.kernel.problem import Problem, column_bounds, unserved
+from pypsa_srpm.dispatch.kernel.problem import Problem, row_of, unserved
 from pypsa_srpm.dispatch.kernel.state.program import add_flowgates, build_state
 from pypsa_srpm.dispatch.kernel.tolerances import PRIMAL_TOL
 from pypsa_srpm.dispatch.kernel.topology import Topology
 from pypsa_srpm.dispatch.kernel.vectors import assign
-from pypsa_srpm.jit.decorators import allocating, compiled, integer
+from pypsa_srpm.jit.boxes import box
+from pypsa_srpm.jit.decorators import allocating, compiled
+
+# The fields of `Guesses.order`. Guess 0 is the base dispatch, and guess 1 the last solution.
+COUNT, FIRST = 0, 1
+
+
+class Guesses(NamedTuple):
+    """What earlier states have shown."""
+
+    order: Ints  # how many guesses there are to try, and which to try first: the last that worked
+    last_solution: Floats  # of a program
+
+
+@allocating
+def new_guesses(problem: Problem) -> Guesses:
+    """Guesses that have only the base dispatch."""
+    guesses = box(Guesses(np.zeros(2, np.int64), np.zeros(len(problem.columns.kind))))
+    guesses.order[COUNT] = 1
+    return guesses
 
 
 @compiled
-def reserve_covers_outages(
-    problem: Problem, available: Floats, t: int, candidate: Candidate
-) -> bool:
-    """Whether every bus can still inject what the storage schedule has it inject.
-
-    The flows are then the schedule's too, so on the intact grid this needs no power flow.
-    """
-    schedule = problem.schedule
-    owner = problem.columns.owner
-    bus = problem.ports.bus
-    reserve = candidate.deficit  # as work space, by bus
-    assign(reserve, schedule.reserve[t], len(reserve))
-    for k, j in enumerate(schedule.generators):
-        reserve[bus[j]] -= (1 - available[owner[j]]) * schedule.most_output[k]
-    covered = True
-    for b in range(len(reserve)):
-        covered &= reserve[b] >= 0
-    for j in schedule.irreplaceable:
-        share = available[owner[j]]
-        if share < 1:
-            lower, upper = column_bounds(problem, integer(j), t)
-            covered &= lower * share <= schedule.x[t, j] <= upper * share
-    return covered
-
-
-@compiled
-def guess_serves_load(
+def serves_load(
     problem: Problem,
     available: Floats,
     topology: Topology,
     t: int,
-    guess: Floats,
+    guesses: Guesses,
     candidate: Candidate,
 ) -> bool:
-    """Whether `guess`, once balanced, meets every limit. That dispatch stays in `candidate`."""
-    balanced = balance(problem, available, topology, t, guess, candidate)
-    return balanced and not count_overloads(problem, topology, t, candidate.x, candidate)
+    """Whether a state sheds nothing with storage on its schedule. The candidate is then a proof."""
+    served = follow_schedule(problem, available, t, candidate)
+    served = served and _find_dispatch(problem, available, topology, t, guesses, candidate)
+    for j in problem.storage.powers:
+        candidate.storage_power[j] = 0.0
+    return served
+
+
+@compiled
+def _find_dispatch(
+    problem: Problem,
+    available: Floats,
+    topology: Topology,
+    t: int,
+    guesses: Guesses,
+    candidate: Candidate,
+) -> bool:
+    order = guesses.order
+    base = problem.margins.x[row_of(problem.margins.x, t)]
+    for attempt in range(order[COUNT]):
+        which = (order[FIRST] + attempt) % 2
+        guess = guesses.last_solution if which else base
+        if balance(problem, available, topology, t, guess, candidate):
+            if not count_overloads(problem, topology, t, candidate.x, candidate):
+                order[FIRST] = which
+                return True
+        elif problem.columns.num_operating == problem.columns.num_outputs:
+            return False  # no link could make up what an island lacks
+    order[COUNT] = 2
+    order[FIRST] = 1
+    return _program_serves_load(problem, available, topology, t, guesses.last_solution, candidate)
 
 
 @allocating
-def program_serves_load(
+def _program_serves_load(
     problem: Problem, available: Floats, topology: Topology, t: int, x: Floats, candidate: Candidate
 ) -> bool:
     """Whether the state's program sheds nothing. `x` goes in as a guess, and out as a solution."""
@@ -62,5 +92,6 @@ def program_serves_load(
         added = add_flowgates(problem, state, state.lp.x, PRIMAL_TOL, candidate)
         if added <= 0:
             assign(x, state.lp.x, problem.columns.num_operating)
+            assign(candidate.x, x, problem.columns.num_operating)
             return added == 0 and is_feasible(state.lp)
     return False

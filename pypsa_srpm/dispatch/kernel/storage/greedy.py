@@ -6,7 +6,7 @@ That keeps reservoirs about as full as they can be, which leaves samples room to
 import numpy as np
 
 from pypsa_srpm.arrays import Bools, Floats
-from pypsa_srpm.dispatch.kernel.candidate import Candidate
+from pypsa_srpm.dispatch.kernel.candidate import Candidate, balance, count_overloads
 from pypsa_srpm.dispatch.kernel.dense.simplex import ROWS, reprice
 from pypsa_srpm.dispatch.kernel.problem import (
     Problem,
@@ -15,7 +15,6 @@ from pypsa_srpm.dispatch.kernel.problem import (
     unserved,
     value_at,
 )
-from pypsa_srpm.dispatch.kernel.screening.proofs import guess_serves_load
 from pypsa_srpm.dispatch.kernel.state.program import StateProgram, build_state, solve_state
 from pypsa_srpm.dispatch.kernel.timeline import TOPOLOGY_CHANGED, Timeline, seek
 from pypsa_srpm.dispatch.kernel.tolerances import PRIMAL_TOL
@@ -41,12 +40,12 @@ def plan_greedily(problem: Problem, timeline: Timeline, candidate: Candidate, st
     idle_level = np.zeros((horizon, len(storage.asset)))
     guess = np.zeros(len(candidate.x))
     available = timeline.available
-    topology = find_topology(problem, available)
+    topology = find_topology(problem, available, candidate.topologies)
     # Cyclic reservoirs start full, and then again from where they ended.
     for first_pass in (True, False):
         for t in range(horizon):
             if seek(timeline, t, problem.grid.first_asset) == TOPOLOGY_CHANGED:
-                topology = find_topology(problem, available)
+                topology = find_topology(problem, available, candidate.topologies)
             changed = _update_idle_levels(problem, t, idle_level[t])
             if (changed or first_pass) and not stop[0]:
                 schedule.served[t] = _plan_powers(
@@ -88,7 +87,8 @@ def _plan_powers(
     operating = problem.columns.num_operating
     if _may_idle(problem, t, idle_level):
         for guess in (candidate.zeros, last_solution):
-            if guess_serves_load(problem, available, topology, t, guess, candidate):
+            balanced = balance(problem, available, topology, t, guess, candidate)
+            if balanced and not count_overloads(problem, topology, t, candidate.x, candidate):
                 assign(scheduled, candidate.x, operating)
                 return True
     state = build_state(problem, available, topology, t, last_solution, candidate)

@@ -1,7 +1,7 @@
 """Writes a solved window into the schedule, and keeps what follows from the schedule up to date."""
 
 from pypsa_srpm.arrays import Bools
-from pypsa_srpm.dispatch.kernel.problem import Problem, column_bounds, unserved, value_at
+from pypsa_srpm.dispatch.kernel.problem import Problem, unserved, value_at
 from pypsa_srpm.dispatch.kernel.storage.window import Window
 from pypsa_srpm.dispatch.kernel.tolerances import PRIMAL_TOL
 from pypsa_srpm.dispatch.kernel.vectors import assign
@@ -53,11 +53,11 @@ def _keep_basis(problem: Problem, window: Window, step: int) -> None:
 
 @compiled
 def derive_from_schedule(problem: Problem) -> None:
-    """Write the schedule's `room_below`, `room_above`, `active` and `violated`, from its `x`."""
+    """Write the schedule's `room_below`, `room_above` and `violated`, from its `x`."""
     storage, schedule = problem.storage, problem.schedule
     x = schedule.x
     for t in range(len(x)):
-        schedule.active[t] = schedule.violated[t] = False
+        schedule.violated[t] = False
         for r in range(len(storage.asset)):
             level = x[t, storage.level[r]]
             schedule.room_below[r, t] = min(value_at(storage.lowest, t, r) - level, 0.0)
@@ -67,9 +67,6 @@ def derive_from_schedule(problem: Problem) -> None:
             reached = value_at(storage.decay, t, r) * before + value_at(storage.supply, t, r)
             for column in storage.drawing[storage.start[r] : storage.start[r + 1]]:
                 j = integer(column)
-                if j < problem.columns.num_outputs:
-                    lower, upper = column_bounds(problem, j, t)
-                    schedule.active[t] |= x[t, j] != 0 or not lower <= 0 <= upper
                 if j < problem.columns.first_costly:
                     reached += value_at(problem.columns.level_gain, t, j) * x[t, j]
             tolerance = 10 * PRIMAL_TOL + 1e-14 * max(abs(level), abs(before))

@@ -92,7 +92,7 @@ def _most_entries(problem: Problem, steps: int, further_rows: int) -> int:
 @compiled
 def window_bytes(problem: Problem, steps: int, further_rows: int) -> int:
     """About the memory that solving a program of so many steps and further rows takes."""
-    columns = len(problem.columns.kind) + 2 * len(problem.storage.asset) + problem.scaling.islands
+    columns = len(problem.columns.kind) + 2 * len(problem.storage.asset) + problem.grid.islands
     columns += 5 * problem.zones.number
     per_step = _BYTES_PER_COLUMN * columns + 8 * len(problem.capacity)
     per_row = 8 * len(problem.grid.row_of_bus)
@@ -113,7 +113,7 @@ def build_window(
 
     The snapshots include the first and the last of every period. There are no costs yet.
     """
-    window = _allocate(problem, timeline, snapshots, further_rows, stop)
+    window = _allocate(problem, timeline, snapshots, further_rows, candidate, stop)
     step_of = np.empty(len(problem.weight), np.int64)
     for s, t in enumerate(snapshots):
         step_of[t] = s
@@ -133,7 +133,12 @@ def build_window(
 
 @allocating
 def _allocate(
-    problem: Problem, timeline: Timeline, snapshots: Ints, further_rows: int, stop: Bools
+    problem: Problem,
+    timeline: Timeline,
+    snapshots: Ints,
+    further_rows: int,
+    candidate: Candidate,
+    stop: Bools,
 ) -> Window:
     """A window with each step's weight, topology and availability, and an empty program."""
     steps = len(snapshots)
@@ -142,14 +147,14 @@ def _allocate(
     reservoirs = len(problem.storage.asset)
     available = np.empty((steps, len(problem.capacity)))
     weight = np.empty(steps)
-    topology = find_topology(problem, timeline.available)
+    topology = find_topology(problem, timeline.available, candidate.topologies)
     topologies = [topology] * steps
     rows = further_rows + steps * 3 * problem.zones.number
     for deficit in problem.storage.deficit:
         rows += steps * (deficit >= 0)
     for s in range(steps):
         if seek(timeline, snapshots[s], problem.grid.first_asset) == TOPOLOGY_CHANGED:
-            topology = find_topology(problem, timeline.available)
+            topology = find_topology(problem, timeline.available, candidate.topologies)
         topologies[s] = topology
         assign(available[s], timeline.available, len(timeline.available))
         weight[s] = problem.weight[snapshots[s]]

@@ -11,6 +11,7 @@ from pypsa_srpm.dispatch.kernel.candidate import new_candidate
 from pypsa_srpm.dispatch.kernel.from_system import build_problem
 from pypsa_srpm.dispatch.kernel.screening import sample as screening
 from pypsa_srpm.dispatch.kernel.timeline import start_timeline
+from pypsa_srpm.dispatch.margins import with_margins
 from pypsa_srpm.dispatch.schedule import with_schedule
 from tests.dispatch.kernel.networks import FEATURES, meshed_grid, sampled
 from tests.dispatch.kernel.programs import seeds
@@ -28,6 +29,7 @@ def problem_of(system):
 
 def cleared_by_screening(sampling, problem):
     """One flag for each state."""
+    problem = with_margins(sampling.system, 0, problem, GO_ON)
     reasons = np.zeros(sampling.shape[1:], np.int8)
     factors = sampling.demand_factors(np.zeros(SAMPLES, int), np.arange(SAMPLES))
     candidate = new_candidate(problem)
@@ -59,20 +61,17 @@ def test_exactly_the_states_that_shed_nothing_are_cleared(feature, seed):
     assert 0.1 < cleared.mean() < 1
 
 
-def test_most_proofs_need_no_program_and_many_no_power_flow(monkeypatch):
-    programs = spy_on(monkeypatch, "program_serves_load")
-    power_flows = spy_on(monkeypatch, "_screen_state")
+def test_most_proofs_need_no_power_flow(monkeypatch):
+    one_by_one = spy_on(monkeypatch, "serves_load")
     n = meshed_grid(0)
-    n.loads_t["p_set"] *= 0.6
+    n.loads_t["p_set"] *= 0.3
     sampling = sampled(n, SAMPLES)
     cleared = cleared_by_screening(sampling, problem_of(sampling.system))
-    assert programs.call_count < 0.1 * cleared.sum()
-    assert power_flows.call_count < 0.5 * cleared.sum()
+    assert 0 < one_by_one.call_count < 0.5 * cleared.sum()
 
 
 @seeds(2, 6)
-def test_with_storage_a_state_is_cleared_if_the_schedule_serves_it(seed, monkeypatch):
-    on_schedule = spy_on(monkeypatch, "_screen_on_schedule")
+def test_with_storage_a_state_is_cleared_if_the_schedule_serves_it(seed):
     n = meshed_grid(seed)
     n.loads_t["p_set"] *= 0.8
     without_storage = n.copy()
@@ -88,4 +87,3 @@ def test_with_storage_a_state_is_cleared_if_the_schedule_serves_it(seed, monkeyp
     without_storage.add("Generator", "battery", bus="f", p_nom=1, p_min_pu=p, p_max_pu=p)
     assert cleared.tolist() == served_in_highs(sampled(without_storage, SAMPLES)).tolist()
     assert 0.1 < cleared.mean() < 1
-    assert 0 < on_schedule.call_count < SAMPLES * problem.schedule.active.sum()

@@ -1,0 +1,78 @@
+"""The proof by margins, against the dispatch that it stands for and a power flow made afresh."""
+
+import numpy as np
+import pytest
+
+from pypsa_srpm.dispatch.kernel.from_system import build_problem
+from pypsa_srpm.dispatch.kernel.screening.margins import follow_events, start_losses, within_margins
+from pypsa_srpm.dispatch.kernel.timeline import seek, start_timeline
+from pypsa_srpm.dispatch.kernel.topology import find_topology, known_topologies, outage_factors
+from pypsa_srpm.dispatch.margins import with_margins
+from tests.dispatch.kernel.networks import FEATURES, meshed_grid, power_flow, sampled
+from tests.dispatch.kernel.programs import seeds
+
+SAMPLES = 12
+
+
+def redispatched(problem, t, available, demand):
+    """The injections once the generators have made up for outages, by their headroom."""
+    columns, ports = problem.columns, problem.ports
+    outputs = columns.num_outputs
+    capacity, share = (values[columns.owner[:outputs]] for values in (problem.capacity, available))
+    lower, upper = (
+        bound[min(t, len(bound) - 1), :outputs] * capacity
+        for bound in (columns.lower, columns.upper)
+    )
+    x = problem.margins.x[t].copy()
+    headroom = (upper - x[:outputs]) * share
+    x[:outputs] *= share
+
+    def injections():
+        injected = (ports.gain[0] * np.resize(x, len(columns.kind))[ports.column])[
+            : ports.num_operating
+        ]
+        buses = np.eye(len(problem.margins.island))
+        return (
+            injected @ buses[ports.bus[: ports.num_operating]] - demand @ buses[problem.demand.bus]
+        )
+
+    x[:outputs] -= injections().sum() * headroom / headroom.sum()
+    assert (lower * share - 1e-7 <= x[:outputs]).all()
+    assert (x[:outputs] <= upper * share + 1e-7).all()
+    return injections()
+
+
+@seeds(1, 4)
+@pytest.mark.parametrize("feature", ["plain", *FEATURES])
+def test_the_ranges_hold_the_flows_of_a_feasible_dispatch(feature, seed):
+    n = meshed_grid(seed, feature)
+    n.loads_t["p_set"] *= 0.8 if feature in ("must run", "market") else 0.35
+    n.lines["s_nom"] *= 3 if feature == "must run" else 1.5
+    sampling = sampled(n, SAMPLES)
+    system = sampling.system
+    problem = with_margins(system, 0, build_problem(system, 0), np.zeros(1, bool))
+    margins, known = problem.margins, known_topologies(problem)
+    factors = sampling.demand_factors(np.zeros(SAMPLES, int), np.arange(SAMPLES))
+    proven = with_branches_out = 0
+    for sample in range(SAMPLES):
+        timeline = start_timeline(sampling.chains(0), sample, len(problem.capacity))
+        available, losses = timeline.available, start_losses(problem, factors[sample])
+        for t, demand in enumerate(problem.demand.power * factors[sample]):
+            first = timeline.passed[0]
+            seek(timeline, t, problem.grid.first_asset)
+            follow_events(problem, timeline, first, losses)
+            topology = find_topology(problem, available, known)
+            level = t % 2
+            span = margins.first_span[level] + (t >> (margins.shortest_span + level))
+            lodf = outage_factors(problem.grid, topology)
+            if topology.islands > 1 or not within_margins(
+                problem, available, topology, lodf, span, losses
+            ):
+                continue
+            _, ptdf, shift_flow = power_flow(system.grid, available[system.branches] > 0)
+            flows = ptdf @ redispatched(problem, t, available, demand) + shift_flow
+            assert (losses.flow[0] - 1e-7 <= flows).all()
+            assert (flows <= losses.flow[1] + 1e-7).all()
+            proven += 1
+            with_branches_out += len(lodf) > 0
+    assert proven > with_branches_out > 0
