@@ -9,7 +9,12 @@ import numpy as np
 
 from pypsa_srpm.arrays import Bools, Floats, Ints, in_scenario
 from pypsa_srpm.dispatch.fallback import can_break_ties, solve_soft
-from pypsa_srpm.dispatch.kernel.from_system import at_capacity, build_problem, positions, without_margins
+from pypsa_srpm.dispatch.kernel.from_system import (
+    at_capacity,
+    build_problem,
+    positions,
+    without_margins,
+)
 from pypsa_srpm.dispatch.kernel.problem import Problem
 from pypsa_srpm.dispatch.kernel.records import FAILED, TIED_PRICES, TOO_LARGE, UNBROKEN_TIE, Field
 from pypsa_srpm.dispatch.kernel.storage.price_taker import Reach
