@@ -1,6 +1,7 @@
 """`n.srpm.firm_capacity` and `n.srpm.demand_curve`. Neither changes the network."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from itertools import islice
 from numbers import Real
 from typing import Any
@@ -13,6 +14,7 @@ from pypsa_srpm.arrays import Bools, Floats, Ints
 from pypsa_srpm.calls.arguments import RunOptions
 from pypsa_srpm.calls.start import start_engine
 from pypsa_srpm.dispatch.engine import Engine
+from pypsa_srpm.dispatch.kernel.problem import Ties
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.notices import listing, silenced
 from pypsa_srpm.studies import demand_curve as curves
@@ -49,7 +51,7 @@ def firm_capacity(
     def study(trials: Trials) -> pd.DataFrame:
         return pd.DataFrame([standards.firm_capacity(trials, figure, standard)])
 
-    table = _for_each_scope(n, zone, period, options, capacity, study)
+    table = _for_each_scope(n, zone, period, options, capacity, study, Ties.SHEDDING)
     return table.droplevel(-1) if table.index.nlevels > 1 else table.iloc[0].rename("firm_capacity")
 
 
@@ -62,7 +64,7 @@ def demand_curve(
     def study(trials: Trials) -> pd.DataFrame:
         return curves.demand_curve(trials, points)
 
-    return DemandCurves(_for_each_scope(n, zone, period, options, capacity, study))
+    return DemandCurves(_for_each_scope(n, zone, period, options, capacity, study, Ties.PRICES))
 
 
 def with_firm_generators(
@@ -95,6 +97,7 @@ def _for_each_scope(
     options: RunOptions,
     capacity: Capacity,
     study: Callable[[Trials], pd.DataFrame],
+    ties: Ties,
 ) -> pd.DataFrame:
     """Join the tables of a study, under the zone and the period where there are several."""
     one_of("capacity", capacity, ["auto", "p_nom"])
@@ -118,7 +121,9 @@ def _for_each_scope(
     for key, scope, shares in scopes:
         by_bus = np.bincount(loads.bus, shares, len(system.buses)).astype(float)
         firm = FirmCapacity(engine.sampling.system, generators, by_bus, shares, scope.periods)
-        tables[tuple(key.values())] = study(Trials(engine, firm, scope, options.penalty))
+        tables[tuple(key.values())] = study(
+            Trials(replace(engine, ties=ties), firm, scope, options.penalty)
+        )
     levels = list(scopes[0][0])
     return pd.concat(tables, names=levels) if levels else tables[()]
 

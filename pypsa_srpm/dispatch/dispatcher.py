@@ -15,7 +15,7 @@ from pypsa_srpm.dispatch.kernel.from_system import (
     positions,
     without_margins,
 )
-from pypsa_srpm.dispatch.kernel.problem import Problem
+from pypsa_srpm.dispatch.kernel.problem import Problem, Ties
 from pypsa_srpm.dispatch.kernel.records import FAILED, TIED_PRICES, TOO_LARGE, UNBROKEN_TIE, Field
 from pypsa_srpm.dispatch.kernel.storage.price_taker import Reach
 from pypsa_srpm.dispatch.kernel.with_storage import RECORD, dispatch_with_storage
@@ -50,7 +50,9 @@ class Request:
     # recorded: cost, violation and the offers' earnings.
     detailed: bool = True
     negligible: float = NEGLIGIBLE  # MW of shedding that count as none
-    screened: int = 0  # the samples that its tasks screen in each scenario. The engine sets it
+    # The engine sets these:
+    screened: int = 0  # the samples that its tasks screen in each scenario
+    ties: Ties = Ties.OUTPUT
 
 
 @dataclass(frozen=True)
@@ -105,6 +107,7 @@ class Dispatcher:
             priced_assets=positions(self._priced_assets(request)),
             negligible=request.negligible,
             detailed=request.detailed,
+            ties=int(request.ties),
         )
         return self._run_kernel(problem, task, stop)
 

@@ -10,6 +10,7 @@ from tqdm.auto import tqdm
 from pypsa_srpm.arrays import Bools, Floats, Ints, Profile
 from pypsa_srpm.dispatch.dispatcher import Dispatcher, Request, Task
 from pypsa_srpm.dispatch.fallback import limit_penalty
+from pypsa_srpm.dispatch.kernel.problem import Ties
 from pypsa_srpm.dispatch.workers import Workers
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.formulation.outcome import Outcome, concatenate
@@ -34,6 +35,7 @@ class Engine:
     workers: Workers
     progress: bool
     dispatcher: Dispatcher
+    ties: Ties = Ties.OUTPUT  # a study that reads less of the outcome can do with fewer rules
 
     @classmethod
     def start(cls, sampling: Sampling, workers: Workers, progress: bool) -> "Engine":
@@ -90,7 +92,7 @@ class Engine:
             for portion in self._split_samples(own)
         ]
         total = sum(len(task.samples) for task in tasks)
-        request = replace(request, screened=max(map(len, samples)))
+        request = replace(request, screened=max(map(len, samples)), ties=self.ties)
         most_numbers = min(MAX_RECORDED, available_bytes() // 8 // 3)
         hidden = not (self.progress and request.detailed)
         parts = []
@@ -122,8 +124,9 @@ class Engine:
             for samples in self._split_samples(np.unique(own[:, 0])):
                 first, end = np.searchsorted(own[:, 0], [samples[0], samples[-1] + 1])
                 tasks.append(Task(scenario, samples, own[first:end]))
-        if self.sampling.system.reservoirs:  # a state then stands for its whole sample
-            request = replace(request, screened=len(np.unique(states.sample)))
+        # With storage a state stands for its whole sample, which is screened.
+        screened = len(np.unique(states.sample)) if self.sampling.system.reservoirs else 0
+        request = replace(request, screened=screened, ties=self.ties)
         tasks = tasks or [Task(0, np.zeros(0, np.int64), requested)]
         return concatenate(list(self.workers.run(self.dispatcher, request, tasks)))
 

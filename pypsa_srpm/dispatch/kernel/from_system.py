@@ -15,6 +15,7 @@ from pypsa_srpm.dispatch.kernel.problem import (
     Problem,
     Schedule,
     Storage,
+    Ties,
     Zones,
 )
 from pypsa_srpm.system.grid import PowerFlow
@@ -57,6 +58,7 @@ def build_problem(system: System, scenario: int) -> Problem:
         priced_assets=positions(system.priced_assets),
         negligible=0.0,
         detailed=True,
+        ties=int(Ties.OUTPUT),
     )
     return at_capacity(system, problem, in_scenario(system.capacity(), scenario))
 

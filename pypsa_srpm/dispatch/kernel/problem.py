@@ -4,6 +4,7 @@ Unless a comment says otherwise, a two-dimensional array is snapshots x componen
 row where nothing varies. `row_of` and `value_at` read such arrays.
 """
 
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,14 @@ from pypsa_srpm.system.variables import Kind
 
 # Unsigned, which spares numba a check for negative indices.
 Positions = NDArray[np.uint32]
+
+
+class Ties(IntEnum):
+    """How far the tie rules are applied. Each member includes those before it."""
+
+    SHEDDING = 0
+    PRICES = 1
+    OUTPUT = 2
 
 
 class Columns(NamedTuple):
@@ -192,6 +201,7 @@ class Problem(NamedTuple):
     priced_assets: Positions  # those whose earnings are recorded
     negligible: float  # MW of shedding that count as none
     detailed: bool  # break ties, and record prices and dispatch
+    ties: int  # which of them: a `Ties`
 
 
 @compiled

@@ -11,7 +11,7 @@ import numpy as np
 
 from pypsa_srpm.arrays import Bools, Floats, Ints
 from pypsa_srpm.dispatch.kernel.candidate import Candidate, new_candidate
-from pypsa_srpm.dispatch.kernel.problem import Problem, unserved
+from pypsa_srpm.dispatch.kernel.problem import Problem, Ties, unserved
 from pypsa_srpm.dispatch.kernel.records import (
     FAILED,
     REQUESTED,
@@ -255,10 +255,12 @@ def _break_ties(
     problem: Problem, window: Window, duals: Floats, reasons: Reasons, candidate: Candidate
 ) -> int:
     """Apply the tie rules to the `duals` of a solved window, and then to its dispatch."""
-    if not _add_binding_flowgates(problem, window, duals, reasons, candidate):
-        return OUT_OF_ROOM
-    assign(duals, row_duals(window.lp), len(duals))
-    all_broken = break_price_ties(window, duals)
+    all_broken = True
+    if problem.ties >= Ties.PRICES:
+        if not _add_binding_flowgates(problem, window, duals, reasons, candidate):
+            return OUT_OF_ROOM
+        assign(duals, row_duals(window.lp), len(duals))
+        all_broken = break_price_ties(window, duals)
     status = shed_late(problem, window, candidate)
     if status == OPTIMAL and problem.zones.number:
         status = share_locally(problem, window, candidate)
@@ -266,7 +268,7 @@ def _break_ties(
             status, all_broken = OPTIMAL, False
     if status == OPTIMAL:
         status = share_shedding(problem, window, candidate)
-    if status == OPTIMAL:
+    if status == OPTIMAL and problem.ties >= Ties.OUTPUT:
         priced = priced_steps(problem, window, duals, reasons)
         status = share_output(problem, window, priced, candidate)
     return GAVE_UP if status == OPTIMAL and not all_broken else status

@@ -5,7 +5,7 @@ import numpy as np
 from pypsa_srpm.arrays import Bools, Floats, Ints
 from pypsa_srpm.dispatch.kernel.candidate import Candidate, new_candidate
 from pypsa_srpm.dispatch.kernel.dense.simplex import restrict_to_optima
-from pypsa_srpm.dispatch.kernel.problem import Problem, unserved
+from pypsa_srpm.dispatch.kernel.problem import Problem, Ties, unserved
 from pypsa_srpm.dispatch.kernel.records import (
     FAILED,
     REQUESTED,
@@ -105,7 +105,7 @@ def _dispatch_state(
         return False
     wanted = reason >= REQUESTED or unserved(problem, state.lp.x) >= problem.negligible
     break_ties = wanted and problem.detailed
-    status = find_prices(problem, state, break_ties, candidate)
+    status = find_prices(problem, state, break_ties and problem.ties >= Ties.PRICES, candidate)
     if status == FAILED:
         return False
     tied = restrict_to_optima(state.lp) and break_ties

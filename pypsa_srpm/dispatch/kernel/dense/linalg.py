@@ -9,13 +9,19 @@ from pypsa_srpm.jit.decorators import compiled
 
 @compiled
 def cholesky(matrix: Floats, floor: Floats) -> None:
-    """Overwrite the lower triangle with its Cholesky factor. No pivot falls below `floor`."""
-    for i in range(len(matrix)):
-        for j in range(i + 1):
-            rest = matrix[i, j]
-            for k in range(j):
-                rest -= matrix[i, k] * matrix[j, k]
-            matrix[i, j] = np.sqrt(max(rest, floor[i])) if i == j else rest / matrix[j, j]
+    """Overwrite the lower triangle with its Cholesky factor. No pivot falls below `floor`.
+
+    It skips zeros, so a sparse matrix is quick if its dense rows come last. The upper triangle is
+    work space.
+    """
+    for k in range(len(matrix)):
+        pivot = matrix[k, k] = np.sqrt(max(matrix[k, k], floor[k]))
+        column = matrix[k, k + 1 :]  # a copy of what lies below the pivot, in one piece of memory
+        for i in range(len(column)):
+            row = matrix[k + 1 + i, k:]
+            column[i] = row[0] = row[0] / pivot
+            if column[i] != 0:
+                add_multiple(row[1:], -column[i], column, i + 1)
 
 
 @compiled

@@ -33,6 +33,7 @@ from pypsa_srpm.jit.decorators import allocating, compiled, flag, integer
 
 _MOST_ROUNDS = 60
 _MOST_ROUNDING_ERROR = 1e-4  # by which a row that gives no cut may be violated
+_FEW_ROWS = 32  # in a group, whose order then hardly matters
 _MOST_ROWS = 700  # in one group
 
 
@@ -115,6 +116,8 @@ def solve_master(lp: Program, norm: Norm) -> bool:
     for i in range(len(rows)):
         if norm.unsolved[i]:
             height, width = _find_group(lp, norm, i, rows, columns, place, grouped)
+            if height > _FEW_ROWS:
+                _put_in_order(lp, rows[:height], place)
             if lp.stop[0] or not _solve_group(lp, norm, height, columns[:width], place):
                 return False
     return True
@@ -154,6 +157,18 @@ def _find_group(
                     place[i] = height
                 other = entry[other, NEXT + COLUMN]
     return height, width
+
+
+@compiled
+def _put_in_order(lp: Program, rows: Ints, place: Ints) -> None:
+    """Give a group's rows their `place` by age. Cuts come last, which keeps the factor sparse."""
+    for i in rows:
+        place[i] = -1
+    count = 0
+    for i in range(lp.counts[ROWS]):
+        if place[i] < 0:
+            count += 1
+            place[i] = count
 
 
 @allocating

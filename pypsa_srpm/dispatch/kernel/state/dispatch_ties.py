@@ -13,7 +13,7 @@ from pypsa_srpm.dispatch.kernel.dense.least_norm import (
     new_budget,
 )
 from pypsa_srpm.dispatch.kernel.dense.simplex import ROWS, is_feasible
-from pypsa_srpm.dispatch.kernel.problem import Problem, unserved
+from pypsa_srpm.dispatch.kernel.problem import Problem, Ties, unserved
 from pypsa_srpm.dispatch.kernel.state.local_sharing import define_own_deficit
 from pypsa_srpm.dispatch.kernel.state.program import StateProgram, add_flowgates
 from pypsa_srpm.dispatch.kernel.tolerances import BINDING_TOL, DUAL_TOL, PRIMAL_TOL
@@ -39,7 +39,7 @@ def break_dispatch_ties(
     if is_short and problem.zones.number and not _share_locally(problem, state, candidate):
         return False
     shedding = columns.first_costly, len(columns.kind)
-    output = 0, columns.num_operating if priced else 0
+    output = 0, columns.num_operating if priced and problem.ties >= Ties.OUTPUT else 0
     scale = np.empty(len(lp.x))
     for first, end in (shedding, output):
         fill(scale, 0.0)
