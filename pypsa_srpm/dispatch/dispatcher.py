@@ -37,6 +37,7 @@ from pypsa_srpm.system.system import NEGLIGIBLE, System
 
 _LEAST_PRICE = 1e-8  # of the highest VOLL. The tie rule leaves rounding of up to a tenth of this
 _FEWEST_FOR_MARGINS = 12  # samples. Fewer are screened sooner than margins are planned
+_SCENARIOS_WITH_MARGINS = 4
 
 
 @dataclass(frozen=True)
@@ -222,8 +223,17 @@ class Dispatcher:
             if request.screened >= _FEWEST_FOR_MARGINS and not len(problem.margins.first_span):
                 problem = with_margins(system, scenario, problem, stop)
             if not stop[0]:
-                self._last_problem[scenario] = key, problem
+                self._remember(scenario, key, problem)
             return problem
+
+    def _remember(self, scenario: int, key: tuple[bytes, float], problem: Problem) -> None:
+        """Keep a scenario's problem. The tables of margins are large, so only the latest stay."""
+        self._last_problem.pop(scenario, None)
+        self._last_problem[scenario] = key, problem
+        for other, (its_key, old) in list(self._last_problem.items())[:-_SCENARIOS_WITH_MARGINS]:
+            if len(old.margins.first_span):
+                base = without_margins(old.margins.x)
+                self._last_problem[other] = its_key, old._replace(margins=base)
 
     def _remembered(self, scenario: int, key: tuple[bytes, float]) -> Problem | None:
         last_key, problem = self._last_problem.get(scenario, (None, None))

@@ -1,5 +1,7 @@
 """Where tasks run: in this process's threads, or on a dask cluster."""
 
+import math
+import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Generator
@@ -19,6 +21,9 @@ from pypsa_srpm.jit.decorators import announcing_compilation
 
 Tick = Callable[[], object] | None  # redraws the progress bar
 _TICK_SECONDS = 0.5
+# For each thread. Few run ahead, so that results do not pile up, and a run that is too large for
+# memory is refused in time.
+_TASKS_AHEAD = 4
 
 
 @dataclass(frozen=True)
@@ -40,8 +45,7 @@ class Threads:
             with announcing_compilation():
                 dispatcher.compile(request)
             for task in tasks:
-                # Few tasks run ahead, so that a run too large for memory is refused in time.
-                while waiting and len(running) < 3 * self.count:
+                while waiting and len(running) < _TASKS_AHEAD * self.count:
                     due = waiting.popleft()
                     running.append(pool.submit(dispatcher.dispatch, request, due, stop))
                 yield dispatcher.outcome(request, task.scenario, _result(running.popleft(), tick))
@@ -81,22 +85,30 @@ class Cluster:
                 )
         held = self._sent[dispatcher]
         run = uuid4()
-        futures = deque(
-            self.client.submit(
-                _checked,
-                VERSIONS,
-                _work,
-                held,
-                request,
-                task,
-                key=f"srpm-task-{run}-{i}",
-                priority=-i,
-            )
-            for i, task in enumerate(tasks)
-        )
+        waiting = deque(enumerate(tasks))
+        futures = deque[Any]()
+        threads, counted_at = 0, -math.inf
+
+        def submit() -> None:
+            """Keep a few tasks ahead for each thread. Workers may have come or gone."""
+            nonlocal threads, counted_at
+            if time.monotonic() - counted_at > _TICK_SECONDS:
+                threads, counted_at = sum(self.client.nthreads().values()), time.monotonic()
+            while waiting and len(futures) < _TASKS_AHEAD * max(threads, 1):
+                i, task = waiting.popleft()
+                arguments = VERSIONS, _work, held, request, task
+                key = f"srpm-task-{run}-{i}"
+                futures.append(self.client.submit(_checked, *arguments, key=key, priority=-i))
+
+        def submit_and_tick() -> None:
+            submit()
+            if tick:
+                tick()
+
         try:
-            while futures:
-                outcome = _result(futures[0], tick)
+            while waiting or futures:
+                submit()
+                outcome = _result(futures[0], submit_and_tick)
                 futures.popleft()
                 yield outcome
         except CancelledError as error:

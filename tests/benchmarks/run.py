@@ -13,10 +13,14 @@ import sys
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
+from io import BytesIO
 from math import inf, isclose
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from zipfile import ZipFile
 
 SIDES = Path(__file__).with_name("sides.py")
+FIRST_RELEASE = "b380463"
 DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
 
 
@@ -69,7 +73,16 @@ COMPARISONS = {
         1 / 10,
         per_state=True,
     ),
-    "floor": Comparison("The same, against a bare loop without a grid", "rts_10000", "floor"),
+    "floor": Comparison(
+        "The same, against a bare loop without a grid", "rts_on_one", "floor", 8, cpu=True
+    ),
+    "weather": Comparison(
+        "With wind and a shape for each load, against without",
+        "weather_on_one",
+        "rts_on_one",
+        1.5,
+        cpu=True,
+    ),
     "congested": Comparison(
         "At 60 % ratings, against normal ones", "rts_congested", "rts_10000", 5
     ),
@@ -92,6 +105,28 @@ COMPARISONS = {
     "gmlc": Comparison(
         "RTS-GMLC over 1,000 years, against PyPSA on one", "gmlc", "pypsa_gmlc", 1, data="rts-gmlc"
     ),
+    "gmlc_released": Comparison(
+        "RTS-GMLC, against the first release",
+        "gmlc_on_one",
+        "released_gmlc",
+        1 / 10,
+        data="rts-gmlc",
+        cpu=True,
+    ),
+    **{
+        f"{name}_workers": Comparison(
+            f"{title} on two workers, against one",
+            f"{name}_on_two",
+            f"{name}_on_one",
+            1 / 1.8,
+            data=data,
+        )
+        for name, title, data in [
+            ("rts", "RTS-79", ""),
+            ("weather", "RTS-79 with wind", ""),
+            ("gmlc", "RTS-GMLC", "rts-gmlc"),
+        ]
+    },
     "case2000": Comparison(
         "2,000 buses over 20 years, against PyPSA on a day",
         "case2000",
@@ -154,9 +189,27 @@ COMPARISONS = {
 }
 
 
+def release_in(folder):
+    """Unpack the package as it was first released, and return the variables that import it."""
+    command = [
+        "git",
+        "-C",
+        SIDES.parents[2],
+        "archive",
+        "--format=zip",
+        FIRST_RELEASE,
+        "pypsa_srpm",
+    ]
+    ZipFile(BytesIO(subprocess.check_output(command))).extractall(folder)
+    return {"PYTHONPATH": folder}
+
+
 @cache
 def measure(side, python):
-    process = subprocess.run([python, SIDES, side], stdout=subprocess.PIPE, text=True, check=False)
+    with TemporaryDirectory() as folder:
+        env = os.environ | (release_in(folder) if side.startswith("released_") else {})
+        command = [python, SIDES, side]
+        process = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=False, env=env)
     if process.returncode:
         sys.exit(f"{side} failed with exit code {process.returncode}")
     # Solvers may print banners of their own before the measurement.

@@ -7,12 +7,10 @@ that the other side must give too.
 
 import json
 import logging
-import os
 import resource
 import sys
 import time
 import warnings
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -22,6 +20,7 @@ import pandas as pd
 import xarray as xr
 
 AUCTION_CASE = {"rating_scale": 0.8, "offer_existing": True}
+WARM_UP = 12  # samples: enough for screening to plan its margins, and so to compile that too
 
 
 class Stopwatch:
@@ -33,10 +32,12 @@ class Stopwatch:
         self.cpu_seconds = time.process_time() - self.start[1]
 
 
-def ours(build, samples, call="assess"):
+def ours(build, samples, call="assess", **options):
     def side(stopwatch):
         # A small run first, so that imports and numba's one-off compilation are not timed.
-        getattr(cases.last_hours(cases.rts_79(**AUCTION_CASE), cases.WEEK).srpm, call)(samples=2)
+        getattr(cases.last_hours(cases.rts_79(**AUCTION_CASE), cases.WEEK).srpm, call)(
+            samples=WARM_UP
+        )
         n = build()
         if len(n.storage_units) + len(n.stores):
             small = cases.last_hours(cases.rts_79_with_battery(), cases.WEEK)
@@ -44,7 +45,7 @@ def ours(build, samples, call="assess"):
             small.loads_t["p_set"] *= 1.5
             small.srpm.assess(samples=2)
         with stopwatch:
-            result = getattr(n.srpm, call)(samples=samples)
+            result = getattr(n.srpm, call)(samples=samples, **options)
         lole, short = result.metrics.loc["lole", "value"], len(result.states.weight)
         answer = f"LOLE {lole:.2f} h, {short:,} priced states"
         if call != "assess":
@@ -60,7 +61,7 @@ def on_europe(samples, call, **options):
     def side(stopwatch):
         n = cases.europe()
         n.buses["zone"] = n.buses.index
-        n.srpm.assess(samples=2)  # so that compilation is not timed
+        n.srpm.assess(samples=WARM_UP)  # so that compilation is not timed
         with stopwatch:
             found = getattr(n.srpm, call)(samples=samples, workers=1, **options)
         if call == "assess":
@@ -235,10 +236,8 @@ def floor(stopwatch, samples=10_000):
         demand,
     )
     short_hours(*inputs, np.arange(1))
-    with stopwatch, ThreadPoolExecutor(os.cpu_count()) as pool:
-        total = sum(
-            pool.map(lambda years: short_hours(*inputs, years), np.split(np.arange(samples), 20))
-        )
+    with stopwatch:
+        total = short_hours(*inputs, np.arange(samples))
     return samples * len(demand), f"LOLE {total / samples:.2f} h"
 
 
@@ -304,6 +303,16 @@ SIDES = {
     "pypsa_expansion": pypsa_expansion,
     "rts_1000": ours(cases.rts_79, 1_000),
     "rts_10000": ours(cases.rts_79, 10_000),
+    **{
+        f"{name}_{workers}": ours(build, samples, workers=count)
+        for name, build, samples in [
+            ("rts", cases.rts_79, 10_000),
+            ("weather", cases.rts_79_with_weather, 10_000),
+            ("gmlc", cases.rts_gmlc, 1_000),
+        ]
+        for workers, count in {"on_one": 1, "on_two": 2}.items()
+    },
+    "released_gmlc": ours(cases.rts_gmlc, 1_000, workers=1),
     "rts_congested": ours(lambda: cases.rts_79(rating_scale=0.6), 10_000),
     "rts_varying": ours(lambda: cases.with_varying_rates(cases.rts_79()), 10_000),
     "europe_varying": ours(lambda: cases.with_varying_rates(cases.europe()), 200),

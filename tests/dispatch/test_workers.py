@@ -1,5 +1,6 @@
 import threading
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import pytest
 
@@ -38,3 +39,23 @@ def test_a_ctrl_c_that_numba_wraps_is_still_one(cause, raised):
 
     with pytest.raises(raised):
         list(workers.Threads(1).run(dispatcher(compile=wrap), None, [TASK]))
+
+
+def test_a_cluster_gets_tasks_as_results_come_back_and_more_once_it_has_grown(monkeypatch):
+    monkeypatch.setattr(workers, "check_workers", lambda _: None)
+    monkeypatch.setattr(workers, "_TICK_SECONDS", -1)
+    threads, submitted = {"one": 2}, []
+
+    def submit(_, *arguments, **__):
+        submitted.append(arguments[-1])
+        return SimpleNamespace(result=lambda **_: arguments[-1])
+
+    client = SimpleNamespace(submit=submit, nthreads=lambda: threads)
+    outcomes = workers.Cluster(client).run(Mock(), None, list(range(100)))
+
+    assert [next(outcomes) for _ in range(3)] == [0, 1, 2]
+    assert submitted[-1] == 2 + 2 * 4 - 1
+    threads["another"] = 3
+    assert next(outcomes) == 3
+    assert submitted[-1] == 3 + 5 * 4 - 1
+    assert list(outcomes) == list(range(4, 100))
