@@ -18,7 +18,10 @@ def rts():
 
 
 def run_script(name):
-    return runpy.run_path(str(SCRIPTS / name))
+    try:
+        return runpy.run_path(str(SCRIPTS / name))
+    finally:
+        logging.disable(logging.NOTSET)  # a script may have silenced it
 
 
 def reactances(n):
@@ -151,10 +154,7 @@ def test_own_network_script_finds_the_city_dearest(tmp_path, monkeypatch, capsys
 
 @pytest.mark.slow
 def test_on_fresh_draws_planning_for_outages_is_no_dearer_than_the_best_margin():
-    try:
-        costs = run_script("expansion_study.py")["costs"]
-    finally:
-        logging.disable(logging.NOTSET)
+    costs = run_script("expansion_study.py")["costs"]
     ours, margins = costs.loc["against outages"], costs["total"].drop("against outages")
 
     assert margins.idxmin() not in margins.index[[0, -1]]  # so the sweep is wide enough
@@ -179,10 +179,7 @@ def test_weather_script_finds_the_cold_year_riskier_than_its_probability():
 
 @pytest.mark.slow
 def test_outage_script_finds_that_each_kind_adds_risk_and_gas_loses_credit():
-    try:
-        table = run_script("outage_models.py")["table"]
-    finally:
-        logging.disable(logging.NOTSET)
+    table = run_script("outage_models.py")["table"]
     base, others = table.iloc[0], table.iloc[1:]
 
     assert base["LOLE"] == pytest.approx(9.39418, abs=3 * base["LOLE error"])

@@ -7,7 +7,7 @@ from pypsa_srpm.clustering.columns import reserve_offers
 from pypsa_srpm.clustering.groups import Groups
 from pypsa_srpm.notices import listing, notify
 from pypsa_srpm.system.attributes import MAX_UNITS
-from pypsa_srpm.system.read.outages import derated_states, unit_counts, unit_sizes
+from pypsa_srpm.system.read.outages import derated_states, equivalent_rate, unit_counts, unit_sizes
 from pypsa_srpm.system.read.table import Table
 
 _SHARES = ("derated_rate", "planned_outage_rate", "planned_outage")
@@ -37,7 +37,7 @@ def merge_outages(groups: Groups, capacity: Floats) -> None:
     # MW fail at a frequency of (MW out) / mttr, so it is the harmonic mean that keeps it.
     mttr = table["mttr"][0, 0]
     timed = mttr > 0
-    lost = rate.mean(axis=0) + derated_rate.mean(axis=0) * (1 - derated_pu[0])
+    lost = equivalent_rate(table)[0].mean(axis=0)
     out = np.nan_to_num(groups.shares(capacity)) * lost * timed
     weights = np.where(groups.spread(groups.any(out)), out, timed)
     with np.errstate(divide="ignore"):

@@ -19,7 +19,7 @@ from pypsa_srpm.system.read.horizon import read_horizon, read_scenarios
 from pypsa_srpm.system.read.loads import read_loads
 from pypsa_srpm.system.read.maintenance import MAINTAINED, needs_maintenance, solved_maintenance
 from pypsa_srpm.system.read.network import is_optimised
-from pypsa_srpm.system.read.outages import derated_states, unit_counts, unit_sizes
+from pypsa_srpm.system.read.outages import equivalent_rate, unit_counts, unit_sizes
 from pypsa_srpm.system.read.table import Table, active
 from pypsa_srpm.system.read.zones import read_zones
 from pypsa_srpm.system.system import UNLIMITED, Loads
@@ -121,7 +121,6 @@ class ZonalSystem:
         with silenced():
             capacity = installed(table, table["p_nom"], optimised=self._optimised)
         is_unbuilt = anywhere(table["p_nom_extendable"]) & ~anywhere(capacity > _NOT_BUILT)
-        derated_rate, derated_pu = derated_states(table)
         known = table["planned_outage"] * ~is_ours(table)
         units = unit_counts(table, capacity).max(axis=(0, 1)).astype(np.int64)
         # A unit that could serve all demand alone is missed no more for being larger.
@@ -134,7 +133,7 @@ class ZonalSystem:
             units=units,
             output=output,
             size=np.minimum(capacity.clip(max=UNLIMITED) * output, units * largest),
-            forced=table["forced_outage_rate"] + derated_rate * (1 - derated_pu),
+            forced=equivalent_rate(table),
             known=compact(np.maximum(known, solved_maintenance(table))),
             is_plant=supplies & ~is_unbuilt,
             is_unbuilt=is_unbuilt,

@@ -25,16 +25,17 @@ def read_outages(
     _caution_gaps(common_outages(tables[0].n))
     parts = []
     first = 0
-    for table, capacity in zip(tables, capacities, strict=True):
+    drawn = [~table.among(with_history) for table in tables]
+    for table, capacity, is_drawn in zip(tables, capacities, drawn, strict=True):
         assets = first + np.arange(len(table))
         own = common.of_assets(assets)
         every = Outages(assets, **_profiles(table, capacity), common=own, histories=None)
         out = every.can_be_out()
-        _notify_many_units(table, capacity, out & ~table.among(with_history))
-        _caution_gaps(table.where(~table.among(with_history)))
+        _notify_many_units(table, capacity, out & is_drawn)
+        _caution_gaps(table.where(is_drawn))
         parts.append(every.of_assets(assets[out]))
         first += len(table)
-    caution_unscheduled([table.where(~table.among(with_history)) for table in tables])
+    caution_unscheduled(list(map(Table.where, tables, drawn)))
     profiles = {name: side_by_side([getattr(part, name) for part in parts]) for name in NEVER_OUT}
     asset = np.concatenate([part.asset for part in parts])
     return Outages(asset, **profiles, common=common, histories=None)
@@ -51,6 +52,12 @@ def _profiles(table: Table, capacity: Profile) -> dict[str, Profile]:
         profiles["derated_rate"], profiles["derated_pu"] = derated_states(table)
         profiles["planned"] = planned_outage(table)
     return profiles
+
+
+def equivalent_rate(table: Table) -> Profile:
+    """The equivalent forced outage rate: the share of a unit that outages and deratings take."""
+    derated_rate, derated_pu = derated_states(table)
+    return table["forced_outage_rate"] + derated_rate * (1 - derated_pu)
 
 
 def derated_states(table: Table) -> tuple[Profile, Profile]:
