@@ -36,5 +36,5 @@ def assess(n: pypsa.Network, options: RunOptions, capacity: Literal["auto", "p_n
     engine, outcome = sample_until(engine, options.tolerance, dispatch_new_samples)
     cleared = Cleared(np.zeros(0), outcome, outcome.expected_cost(engine.sampling), 0.0)
     result = collect_result(engine, options, cleared, "assess", "decomposed")
-    store_result(n, result)
+    store_result(n, result, zones=options.zones)
     return result

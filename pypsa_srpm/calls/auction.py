@@ -74,7 +74,7 @@ def auction(
     result = collect_result(engine, options, cleared, "auction", method, investment)
     capacity = system.assets.capacity[0].copy()
     capacity[system.offers.asset] = cleared.chosen
-    store_result(n, result, pd.Series(capacity, system.assets.names))
+    store_result(n, result, pd.Series(capacity, system.assets.names), zones=options.zones)
     return result
 
 

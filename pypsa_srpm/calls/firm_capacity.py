@@ -24,6 +24,7 @@ from pypsa_srpm.studies.curve_plot import DemandCurves
 from pypsa_srpm.studies.trials import Figure, Scope, Trials
 from pypsa_srpm.system.read.copying import copy_network
 from pypsa_srpm.system.read.network import Capacity
+from pypsa_srpm.system.read.zones import zone_name
 from pypsa_srpm.system.system import UNLIMITED, System
 from pypsa_srpm.validation import non_negative, one_of
 
@@ -101,7 +102,7 @@ def _for_each_scope(
 ) -> pd.DataFrame:
     """Join the tables of a study, under the zone and the period where there are several."""
     one_of("capacity", capacity, ["auto", "p_nom"])
-    system = start_engine(n, options, capacity).sampling.system
+    system = start_engine(n, options, capacity, by_zone=zone is not None).sampling.system
     loads = system.loads
     scopes = []
     for zone_key, of_zone, buses in _zones(system, zone):
@@ -139,8 +140,8 @@ def _zones(system: System, zone: Any) -> list[tuple[Key, str, Bools]]:
             "pass zones."
         )
     several = isinstance(zone, Iterable) and not isinstance(zone, str)
-    names = list(dict.fromkeys(map(str, zone))) if several else [str(zone)]
-    if not several and zone == "all" and zone not in zones.names:
+    names = list(dict.fromkeys(map(zone_name, zone))) if several else [zone_name(zone)]
+    if not several and names == ["all"] and "all" not in zones.names:
         several = True
         has_demand = peak_shares(system, system.loads.electric) > 0
         names = list(zones.names[np.unique(zones.of_bus[system.loads.bus[has_demand]])])

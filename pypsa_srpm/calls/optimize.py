@@ -48,5 +48,5 @@ def optimize(
         notify_if_few_are_short(engine, cleared.outcome)
         result = collect_result(engine, options, cleared, "optimize", "decomposed", investment)
     write_back(view)
-    store_result(n, result)
+    store_result(n, result, zones=options.zones)
     return result

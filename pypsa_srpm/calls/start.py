@@ -20,8 +20,13 @@ from pypsa_srpm.validation import integer, positive
 MAX_PRICES = 1_000_000_000
 
 
-def start_engine(n: pypsa.Network, options: RunOptions, capacity: Capacity) -> Engine:
-    """Read the network, and start an engine on threads or on the cluster."""
+def start_engine(
+    n: pypsa.Network, options: RunOptions, capacity: Capacity, *, by_zone: bool = False
+) -> Engine:
+    """Read the network, and start an engine on threads or on the cluster.
+
+    `by_zone` says that the call names zones, and so needs them however a shortage is shared.
+    """
     sampling = read_sampling(
         n,
         options.max_samples,
@@ -30,6 +35,7 @@ def start_engine(n: pypsa.Network, options: RunOptions, capacity: Capacity) -> E
         capacity,
         options.availability,
         options.zones,
+        by_zone or options.sharing == "local",
     )
     if options.sharing == "local":
         sampling = replace(sampling, system=_with_local_sharing(sampling.system))
@@ -56,6 +62,7 @@ def read_sampling(
     capacity: Capacity,
     availability: Availability | None = None,
     zones: str | pd.Series | None = None,
+    needs_zones: bool = False,
 ) -> Sampling:
     """Read the network for a run. If there is nothing to sample, it takes one exact sample."""
     samples = integer("samples", samples, 1, MAX_SAMPLES)
@@ -66,5 +73,5 @@ def read_sampling(
             f"{MAX_PRICES:,}."
         )
     used = None if availability is None else availability.part(0, samples)
-    system = read_system(n, positive("voll", voll), capacity, used, zones)
+    system = read_system(n, positive("voll", voll), capacity, used, zones, needs_zones)
     return Sampling(system, samples if system.random else 1, seed)

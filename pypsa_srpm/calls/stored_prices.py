@@ -6,7 +6,8 @@ the same expected prices. Buses get no column: PyPSA 1.2.4 loses a bus that is a
 has a NaN there, when it reads a stochastic network.
 
 `n.meta["srpm_prices"]` has the format version, the hash of the inputs, and the labels of each
-price, since only some rows are priced and PyPSA may reorder them on saving.
+price, since only some rows are priced and PyPSA may reorder them on saving. If the prices depend
+on the zones, it also has the column that gave those, and their hash.
 
 `write_back` writes all this. The readers here raise StalePricesError if the prices are missing or
 out of date.
@@ -22,12 +23,13 @@ from pypsa import Network
 
 from pypsa_srpm.errors import InputError, StalePricesError
 from pypsa_srpm.results.files.netcdf_arrays import pandas_dtype
-from pypsa_srpm.system.read.input_hash import input_hash
+from pypsa_srpm.system.read.input_hash import input_hash, zones_hash
 
 FORMAT_VERSION = 1
 RECORD, LSRP, RCP, LCP = "srpm_prices", "srpm_lsrp", "srpm_rcp", "srpm_lcp"
 INPUT_HASH = "stamp"  # its key in the record
 PERIODS = "periods"
+ZONE_COLUMN, ZONES_HASH = "zone_column", "zones_stamp"
 _REMEDY = "Run n.srpm.assess() or n.srpm.auction()."
 
 
@@ -100,6 +102,7 @@ def _require_current(n: Network) -> None:
     if not isinstance(record, dict) or record.get(INPUT_HASH) is None:
         raise StalePricesError(f"The network has no prices yet. {_REMEDY}")
     with suppress(InputError):  # inputs that are now invalid have changed too
-        if record[INPUT_HASH] == input_hash(n):
+        zones = zones_hash(n, record.get(ZONE_COLUMN)) if ZONES_HASH in record else None
+        if record[INPUT_HASH] == input_hash(n) and record.get(ZONES_HASH) == zones:
             return
     raise StalePricesError(f"The network's inputs have changed since it was priced. {_REMEDY}")

@@ -19,24 +19,36 @@ from pypsa_srpm.calls.stored_prices import (
     PERIODS,
     RCP,
     RECORD,
+    ZONE_COLUMN,
+    ZONES_HASH,
 )
 from pypsa_srpm.results.result import Result
 from pypsa_srpm.system.attributes import NOMINAL
-from pypsa_srpm.system.read.input_hash import input_hash
+from pypsa_srpm.system.read.input_hash import input_hash, zones_hash
 from pypsa_srpm.system.read.network import AUCTIONED
+from pypsa_srpm.system.read.standards import ALL
 
 # A table or a mapping, a key in it, and the key's new value, or None to remove it.
 Edit = tuple[Any, str, Any]
 
 
-def store_result(n: Network, result: Result, chosen: pd.Series | None = None) -> None:
-    """Store the prices and, after an auction, the capacities `chosen` by (component, name)."""
+def store_result(
+    n: Network,
+    result: Result,
+    chosen: pd.Series | None = None,
+    *,
+    zones: str | pd.Series | None = None,
+) -> None:
+    """Store the prices and, after an auction, the capacities `chosen` by (component, name).
+
+    `zones` is the argument of the run.
+    """
     with _transaction(n) as apply:
         if chosen is not None:
             apply(_capacity_edits(n, chosen))
             n.meta[AUCTIONED] = True
         # The hash covers the optimal capacities, so it is taken only once they are written.
-        n.meta[RECORD] = _record(result, input_hash(n))
+        n.meta[RECORD] = _record(result, input_hash(n)) | _zones_record(n, result, zones)
         apply(_price_edits(n, result))
 
 
@@ -76,6 +88,15 @@ def _record(result: Result, inputs: str) -> dict[str, Any]:
     if rcp.ndim > 1:
         record[PERIODS] = rcp.columns.tolist()
     return record
+
+
+def _zones_record(n: Network, result: Result, zones: str | pd.Series | None) -> dict[str, Any]:
+    """What `n.meta` holds about the network's own zones, if the prices depend on them."""
+    standards = result.standards
+    by_zone = len(standards) and (standards.index.get_level_values("zone") != ALL).any()
+    if isinstance(zones, pd.Series) or not (by_zone or result.run.get("sharing") == "local"):
+        return {}
+    return {ZONE_COLUMN: zones, ZONES_HASH: zones_hash(n, zones)}
 
 
 def _price_edits(n: Network, result: Result) -> list[Edit]:

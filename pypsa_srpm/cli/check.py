@@ -34,7 +34,8 @@ def check_inputs(inputs: Inputs, voll: float, availability: Path | None) -> tupl
             except InputError as error:  # it has changed nothing, so the rest can be checked
                 errors += str(error).splitlines()
         try:
-            given_zones(Table(n, "Bus"), inputs.zones)
+            if inputs.zones is not None:
+                given_zones(Table(n, "Bus"), inputs.zones)
         except InputError as error:
             errors.append(str(error))
         histories = None

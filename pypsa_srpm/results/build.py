@@ -169,8 +169,9 @@ def _buses(settlement: Settlement, meue: Floats) -> pd.DataFrame:
         "lcp": np.divide(payments, peak, out=np.full(len(peak), np.nan), where=peak != 0),
         "payments": payments,
         "electric": system.electric,
-        "zone": system.zones.names[system.zones.of_bus],
     }
+    if system.zones.asked_for:  # otherwise the table is free of text, and takes `mean()`
+        table["zone"] = system.zones.names[system.zones.of_bus]
     return pd.DataFrame(table, system.buses.rename("name"))
 
 

@@ -38,7 +38,7 @@ class Result(ResultTables):
             `rcp` are `rcp_stderr`, `rcp_low` and `rcp_high`.
         resources: Capacity, offer, status, price, receipts and credit, by (component, name).
         loads: Peak, unserved energy, price and payments, by load.
-        buses: Zone, prices, metrics and payments, by bus.
+        buses: Prices, metrics and payments, by bus; and its zone, if the call asked for zones.
         zones: LOLE, EUE, NEUE, mean LSRP and payments, by zone. It is empty without zones.
         branches: `bus0` and `bus1` of each line, transformer and link.
         flowgates: Binding hours, value and rent, by (component, name).

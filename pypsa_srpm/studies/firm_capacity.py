@@ -38,7 +38,8 @@ def firm_capacity(trials: Trials, figure: Figure, standard: float) -> Found:
     if found.value == -math.inf:
         raise InputError(
             f"The {metric} meets {stated} even with {-search.lowest:,.6g} MW more load, so the "
-            "surplus has no end. Look for a generator with an infinite p_nom."
+            "surplus is too large to find. Check the standard, and look for a generator with an "
+            "infinite p_nom."
         )
     if found.value == math.inf:
         least = float(trials.estimate(trials.tried[-1], figure).value)
@@ -49,7 +50,7 @@ def firm_capacity(trials: Trials, figure: Figure, standard: float) -> Found:
         )
     nearest = search.nearest_trial(found.value)
     if trials.sampling.system.random:
-        _notify_few_samples(trials, found, nearest, f"{stated} for the {metric}")
+        _notify_few_samples(trials, found, nearest, stated + trials.scope.label)
     if not trials.sampling.system.local_sharing and trials.shared_part(nearest) > _MUCH_SHARED:
         notify(
             f"The shortages{trials.scope.label} are shared pro rata with other zones, so its firm "
@@ -69,4 +70,4 @@ def _notify_few_samples(trials: Trials, found: Found, nearest: float, standard: 
             "interval has no upper limit. Use more samples, or a standard that is less strict."
         )
     elif warning := few_short_samples_warning(int(short), samples):
-        notify(f"At {found.value:,.6g} MW: {warning}")
+        notify(f"At the firm capacity{trials.scope.label}, {found.value:,.6g} MW: {warning}")

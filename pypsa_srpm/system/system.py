@@ -126,6 +126,7 @@ class Zones:
 
     names: pd.Index
     of_bus: Ints
+    asked_for: bool  # by the call, and not merely found in the network
 
     def members(self, bus: Ints) -> sparse.csr_array:
         """A row for each of some buses, with a 1 in the column of its zone."""

@@ -1,3 +1,4 @@
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -135,3 +136,44 @@ def test_prices_in_a_newer_format_are_refused():
     n.meta[stored.RECORD]["version"] += 1
     with pytest.raises(StalePricesError, match="format version"):
         stored_lcp(n)
+
+
+def three_zones():
+    """`c` is 10 MW short. Under local sharing it is shed with whatever lies in its zone."""
+    n = pypsa.Network()
+    buses = ["c", "b", "a"]
+    n.add("Bus", buses, zone=["C", "B", "A"], area=["C", "B", "A"])
+    n.add("Load", buses, bus=buses, p_set=20.0, voll=100.0)
+    n.add("Generator", buses, bus=buses, p_nom=[10, 20, 20], marginal_cost=1.0)
+    n.add("Link", ["ca", "cb"], bus0="c", bus1=["a", "b"], p_nom=50.0, p_min_pu=-1.0)
+    return n
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("zones", "used", "other"), [(None, "zone", "area"), ("area", "area", "zone")]
+)
+def test_prices_under_local_sharing_go_stale_with_the_zones(zones, used, other, tmp_path):
+    n = three_zones()
+    n.srpm.assess(sharing="local", zones=zones)
+    n.export_to_netcdf(tmp_path / "n.nc")
+    n = pypsa.Network(tmp_path / "n.nc")
+    n.buses[other] = "X"
+    n.buses[used] = n.buses[used].str.lower()
+    assert n.srpm.lcp.to_dict() == pytest.approx({"a": 100, "b": 100, "c": 50})
+    n.buses.loc["b", used] = "c"
+    with pytest.raises(StalePricesError, match="inputs have changed"):
+        stored_lcp(n)
+    n.srpm.assess(sharing="local", zones=zones)
+    assert n.srpm.lcp.to_dict() == pytest.approx({"a": 100, "b": 75, "c": 75})
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("eue_max", [None, 4, {"C": 1}])
+def test_other_prices_go_stale_with_the_zones_only_under_a_standard_for_one(eue_max):
+    n = three_zones()
+    n.add("Generator", "offer", bus="c", p_nom_extendable=True, capital_cost=150.0)
+    n.srpm.auction(eue_max=eue_max)
+    n.buses["zone"] = "C"
+    with pytest.raises(StalePricesError) if isinstance(eue_max, dict) else nullcontext():
+        stored_rcp(n)

@@ -32,8 +32,12 @@ def test_a_zone_is_short_when_any_of_its_loads_is(result):
     assert zone[["lole", "eue", "neue"]].tolist() == close_to([5, eue, 1e6 * eue / 130])
     assert zone["mean_lsrp"] == close_to((30 * 2 + 10 * 3) / 40 * VOLL)
     assert zone["payments"] == close_to((2 * 20 + 3 * 6) * VOLL)
-    assert result.buses["zone"].tolist() == ["A", "A", "B"]
     assert result.run["sharing"] == "pro_rata"
+
+
+def test_the_table_of_buses_has_text_only_if_zones_are_asked_for(result):
+    assert result.buses.groupby(["A", "A", "B"]).mean().loc["A", "eue"] == close_to(16)
+    assert islands().srpm.assess(samples=1, zones="zone").buses["zone"].tolist() == ["A", "A", "B"]
 
 
 def test_the_errors_are_those_of_the_zones_own_samples(result):

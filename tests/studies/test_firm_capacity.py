@@ -283,7 +283,7 @@ def test_a_zone_needs_zones():
 
 @slow
 def test_a_surplus_without_end_is_refused():
-    with pytest.raises(InputError, match="surplus has no end"):
+    with pytest.raises(InputError, match="surplus is too large"):
         one_bus(100, np.inf).srpm.firm_capacity(eue=1)
 
 
@@ -309,3 +309,14 @@ def test_bad_arguments_are_refused(options, message):
 
     with pytest.raises(InputError, match=message):
         n.srpm.firm_capacity(**options)
+
+
+@pytest.mark.slow
+def test_a_zone_is_named_as_in_its_column_and_in_the_notices(caplog):
+    n = two_zones()
+    options = {"lole": 6, "samples": 15, "sharing": "local"}
+    by_word = n.srpm.firm_capacity(zone="east", **options)
+    assert "At the firm capacity of zone 'east'" in caplog.text
+    n.buses["zone"] = [1.0, 2.0, 2.0]
+    found = n.srpm.firm_capacity(zone=n.buses["zone"].unique(), **options)
+    assert found.loc["2", "value"] == by_word["value"]

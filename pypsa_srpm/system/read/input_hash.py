@@ -11,10 +11,12 @@ from pypsa_srpm.arrays import Floats, compact
 from pypsa_srpm.system.attributes import ATTRIBUTES, NOMINAL
 from pypsa_srpm.system.read.branches import standard_types
 from pypsa_srpm.system.read.common_outages import common_outages
+from pypsa_srpm.system.read.electricity import positions
 from pypsa_srpm.system.read.horizon import read_scenarios
 from pypsa_srpm.system.read.maintenance import planned_outage
 from pypsa_srpm.system.read.outages import unit_sizes
 from pypsa_srpm.system.read.table import Table, first_scenario, named_flowgates
+from pypsa_srpm.system.read.zones import given_zones
 
 _TEXTS = ("bus", "bus0", "bus1", "carrier", "type", "demand_group", "branches", "members")
 
@@ -30,6 +32,19 @@ def input_hash(n: pypsa.Network) -> str:
         sha256.update(part if isinstance(part, bytes) else part.encode(errors="replace"))
         sha256.update(b"\0")
     return sha256.hexdigest()[:32]
+
+
+def zones_hash(n: pypsa.Network, column: str | None) -> str:
+    """Hash which buses share a zone, by a `column` or the default one, but not the zones' names.
+
+    It is apart from `input_hash`, as most runs' prices do not depend on the zones.
+    """
+    buses = Table(n, "Bus", first_scenario(n.c.buses.static).index.sort_values())
+    labels = pd.Series(given_zones(buses, column), dtype=object)
+    zone = pd.factorize(labels.where(labels != ""))[0]
+    if (blank := zone < 0).any():
+        zone = np.r_[zone, positions(buses, "location", buses.names)[blank]]
+    return hashlib.sha256(zone.astype("<i8").tobytes()).hexdigest()[:32]
 
 
 def _parts(n: pypsa.Network) -> Iterator[str | bytes]:

@@ -52,7 +52,7 @@ from pypsa_srpm.system.read.table import Table, active, asset_names, first_scena
 from pypsa_srpm.system.read.two_way_links import notify_two_way_links
 from pypsa_srpm.system.read.typical import caution_typical
 from pypsa_srpm.system.read.unlimited import caution_huge_demand, with_unlimited_bounds
-from pypsa_srpm.system.read.zones import caution_without_zone, read_zones
+from pypsa_srpm.system.read.zones import caution_without_zone, read_zones, zones_if_any
 from pypsa_srpm.system.system import (
     UNLIMITED,
     Assets,
@@ -76,16 +76,19 @@ def read_system(
     capacity: Capacity,
     availability: Availability | None = None,
     zones: str | pd.Series | None = None,
+    needs_zones: bool = False,
 ) -> System:
     """Read and check a network. Raises InputError, naming the first thing that is wrong.
 
     Extendable assets become offers (`capacity="offered"`), or count at their optimised
     capacity if there is one (`"auto"`), or at their nominal one (`"p_nom"`). Costless ones
     always count at the most that they may have. Histories of `availability` replace draws.
+    Flaws in the default zones are pointed out only to a run that `needs_zones`.
     """
+    needs_zones |= zones is not None
     with_history = [] if availability is None else list(availability.assets)
     with gathered_cautions() as cautions:
-        system = with_unlimited_bounds(_read(n, voll, capacity, with_history, zones))
+        system = with_unlimited_bounds(_read(n, voll, capacity, with_history, zones, needs_zones))
         if availability is not None:
             system = with_availability(system, availability)
             if drawn := still_drawn(system):
@@ -121,6 +124,7 @@ def _read(
     capacity: Capacity,
     with_history: Collection[tuple[str, str]],
     zones: str | pd.Series | None,
+    needs_zones: bool,
 ) -> System:
     _refuse_processes(n)
     scenarios, probability = read_scenarios(n)
@@ -208,7 +212,11 @@ def _read(
         flowgates=read_flowgates(branches, grid, links, named, assets.first_branch),
         outages=read_outages(tables, list(least_size.values()), with_history),
         geography=_geography(buses, [lines, transformers, links]),
-        zones=read_zones(buses, links, electric, zones),
+        zones=(
+            read_zones(buses, links, electric, zones)
+            if needs_zones
+            else zones_if_any(buses, links, electric)
+        ),
         capacity_limits=limits,
         at_p_nom=capacity == "p_nom",
     )

@@ -1,5 +1,7 @@
 """Reads which zone each bus lies in."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -27,18 +29,30 @@ def read_zones(buses: Table, links: Table, electric: Bools, zones: str | pd.Seri
     if _is_each_bus(buses, zones):
         labels[~electric] = ""
     zone, names = pd.factorize(labels.where(labels != ""), sort=True)
-    if len(names):
+    if len(names) and (zone == _NONE).any():
         location = positions(buses, "location", buses.names)
         zone = np.where((zone == _NONE) & (location >= 0), zone[location], zone)
         zone = _along_links(zone, _neighbours(links, buses.names), electric)
     of_bus, used = pd.factorize(np.append(names.to_numpy(object), "")[zone], sort=True)
-    return Zones(pd.Index(list(used), name="zone"), of_bus.astype(np.int64))
+    return Zones(pd.Index(list(used), name="zone"), of_bus.astype(np.int64), asked_for=True)
+
+
+def zones_if_any(buses: Table, links: Table, electric: Bools) -> Zones:
+    """Read the default zones for a run that has not asked for any.
+
+    A column `zone` or `country` may then be there for another purpose, so one that does not give
+    each bus one zone is no error. The run has no zones.
+    """
+    try:
+        return replace(read_zones(buses, links, electric, None), asked_for=False)
+    except InputError:
+        return Zones(pd.Index([""], name="zone"), np.zeros(len(buses), np.int64), asked_for=False)
 
 
 def caution_without_zone(zones: Zones, loads: Loads) -> None:
-    """Name the electric loads that have no zone, if other buses have one."""
+    """Name the electric loads that have no zone, if zones are asked for and others have one."""
     outside = loads.electric & (zones.names[zones.of_bus[loads.bus]] == "")
-    if any(zones.names) and outside.any():
+    if zones.asked_for and any(zones.names) and outside.any():
         caution(
             "The buses of these loads have no zone, so together they count as one more, with a "
             f"blank name: {listing(loads.names[outside])}."
@@ -48,17 +62,18 @@ def caution_without_zone(zones: Zones, loads: Loads) -> None:
 def given_zones(buses: Table, zones: str | pd.Series | None) -> list[str]:
     """By bus: the zone that the user has given it, or "". Raises InputError if `zones` is bad."""
     if zones is None:
-        columns = (_labels(buses.text(column)) for column in _DEFAULT_COLUMNS)
+        columns = (_column(buses, name) for name in _DEFAULT_COLUMNS if name in buses.static)
         return next((found for found in columns if any(found)), [""] * len(buses))
     if _is_each_bus(buses, zones):
         return [str(name) for name in buses.names]
     if isinstance(zones, pd.Series):
-        subject, labels = "zones", _labels(_by_bus(zones, buses.names))
+        subject, labels = "zones", _by_bus(zones, buses.names, "zones")
     elif isinstance(zones, str) and zones in buses.static:
-        subject, labels = f"zones = {zones!r}", _labels(buses.text(zones))
+        subject, labels = f"zones = {zones!r}", _column(buses, zones)
     else:
+        given = f"= {zones!r}" if isinstance(zones, str) else f"is a {type(zones).__name__}"
         raise InputError(
-            f"zones = {zones!r}: it must name a column of n.buses, or be a Series, or be 'bus' "
+            f"zones {given}: it must name a column of n.buses, or be a Series by bus, or be 'bus' "
             "for a zone at each bus."
         )
     if not any(labels):
@@ -66,30 +81,37 @@ def given_zones(buses: Table, zones: str | pd.Series | None) -> list[str]:
     return labels
 
 
+def zone_name(zone: object) -> str:
+    """A zone as text. A column with gaps turns integers into floats, and may spell them "nan"."""
+    if isinstance(zone, str):
+        return "" if zone == "nan" else zone.strip()
+    return "" if pd.isna(zone) is True else str(zone).removesuffix(".0")
+
+
 def _is_each_bus(buses: Table, zones: str | pd.Series | None) -> bool:
     return isinstance(zones, str) and zones in _EACH_BUS and zones not in buses.static
 
 
-def _by_bus(zones: pd.Series, buses: pd.Index) -> pd.Series:
+def _column(buses: Table, name: str) -> list[str]:
+    return _by_bus(buses.static[name], buses.names, f"The column {name!r} of n.buses")
+
+
+def _by_bus(zones: pd.Series, buses: pd.Index, subject: str) -> list[str]:
     """The zones in the order of the buses. A bus may be listed again, as for each scenario."""
-    pairs = pd.DataFrame({"bus": zones.index.get_level_values(-1).map(str), "zone": zones.array})
+    listed = zones.index.get_level_values(-1).map(str)
+    if len(unknown := listed.difference(buses)):
+        raise InputError(
+            f"{subject} lists buses that the network does not have: {listing(unknown)}."
+        )
+    pairs = pd.DataFrame({"bus": listed, "zone": [zone_name(zone) for zone in zones]})
+    is_one = np.array([pd.api.types.is_hashable(zone) for zone in zones], bool)
     by_bus = pairs.drop_duplicates().set_index("bus")["zone"]
-    if len(unknown := by_bus.index.difference(buses)):
-        raise InputError(f"zones lists buses that the network does not have: {listing(unknown)}.")
-    if len(repeated := by_bus.index[by_bus.index.duplicated()]):
-        raise InputError(f"zones puts these buses in more than one zone: {listing(repeated)}.")
-    return by_bus.reindex(buses)
-
-
-def _labels(values: pd.Series | np.ndarray) -> list[str]:
-    return [_label(value) for value in values]
-
-
-def _label(zone: object) -> str:
-    """A zone as text. A column with gaps turns integers into floats, and may spell them "nan"."""
-    if isinstance(zone, str):
-        return "" if zone == "nan" else zone.strip()
-    return "" if pd.isna(zone) else str(zone).removesuffix(".0")
+    if len(several := listed[~is_one].union(by_bus.index[by_bus.index.duplicated()]).unique()):
+        raise InputError(
+            f"{subject} puts these buses in more than one zone: {listing(several)}. Give each bus "
+            "one zone, which is the same in every scenario."
+        )
+    return list(by_bus.reindex(buses, fill_value=""))
 
 
 def _neighbours(links: Table, buses: pd.Index) -> sparse.coo_array:

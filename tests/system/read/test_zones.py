@@ -57,10 +57,12 @@ def test_each_electric_bus_can_be_a_zone(n, word):
     assert (found["north H2"], found["tank"]) == ("north", "homes")
 
 
-def test_electric_load_without_a_zone_is_named_and_counted(n):
+@pytest.mark.slow
+@pytest.mark.parametrize("asked", [{}, {"zones": "country"}, {"sharing": "local"}])
+def test_electric_load_without_a_zone_is_counted_and_named_if_zones_are_asked_for(n, asked):
     n.buses.loc["north", "country"] = ""
-    result = n.srpm.assess()
-    assert "have no zone" in result.run["cautions"]
+    result = n.srpm.assess(**asked)
+    assert ("have no zone" in result.run.get("cautions", "")) == bool(asked)
     assert result.zones["eue"].to_dict() == pytest.approx({"": 1, "01": 1})
     assert "(no zone) = " in repr(result)
 
@@ -77,3 +79,35 @@ def test_numbers_become_text_and_text_stays(n, given, labels):
 def test_a_column_that_gives_no_zones_is_refused(n, zones, words):
     with pytest.raises(InputError, match=words):
         zones_of(n, zones)
+
+
+def by_scenario(n, column):
+    n.set_scenarios(["wet", "dry"])
+    n.buses.loc[("dry", "north"), column] = "south"
+
+
+def several_countries(n, column):
+    n.buses[column] = [["NA", "ZA"], *n.buses[column].iloc[1:]]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("spoil", "column"),
+    [(by_scenario, "country"), (by_scenario, "location"), (several_countries, "country")],
+)
+def test_a_column_that_gives_no_one_zone_stops_only_a_run_that_asks_for_zones(
+    n, spoil, column, caplog
+):
+    spoil(n, column)
+    result = n.srpm.assess()
+    assert result.metrics.loc["eue", "value"] == pytest.approx(2)
+    assert result.zones.empty
+    assert "zone" not in caplog.text
+    for asks in (
+        lambda: n.srpm.assess(zones="country"),
+        lambda: n.srpm.assess(sharing="local"),
+        lambda: n.srpm.firm_capacity(eue=0, zone="NA"),
+    ):
+        with pytest.raises(InputError, match="'north'") as error:
+            asks()
+        assert column in str(error.value)
