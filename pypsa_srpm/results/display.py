@@ -89,7 +89,7 @@ def _events(events: pd.DataFrame) -> dict[str, str]:
     if events.empty:
         return {}
     longest, deepest = (amount(events[name].max()) for name in ("hours", "peak"))
-    return {"sampled": f"{len(events):,}", "longest": f"{longest} h", "deepest": f"{deepest} MW"}
+    return {"count": f"{len(events):,}", "longest": f"{longest} h", "deepest": f"{deepest} MW"}
 
 
 def _zones(result: ResultTables) -> dict[str, dict[str, str]]:

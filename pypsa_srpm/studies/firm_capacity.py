@@ -48,6 +48,8 @@ def firm_capacity(trials: Trials, figure: Figure, standard: float) -> Found:
             f"{least:,.4g}. Look for a load that the grid cannot supply, and that gets too few of "
             "them, as its peak_demand is far below its demand."
         )
+    if found.high == math.inf and not found.stderr:  # the worst sample alone has set the MW
+        found = found._replace(stderr=math.nan)
     nearest = search.nearest_trial(found.value)
     if trials.sampling.system.random:
         _notify_few_samples(trials, found, nearest, stated + trials.scope.label)

@@ -12,11 +12,13 @@ def test_each_unbroken_shortage_has_a_row():
     n = one_bus([110, 130, 90, 105], 100, hours=[1, 2, 1, 4])
     n.add("Bus", "island")
     n.add("Load", "island", bus="island", p_set=[0.0, 0.0, 0.0, 2.0], voll=VOLL)
-    events = n.srpm.assess(zones="bus").events
+    result = n.srpm.assess(zones="bus")
+    events = result.events
 
     assert events["start"].tolist() == n.snapshots[[0, 3]].tolist()
     assert events[["hours", "energy", "peak"]].to_numpy().ravel() == close_to([3, 70, 30, 4, 28, 7])
     assert events["zones"].tolist() == ["bus", "bus, island"]
+    assert "count = 2\n  longest = 4 h\n  deepest = 30 MW" in str(result)
 
 
 def test_a_typical_day_repeats_its_events_and_does_not_lengthen_them():

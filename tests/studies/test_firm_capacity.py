@@ -320,3 +320,10 @@ def test_a_zone_is_named_as_in_its_column_and_in_the_notices(caplog):
     n.buses["zone"] = [1.0, 2.0, 2.0]
     found = n.srpm.firm_capacity(zone=n.buses["zone"].unique(), **options)
     assert found.loc["2", "value"] == by_word["value"]
+
+
+@pytest.mark.slow
+def test_mw_that_rest_on_the_worst_sample_have_no_standard_error():
+    one, other = (fleet().srpm.firm_capacity(lole=0, samples=10, seed=seed) for seed in (0, 1))
+    assert one["value"] != other["value"]
+    assert np.isnan([one["stderr"], other["stderr"]]).all()
