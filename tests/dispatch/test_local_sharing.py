@@ -7,7 +7,7 @@ import pytest
 
 from pypsa_srpm import InputError
 from tests.awkward import awkward
-from tests.checks import assert_agree, by_every_call, close_to, solve
+from tests.checks import METHODS, assert_agree, by_both_methods, close_to, solve
 from tests.networks import VOLL, add_offer, empty, random_grid
 from tests.public import public
 
@@ -29,7 +29,9 @@ def shed(n, call, **options):
     return solve(n, call, sharing="local", **options).loads["eue"].to_dict()
 
 
-@by_every_call
+@pytest.mark.parametrize(
+    "call", ["assess", *(pytest.param(m, marks=pytest.mark.slow) for m in METHODS)]
+)
 class TestByHand:
     def test_a_surplus_is_shared_among_the_deficits(self, call):
         n = zones([100, 100, 300], [130, 80, 240])
@@ -87,7 +89,7 @@ class TestByHand:
         assert [found["A"], found["C"] + found["D"]] == close_to([20 / 3, 40 / 3])
 
 
-@pytest.mark.parametrize("method", ["extensive", "decomposed"])
+@by_both_methods
 def test_the_auction_buys_and_prices_the_same_and_counts_what_it_bought(method):
     n = zones([100, 100], [60, 60])
     add_offer(n, "peaker", 1000, 50, bus="A")

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 from scipy.sparse.csgraph import connected_components
 
 from pypsa_srpm.calls.start import read_sampling
@@ -9,6 +10,14 @@ from tests.networks import VOLL, empty
 
 FEATURES = ("wind", "must run", "link", "phase shift", "contingencies", "uncertain load")
 FEATURES += ("line ratings", "interface", "market")
+
+with_each_feature = pytest.mark.parametrize(
+    "feature",
+    [
+        name if name == "wind" else pytest.param(name, marks=pytest.mark.slow)
+        for name in ("plain", *FEATURES)
+    ],
+)
 
 
 def meshed_grid(seed, *features, snapshots=48):

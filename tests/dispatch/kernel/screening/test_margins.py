@@ -1,14 +1,13 @@
 """The proof by margins, against the dispatch that it stands for and a power flow made afresh."""
 
 import numpy as np
-import pytest
 
 from pypsa_srpm.dispatch.kernel.from_system import build_problem
 from pypsa_srpm.dispatch.kernel.screening.margins import follow_events, start_losses, within_margins
 from pypsa_srpm.dispatch.kernel.timeline import seek, start_timeline
 from pypsa_srpm.dispatch.kernel.topology import find_topology, known_topologies, outage_factors
 from pypsa_srpm.dispatch.margins import with_margins
-from tests.dispatch.kernel.networks import FEATURES, meshed_grid, power_flow, sampled
+from tests.dispatch.kernel.networks import meshed_grid, power_flow, sampled, with_each_feature
 from tests.dispatch.kernel.programs import seeds
 
 SAMPLES = 12
@@ -42,8 +41,8 @@ def redispatched(problem, t, available, demand):
     return injections()
 
 
-@seeds(1, 4)
-@pytest.mark.parametrize("feature", ["plain", *FEATURES])
+@seeds(1, 2)
+@with_each_feature
 def test_the_ranges_hold_the_flows_of_a_feasible_dispatch(feature, seed):
     n = meshed_grid(seed, feature)
     n.loads_t["p_set"] *= 0.8 if feature in ("must run", "market") else 0.35

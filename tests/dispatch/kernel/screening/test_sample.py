@@ -4,7 +4,6 @@ from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
-import pytest
 
 from pypsa_srpm.dispatch.fallback import solve_soft
 from pypsa_srpm.dispatch.kernel.candidate import new_candidate
@@ -13,7 +12,7 @@ from pypsa_srpm.dispatch.kernel.screening import sample as screening
 from pypsa_srpm.dispatch.kernel.timeline import start_timeline
 from pypsa_srpm.dispatch.margins import with_margins
 from pypsa_srpm.dispatch.schedule import with_schedule
-from tests.dispatch.kernel.networks import FEATURES, meshed_grid, sampled
+from tests.dispatch.kernel.networks import meshed_grid, sampled, with_each_feature
 from tests.dispatch.kernel.programs import seeds
 
 SAMPLES = 8
@@ -53,7 +52,7 @@ def spy_on(monkeypatch, name):
 
 
 @seeds(1, 5)
-@pytest.mark.parametrize("feature", ["plain", *FEATURES])
+@with_each_feature
 def test_exactly_the_states_that_shed_nothing_are_cleared(feature, seed):
     sampling = sampled(meshed_grid(seed, feature), SAMPLES)
     cleared = cleared_by_screening(sampling, problem_of(sampling.system))
