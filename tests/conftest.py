@@ -10,6 +10,10 @@ pypsa.options.general.allow_network_requests = False
 
 for library in ("pypsa", "linopy"):
     logging.getLogger(library).setLevel(logging.ERROR)
+# Which test is the first to need some compiled code is a matter of chance.
+logging.getLogger("pypsa_srpm").addFilter(
+    lambda record: not str(record.msg).startswith("Compiling")
+)
 
 
 def pytest_collection_finish():

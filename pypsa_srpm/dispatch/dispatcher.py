@@ -20,7 +20,7 @@ from pypsa_srpm.dispatch.kernel.records import FAILED, TIED_PRICES, TOO_LARGE, U
 from pypsa_srpm.dispatch.kernel.storage.price_taker import Reach
 from pypsa_srpm.dispatch.kernel.with_storage import RECORD, dispatch_with_storage
 from pypsa_srpm.dispatch.kernel.without_storage import dispatch_without_storage
-from pypsa_srpm.dispatch.margins import with_margins
+from pypsa_srpm.dispatch.margins import compile_planning, with_margins
 from pypsa_srpm.dispatch.schedule import with_schedule
 from pypsa_srpm.dispatch.storage_prices import (
     next_mw_earnings,
@@ -98,6 +98,8 @@ class Dispatcher:
         none = np.zeros(0, np.int64)
         problem = self._unscheduled(request, 0)
         rows = self._run_kernel(problem, Task(0, none, none.reshape(0, 3)), stop=np.zeros(1, bool))
+        if request.screened >= _FEWEST_FOR_MARGINS:
+            compile_planning(problem)
         if not problem.storage.built.all() or len(storage_with_fixed_energy(system, None)):
             empty = self._read(Request(0, request.penalty), 0, rows)
             next_mw_earnings(system, problem, self._reach[0], self._chains[0], empty, none)

@@ -84,6 +84,13 @@ def with_margins(system: System, scenario: int, problem: Problem, stop: Bools) -
     return problem._replace(margins=margins)
 
 
+def compile_planning(problem: Problem) -> None:
+    """Load or compile the code that `with_margins` needs, by a run that is stopped at once."""
+    slack = np.zeros(len(problem.grid.row_of_bus))
+    problem = problem._replace(margins=problem.margins._replace(slack=slack))
+    plan_margins(problem, problem, np.ones((1, 0)), np.ones(1, bool))
+
+
 def _blank_margins(system: System, scenario: int, problem: Problem, tree: _Tree) -> Margins:
     """The margins with all that `plan_margins` reads, and room for what it writes."""
     columns, ports = problem.columns, problem.ports

@@ -17,7 +17,6 @@ from pypsa_srpm.dispatch.dispatcher import Dispatcher, Request, Task
 from pypsa_srpm.dispatch.versions import VERSIONS, check_workers, require_same
 from pypsa_srpm.errors import SolverError
 from pypsa_srpm.formulation.outcome import Outcome
-from pypsa_srpm.jit.decorators import announcing_compilation
 
 Tick = Callable[[], object] | None  # redraws the progress bar
 _TICK_SECONDS = 0.5
@@ -42,8 +41,7 @@ class Threads:
         pool = ThreadPoolExecutor(self.count)
         try:
             # Compile here, where Ctrl-C can interrupt it.
-            with announcing_compilation():
-                dispatcher.compile(request)
+            dispatcher.compile(request)
             for task in tasks:
                 while waiting and len(running) < _TASKS_AHEAD * self.count:
                     due = waiting.popleft()

@@ -3,7 +3,6 @@
 import hashlib
 import logging
 from collections.abc import Callable
-from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -57,23 +56,19 @@ def entry_point(function: Function) -> Function:
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]
-    """Logs a notice when numba first starts to compile."""
+    """Logs a notice when numba starts to compile an entry point, whichever call has led to it."""
 
-    said = False
-
-    def on_start(self, _: Any) -> None:
-        if not self.said:
-            self.said = True
+    def on_start(self, started: Any) -> None:
+        function = started.data["dispatcher"].py_func
+        if function.__qualname__.endswith(_VERSION):
             logging.getLogger("pypsa_srpm").warning(
-                "Compiling the fast path. This takes about a minute, once for each installation."
+                "Compiling the fast path (%s). This takes up to a minute, once for each "
+                "installation.",
+                function.__name__.replace("_", " "),
             )
 
     def on_end(self, _: Any) -> None:
         pass
 
 
-def announcing_compilation() -> AbstractContextManager[None]:
-    """Within this context, say so if there is a wait for the compiler."""
-    return cast(
-        "AbstractContextManager[None]", event.install_listener("numba:compile", _Announcer())
-    )
+event.register("numba:compile", _Announcer())

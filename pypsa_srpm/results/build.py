@@ -168,9 +168,11 @@ def _buses(settlement: Settlement, meue: Floats) -> pd.DataFrame:
         **settlement.unserved(shed, peak).columns("eue"),
         "lcp": np.divide(payments, peak, out=np.full(len(peak), np.nan), where=peak != 0),
         "payments": payments,
-        "electric": system.electric,
     }
-    if system.zones.asked_for:  # otherwise the table is free of text, and takes `mean()`
+    # Where it can, the table holds numbers alone, so that it takes `mean()` and subtraction.
+    if not system.electric.all():
+        table["electric"] = system.electric
+    if system.zones.asked_for:
         table["zone"] = system.zones.names[system.zones.of_bus]
     return pd.DataFrame(table, system.buses.rename("name"))
 

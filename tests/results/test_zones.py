@@ -37,6 +37,7 @@ def test_a_zone_is_short_when_any_of_its_loads_is(result):
 
 def test_the_table_of_buses_has_text_only_if_zones_are_asked_for(result):
     assert result.buses.groupby(["A", "A", "B"]).mean().loc["A", "eue"] == close_to(16)
+    assert not (result.buses - result.buses)["eue"].any()
     assert islands().srpm.assess(samples=1, zones="zone").buses["zone"].tolist() == ["A", "A", "B"]
 
 
