@@ -52,6 +52,7 @@ class SrpmAccessor:
         availability: Histories | None = None,
         zones: str | pd.Series | None = None,
         sharing: Literal["pro_rata", "local"] = "pro_rata",
+        variance_reduction: bool = False,
     ) -> Result:
         """Price the installed capacity.
 
@@ -77,6 +78,8 @@ class SrpmAccessor:
             sharing: Who is shed, where that makes no difference to the cost. With `"pro_rata"` all
                 loads lose the same share. With `"local"` each zone serves its own load first, and
                 what is short is shared in proportion to the zones' own deficits.
+            variance_reduction: Weight the samples so that copper plates of the areas that go
+                short have their exact LOLE and EUE. Expected values then have smaller errors.
 
         Raises:
             InputError: An input is invalid or not supported.
@@ -88,7 +91,8 @@ class SrpmAccessor:
         options = RunOptions(
             samples, seed, voll, workers, progress, penalty, tolerance, client, zones, sharing
         )
-        return assess(self._n, options.with_availability(self._n, availability), capacity)
+        options = options.with_availability(self._n, availability)
+        return assess(self._n, options, capacity, variance_reduction)
 
     def auction(
         self,

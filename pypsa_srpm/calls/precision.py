@@ -21,11 +21,13 @@ def sample_until(
     engine: Engine,
     tolerance: float | None,
     run: Callable[[Engine], tuple[Answer, Outcome]],
+    reweight: Callable[[Engine, Outcome], Engine] | None = None,
 ) -> tuple[Engine, Answer]:
     """Run on all of the engine's samples, or on as few as bring EUE within the tolerance.
 
-    `run` returns its answer, and the outcome from which EUE is estimated. Returns the engine for
-    the samples taken, and the last answer.
+    `run` returns its answer, and the outcome from which EUE is estimated. `reweight` gives the
+    samples weights that reduce its error. Returns the engine for the samples taken, and the last
+    answer.
     """
     most = engine.sampling.samples
     count = most if tolerance is None else min(most, FIRST_SAMPLES)
@@ -34,6 +36,8 @@ def sample_until(
         answer, outcome = run(taken)
         if not engine.sampling.system.random:
             return taken, answer
+        if reweight is not None:
+            taken = reweight(taken, outcome)
         error, short = _precision(taken, outcome)
         met = tolerance is None or (error <= tolerance and short >= FEWEST_SHORT_SAMPLES)
         if met or count == most:
@@ -62,8 +66,7 @@ def _precision(engine: Engine, outcome: Outcome) -> tuple[float, int]:
     """The relative standard error of EUE, and the number of samples that shed."""
     unserved = outcome.unserved(engine.sampling.system)
     estimate = Estimator(engine.sampling, outcome.states)
-    totals = estimate.totals(unserved)
-    eue = estimate.expected(totals)
-    stderr = estimate.stderr(totals)
+    found = estimate(unserved, 0.0)
+    eue, stderr = found.value, found.stderr
     short = len(np.unique(outcome.states.sample[unserved >= NEGLIGIBLE]))
     return (float(stderr / eue) if eue > 0 and stderr >= 0 else math.inf), short

@@ -59,6 +59,12 @@ main.add_command(demand_curve)
 @with_inputs
 @with_options(*SAMPLING, SHARING)
 @CAPACITY
+@click.option(
+    "--variance-reduction",
+    is_flag=True,
+    help="Weight the samples against exact copper plates: the same expected values, with "
+    "smaller errors.",
+)
 def assess(**options: Any) -> None:
     """Price the installed capacity.
 

@@ -41,7 +41,7 @@ def build_chains(
     groups = _groups(system, outages, scenario)
     chain = np.concatenate([group.chain for group in groups])
     kind = np.concatenate([np.full(len(group.chain), group.kind) for group in groups])
-    rate = side_by_side([compact(group.rate[None]) for group in groups])[0]
+    rate = _rates(groups)
     mttr = np.concatenate([group.mttr for group in groups])
     elapsed = system.horizon.elapsed
     is_branch = outages.asset[chain] >= system.assets.first_branch
@@ -78,6 +78,11 @@ def build_chains(
         given=given,
         expected_events=drawn + known + 64,
     )
+
+
+def process_rates(system: System, outages: Outages, scenario: int) -> Floats:
+    """Snapshots (or one) x the processes of `build_chains`: the probability that each is down."""
+    return _rates(_groups(system, outages, scenario))
 
 
 def of_assets(chains: Chains, assets: Ints) -> Chains:
@@ -132,6 +137,10 @@ def _groups(system: System, outages: Outages, scenario: int) -> list[_Group]:
             in_scenario(common.mttr, scenario)[0, common.cause],
         ),
     ]
+
+
+def _rates(groups: list[_Group]) -> Floats:
+    return side_by_side([compact(group.rate[None]) for group in groups])[0]  # type: ignore[no-any-return]
 
 
 def _methods(

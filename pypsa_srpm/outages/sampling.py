@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from pypsa_srpm.arrays import Floats, Ints, Profile, in_states
+from pypsa_srpm.outages.calibration import Calibration
 from pypsa_srpm.outages.chains import Chains, availabilities
 from pypsa_srpm.outages.from_system import build_chains, stream_key
 from pypsa_srpm.system.system import System
@@ -43,6 +44,7 @@ class Sampling:
     samples: int
     seed: int
     by_event: bool = True  # False only to repeat the draws behind a result of format 1
+    calibration: Calibration | None = None  # weights the samples, which otherwise count alike
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -70,7 +72,10 @@ class Sampling:
 
     def probability(self, states: States) -> Floats:
         """The probability of each state's sample and scenario."""
-        return self.system.probability[states.scenario] / self.samples
+        probability = self.system.probability[states.scenario] / self.samples
+        if self.calibration is None:
+            return probability
+        return probability * self.calibration.weight[states.sample]
 
     def block_numbers(self, states: States) -> Ints:
         """The number of each state's block, which is the running number of the block's first state.
@@ -150,7 +155,7 @@ class Sampling:
         loads = self.system.loads
         if not loads.std.any():
             return np.ones((len(sample), len(loads.names)))
-        normal, group = self._group_draws
+        normal, group = self.group_draws
         std = loads.std[scenario.clip(max=len(loads.std) - 1)]
         factors: Floats = (1 + std * normal[sample][:, group]).clip(min=0)
         if (histories := self.system.outages.histories) is not None:
@@ -163,7 +168,7 @@ class Sampling:
         return states.of(self.system.loads.demand) * factors
 
     @cached_property
-    def _group_draws(self) -> tuple[Floats, Ints]:
+    def group_draws(self) -> tuple[Floats, Ints]:
         """Samples x groups of standard normal draws, and each load's group."""
         names, group = np.unique(self.system.loads.group, return_inverse=True)
         streams = [np.random.PCG64(stream_key(self.seed, "Load", name)) for name in names]

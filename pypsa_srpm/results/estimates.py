@@ -11,7 +11,7 @@ from scipy import sparse
 
 from pypsa_srpm.arrays import Floats
 from pypsa_srpm.results.formatting import counted
-from pypsa_srpm.results.intervals import interval
+from pypsa_srpm.results.intervals import interval, interval_of_residuals
 
 if TYPE_CHECKING:  # it loads the compiler, which a saved result does not need
     from pypsa_srpm.outages.sampling import Sampling, States
@@ -105,13 +105,16 @@ class Estimator(SampleMeans):
     """Estimates expected sums from the values in some states. All other states count as zero.
 
     The scenarios of one sample share their draws, so a sample with all its scenarios is the
-    independent observation.
+    independent observation. Where the samples are calibrated, totals include their weights, and
+    errors come from what the control variates leave unexplained.
     """
 
     def __init__(self, sampling: Sampling, states: States) -> None:
         super().__init__(sampling.samples, exact=not sampling.system.random)
         self.weight = sampling.probability(states) * sampling.system.horizon.hours[states.snapshot]
         seen, sample = np.unique(states.sample, return_inverse=True)
+        self._seen = seen
+        self._calibration = sampling.calibration
         self._by_sample = sparse.csr_array(
             (self.weight * self.samples, (sample, np.arange(len(states)))),
             shape=(len(seen), len(states)),
@@ -124,6 +127,24 @@ class Estimator(SampleMeans):
         `ceiling` is the most that the sum can be.
         """
         return self.mean(self.totals(values), unseen, ceiling=ceiling)
+
+    def mean(
+        self,
+        totals: Floats,
+        unseen: Floats | float,
+        floor: Floats | float = 0.0,
+        ceiling: Floats | float = np.inf,
+    ) -> Estimate:
+        """Estimate the mean over samples of `totals`. The arguments are those of `interval`."""
+        if self._calibration is None:
+            return super().mean(totals, unseen, floor, ceiling)
+        value = self.expected(totals)
+        plain = (totals.T / self._calibration.weight[self._seen]).T
+        residuals = self._calibration.residuals(self._seen, plain)
+        limits = interval_of_residuals(
+            value, plain, residuals, self.samples, unseen, floor, ceiling
+        )
+        return Estimate(value, self.stderr(residuals), *limits)
 
     def totals(self, values: Floats) -> Floats:
         """The sum of probability x hours x values in each sample that has any of the states."""

@@ -31,11 +31,7 @@ def interval(
         ceiling: The most that a sample can be. It is dropped where one is higher.
     """
     zeros = samples - len(totals)
-    least = totals.min(axis=0, initial=0 if zeros else np.inf)
-    most = totals.max(axis=0, initial=0 if zeros else -np.inf)
-    rounding = _ROUNDING * (unseen + np.maximum(most, -least))
-    floor = np.where(least < floor - rounding, -np.inf, floor)
-    ceiling = np.where(most > ceiling + rounding, np.inf, ceiling)
+    least, most, rounding, floor, ceiling = _extremes(totals, samples, unseen, floor, ceiling)
     mean = totals.sum(axis=0) / samples
     if samples == 1:
         return np.minimum(floor, mean), np.maximum(ceiling, mean)
@@ -54,6 +50,43 @@ def interval(
     low = mean + _quantile(-_Z, np.maximum(least - beyond, floor) - mean, samples, squares, cubes)
     high = mean + _quantile(_Z, np.minimum(most + beyond, ceiling) - mean, samples, squares, cubes)
     return np.minimum(np.maximum(low, floor), mean), np.maximum(np.minimum(high, ceiling), mean)
+
+
+def interval_of_residuals(
+    value: Floats,
+    totals: Floats,
+    residuals: Floats,
+    samples: int,
+    unseen: Floats | float,
+    floor: Floats | float,
+    ceiling: Floats | float,
+) -> tuple[Floats, Floats]:
+    """Return the limits of a `value` that control variates have estimated from `totals`.
+
+    Its error is that of the mean of the `residuals`. The other arguments are those of `interval`.
+    """
+    *_, floor, ceiling = _extremes(totals, samples, unseen, floor, ceiling)
+    low, high = interval(residuals, samples, unseen, -np.inf)
+    shift = value - residuals.sum(axis=0) / samples
+    low, high = np.maximum(low + shift, floor), np.minimum(high + shift, ceiling)
+    return np.minimum(low, value), np.maximum(high, value)
+
+
+def _extremes(
+    totals: Floats,
+    samples: int,
+    unseen: Floats | float,
+    floor: Floats | float,
+    ceiling: Floats | float,
+) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    """The least and the most of the samples, their rounding, and the bounds that they keep."""
+    zeros = samples - len(totals)
+    least = totals.min(axis=0, initial=0 if zeros else np.inf)
+    most = totals.max(axis=0, initial=0 if zeros else -np.inf)
+    rounding = _ROUNDING * (unseen + np.maximum(most, -least))
+    floor = np.where(least < floor - rounding, -np.inf, floor)
+    ceiling = np.where(most > ceiling + rounding, np.inf, ceiling)
+    return least, most, rounding, floor, ceiling
 
 
 def _quantile(z: float, added: Floats, samples: int, squares: Floats, cubes: Floats) -> Floats:

@@ -58,7 +58,8 @@ class Result(ResultTables):
             `sharing`). `hours` is the horizon's length. Any `cautions` are the warnings that head
             its report, one on each line. With storage, `slow_samples` counts the samples that were
             solved as one program of all snapshots. `histories` is there if the run was given
-            `availability`, and says how many histories that had.
+            `availability`, and says how many histories that had. `variance_reduction` is there if
+            the samples were weighted, and is the factor by which the variance of EUE fell.
     """
 
     @property

@@ -32,6 +32,8 @@ def describe_run(result: ResultTables) -> str:
     samples = counted(run["samples"], "sample")
     if "histories" in run:
         samples += " of user-supplied histories"
+    if "variance_reduction" in run:
+        samples += " with variance reduction"
     errors = "Ranges are 95 % intervals" if "low" in result.metrics else "± is one standard error"
     return f"{call} over {samples}, seed {run['seed']}. {errors}."
 

@@ -129,6 +129,10 @@ def convergence(result: ResultTables, ax: Axes) -> Axes:
     unserved = unserved_energy(result)
     if samples < 2:
         return show_message(ax, "There is only one sample.")
+    if "variance_reduction" in result.run:
+        return show_message(
+            ax, "Variance reduction weights all samples at once,\nso there is no running estimate."
+        )
     if not unserved.any():
         return _show_no_shortage(result, ax)
     sample = np.array(unserved.index.get_level_values("sample"), np.int64)

@@ -86,7 +86,7 @@ def _sections(result: ResultTables) -> dict[str, str]:
     risk = _picture(plot.risk, "When energy goes unserved", 3.2) if shed else ""
     price_map = _picture(plot.map, "Map of mean LSRP", 5) if len(result.buses) > 1 else ""
     bars = _picture(plot.offers, "Offers against RCP", 1.3 + 0.25 * offers) if offers else ""
-    varies = shed and result.run["samples"] > 1
+    varies = shed and result.run["samples"] > 1 and "variance_reduction" not in result.run
     return {
         "Findings": f"{warned}<ul>{found}</ul>",
         "Adequacy": html_tables.metrics(result) + risk,
