@@ -17,6 +17,7 @@ from pypsa_srpm.arrays import Bools, Floats, Ints
 FOLDS = 10
 FEWEST_EVENTS = 30  # samples in which a control must differ from its usual value, to be used
 _LEAST_WEIGHT = 0.02  # of a plain sample's
+_RIDGE = 10.0  # found by trial: with less, short runs often have to scale their correction down
 _ROUNDING = 1e-9  # of a control's mean
 
 
@@ -95,7 +96,7 @@ class Calibration:
         controls -= centre
         normal = controls.T @ (controls * importance[:, None])
         # The controls are much alike. A ridge keeps their differences from fitting a few samples.
-        normal += np.diag(normal.diagonal() * len(used) / events[used])
+        normal += np.diag(normal.diagonal() * _RIDGE * len(used) / events[used] ** 1.5)
         return _Fit(used, centre, np.linalg.inv(normal))
 
     def _design(self, fold: int, samples: Ints) -> Floats:

@@ -86,7 +86,8 @@ class CopperPlate:
         more_demand = np.rint(self._normal[samples] @ self._load_steps).astype(np.int64)
         initial = more_demand.clip(-self._load_range, self._load_range) + self._load_range
         plate = self._units, self._before, self._margin, self._hours, self._offsets, self._most
-        return drawn_deficits(self._processes, *plate, samples, initial) * self._unit
+        deficits: Floats = drawn_deficits(self._processes, *plate, samples, initial) * self._unit
+        return deficits
 
     def _by_convolution(self) -> Floats:
         """`OFFSETS` x 2: the LOLE and the EUE."""
@@ -111,7 +112,8 @@ class CopperPlate:
             first = (np.floor(margin) + 1).clip(0, len(initial)).astype(np.int64)
             expected[:, 0] += chance[first] @ self._hours[snapshots]
             expected[:, 1] += (loss[first] - margin * chance[first]) @ self._hours[snapshots]
-        return expected * self._unit
+        expected *= self._unit
+        return expected
 
 
 def _supply(system: System, scenario: int, area: Bools) -> tuple[Ints, Floats]:

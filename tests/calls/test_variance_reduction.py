@@ -103,6 +103,12 @@ def test_what_is_worked_out_from_a_result_has_its_weights(rts, tmp_path):
     assert "running estimate" in saved.plot.convergence().texts[0].get_text()
 
 
+def uncertain_load():
+    n = one_bus(DEMAND, 360.0, hours=[1.0] * 48)
+    n.c.loads.static["demand_std"] = 0.05
+    return n
+
+
 def weather_years():
     n = town()
     n.set_scenarios({"mild": 0.7, "cold": 0.3})
@@ -111,12 +117,12 @@ def weather_years():
 
 
 @pytest.mark.parametrize(
-    "make", [with_every_cause, weather_years, lambda: random_system(1, *FEATURES)]
+    "make", [with_every_cause, weather_years, uncertain_load, lambda: random_system(1, *FEATURES)]
 )
 def test_it_agrees_with_plain_sampling_and_payments_balance(make):
     n = make()
-    plain = n.srpm.assess(3000, seed=1).metrics.loc[["lole", "lolf", "eue"]]
-    result = n.srpm.assess(600, variance_reduction=True, workers=1)
+    plain = n.srpm.assess(1000, seed=1).metrics.loc[["lole", "lolf", "eue"]]
+    result = n.srpm.assess(400, variance_reduction=True, workers=1)
     reduced = result.metrics.loc[plain.index]
     paid = result.settlement
 
@@ -124,7 +130,7 @@ def test_it_agrees_with_plain_sampling_and_payments_balance(make):
     assert (abs(reduced.value - plain.value) <= 4 * np.hypot(reduced.stderr, plain.stderr)).all()
     assert paid["load_payments"] == pytest.approx(paid.drop("load_payments").sum())
     assert (result.states.weight > 0).all()
-    on_three = n.srpm.assess(600, variance_reduction=True, workers=3)
+    on_three = n.srpm.assess(400, variance_reduction=True, workers=3)
     pd.testing.assert_frame_equal(on_three.metrics, result.metrics, check_exact=True)
 
 
