@@ -18,7 +18,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # A hash of every file that has compiled code, or constants that are compiled in.
 _PACKAGE = Path(__file__).parents[1]
 _COMPILED: tuple[str, ...] = "jit/*.py", "system/variables.py", "dispatch/kernel/**/*.py"
-_COMPILED += tuple(f"outages/{name}.py" for name in ("chains", "processes", "random_numbers"))
+_COMPILED += tuple(
+    f"outages/{name}.py" for name in ("chains", "losses", "processes", "random_numbers")
+)
 _SOURCES = [path for pattern in _COMPILED for path in sorted(_PACKAGE.glob(pattern))]
 _VERSION = hashlib.blake2b(b"".join(p.read_bytes() for p in _SOURCES), digest_size=4).hexdigest()
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
