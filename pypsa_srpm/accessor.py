@@ -130,7 +130,8 @@ class SrpmAccessor:
                 The decomposed auction offers it only the capacities, such as `Generator-p_nom`.
             solver_name: Any LP solver that linopy has. It solves the extensive model, or the
                 model that gives the decomposed auction its duals.
-            solver_options: Passed to that solver.
+            solver_options: Passed to that solver. HiGHS's `mip_` options also hold for the choice
+                of whole modules.
             eue_max: A reliability standard: the most MWh that may be expected to go unserved.
                 A number holds for the whole system, in each investment period. A dict or a Series
                 gives one by zone, by period or by (zone, period). `result.standards` has the VOLL

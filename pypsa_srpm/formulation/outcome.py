@@ -112,6 +112,7 @@ class Cleared:
     energy_margins: Floats | None = None  # periods x assets
     factors: Floats | float = 1.0  # by standard on LOLE: what it multiplies VOLL by
     all_factors: Floats | float = 1.0  # the same, with those of other standards that apply there
+    stopped_early: bool = False  # whether the search among integers ended at a limit
 
 
 _ARRAYS = [f.name for f in fields(Outcome) if f.name not in ("states", "binding", "effort")]

@@ -12,8 +12,8 @@ from pypsa_srpm.formulation.offers import share_offers, snap_to_limits
 from pypsa_srpm.formulation.outcome import Outcome
 from pypsa_srpm.formulation.reading import Reader
 from pypsa_srpm.lp.least_norm import least_norm_point
-from pypsa_srpm.lp.program import Solution, Solver, values_at
-from pypsa_srpm.lp.solve import solve as solve_mixed
+from pypsa_srpm.lp.program import IntegerGap, Solution, Solver, values_at
+from pypsa_srpm.lp.solve import solve_integers
 from pypsa_srpm.lp.ties import Vertices, least_norm_duals, optimal_face
 from pypsa_srpm.outages.sampling import Sampling, States
 from pypsa_srpm.system.system import NEGLIGIBLE
@@ -75,18 +75,19 @@ def solve(formulation: Formulation, solver: Solver, *, detailed: bool = True) ->
     return Solved(objective, x[reader.offers], reader.outcome(x, duals), adders)
 
 
-def choose_modules(formulation: Formulation, solver: Solver) -> Floats:
+def choose_modules(formulation: Formulation, solver: Solver) -> tuple[Floats, IntegerGap]:
     """By offer: its capacity in the best plan of whole modules, or NaN if it has no modules.
 
-    Raises NoSolutionError if there is no such plan.
+    Also returns that plan's gap. Raises NoSolutionError if there is no such plan.
     """
     system = formulation.system
     while True:
         reader = Reader(formulation)
-        x = solve_mixed(formulation.capacities.with_whole_modules(reader.flat), solver.exact())
+        program = formulation.capacities.with_whole_modules(reader.flat)
+        x, gap = solve_integers(program, solver.exact())
         if not _add_broken_limits(reader, x, NEGLIGIBLE / 10):
             chosen = snap_to_limits(system, x[reader.offers])
-            return np.where(system.offers.module > 0, chosen, np.nan)
+            return np.where(system.offers.module > 0, chosen, np.nan), gap
 
 
 def solve_prices(formulation: Formulation, solver: Solver, enough: float) -> Solved:

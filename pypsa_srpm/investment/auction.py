@@ -25,7 +25,7 @@ from pypsa_srpm.investment.master import Master
 from pypsa_srpm.investment.prices_by_cuts import price_by_cuts
 from pypsa_srpm.investment.prices_by_kinks import price_by_kinks
 from pypsa_srpm.lp.flattened import Flattened
-from pypsa_srpm.lp.program import NoSolutionError, Solver
+from pypsa_srpm.lp.program import IntegerGap, NoSolutionError, Solver
 from pypsa_srpm.outages.sampling import Sampling, States
 from pypsa_srpm.system.standards import Standards, caps_among
 from pypsa_srpm.system.system import NEGLIGIBLE
@@ -35,7 +35,7 @@ Extension = Callable[[linopy.Model], None]
 # States x (buses + variables) in one linopy model: roughly 10 GB.
 MAX_MODEL_SIZE = 10_000_000
 # The master is small, and must place the capacities exactly at the kinks of the cost.
-_MASTER_SOLVER = Solver("highs", {"presolve": "off", "primal_feasibility_tolerance": 1e-8}).exact()
+_MASTER_OPTIONS = {"presolve": "off", "primal_feasibility_tolerance": 1e-8}
 
 
 def all_states(sampling: Sampling) -> States:
@@ -72,8 +72,9 @@ def extensive(
             formulation.define_eue_limits(caps)
         extend(formulation.model)
         capacities.add_premium(premium)
+        gap = IntegerGap()
         if np.isnan(held[system.offers.module > 0]).any():
-            held = reference.choose_modules(formulation, solver)
+            held, gap = reference.choose_modules(formulation, solver)
         capacities.hold(held)
         solved = reference.solve(formulation, solver)
         chosen = snap_to_limits(system, solved.chosen)
@@ -83,7 +84,7 @@ def extensive(
             at_voll = not solved.adders.any()
             return Cleared(chosen, outcome, solved.objective, 0.0, solved.adders, at_voll)
 
-        return Choice(engine, chosen, solved.objective, lambda: solved.outcome, price)
+        return Choice(engine, chosen, solved.objective, lambda: solved.outcome, price, gap)
 
     try:
         return choose(engine, chooser, lambda: chooser, standards)[1]()
@@ -173,7 +174,7 @@ class _Decomposed:
         self, engine: Engine, caps: Standards | None, start: Floats, steepness: float
     ) -> Benders:
         return Benders(
-            Master(self._first_stage, self._offers, engine.sampling, _MASTER_SOLVER),
+            Master(self._first_stage, self._offers, engine.sampling, _master_solver(self._solver)),
             penalty=self._penalty,
             steepness=steepness,
             caps=caps,
@@ -210,7 +211,7 @@ class _Decomposed:
                 )
 
             dispatch = partial(replace(engine, progress=False).short_blocks, _request(benders))
-            return Choice(engine, plan.chosen, plan.bound, dispatch, price)
+            return Choice(engine, plan.chosen, plan.bound, dispatch, price, benders.integer_gap)
 
         return chooser
 
@@ -219,6 +220,13 @@ class _Decomposed:
         outcome = assess(engine, self._penalty)
         cleared = Cleared(np.zeros(0), outcome, outcome.expected_cost(engine.sampling), 0.0)
         return Choice(engine, cleared.chosen, cleared.objective, lambda: outcome, lambda: cleared)
+
+
+def _master_solver(solver: Solver) -> Solver:
+    """HiGHS, with those of the user's options that are for its search among integers."""
+    given = solver.options if solver.name == "highs" else {}
+    of_integers = {name: value for name, value in given.items() if name.startswith("mip_")}
+    return Solver("highs", _MASTER_OPTIONS | of_integers).exact()
 
 
 def _request(benders: Benders) -> Request:

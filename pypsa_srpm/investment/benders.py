@@ -21,7 +21,7 @@ from pypsa_srpm.investment.master import Master
 from pypsa_srpm.investment.subproblem import Dispatches, Subproblem, Trial, steep_penalty
 from pypsa_srpm.investment.trust_region import TrustRegion
 from pypsa_srpm.investment.unit_counts import sizes_that_fit
-from pypsa_srpm.lp.program import NoSolutionError
+from pypsa_srpm.lp.program import IntegerGap, NoSolutionError
 from pypsa_srpm.system.standards import Standards
 from pypsa_srpm.system.system import NEGLIGIBLE, System
 
@@ -31,7 +31,9 @@ _ROUGH = 1e-3  # a rough solve ends at this gap, as a share of the cost of short
 _MOST_ROUGH = 25  # iterations. More would only fit the capacities to the few samples.
 _TIED = 1e-9  # of an offer's price: a smaller reduced cost is rounding
 _SAME_COST = 1e-10  # of the objective
-_INTEGER_GAP = 1e-9  # of the objective
+_INTEGER_GAIN = 1e-9  # of the objective: less is no reason to try other integers
+_MOST_INTEGER_SOLVES = 200
+_MOST_STOPPED_EARLY = 3  # of those, at the solver's limit of nodes or time
 _MEMORY = 10  # trials for which a sample that was short stays in the working set
 
 
@@ -84,6 +86,7 @@ class Benders:
         self._has_samples = False
         self._detailed = detailed
         self.centre = start
+        self.integer_gap = IntegerGap()  # of the last `solve_integers`
 
     def warm_start(self, engine: Engine) -> Engine:
         """Find a starting point, by rough solves on growing subsets of the samples.
@@ -157,37 +160,46 @@ class Benders:
         master = self.master
         master.relax_integers()
         best = self.solve()
+        self.integer_gap = IntegerGap()
         if not len(relaxed := master.integers(best.x)):
             return best
         if np.abs(relaxed - relaxed.round()).max() > 1e-9:
             with master.keeping_rows():
-                best = self._search_integers()
+                best, self.integer_gap = self._search_integers(best.bound)
         master.fix_integers(best.x)
         self.centre = best.chosen
         return self.solve()
 
-    def _search_integers(self) -> Plan:
+    def _search_integers(self, lower: float) -> tuple[Plan, IntegerGap]:
+        """The best plan that is found, and its gap. `lower` is the relaxation's cost."""
         master = self.master
         modular = self.subproblem.sampling.system.offers.module > 0
         best: Plan | None = None
         cutoff = np.inf
         tried = set()
-        for _ in self._iterations():
-            x = master.solve_integers()
+        stops = 0
+        for _ in self._iterations("Integer solves", _MOST_INTEGER_SOLVES):
+            x, gap = master.solve_integers()
             integers = tuple(master.integers(x).round())
             bound = master.optimum()
-            if best is not None and (bound >= cutoff or integers in tried):
-                return best
+            lower = max(lower, bound - gap.cost)
+            stopped_early = gap.stopped_early
+            stops += stopped_early
+            if bound >= cutoff or integers in tried:
+                break
             tried.add(integers)
             master.fix_integers(x)
             assert self.centre is not None
             self.centre = np.where(modular, self._chosen(x), self.centre)
             if (plan := self._iterate(cutoff, rough=False)) is not None:
                 best = plan
-                cutoff = plan.bound - _INTEGER_GAP * abs(plan.bound)
-                if bound >= cutoff:
-                    return best
-        raise SolverError(f"The integers did not converge in {_MOST_ITERATIONS:,} iterations.")
+                cutoff = plan.bound - _INTEGER_GAIN * abs(plan.bound)
+            if bound >= cutoff or stops == _MOST_STOPPED_EARLY:
+                break
+        else:
+            stopped_early = True
+        assert best is not None
+        return best, IntegerGap(max(best.bound - lower, 0.0), stopped_early)
 
     def _iterate(self, cutoff: float, *, rough: bool) -> Plan | None:
         """Do what `solve` does, but return None once the cost is proven to reach the `cutoff`."""
@@ -250,10 +262,10 @@ class Benders:
     def _penalty_for(self, engine: Engine) -> float:
         return self.penalty or self._steepness * steep_penalty(engine.sampling)
 
-    def _iterations(self) -> Iterable[int]:
-        title = f"Benders on {self.subproblem.sampling.samples:,} samples"
+    def _iterations(self, title: str = "Benders", most: int = _MOST_ITERATIONS) -> Iterable[int]:
+        title = f"{title} on {self.subproblem.sampling.samples:,} samples"
         hidden = not self.subproblem.engine.progress
-        bar = tqdm(range(_MOST_ITERATIONS), title, total=np.inf, disable=hidden, leave=False)
+        bar = tqdm(range(most), title, total=np.inf, disable=hidden, leave=False)
         return cast("Iterable[int]", bar)
 
     def _region(self, least: Floats, most: Floats) -> TrustRegion:

@@ -41,6 +41,11 @@ class CertainShortage:
         """Whether there is any at some capacities, or would be with a little or a module less."""
         return self._just_below(chosen - self._system.offers.module).cost > 0
 
+    def has_kink(self, chosen: Floats) -> bool:
+        """Whether some capacities are just enough for a state, so that the slope changes there."""
+        below = self.at((chosen * (1 - 1e-6) - 1e-3).clip(min=0))
+        return not np.allclose(below.earnings, self.at(chosen).earnings)
+
     def earnings(self, chosen: Floats) -> Floats:
         """Periods x assets, per MW and not discounted."""
         system = self._system

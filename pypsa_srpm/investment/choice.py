@@ -1,11 +1,12 @@
 """What every way to choose capacities returns, so that the searches around them serve all."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from pypsa_srpm.arrays import Floats
 from pypsa_srpm.dispatch.engine import Engine
 from pypsa_srpm.formulation.outcome import Cleared, Outcome
+from pypsa_srpm.lp.program import IntegerGap
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class Choice:
     cost: float  # the objective, less any premium
     dispatch: Callable[[], Outcome]  # the short states, with their ties broken
     price: Callable[[], Cleared]  # whose objective is less any premium too
+    gap: IntegerGap = field(default_factory=IntegerGap)
     margins: Callable[[], Floats] | None = None  # in operation, as in `Cleared.energy_margins`
 
 

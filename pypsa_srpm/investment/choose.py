@@ -1,6 +1,7 @@
 """Chooses and prices capacities: the searches around a `Chooser`, from the outside in."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -27,7 +28,14 @@ def choose(
     if standards is None or standards.metric != "lole":
         none: Floats = np.zeros(len(engine.sampling.system.offers.asset))
         choice = until_units_agree(engine, lambda engine: solve(engine, none))
-        return choice, lambda: (choice.engine, choice.price())
+        return choice, lambda: _with_gap(choice, choice.engine, choice.price())
     search = LoleSearch(standards, engine.sampling, solve)
     choice = until_units_agree(engine, search.run)
-    return choice, lambda: search.price(choice)
+    return choice, lambda: _with_gap(choice, *search.price(choice))
+
+
+def _with_gap(choice: Choice, engine: Engine, cleared: Cleared) -> tuple[Engine, Cleared]:
+    """Add the gap of the integers to that of the rest."""
+    scale = max(abs(choice.cost), choice.engine.sampling.system.price_scale)
+    gap = cleared.gap + choice.gap.cost / scale
+    return engine, replace(cleared, gap=gap, stopped_early=choice.gap.stopped_early)

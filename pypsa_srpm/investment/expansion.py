@@ -25,7 +25,9 @@ from pypsa_srpm.market.view import NetworkView
 from pypsa_srpm.notices import notify
 from pypsa_srpm.system.attributes import NOMINAL
 from pypsa_srpm.system.standards import Standards, caps_among
-from pypsa_srpm.system.system import System
+from pypsa_srpm.system.system import NEGLIGIBLE, System
+
+_LITTLE_MORE = 1e-4  # MW, which is well above a solver's tolerance
 
 
 def expand(
@@ -107,10 +109,27 @@ class _Expansion:
                 guess = guess_capacities(benders, self._first_stage, self._shedding, self._solver)
             plan, tangent_at = certain.subtract(benders, plan, guess)
         plan = benders.share_ties(plan)
+        if tangent_at is not None:
+            self._match_tangent(benders, plan.chosen)
         margins = partial(self._margins, benders, plan.chosen if tangent_at is None else tangent_at)
         dispatch = partial(benders.subproblem.short_states, plan.chosen)
         price = partial(self._price, benders, premium, margins)
-        return Choice(engine, plan.chosen, plan.bound, dispatch, price, margins)
+        return Choice(
+            engine, plan.chosen, plan.bound, dispatch, price, benders.integer_gap, margins
+        )
+
+    def _match_tangent(self, benders: Benders, chosen: Floats) -> None:
+        """Price operation on the side of more capacity, where the tangent is taken too.
+
+        Where capacity is just enough, an offer that cannot move could otherwise earn that hour's
+        VOLL twice: in operation and in the samples. A marginal offer earns its price either way.
+        """
+        offers = self._system.offers
+        least, most = benders.master.limits
+        at_limit = (chosen <= least + NEGLIGIBLE) | (chosen >= most - NEGLIGIBLE)
+        held = (at_limit | (offers.module > 0)) & (chosen > NEGLIGIBLE)
+        if held.any() and self._certain.has_kink(chosen):
+            benders.master.price_operation_at(np.where(held, _LITTLE_MORE, 0.0))
 
     def _margins(self, benders: Benders, tangent_at: Floats) -> Floats:
         duals = benders.master.duals().first_stage

@@ -16,7 +16,7 @@ from pypsa_srpm.formulation.offers import share_offers
 from pypsa_srpm.investment.cuts import CUT_TOLERANCE, Cuts
 from pypsa_srpm.lp.growing import GrowingProgram
 from pypsa_srpm.lp.mixed import MixedProgram
-from pypsa_srpm.lp.program import Solver
+from pypsa_srpm.lp.program import IntegerGap, Solver
 from pypsa_srpm.lp.ties import optimal_face
 from pypsa_srpm.outages.sampling import Sampling
 
@@ -125,10 +125,10 @@ class Master:
         finally:
             self._keeps_rows = False
 
-    def solve_integers(self) -> Floats:
+    def solve_integers(self) -> tuple[Floats, IntegerGap]:
         """Within `keeping_rows`: the best integer solution under the cuts that have a row so far.
 
-        Its `optimum` is a lower bound. Raises NoSolutionError if there is none.
+        Its `optimum`, less the gap, is a lower bound. Raises NoSolutionError if there is none.
         """
         self.relax_integers()
         self._lp.set_bounds(self.offers, *self.limits)
@@ -142,8 +142,8 @@ class Master:
             self._define_cuts(waiting[np.argsort(slack[waiting], kind="stable")[:most]])
         if self.surcharges:
             self._define_surcharges()
-        self._x = self._lp.solve_integers()
-        return self._x[: self._first_columns]
+        self._x, gap = self._lp.solve_integers(self._constant())
+        return self._x[: self._first_columns], gap
 
     def solve(self, centre: Floats, lower: Floats, upper: Floats) -> Floats:
         """Return the first stage's optimum, with the capacities within some bounds.
@@ -174,8 +174,7 @@ class Master:
 
     def optimum(self) -> float:
         """After `solve`: the objective."""
-        anchored = self.cuts.unit @ self.cuts.intercept[self._anchor]
-        return self._lp.program.objective(self._x) + float(anchored) - self._subtracted[1]
+        return self._lp.program.objective(self._x) + self._constant()
 
     def reduced_costs(self) -> Floats:
         """After `solve`: what one more MW of each offer would add to the objective."""
@@ -193,6 +192,22 @@ class Master:
         others = np.bincount(cuts.block, of_cuts, len(cuts.unit))[: len(self._anchor)]
         of_cuts[self._anchor] = (shortage - others).clip(min=0)
         return Duals(duals[: self._first_rows], shortage, of_cuts, duals[self._surcharge_rows])
+
+    def price_operation_at(self, more: Floats) -> None:
+        """After `solve`: of the optimal duals, keep those that hold if operation has `more` MW.
+
+        Operation is the first stage's columns but for the capacities and the integers.
+        """
+        matrix = self._lp.program.linear.matrix
+        operating = np.arange(matrix.shape[1]) < self._first_columns
+        operating[np.r_[self.offers, self._integers]] = False
+        in_operation = abs(matrix) @ operating > 0
+        in_operation[self._first_rows :] = False
+        self._lp.choose_duals(self._x, -(matrix[:, self.offers] @ more) * in_operation)
+
+    def _constant(self) -> float:
+        """What the program's objective leaves out."""
+        return float(self.cuts.unit @ self.cuts.intercept[self._anchor]) - self._subtracted[1]
 
     def _delete_rows(self) -> None:
         """Cut the program back to the first stage and the columns of shortage and surcharge."""

@@ -7,6 +7,7 @@ with its own counts.
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from itertools import combinations, product
 
 import numpy as np
@@ -35,6 +36,7 @@ def best_modules(
     if not _counted_by_size(system).any():
         return choice
     modular = system.offers.module > 0
+    gap = choice.gap  # of the last choice among all plans
     is_free = True  # whether the choice is the best of all plans with its counts
     for recounts in range(_MOST_RECOUNTS + 1):
         modules = np.where(modular, choice.chosen, np.nan)
@@ -43,6 +45,7 @@ def best_modules(
             break
         is_free = recounts < _MOST_RECOUNTS
         choice = chooser(engine, premium, free if is_free else modules)
+        gap = choice.gap if is_free else gap
 
     trier = another()
     tried = {choice.chosen[modular].tobytes()}
@@ -60,11 +63,11 @@ def best_modules(
                 if trial.cost < best.cost - _GAIN * abs(best.cost):
                     best = trial
         if best is choice:
-            return choice
+            return replace(choice, gap=gap)
         is_free = False
         choice = chooser(best.engine, premium, np.where(modular, best.chosen, np.nan))
     notify(f"After {_MOST_MOVES} moves to a cheaper plan nearby, the search for modules stopped.")
-    return choice
+    return replace(choice, gap=gap)
 
 
 def _counted_by_size(system: System) -> Bools:

@@ -1,5 +1,6 @@
 """A program that is solved again and again, as rows and columns come and go."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -8,8 +9,8 @@ import numpy as np
 from pypsa_srpm.arrays import Floats, Ints
 from pypsa_srpm.lp.highs import Highs
 from pypsa_srpm.lp.mixed import MixedProgram
-from pypsa_srpm.lp.program import Program, Solution, Solver
-from pypsa_srpm.lp.solve import solve
+from pypsa_srpm.lp.program import IntegerGap, NoSolutionError, Program, Solution, Solver
+from pypsa_srpm.lp.solve import solve, solve_integers
 
 # Devex pricing. HiGHS would otherwise work out its steepest-edge weights anew after every change.
 _AFTER_FIRST_SOLVE = {"simplex_dual_edge_weight_strategy": 1}
@@ -106,9 +107,19 @@ class GrowingProgram:
         self._duals = None
         return solve(self._relaxed(), self._solver)
 
-    def solve_integers(self) -> Floats:
-        """Return an optimal point with integers, as `solve` does without. It has no duals."""
-        return solve(self.program, self._solver)
+    def solve_integers(self, constant: float) -> tuple[Floats, IntegerGap]:
+        """Solve with the integers, as `lp.solve.solve_integers` does. That gives no duals."""
+        return solve_integers(self.program, self._solver, constant)
+
+    def choose_duals(self, x: Floats, shift: Floats) -> None:
+        """Of the optimal duals at `x`, keep those that hold after a small shift of the rows.
+
+        They stay as they are if that shift is infeasible.
+        """
+        program = self._relaxed().linearised(x)
+        lower, upper = program.row_lower + shift, program.row_upper + shift
+        with suppress(NoSolutionError):
+            self._duals = Highs(replace(program, row_lower=lower, row_upper=upper)).solve().duals
 
     def linearised(self, x: Floats) -> tuple[Program, Solution]:
         """The linear program of which the last solution `x` is an optimum, and its duals.

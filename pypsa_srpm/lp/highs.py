@@ -11,10 +11,11 @@ from scipy import sparse
 from pypsa_srpm.arrays import Floats, Ints
 from pypsa_srpm.errors import InputError, SolverError
 from pypsa_srpm.lp.interrupt import interruptibly
-from pypsa_srpm.lp.program import NoSolutionError, Program, Solution, UnboundedError
+from pypsa_srpm.lp.program import IntegerGap, NoSolutionError, Program, Solution, UnboundedError
 
 _DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4
 _Status = highspy.HighsModelStatus
+_AT_A_LIMIT = (_Status.kSolutionLimit, _Status.kTimeLimit)  # the first is also that of nodes
 REFUSED_ROWS = (
     "some constraints, as it does if a coefficient is 1e15 or more, or if a bound shuts out all "
     "finite values"
@@ -97,7 +98,24 @@ class Highs:
 
     def solve(self) -> Solution:
         """Solve. Raises NoSolutionError if infeasible, and SolverError on any other failure."""
+        return self._solution(self._run_until_known())
+
+    def solve_integers(self, constant: float) -> tuple[Floats, IntegerGap]:
+        """As `solve`, but at a limit of nodes or time, take the best solution so far.
+
+        The relative gap is of the objective with a `constant` added.
+        """
+        _check(self._highs.changeObjectiveOffset(constant), "a constant in the objective")
         status = self._run_until_known()
+        info = self._highs.getInfo()
+        has_solution = info.primal_solution_status == highspy.kSolutionStatusFeasible
+        stopped_early = bool(status in _AT_A_LIMIT and has_solution)
+        gap = max(info.objective_function_value - info.mip_dual_bound, 0.0)
+        x = self._solution(_Status.kOptimal if stopped_early else status).x
+        return x, IntegerGap(gap, stopped_early)
+
+    def _solution(self, status: Any) -> Solution:
+        """The solution of a run that ended with `status`. Raises as `solve` does."""
         if status in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible):
             status = self._check_without_presolve(status)
         if status == _Status.kUnboundedOrInfeasible:

@@ -53,15 +53,24 @@ class Solver:
 
     name: str = "highs"
     options: dict[str, Any] = field(default_factory=dict)
+    limits_nodes: bool = False  # by the size of each program, in `solve_integers`
 
     def exact(self) -> "Solver":
-        """The solver with a relative gap of 1e-6 for integers, if it is HiGHS and has none.
+        """For integers, HiGHS with a relative gap of 1e-6 and a limit of nodes, unless it has them.
 
-        Proving less can take hours where many plans cost nearly the same.
+        A full proof can take hours where many plans cost nearly the same.
         """
         if self.name != "highs":
             return self
-        return replace(self, options={"mip_rel_gap": 1e-6, **self.options})
+        return replace(self, options={"mip_rel_gap": 1e-6, **self.options}, limits_nodes=True)
+
+
+@dataclass(frozen=True)
+class IntegerGap:
+    """How much cheaper than a solution other integers could be, for all that is proven."""
+
+    cost: float = 0.0
+    stopped_early: bool = False  # at a limit, before the gap that was asked for
 
 
 def values_at(values: Floats, positions: Ints, otherwise: Any = 0.0) -> Floats:

@@ -9,12 +9,15 @@ from pypsa_srpm.errors import SolverError
 from pypsa_srpm.lp.highs import Highs
 from pypsa_srpm.lp.mixed import MixedProgram
 from pypsa_srpm.lp.other_solvers import solve_through_linopy
-from pypsa_srpm.lp.program import Solver
+from pypsa_srpm.lp.program import IntegerGap, Solver
 from pypsa_srpm.lp.quadratic import solve_quadratic
 
 # Outer approximation stops at this relative gap between its bounds.
 _GAP = 1e-4
 _MAX_ITERATIONS = 50
+# The effort of branch and bound. Unlike a limit of time, it gives the same answer on any machine.
+_NODES_TIMES_COEFFICIENTS = 50_000_000
+_LEAST_NODES, _MOST_NODES = 500, 100_000
 
 
 def solve(mixed: MixedProgram, solver: Solver) -> Floats:
@@ -27,10 +30,31 @@ def solve(mixed: MixedProgram, solver: Solver) -> Floats:
             return _outer_approximation(mixed, solver)
         return solve_quadratic(mixed.linear, mixed.quadratic_cost)
     x = _solve_linear_part(mixed, solver)
-    if has_integers:
-        # HiGHS meets integrality only within a tolerance, so round, and solve for the rest.
-        return Highs(mixed.with_integers_fixed(x), solver.options).solve().x
-    return x
+    return _with_rounded_integers(mixed, x, solver) if has_integers else x
+
+
+def solve_integers(
+    mixed: MixedProgram, solver: Solver, constant: float = 0.0
+) -> tuple[Floats, IntegerGap]:
+    """As `solve`, but HiGHS may stop at a limit. `constant` is what the objective leaves out.
+
+    The gap is given as 0 for another solver or a quadratic cost, where it is not known.
+    """
+    if solver.name != "highs" or mixed.quadratic_cost.any():
+        return solve(mixed, solver), IntegerGap()
+    options = solver.options
+    if solver.limits_nodes:
+        nodes = _NODES_TIMES_COEFFICIENTS // max(mixed.linear.matrix.nnz, 1)
+        options = {"mip_max_nodes": min(max(nodes, _LEAST_NODES), _MOST_NODES), **options}
+    highs = Highs(mixed.linear, options)
+    highs.require_integer(np.flatnonzero(mixed.is_integer))
+    x, gap = highs.solve_integers(constant)
+    return _with_rounded_integers(mixed, x, solver), gap
+
+
+def _with_rounded_integers(mixed: MixedProgram, x: Floats, solver: Solver) -> Floats:
+    """HiGHS meets integrality only within a tolerance, so round, and solve for the rest."""
+    return Highs(mixed.with_integers_fixed(x), solver.options).solve().x
 
 
 def _solve_linear_part(mixed: MixedProgram, solver: Solver) -> Floats:

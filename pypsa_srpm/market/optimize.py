@@ -34,8 +34,8 @@ def operating_model(
 
     Yields the view, and the names of the constraints from before `extra_functionality`.
     """
-    # PyPSA writes sub-networks, slack buses and dependent values as it builds its model.
-    before = n._model
+    # PyPSA writes sub-networks, slack buses, dependent values and flags as it builds its model.
+    attributes = dict(vars(n))
     tables = [(component, component.static.copy()) for component in n.components.values()]
     try:
         view = build_model(n, voll, rescheduled)
@@ -44,7 +44,8 @@ def operating_model(
         added = extend_model(n, extra_functionality)
         yield view, set(n.model.constraints) - added
     except BaseException:
-        n._model = before
+        vars(n).clear()
+        vars(n).update(attributes)
         for component, static in tables:
             component.static = static
         raise

@@ -58,7 +58,7 @@ def build_result(
     facts = {
         "sharing": "local" if system.local_sharing else "pro_rata",
         "hours": float(horizon.counted_hours.sum()),
-        **_assumptions(system, chosen),
+        **_assumptions(system, cleared, chosen),
     }
     if system.random:
         facts |= {
@@ -88,10 +88,18 @@ def build_result(
     )
 
 
-def _assumptions(system: System, chosen: Floats | None) -> dict[str, str]:
+def _assumptions(system: System, cleared: Cleared, chosen: Floats | None) -> dict[str, str]:
     """The entries `capacity` and `cautions` of `Result.run`, where they apply."""
     cautions = list(system.cautions)
     if chosen is not None and (warning := large_offers_warning(system, chosen)):
+        notify(warning)
+        cautions.append(warning)
+    if cleared.stopped_early:
+        warning = (
+            "The search among whole modules or commitments stopped at a limit, so another plan may "
+            f"be up to {100 * cleared.gap:.2g} % cheaper. To search on, raise mip_max_nodes, or "
+            "any time_limit, in solver_options."
+        )
         notify(warning)
         cautions.append(warning)
     entries = {}

@@ -72,11 +72,12 @@ def test_a_standard_of_no_shortage_is_met():
 @pytest.mark.parametrize("way", ["decomposed", pytest.param("optimize", marks=pytest.mark.slow)])
 def test_a_standard_out_of_reach_is_refused_with_the_least_lole(way):
     n = staircase(size=95.5)
+    before = n.copy()
 
     with pytest.raises(InfeasibleError, match=r"lole_max = 3 .* least LOLE .* allow is 5 h"):
         run(n, way, samples=1, lole_max=3)
 
-    assert n.generators["p_nom_opt"].item() == 0
+    assert n.equals(before)
 
 
 def test_without_offers_a_standard_is_only_checked():

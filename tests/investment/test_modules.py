@@ -70,6 +70,55 @@ def test_extra_functionality_can_limit_the_modules(method):
     assert result.resources["capacity"].item() == 60
 
 
+@pytest.mark.parametrize("offer", [{"p_nom_mod": 12}, {"price": 30_000, "size": 96}], ids=str)
+@pytest.mark.slow
+def test_an_hour_that_is_just_served_is_not_paid_in_operation_too(offer):
+    """At 96 MW four hours are short and a fifth is tight, so a MW is worth four or five VOLL."""
+    row = staircase(**offer).srpm.optimize(samples=1).resources.iloc[0]
+
+    assert row["capacity"] == close_to(96)
+    assert row["energy_margin"] == close_to(0)
+    assert 4 - 1e-6 <= row["rcp"] / VOLL <= 5 + 1e-6
+
+
+def knapsack():
+    """Twenty plants at nearly one price, with the cost of the best of all choices among them."""
+    rng = np.random.default_rng(0)
+    sizes, prices = rng.uniform(500, 1_500, 20).round(2), rng.uniform(1_000, 1_001, 20)
+    n = one_bus(10_011.0)
+    add_offer(n, [f"plant {i}" for i in range(20)], prices, sizes, p_nom_mod=sizes)
+    built = paid = np.zeros(1)
+    for size, price in zip(sizes, prices, strict=True):
+        built, paid = np.r_[built, built + size], np.r_[paid, paid + size * price]
+    return n, (paid + VOLL * (10_011 - built).clip(min=0)).min()
+
+
+@pytest.mark.parametrize("options", [{"mip_max_nodes": 1}, {"mip_rel_gap": 0.01}], ids=str)
+@by_every_way
+@pytest.mark.slow
+def test_a_search_that_is_cut_short_has_a_gap_that_reaches_the_optimum(way, options):
+    n, least = knapsack()
+
+    result = run(n, way, samples=1, solver_options=options)
+
+    assert result.run["gap"] > 1e-5
+    assert result.objective * (1 - result.run["gap"]) <= least <= result.objective * (1 + 1e-9)
+    assert ("stopped at a limit" in result.run.get("cautions", "")) == ("mip_max_nodes" in options)
+    assert_settles(result)
+
+
+@pytest.mark.slow
+def test_the_search_has_a_limit_of_its_own_and_can_be_told_to_go_on(monkeypatch):
+    monkeypatch.setattr("pypsa_srpm.lp.solve._MOST_NODES", 1)
+    n, least = knapsack()
+
+    assert "stopped at a limit" in n.srpm.auction().run["cautions"]
+    result = n.srpm.auction(solver_options={"mip_max_nodes": 1_000_000})
+    assert result.objective == close_to(least)
+    assert result.run["gap"] <= 1e-6
+    assert "cautions" not in result.run
+
+
 SIZES = {"gas b": 50.0, "gas c": 40.0}
 
 
