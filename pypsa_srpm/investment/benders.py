@@ -7,6 +7,7 @@ at them, and its duals become cuts in the master. That ends when a trial of all 
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -17,6 +18,7 @@ from pypsa_srpm.dispatch.engine import Engine
 from pypsa_srpm.errors import SolverError
 from pypsa_srpm.formulation.offers import snap_to_limits
 from pypsa_srpm.investment.eue_cap import EueCaps
+from pypsa_srpm.investment.integers import IntegerSearch
 from pypsa_srpm.investment.master import Master
 from pypsa_srpm.investment.subproblem import Dispatches, Subproblem, Trial, steep_penalty
 from pypsa_srpm.investment.trust_region import TrustRegion
@@ -31,9 +33,6 @@ _ROUGH = 1e-3  # a rough solve ends at this gap, as a share of the cost of short
 _MOST_ROUGH = 25  # iterations. More would only fit the capacities to the few samples.
 _TIED = 1e-9  # of an offer's price: a smaller reduced cost is rounding
 _SAME_COST = 1e-10  # of the objective
-_INTEGER_GAIN = 1e-9  # of the objective: less is no reason to try other integers
-_MOST_INTEGER_SOLVES = 200
-_MOST_STOPPED_EARLY = 3  # of those, at the solver's limit of nodes or time
 _MEMORY = 10  # trials for which a sample that was short stays in the working set
 
 
@@ -154,8 +153,7 @@ class Benders:
     def solve_integers(self) -> Plan:
         """Solve with the first stage's integers, and leave them fixed at the best values.
 
-        The quicker relaxation finds most of the cuts. Then the master proposes integers, and the
-        rest is solved for at those, until its bound meets the best plan (outer approximation).
+        The quicker relaxation finds most of the cuts, before the `IntegerSearch`.
         """
         master = self.master
         master.relax_integers()
@@ -165,41 +163,28 @@ class Benders:
             return best
         if np.abs(relaxed - relaxed.round()).max() > 1e-9:
             with master.keeping_rows():
-                best, self.integer_gap = self._search_integers(best.bound)
+                best, self.integer_gap = self._search_integers(best)
         master.fix_integers(best.x)
         self.centre = best.chosen
         return self.solve()
 
-    def _search_integers(self, lower: float) -> tuple[Plan, IntegerGap]:
-        """The best plan that is found, and its gap. `lower` is the relaxation's cost."""
-        master = self.master
-        modular = self.subproblem.sampling.system.offers.module > 0
-        best: Plan | None = None
-        cutoff = np.inf
-        tried = set()
-        stops = 0
-        for _ in self._iterations("Integer solves", _MOST_INTEGER_SOLVES):
-            x, gap = master.solve_integers()
-            integers = tuple(master.integers(x).round())
-            bound = master.optimum()
-            lower = max(lower, bound - gap.cost)
-            stopped_early = gap.stopped_early
-            stops += stopped_early
-            if bound >= cutoff or integers in tried:
-                break
-            tried.add(integers)
-            master.fix_integers(x)
+    def _search_integers(self, relaxed: Plan) -> tuple[Plan, IntegerGap]:
+        """The best plan that is found, and its gap."""
+        module = self.subproblem.sampling.system.offers.module
+        best = relaxed
+
+        def cost_at(x: Floats, cutoff: float) -> float | None:
+            nonlocal best
             assert self.centre is not None
-            self.centre = np.where(modular, self._chosen(x), self.centre)
-            if (plan := self._iterate(cutoff, rough=False)) is not None:
-                best = plan
-                cutoff = plan.bound - _INTEGER_GAIN * abs(plan.bound)
-            if bound >= cutoff or stops == _MOST_STOPPED_EARLY:
-                break
-        else:
-            stopped_early = True
-        assert best is not None
-        return best, IntegerGap(max(best.bound - lower, 0.0), stopped_early)
+            self.centre = np.where(module > 0, self._chosen(x), self.centre)
+            if (plan := self._iterate(cutoff, rough=False)) is None:
+                return None
+            best = plan
+            return plan.bound
+
+        search = IntegerSearch(self.master, cost_at, partial(self._iterations, "Integer solves"))
+        gap = search.run(relaxed.chosen, relaxed.bound, module)
+        return best, gap
 
     def _iterate(self, cutoff: float, *, rough: bool) -> Plan | None:
         """Do what `solve` does, but return None once the cost is proven to reach the `cutoff`."""

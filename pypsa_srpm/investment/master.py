@@ -125,13 +125,14 @@ class Master:
         finally:
             self._keeps_rows = False
 
-    def solve_integers(self) -> tuple[Floats, IntegerGap]:
+    def solve_integers(self, lower: Floats, upper: Floats) -> tuple[Floats, IntegerGap]:
         """Within `keeping_rows`: the best integer solution under the cuts that have a row so far.
 
-        Its `optimum`, less the gap, is a lower bound. Raises NoSolutionError if there is none.
+        The capacities stay within two bounds. There its `optimum`, less the gap, is a lower bound.
+        Raises NoSolutionError if there is no solution.
         """
         self.relax_integers()
-        self._lp.set_bounds(self.offers, *self.limits)
+        self._lp.set_bounds(self.offers, lower, upper)
         self._move_anchors(self._x[self.offers])
         # A solve with integers is dear, so the cuts nearest to binding get their rows beforehand.
         cuts = self.cuts

@@ -97,7 +97,7 @@ def _assumptions(system: System, cleared: Cleared, chosen: Floats | None) -> dic
     if cleared.stopped_early:
         warning = (
             "The search among whole modules or commitments stopped at a limit, so another plan may "
-            f"be up to {100 * cleared.gap:.2g} % cheaper. To search on, raise mip_max_nodes, or "
+            f"be up to {100 * cleared.gap:.3g} % cheaper. To search on, raise mip_max_nodes, or "
             "any time_limit, in solver_options."
         )
         notify(warning)
