@@ -83,6 +83,17 @@ COMPARISONS = {
         1.5,
         cpu=True,
     ),
+    **{
+        f"precise_{of}": Comparison(
+            f"The same error of {name} with variance reduction, against without",
+            f"{of}_reduced",
+            f"{of}_plain",
+            1 / 20,
+            per_state=True,
+            cpu=True,
+        )
+        for of, name in {"eue": "EUE", "lsrp": "the median bus's mean LSRP"}.items()
+    },
     "congested": Comparison(
         "At 60 % ratings, against normal ones", "rts_congested", "rts_10000", 5
     ),

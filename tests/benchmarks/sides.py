@@ -75,6 +75,24 @@ def on_europe(samples, call, **options):
     return side
 
 
+def precision(of, reduced):
+    """RTS-79 at a LOLE of 2.3 h. It returns 1 / the relative variance in place of the states."""
+
+    def side(stopwatch):
+        n = cases.rts_79()
+        n.loads_t["p_set"] *= 0.92
+        n.srpm.assess(samples=200, variance_reduction=reduced)  # so that compilation is not timed
+        with stopwatch:
+            result = n.srpm.assess(samples=10_000, workers=1, variance_reduction=reduced)
+        if of == "eue":
+            error = result.metrics.loc["eue", "stderr"] / result.metrics.loc["eue", "value"]
+        else:
+            error = (result.buses["mean_lsrp_stderr"] / result.buses["mean_lsrp"]).median()
+        return round(error**-2), f"relative error {error:.2%}"
+
+    return side
+
+
 def check_offers(result):
     """Raise unless the optimum is proved, and each offer's status fits what it earns."""
     offers = result.resources.query("status != 'existing'")
@@ -312,6 +330,8 @@ SIDES = {
         ]
         for workers, count in {"on_one": 1, "on_two": 2}.items()
     },
+    **{f"{of}_reduced": precision(of, reduced=True) for of in ("eue", "lsrp")},
+    **{f"{of}_plain": precision(of, reduced=False) for of in ("eue", "lsrp")},
     "released_gmlc": ours(cases.rts_gmlc, 1_000, workers=1),
     "rts_congested": ours(lambda: cases.rts_79(rating_scale=0.6), 10_000),
     "rts_varying": ours(lambda: cases.with_varying_rates(cases.rts_79()), 10_000),
