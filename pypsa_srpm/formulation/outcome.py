@@ -12,6 +12,8 @@ from pypsa_srpm.system.standards import Standards
 from pypsa_srpm.system.system import System
 from pypsa_srpm.system.variables import UNSERVED, Kind
 
+_ROUNDING = 1e-8  # MW. The tie rules leave up to so much on a load that sheds nothing
+
 
 @dataclass(frozen=True)
 class Binding:
@@ -78,6 +80,7 @@ class Outcome:
         for variable, columns in system.columns():
             if variable.kind in kinds:
                 total[:, variable.owner] += self.x[:, columns]
+        total[total < _ROUNDING] = 0
         return total
 
     def unserved(self, system: System) -> Floats:

@@ -107,6 +107,10 @@ def zones_to_show(result: ResultTables) -> pd.DataFrame:
 
 def describe_sharing(result: ResultTables) -> str:
     """Name the rule by which the zones share a shortage, to follow the word "sharing"."""
+    if len(standards := result.standards):
+        of_zone = standards.index.get_level_values("zone") != "all"
+        if (of_zone & (standards["metric"] == "eue")).any():
+            return "a zone is shed after the others, as far as its cap on EUE needs that"
     if result.run.get("sharing") == "local":
         return "local, so each zone serves its own load first"
     return 'pro rata; zonal figures depend on this rule, see sharing="local"'

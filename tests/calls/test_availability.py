@@ -226,6 +226,7 @@ def test_a_cluster_gives_the_same_result():
         assert_identical(n.srpm.assess(availability=draws, client=client), serial)
 
 
+@pytest.mark.slow
 def test_the_commands_take_a_file(tmp_path):
     n = town()
     n.generators.loc["plant", ["p_nom", "forced_outage_rate", "planned_outage_rate"]] = (

@@ -109,6 +109,7 @@ def test_links_split_units_and_scenarios_give_no_warning(n):
     ("inputs", "warnings"),
     [({"p_nom": 4000}, 0), ({"p_nom": 9000}, 1), ({"p_nom": 9000, "unit_size": 1000}, 0)],
 )
+@pytest.mark.slow
 def test_a_plant_that_is_a_link_is_sized_by_its_output(n, inputs, warnings):
     n.add("Bus", "fuel", carrier="uranium")
     n.add("Generator", "mine", bus="fuel", p_nom=np.inf)

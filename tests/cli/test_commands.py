@@ -75,6 +75,7 @@ def test_assess_prints_the_three_bus_prices_and_settlement():
     assert row(run, "Congestion rent")[1] == "840,000"
 
 
+@pytest.mark.slow
 def test_a_report_is_written_into_a_new_folder(tmp_path):
     run = srpm("assess", "three-bus", "--report", tmp_path / "new" / "report.html")
 
@@ -117,6 +118,7 @@ def test_assess_runs_the_published_system_with_the_given_seed(tmp_path):
 
 @pytest.mark.parametrize("name", ["town.nc", "town"])
 @pytest.mark.parametrize("method", ["extensive", "decomposed"])
+@pytest.mark.slow
 def test_auction_reads_netcdf_and_csv(saved, name, method):
     run = srpm("auction", saved(name), "--method", method)
 
@@ -375,6 +377,7 @@ def test_zones_and_sharing_reach_the_call_and_the_maintenance(n, saved, monkeypa
     assert (seen["assess"], seen["zones"]) == (("area", "local"), "area")
 
 
+@pytest.mark.slow
 def test_zones_that_cannot_be_used_are_refused(saved):
     assert_refused(srpm("assess", saved(), "--zones", "area"), "'area'", "column")
     assert_refused(srpm("market", saved(), "--zones", "carrier"), "--schedule-maintenance")

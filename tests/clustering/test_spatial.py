@@ -83,6 +83,7 @@ def test_a_given_strategy_wins():
     assert m.generators.loc["west coal", ["forced_outage_rate", "num_units"]].tolist() == [0.3, 2]
 
 
+@pytest.mark.slow
 def test_what_no_one_value_stands_for_stays_apart(caplog):
     n = coal(towns(voll=5000), p_nom=100, active=[True, False])
     n.add("Load", ["mill", "shop", "homes"], bus=list("aab"), p_set=20, voll=[100, 9000, 9000])

@@ -90,6 +90,7 @@ class TestByHand:
 
 
 @by_both_methods
+@pytest.mark.slow
 def test_the_auction_buys_and_prices_the_same_and_counts_what_it_bought(method):
     n = zones([100, 100], [60, 60])
     add_offer(n, "peaker", 1000, 50, bus="A")

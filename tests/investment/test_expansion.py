@@ -306,6 +306,7 @@ def test_samples_that_are_seldom_short_all_count():
 
 @pytest.mark.parametrize("samples", [None, SAMPLES])
 @pytest.mark.parametrize("scenarios", [False, pytest.param(True, marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_the_operating_dispatch_keeps_a_flowgate(samples, scenarios):
     """Of the 100 MW in the south, 45 may come from the north, by line and link together."""
     n = one_bus([100, 40], 500, hours=[2, 5], marginal_cost=10)

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 from pypsa_srpm import InfeasibleError
+from pypsa_srpm.results.summary import describe_sharing
 from tests.checks import by_both_methods, close_to
 from tests.investment.extensive import extensive_lp, small_system
 from tests.investment.zonal import PERIODS, lp_of_two_periods, two_periods
@@ -56,6 +57,7 @@ def test_a_zone_imports_what_it_can_and_buys_the_rest(method, caplog):
 
 def test_no_more_shedding_is_moved_than_the_cap_needs():
     result = neighbours().srpm.auction(eue_max={"A": 8})
+    assert "is shed after the others" in describe_sharing(result)
 
     assert result.zones["eue"].to_dict() == close_to({"A": 8, "B": 12})
     assert result.standards["adder"].tolist() == close_to([0])

@@ -55,6 +55,7 @@ def assert_as_alone(joined, networks, **options):
         assert dict(together.loc[name]) == pytest.approx(dict(alone), rel=1e-6, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_each_year_sheds_what_it_does_alone(two, tmp_path, caplog):
     first, second = two
     for n in two:

@@ -45,11 +45,11 @@ def test_integers_are_relaxed_until_they_are_asked_for():
     lp = GrowingProgram(two_units(is_integer=True), Solver())
     assert lp.solve() == close_to([10, 2.5])
 
-    lp.integers = True
-    x = lp.solve()
-
+    x, _ = lp.solve_integers(0.0)
     assert x == close_to([9.5, 3])
-    assert lp.linearised(x)[1].duals == close_to([1])
+
+    lp.set_bounds(SECOND, x[SECOND], x[SECOND])
+    assert lp.linearised(lp.solve())[1].duals == close_to([1])
 
 
 def test_the_program_that_was_given_stays_as_it_was():

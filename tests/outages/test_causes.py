@@ -56,6 +56,7 @@ def exact(kinds, more_demand=0.0, gas_units=True):
 
 
 @each_kind
+@pytest.mark.slow
 def test_lole_and_eue_equal_convolution(kinds):
     metrics = plants(kinds).srpm.assess(samples=10_000).metrics.loc[["lole", "eue"]]
     assert (abs(metrics["value"] - exact(kinds)) < 3 * metrics["stderr"]).all()

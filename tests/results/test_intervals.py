@@ -67,6 +67,7 @@ def test_every_metric_and_price_is_held_against_a_long_run():
         assert coverage(found, tables(run.whole())["value"]).min() >= 0.9
 
 
+@pytest.mark.slow
 def test_scenarios_are_held_together():
     """The load is short if its one unit is out, by 50 MW in one scenario and 90 MW in the other."""
     n = one_bus([50], 100, forced_outage_rate=0.03)

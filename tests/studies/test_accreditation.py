@@ -151,6 +151,7 @@ def test_a_resource_that_some_period_lacks_is_refused():
         ({"bus0": "bus", "bus1": "abroad", "p_min_pu": -1}, 30),
     ],
 )
+@pytest.mark.slow
 def test_a_link_from_ample_supply_carries_what_arrives(link, mw):
     n = one_bus(100, 60)
     n.add("Bus", "abroad")
@@ -171,6 +172,7 @@ def test_a_link_from_ample_supply_carries_what_arrives(link, mw):
         ("gas", ["tank", "engine"], 5, 25),
     ],
 )
+@pytest.mark.slow
 def test_a_store_is_worth_its_energy_spread_over_the_shortage(bus, resources, mw, size):
     n = one_bus(100, 60, hours=[1, 1])
     n.add("Bus", "gas", carrier="gas")

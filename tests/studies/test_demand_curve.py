@@ -62,6 +62,7 @@ def test_the_default_range_shows_a_price_that_falls_at_once(capacity):
         pytest.param("west", "local", False, marks=slow),
     ],
 )
+@pytest.mark.slow
 def test_each_row_is_that_of_a_plain_run_with_those_mw(zone, sharing, storage):
     n = two_zones(storage=storage)
     options = {"samples": 30, "sharing": sharing}

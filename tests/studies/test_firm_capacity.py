@@ -40,6 +40,7 @@ def check_just_met(n, metric, standard, step, zone=None, **options):
         ({"eue": 335}, -25),
     ],
 )
+@pytest.mark.slow
 def test_with_nothing_to_sample_it_is_exact(standard, mw, caplog):
     n = one_bus([130, 110, 80], 100, hours=[2, 5, 10])
 
@@ -215,6 +216,7 @@ def test_with_storage_each_weather_year_keeps_its_own_short_samples():
     check_just_met(n, "lole", 0.2, 1e-3, samples=40)
 
 
+@pytest.mark.slow
 def test_each_investment_period_has_its_own_mw():
     n = one_bus([100, 90], 95, hours=[1, 1])
     n.set_investment_periods([2030, 2040])

@@ -120,6 +120,7 @@ def test_a_fault_of_every_row_does_not_hide_another(n, read):
         read(n, f"name,mttr\n{rows}G1,soon")
 
 
+@pytest.mark.slow
 def test_the_command_takes_columns_for_each_table(original, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     original.export_to_netcdf("n.nc")

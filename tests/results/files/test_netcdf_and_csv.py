@@ -118,6 +118,7 @@ def test_an_older_file_prints_reports_and_is_saved_again(name, path):
 
 
 @pytest.mark.parametrize("samples", [1, 5])
+@pytest.mark.slow
 def test_the_result_of_an_auction_is_saved_in_full(samples, path):
     result = random_grid(1, offers=True).srpm.auction(samples=samples, method="decomposed")
     result.to_netcdf(path)

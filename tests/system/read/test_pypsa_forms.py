@@ -72,6 +72,7 @@ class TestWeightingOfZero:
         "kind",
         ["Store", *(pytest.param(k, marks=pytest.mark.slow) for k in ("StorageUnit", "e_sum_max"))],
     )
+    @pytest.mark.slow
     def test_storage_does_what_pypsa_lets_it(self, weights, kind):
         n = weighted(*weights)
         add_storage(n, kind)
