@@ -8,7 +8,9 @@ Read in this order:
     dispatcher      runs one task on the kernel, and reads its rows into an `Outcome`
     kernel/         screens out the states that shed nothing, and solves the rest; compiled
     fallback        solves in linopy what the kernel fails on
+    plans           keeps the kernel's problems, with what the next two work out for them
     schedule        plans storage once, so a sample seldom needs a program of the whole horizon
+    margins         plans a base dispatch once, so a state seldom needs a power flow
     storage_prices  the RCP of storage, where the duals leave it open
 
 A state is *short* if it sheds load. A *block* is the states that must be solved as one program:

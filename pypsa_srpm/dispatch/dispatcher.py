@@ -1,27 +1,23 @@
 """Runs the kernel on some samples, and turns its rows into an `Outcome`."""
 
-import threading
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from pypsa_srpm.arrays import Bools, Floats, Ints, in_scenario
+from pypsa_srpm.arrays import Bools, Floats, Ints
 from pypsa_srpm.dispatch.fallback import can_break_ties, solve_soft
 from pypsa_srpm.dispatch.kernel.from_system import (
-    at_capacity,
-    build_problem,
     positions,
-    without_margins,
 )
 from pypsa_srpm.dispatch.kernel.problem import Problem, Ties
 from pypsa_srpm.dispatch.kernel.records import FAILED, TIED_PRICES, TOO_LARGE, UNBROKEN_TIE, Field
 from pypsa_srpm.dispatch.kernel.storage.price_taker import Reach
 from pypsa_srpm.dispatch.kernel.with_storage import RECORD, dispatch_with_storage
 from pypsa_srpm.dispatch.kernel.without_storage import dispatch_without_storage
-from pypsa_srpm.dispatch.margins import compile_planning, with_margins
-from pypsa_srpm.dispatch.schedule import with_schedule
+from pypsa_srpm.dispatch.margins import compile_planning, gains_from_margins
+from pypsa_srpm.dispatch.plans import Plans
 from pypsa_srpm.dispatch.storage_prices import (
     next_mw_earnings,
     reach_of,
@@ -30,14 +26,11 @@ from pypsa_srpm.dispatch.storage_prices import (
 )
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.formulation.outcome import Binding, Effort, Outcome, concatenate
-from pypsa_srpm.memory import available_bytes
 from pypsa_srpm.outages.chains import Chains
 from pypsa_srpm.outages.sampling import Sampling, States
-from pypsa_srpm.system.system import NEGLIGIBLE, System
+from pypsa_srpm.system.system import NEGLIGIBLE
 
 _LEAST_PRICE = 1e-8  # of the highest VOLL. The tie rule leaves rounding of up to a tenth of this
-_FEWEST_FOR_MARGINS = 12  # samples. Fewer are screened sooner than margins are planned
-_SCENARIOS_WITH_MARGINS = 4
 
 
 @dataclass(frozen=True)
@@ -84,10 +77,7 @@ class Dispatcher:
 
     def __init__(self, sampling: Sampling, like: "Dispatcher | None" = None) -> None:
         self._sampling = sampling
-        self._like = like
-        # By scenario: the last problem, with the capacities and the penalty that it is for.
-        self._last_problem: dict[int, tuple[tuple[bytes, float], Problem]] = {}
-        self._lock = threading.Lock()
+        self._plans: Plans = Plans(sampling.system, like._plans if like else None)
 
     def __reduce__(self) -> tuple[type["Dispatcher"], tuple[Sampling]]:
         return Dispatcher, (self._sampling,)
@@ -96,9 +86,9 @@ class Dispatcher:
         """Load or compile the code that a request needs, by running it on no samples."""
         system = self._sampling.system
         none = np.zeros(0, np.int64)
-        problem = self._unscheduled(request, 0)
+        problem = self._plans.unplanned(0, request.chosen, request.penalty)
         rows = self._run_kernel(problem, Task(0, none, none.reshape(0, 3)), stop=np.zeros(1, bool))
-        if request.screened >= _FEWEST_FOR_MARGINS:
+        if gains_from_margins(problem, request.screened):
             compile_planning(problem)
         if not problem.storage.built.all() or len(storage_with_fixed_energy(system, None)):
             empty = self._read(Request(0, request.penalty), 0, rows)
@@ -106,7 +96,9 @@ class Dispatcher:
 
     def dispatch(self, request: Request, task: Task, stop: Bools) -> Rows:
         """Run the kernel, which releases the GIL, and ends early once `stop[0]` is set."""
-        problem = self._problem(request, task.scenario, stop)._replace(
+        problem = self._plans.planned(
+            task.scenario, request.chosen, request.penalty, request.screened, stop
+        )._replace(
             priced_assets=positions(self._priced_assets(request)),
             negligible=request.negligible,
             detailed=request.detailed,
@@ -123,8 +115,8 @@ class Dispatcher:
         if (status == TOO_LARGE).any():
             raise InputError(
                 f"Storage ties so many snapshots of sample {sample[status == TOO_LARGE][0]} "
-                f"together that their program would take over {self._most_bytes / 1e9:.2g} GB, a "
-                "third of the memory that is free. Use fewer snapshots, buses or stores."
+                f"together that their program would take over {self._plans.most_bytes / 1e9:.2g} "
+                "GB, a third of the memory that is free. Use fewer snapshots, buses or stores."
             )
         # The general solver can break a tie that the compiled one could not, but not a large one.
         tie_stays = (status == UNBROKEN_TIE) & (not can_break_ties(sampling.system))
@@ -155,24 +147,13 @@ class Dispatcher:
             if earnings is outcome.earnings:
                 earnings = earnings.copy()
             own = outcome.states.scenario == scenario
-            problem = self._unscheduled(request, scenario)
+            problem = self._plans.unplanned(scenario, request.chosen, request.penalty)
             reach, chains = self._reach[scenario], self._chains[scenario]
             found = next_mw_earnings(system, problem, reach, chains, outcome[own], assets[is_open])
             entries = np.ix_(own, is_open)
             from_duals = earnings[entries] * with_energy[is_open]
             earnings[entries] = np.where(np.isnan(found), from_duals, found)
         return replace(outcome, earnings=earnings)
-
-    @cached_property
-    def _installed(self) -> list[Problem]:
-        """Each scenario at its installed capacities."""
-        system = self._sampling.system
-        if self._like and _same_but_for_capacity(system, self._like._sampling.system):
-            return [
-                at_capacity(system, problem, in_scenario(system.capacity(), scenario))
-                for scenario, problem in enumerate(self._like._installed)
-            ]
-        return [build_problem(system, scenario) for scenario in range(len(system.scenarios))]
 
     @cached_property
     def _reach(self) -> list[Reach]:
@@ -184,62 +165,9 @@ class Dispatcher:
         scenarios = len(self._sampling.system.scenarios)
         return [self._sampling.chains(scenario) for scenario in range(scenarios)]
 
-    @cached_property
-    def _most_bytes(self) -> int:
-        """The memory that one program may take: a third of what is free.
-
-        A larger one is built beside it, and other threads have their own.
-        """
-        return available_bytes() // 3
-
     def _priced_assets(self, request: Request) -> Ints:
         system = self._sampling.system
         return system.priced_assets if request.detailed else system.offers.asset
-
-    def _unscheduled(self, request: Request, scenario: int) -> Problem:
-        """A scenario at the request's capacities and penalty."""
-        system = self._sampling.system
-        problem = self._installed[scenario]
-        if request.chosen is not None:
-            capacity = in_scenario(system.capacity(request.chosen), scenario)
-            problem = at_capacity(system, problem, capacity)
-        cost = problem.columns.cost + system.violation * request.penalty / system.price_scale
-        return problem._replace(columns=problem.columns._replace(cost=cost))
-
-    def _problem(self, request: Request, scenario: int, stop: Bools) -> Problem:
-        """The `_unscheduled` problem with a schedule for its storage, and margins for screening.
-
-        The first thread to ask for it plans these, and the others wait.
-        """
-        system = self._sampling.system
-        key = b"" if request.chosen is None else request.chosen.tobytes(), request.penalty
-        with self._lock:
-            problem = self._remembered(scenario, key)
-            if problem is None:
-                problem = self._unscheduled(request, scenario)
-                if like := self._like and self._like._remembered(scenario, key):
-                    base = without_margins(like.margins.x)
-                    problem = problem._replace(schedule=like.schedule, margins=base)
-                elif problem.storage.built.any():
-                    problem = with_schedule(system, scenario, problem, self._most_bytes, stop)
-            if request.screened >= _FEWEST_FOR_MARGINS and not len(problem.margins.first_span):
-                problem = with_margins(system, scenario, problem, stop)
-            if not stop[0]:
-                self._remember(scenario, key, problem)
-            return problem
-
-    def _remember(self, scenario: int, key: tuple[bytes, float], problem: Problem) -> None:
-        """Keep a scenario's problem. The tables of margins are large, so only the latest stay."""
-        self._last_problem.pop(scenario, None)
-        self._last_problem[scenario] = key, problem
-        for other, (its_key, old) in list(self._last_problem.items())[:-_SCENARIOS_WITH_MARGINS]:
-            if len(old.margins.first_span):
-                base = without_margins(old.margins.x)
-                self._last_problem[other] = its_key, old._replace(margins=base)
-
-    def _remembered(self, scenario: int, key: tuple[bytes, float]) -> Problem | None:
-        last_key, problem = self._last_problem.get(scenario, (None, None))
-        return problem if last_key == key else None
 
     def _run_kernel(self, problem: Problem, task: Task, stop: Bools) -> Rows:
         scenario = np.full(len(task.samples), task.scenario)
@@ -248,7 +176,9 @@ class Dispatcher:
         inputs = problem, chains, np.array(task.samples), factors, np.array(task.requested)
         if not problem.storage.built.any():
             return Rows(*dispatch_without_storage(*inputs, stop))
-        states, flowgates, sizes = dispatch_with_storage(*inputs, RECORD, self._most_bytes, stop)
+        states, flowgates, sizes = dispatch_with_storage(
+            *inputs, RECORD, self._plans.most_bytes, stop
+        )
         return Rows(states, flowgates, slow_samples=int((sizes == len(problem.weight)).sum()))
 
     def _read(self, request: Request, scenario: int, rows: Rows) -> Outcome:
@@ -286,7 +216,3 @@ class Dispatcher:
         earnings = outcome.earnings[:, system.priced_offers]
         lsrp = outcome.lsrp if system.reservoirs else outcome.lsrp[:, :0]
         return replace(outcome, earnings=earnings, lsrp=lsrp, x=outcome.x[:, :0])
-
-
-def _same_but_for_capacity(one: System, other: System) -> bool:
-    return one.loads is other.loads and one.variables is other.variables

@@ -1,6 +1,6 @@
 """Dispatches all samples of a run, in tasks that workers take on."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from contextlib import closing
 from dataclasses import dataclass, replace
 
@@ -11,7 +11,7 @@ from pypsa_srpm.arrays import Bools, Floats, Ints, Profile
 from pypsa_srpm.dispatch.dispatcher import Dispatcher, Request, Task
 from pypsa_srpm.dispatch.fallback import limit_penalty
 from pypsa_srpm.dispatch.kernel.problem import Ties
-from pypsa_srpm.dispatch.workers import Workers
+from pypsa_srpm.dispatch.workers import Tick, Workers
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.formulation.outcome import Outcome, concatenate
 from pypsa_srpm.memory import available_bytes
@@ -92,14 +92,13 @@ class Engine:
             for portion in self._split_samples(own)
         ]
         total = sum(len(task.samples) for task in tasks)
-        request = replace(request, screened=max(map(len, samples)), ties=self.ties)
         most_numbers = min(MAX_RECORDED, available_bytes() // 8 // 3)
         hidden = not (self.progress and request.detailed)
         parts = []
         done = held = 0
         with (
             tqdm(total=total, desc="Dispatch", unit=" samples", disable=hidden, leave=False) as bar,
-            closing(self.workers.run(self.dispatcher, request, tasks, bar.refresh)) as outcomes,
+            closing(self._run(request, tasks, max(map(len, samples)), bar.refresh)) as outcomes,
         ):
             for task, part in zip(tasks, outcomes, strict=True):
                 parts.append(process_part(part) if process_part else part)
@@ -126,9 +125,8 @@ class Engine:
                 tasks.append(Task(scenario, samples, own[first:end]))
         # With storage a state stands for its whole sample, which is screened.
         screened = len(np.unique(states.sample)) if self.sampling.system.reservoirs else 0
-        request = replace(request, screened=screened, ties=self.ties)
         tasks = tasks or [Task(0, np.zeros(0, np.int64), requested)]
-        return concatenate(list(self.workers.run(self.dispatcher, request, tasks)))
+        return concatenate(list(self._run(request, tasks, screened)))
 
     def price_storage(
         self, outcome: Outcome, chosen: Floats | None, penalty: float | None
@@ -137,6 +135,13 @@ class Engine:
         penalty = limit_penalty(self.sampling.system, penalty)
         request = Request(self.sampling.samples, penalty, chosen)
         return self.dispatcher.price_storage(request, outcome)
+
+    def _run(
+        self, request: Request, tasks: list[Task], screened: int, tick: Tick = None
+    ) -> Generator[Outcome, None, None]:
+        """Yield the outcome of each task. They screen up to so many samples of a scenario."""
+        request = replace(request, screened=screened, ties=self.ties)
+        return self.workers.run(self.dispatcher, request, tasks, tick)
 
     def _split_samples(self, samples: Ints) -> list[Ints]:
         """Split samples into tasks. It ignores the workers, so results do not vary with them."""

@@ -16,6 +16,7 @@ from pypsa_srpm.dispatch.schedule import CAUTIOUS, derated_supply
 from pypsa_srpm.system.grid import PowerFlow
 from pypsa_srpm.system.system import NEGLIGIBLE, System
 
+_FEWEST_SAMPLES = 12  # fewer are screened sooner than margins are planned
 # Spans of more than 2 to this power snapshots have ranges too wide to prove much.
 _LONGEST_SHORTEST_SPAN = 4
 _MOST_ENTRIES = 4_000_000  # in the tables of flows, and in the PTDF
@@ -60,14 +61,26 @@ class _Tree:
         return self.complete(ranges)
 
 
+def gains_from_margins(problem: Problem, samples: int) -> bool:
+    """Whether there are enough samples to screen, and the grid is small enough for the tables."""
+    return (
+        samples >= _FEWEST_SAMPLES
+        and _shortest_span(problem) <= _LONGEST_SHORTEST_SPAN
+        and len(problem.grid.row_of_bus) * len(problem.grid.bus0) <= _MOST_ENTRIES
+    )
+
+
+def _shortest_span(problem: Problem) -> int:
+    """The power of 2 that is the length of the shortest spans, so that the tables fit."""
+    branches = len(problem.grid.bus0)
+    entries = 8 * len(problem.weight) * branches
+    return max(int(np.ceil(np.log2(max(entries / _MOST_ENTRIES, 1)))), 2 * (branches > 0))
+
+
 def with_margins(system: System, scenario: int, problem: Problem, stop: Bools) -> Problem:
-    """The problem with a base dispatch and its tables, unless the grid is too large for them."""
-    snapshots, buses, branches = len(problem.weight), len(system.buses), len(problem.grid.bus0)
-    entries = 8 * snapshots * branches
-    shortest = max(int(np.ceil(np.log2(max(entries / _MOST_ENTRIES, 1)))), 2 * (branches > 0))
-    if shortest > _LONGEST_SHORTEST_SPAN or buses * branches > _MOST_ENTRIES:
-        return problem
-    tree = _Tree(snapshots, shortest)
+    """The problem with a base dispatch and its tables."""
+    shortest = _shortest_span(problem)
+    tree = _Tree(len(problem.weight), shortest)
     margins = _blank_margins(system, scenario, problem, tree)._replace(shortest_span=shortest)
     problem = problem._replace(margins=margins)
     derated = _derated(system, scenario, problem)

@@ -4,9 +4,11 @@ import math
 import time
 import warnings
 from collections import deque
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import dataclass, field
+from functools import partial
+from itertools import islice
 from typing import Any
 from uuid import uuid4
 from weakref import WeakKeyDictionary
@@ -36,17 +38,14 @@ class Threads:
     ) -> Generator[Outcome, None, None]:
         """Yield each task's outcome, in order, and call `tick` now and then while waiting."""
         stop = np.zeros(1, bool)
-        waiting = deque(tasks)
-        running = deque[Any]()
         pool = ThreadPoolExecutor(self.count)
         try:
             # Compile here, where Ctrl-C can interrupt it.
             dispatcher.compile(request)
-            for task in tasks:
-                while waiting and len(running) < _TASKS_AHEAD * self.count:
-                    due = waiting.popleft()
-                    running.append(pool.submit(dispatcher.dispatch, request, due, stop))
-                yield dispatcher.outcome(request, task.scenario, _result(running.popleft(), tick))
+            calls = (partial(pool.submit, dispatcher.dispatch, request, t, stop) for t in tasks)
+            results = _in_order(calls, deque(), lambda: self.count, tick)
+            for task, rows in zip(tasks, results, strict=True):
+                yield dispatcher.outcome(request, task.scenario, rows)
         except SystemError as error:
             # numba wraps a Ctrl-C that arrives while it converts a function's arguments.
             cause: BaseException | None = error
@@ -72,6 +71,23 @@ class Cluster:
         self, dispatcher: Dispatcher, request: Request, tasks: list[Task], tick: Tick = None
     ) -> Generator[Outcome, None, None]:
         """Yield each task's outcome, in order, and call `tick` now and then while waiting."""
+        submit = partial(self.client.submit, _checked, VERSIONS, _work, self._send(dispatcher))
+        run = uuid4()
+        calls = (
+            partial(submit, request, task, key=f"srpm-task-{run}-{i}", priority=-i)
+            for i, task in enumerate(tasks)
+        )
+        running = deque[Any]()
+        try:
+            yield from _in_order(calls, running, _ThreadCount(self.client), tick)
+        except CancelledError as error:
+            raise SolverError(f"The cluster dropped the run: {error}") from error
+        finally:
+            if running:
+                self.client.cancel(list(running))
+
+    def _send(self, dispatcher: Dispatcher) -> Any:
+        """Return the future that holds a dispatcher on the cluster."""
         if dispatcher not in self._sent:
             check_workers(self.client)
             # As a task rather than scattered data, so that the scheduler can restore it if the
@@ -81,54 +97,47 @@ class Cluster:
                 self._sent[dispatcher] = self.client.submit(
                     _hold, dispatcher, key=f"srpm-system-{uuid4()}"
                 )
-        held = self._sent[dispatcher]
-        run = uuid4()
-        waiting = deque(enumerate(tasks))
-        futures = deque[Any]()
-        threads, counted_at = 0, -math.inf
+        return self._sent[dispatcher]
 
-        def submit() -> None:
-            """Keep a few tasks ahead for each thread. Workers may have come or gone."""
-            nonlocal threads, counted_at
-            if time.monotonic() - counted_at > _TICK_SECONDS:
-                threads, counted_at = sum(self.client.nthreads().values()), time.monotonic()
-            while waiting and len(futures) < _TASKS_AHEAD * max(threads, 1):
-                i, task = waiting.popleft()
-                arguments = VERSIONS, _work, held, request, task
-                key = f"srpm-task-{run}-{i}"
-                futures.append(self.client.submit(_checked, *arguments, key=key, priority=-i))
 
-        def submit_and_tick() -> None:
-            submit()
-            if tick:
-                tick()
+class _ThreadCount:
+    """Counts a cluster's threads anew now and then, since workers come and go."""
 
-        try:
-            while waiting or futures:
-                submit()
-                outcome = _result(futures[0], submit_and_tick)
-                futures.popleft()
-                yield outcome
-        except CancelledError as error:
-            raise SolverError(f"The cluster dropped the run: {error}") from error
-        finally:
-            if futures:
-                self.client.cancel(list(futures))
+    def __init__(self, client: Any) -> None:
+        self._client = client
+        self._threads = 0
+        self._counted_at = -math.inf
+
+    def __call__(self) -> int:
+        if time.monotonic() - self._counted_at > _TICK_SECONDS:
+            self._threads = sum(self._client.nthreads().values())
+            self._counted_at = time.monotonic()
+        return max(self._threads, 1)
 
 
 Workers = Threads | Cluster
 
 
-def _result(future: Any, tick: Tick) -> Any:
-    """Return a future's result, and call `tick` while waiting, which can take many seconds."""
+def _in_order(
+    calls: Iterator[Callable[[], Any]], running: deque[Any], threads: Callable[[], int], tick: Tick
+) -> Iterator[Any]:
+    """Yield the results of the futures that `calls` return, with a few `running` for each thread.
+
+    `tick` is called while waiting, which can take many seconds.
+    """
     while True:
+        room = max(_TASKS_AHEAD * threads() - len(running), 0)
+        running.extend(call() for call in islice(calls, room))
+        if not running:
+            return
         try:
-            return future.result(timeout=_TICK_SECONDS)
+            running[0].result(timeout=_TICK_SECONDS)
         except TimeoutError:
-            if future.done():  # it has just ended, or has raised that error itself
-                return future.result()
-            if tick:
-                tick()
+            if not running[0].done():  # else it has just ended, or has raised that error itself
+                if tick:
+                    tick()
+                continue
+        yield running.popleft().result()
 
 
 def _hold(dispatcher: Dispatcher) -> Dispatcher:
