@@ -50,4 +50,13 @@ def in_scenario(values: Floats, scenario: int) -> Floats:
 def in_states(profile: Profile, scenario: Ints, snapshot: Ints) -> Floats:
     """A profile's values in the given states: states x components."""
     scenarios, snapshots, _ = profile.shape
+    if scenarios == 1:
+        return np.asarray(profile[0].take(snapshot, axis=0, mode="clip"))  # much the quicker
     return np.asarray(profile[scenario.clip(max=scenarios - 1), snapshot.clip(max=snapshots - 1)])
+
+
+def as_slice(positions: Ints) -> Ints | slice:
+    """The positions as a slice if they are consecutive. A slice of columns copies nothing."""
+    if len(positions) and (np.diff(positions) == 1).all():
+        return slice(positions[0], positions[-1] + 1)
+    return positions

@@ -6,6 +6,7 @@ import numpy as np
 import pypsa
 
 from pypsa_srpm.calls.arguments import RunOptions
+from pypsa_srpm.calls.blas import one_blas_thread
 from pypsa_srpm.calls.collect import collect_result
 from pypsa_srpm.calls.precision import sample_until
 from pypsa_srpm.calls.start import start_engine
@@ -21,6 +22,7 @@ from pypsa_srpm.validation import one_of
 
 
 @each_notice_once()
+@one_blas_thread()
 def assess(
     n: pypsa.Network,
     options: RunOptions,

@@ -9,6 +9,7 @@ import pandas as pd
 import pypsa
 
 from pypsa_srpm.calls.arguments import ExtraFunctionality, InvestmentOptions, RunOptions
+from pypsa_srpm.calls.blas import one_blas_thread
 from pypsa_srpm.calls.collect import collect_result
 from pypsa_srpm.calls.likely_causes import naming_likely_causes
 from pypsa_srpm.calls.precision import sample_until
@@ -33,6 +34,7 @@ MAX_PTDF_ENTRIES = 100_000_000
 
 
 @each_notice_once()
+@one_blas_thread()
 def auction(
     n: pypsa.Network,
     options: RunOptions,

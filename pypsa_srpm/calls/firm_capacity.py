@@ -12,6 +12,7 @@ import pypsa
 
 from pypsa_srpm.arrays import Bools, Floats, Ints
 from pypsa_srpm.calls.arguments import RunOptions
+from pypsa_srpm.calls.blas import one_blas_thread
 from pypsa_srpm.calls.start import start_engine
 from pypsa_srpm.dispatch.engine import Engine
 from pypsa_srpm.dispatch.kernel.problem import Ties
@@ -34,6 +35,7 @@ MAX_POINTS = 1000  # on a demand curve
 Key = dict[str, Any]
 
 
+@one_blas_thread()
 def firm_capacity(
     n: pypsa.Network,
     lole: float | None,
@@ -56,6 +58,7 @@ def firm_capacity(
     return table.droplevel(-1) if table.index.nlevels > 1 else table.iloc[0].rename("firm_capacity")
 
 
+@one_blas_thread()
 def demand_curve(
     n: pypsa.Network, zone: Any, period: Any, mw: Any, options: RunOptions, capacity: Capacity
 ) -> DemandCurves:

@@ -3,6 +3,7 @@
 import pypsa
 
 from pypsa_srpm.calls.arguments import ExtraFunctionality, InvestmentOptions, RunOptions
+from pypsa_srpm.calls.blas import one_blas_thread
 from pypsa_srpm.calls.collect import collect_result
 from pypsa_srpm.calls.likely_causes import naming_likely_causes
 from pypsa_srpm.calls.precision import notify_if_few_are_short
@@ -17,6 +18,7 @@ from pypsa_srpm.results.result import Result
 
 
 @each_notice_once()
+@one_blas_thread()
 def optimize(
     n: pypsa.Network,
     options: RunOptions,

@@ -10,6 +10,7 @@ import pypsa
 
 from pypsa_srpm.arrays import Ints
 from pypsa_srpm.calls.arguments import RunOptions
+from pypsa_srpm.calls.blas import one_blas_thread
 from pypsa_srpm.calls.firm_capacity import with_firm_generators
 from pypsa_srpm.calls.start import read_sampling, start_engine
 from pypsa_srpm.calls.stored_prices import stored_lsrp, stored_rcp
@@ -27,6 +28,7 @@ from pypsa_srpm.validation import one_of
 _ACCREDITED = ("Generator", "StorageUnit", "Store", "Link")
 
 
+@one_blas_thread()
 def elcc(
     n: pypsa.Network, resources: Any, metric: str, options: RunOptions, capacity: Capacity
 ) -> pd.DataFrame:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pypsa_srpm.arrays import Bools, Floats, Ints
+from pypsa_srpm.arrays import Bools, Floats, Ints, as_slice
 from pypsa_srpm.outages.sampling import Sampling, States
 from pypsa_srpm.system.standards import Standards
 from pypsa_srpm.system.system import System
@@ -79,7 +79,7 @@ class Outcome:
         total = np.zeros((len(self), len(system.loads.names)))
         for variable, columns in system.columns():
             if variable.kind in kinds:
-                total[:, variable.owner] += self.x[:, columns]
+                total[:, as_slice(variable.owner)] += self.x[:, columns]
         total[total < _ROUNDING] = 0
         return total
 

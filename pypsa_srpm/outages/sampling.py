@@ -164,8 +164,10 @@ class Sampling:
 
     def demand(self, states: States) -> Floats:
         """The demand in MW: states x loads."""
-        factors = self.demand_factors(states.scenario, states.sample)
-        return states.of(self.system.loads.demand) * factors
+        demand = states.of(self.system.loads.demand)
+        if self.system.loads.std.any():
+            demand *= self.demand_factors(states.scenario, states.sample)
+        return demand
 
     @cached_property
     def group_draws(self) -> tuple[Floats, Ints]:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pypsa_srpm.arrays import Bools, Floats
+from pypsa_srpm.arrays import Bools, Floats, as_slice
 from pypsa_srpm.formulation.outcome import Cleared
 from pypsa_srpm.notices import notify
 from pypsa_srpm.outages.sampling import Sampling
@@ -211,7 +211,7 @@ def _states(settlement: Settlement) -> States:
     output = np.zeros((len(index), system.assets.first_branch))
     for variable, columns in system.columns():
         if variable.kind in (Kind.OUTPUT, Kind.FLOW, Kind.SHORTFALL):
-            output[:, variable.owner] += variable.direction * outcome.x[rows, columns]
+            output[:, as_slice(variable.owner)] += variable.direction * outcome.x[rows, columns]
     resources = system.assets.names[: system.assets.first_branch].remove_unused_levels()
     loads = system.loads.names.rename("name")
     return States(

@@ -183,9 +183,12 @@ class Settlement:
     @cached_property
     def payments(self) -> Floats:
         """Samples x loads: each pays its bus's LSRP on the demand that is served."""
-        curtailed = self.outcome.of_loads(self.system, Kind.CURTAIL)
-        served = self.sampling.demand(self.outcome.states) - self.shed + curtailed
-        return self.estimate.totals(self.outcome.lsrp[:, self.system.loads.bus] * served)
+        paid = self.sampling.demand(self.outcome.states)
+        paid -= self.shed
+        if Kind.CURTAIL in self.system.kind:
+            paid += self.outcome.of_loads(self.system, Kind.CURTAIL)
+        paid *= self.outcome.lsrp.take(self.system.loads.bus, axis=1)
+        return self.estimate.totals(paid)
 
     @cached_property
     def _earnings(self) -> Floats:

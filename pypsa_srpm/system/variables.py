@@ -114,21 +114,21 @@ def at_bus(bus: Ints, gain: Profile | float) -> Ports:
 def shortfalls(variable: Variable) -> list[Variable]:
     """The slack variables that offset a variable where its bounds keep it above or below zero."""
     slacks = []
-    for attribute, sign, per_unit, fixed in (
-        ("shortfall", 1, variable.lower, variable.floor),
-        ("surplus", -1, variable.upper, variable.ceiling),
+    above = variable.only(anywhere(variable.lower > 0) | anywhere(variable.floor > 0))
+    below = variable.only(anywhere(variable.upper < 0) | anywhere(variable.ceiling < 0))
+    for attribute, sign, held, per_unit, fixed in (
+        ("shortfall", 1, above, above.lower, above.floor),
+        ("surplus", -1, below, below.upper, below.ceiling),
     ):
-        upper, ceiling = (sign * per_unit).clip(min=0), (sign * fixed).clip(min=0)
         slack = new_variable(
-            f"{variable.component}-{variable.attribute}_{attribute}",
+            f"{held.component}-{held.attribute}_{attribute}",
             Kind.SHORTFALL,
-            variable.names,
-            variable.owner,
-            replace(variable.ports, gain=-sign * variable.ports.gain),
-            upper=upper,
-            ceiling=ceiling,
-            level_gain=-sign * variable.level_gain,
+            held.names,
+            held.owner,
+            replace(held.ports, gain=-sign * held.ports.gain),
+            upper=(sign * per_unit).clip(min=0),
+            ceiling=(sign * fixed).clip(min=0),
+            level_gain=-sign * held.level_gain,
         )
-        slack = replace(slack, direction=-sign * variable.direction)
-        slacks.append(slack.only(anywhere(upper) | anywhere(ceiling)))
+        slacks.append(replace(slack, direction=-sign * held.direction))
     return slacks

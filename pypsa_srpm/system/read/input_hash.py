@@ -96,7 +96,9 @@ def _inputs(table: Table) -> Iterator[str | bytes]:
             values = planned_outage(table)  # with the schedule that PyPSA has solved
         elif attribute in _set_by_type(table.component):
             values = np.where(typed, declared.default, values)
-        if not np.array_equal(values, np.full_like(values, declared.default), equal_nan=True):
+        if not (
+            np.isnan(values) if np.isnan(declared.default) else values == declared.default
+        ).all():
             yield from (attribute, _rounded(compact(values)))
 
 
@@ -109,4 +111,6 @@ def _set_by_type(component: str) -> tuple[str, ...]:
 def _rounded(values: Floats) -> bytes:
     """The values in single precision, since the last digits do not survive a CSV file."""
     with np.errstate(over="ignore"):
-        return bytes(np.nan_to_num(values.astype("<f4") + np.float32(0), nan=-1e-30).tobytes())
+        single = values.astype("<f4", order="C")
+    single += np.float32(0)  # so that -0 is 0
+    return (single if np.isfinite(single).all() else np.nan_to_num(single, nan=-1e-30)).tobytes()
