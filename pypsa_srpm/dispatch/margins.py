@@ -85,7 +85,7 @@ def with_margins(system: System, scenario: int, problem: Problem, stop: Bools) -
     problem = problem._replace(margins=margins)
     derated = _derated(system, scenario, problem)
     scratch = problem._replace(capacity=problem.capacity.copy(), negligible=NEGLIGIBLE)
-    plan_margins(problem, scratch, derated, stop)
+    plan_margins(scratch, problem.capacity, derated, stop)
 
     size = np.abs(margins.injection).sum(axis=1)
     margins.headroom[:] -= _ROUNDING * np.bincount(
@@ -94,6 +94,8 @@ def with_margins(system: System, scenario: int, problem: Problem, stop: Bools) -
     for table in (margins.flow, margins.flow_per_loss, margins.headroom, margins.footroom):
         tree.complete(table)
     margins = _with_flowgates(problem, _with_irreplaceable(system, problem, margins, tree), tree)
+    if len(problem.grid.bus0) and not len(margins.others):
+        margins = _with_room_taken(margins, problem.grid.first_asset)
     return problem._replace(margins=margins)
 
 
@@ -101,7 +103,7 @@ def compile_planning(problem: Problem) -> None:
     """Load or compile the code that `with_margins` needs, by a run that is stopped at once."""
     slack = np.zeros(len(problem.grid.row_of_bus))
     problem = problem._replace(margins=problem.margins._replace(slack=slack))
-    plan_margins(problem, problem, np.ones((1, 0)), np.ones(1, bool))
+    plan_margins(problem, problem.capacity, np.ones((1, 0)), np.ones(1, bool))
 
 
 def _blank_margins(system: System, scenario: int, problem: Problem, tree: _Tree) -> Margins:
@@ -225,3 +227,31 @@ def _with_flowgates(problem: Problem, margins: Margins, tree: _Tree) -> Margins:
             upper_limit=tree.ranges_of(np.broadcast_to(upper, shape)),
         )
     return margins
+
+
+def _with_room_taken(margins: Margins, assets: int) -> Margins:
+    """Add the share of the room that the loss of each of the first so many assets takes."""
+    failing = np.flatnonzero(margins.injection.any(axis=1))
+    least, most = margins.injection[failing].T[..., None]
+    ptdf, island = margins.ptdf[margins.bus[failing]], margins.island[margins.bus[failing], None]
+    own_island = island == np.arange(margins.headroom.shape[2])
+    own_branches = island == margins.island_of_branch
+    spans = range(margins.first_span[-1], len(margins.flow))
+    has_room = np.zeros(len(spans), bool)
+    taken = np.zeros((len(spans), assets))
+    for i, span in enumerate(spans):
+        low, high = margins.flow_per_loss[span, :, None] * own_branches
+        rise = np.maximum(most * high, least * low) - np.minimum(most * ptdf, least * ptdf)
+        fall = np.maximum(most * ptdf, least * ptdf) - np.minimum(most * low, least * high)
+        needed = np.hstack([rise, fall, most * own_island, -least * own_island])
+        room = np.r_[
+            margins.rating[MOST] - margins.flow[span, MOST],
+            margins.flow[span, LEAST] - margins.rating[LEAST],
+            margins.headroom[span, LEAST] + PRIMAL_TOL,
+            margins.footroom[span, LEAST] + PRIMAL_TOL,
+        ]
+        has_room[i] = (room > 0).all()
+        if has_room[i]:
+            taken[i, failing] = (needed / room).max(axis=1)
+            taken[i, margins.irreplaceable[margins.share_needed[span, MOST] > 0]] = np.inf
+    return margins._replace(has_room=has_room, room_taken=taken)

@@ -122,6 +122,8 @@ def without_margins(x: Floats) -> Margins:
         share_needed=ranges,
         link_flow=ranges,
         lower_limit=ranges,
+        has_room=np.zeros(0, bool),
+        room_taken=np.zeros((0, 0)),
         upper_limit=ranges,
         bus=none,
         injection=matrix,

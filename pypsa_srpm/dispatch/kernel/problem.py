@@ -169,6 +169,9 @@ class Margins(NamedTuple):
     link_flow: Floats  # of the first so many `others`, from their terms on links
     lower_limit: Floats  # by column of `Flowgates.lower`, per unit. Empty if none varies
     upper_limit: Floats
+    # By span of the top level, unless there are no branches or there are `others`:
+    has_room: Bools  # the base dispatch is within all limits
+    room_taken: Floats  # x generators, links, storage: its loss's largest share of a limit's room
     # What an outage can take away:
     bus: Positions  # of each asset
     injection: Floats  # assets x 2: the least and the most of a generator, and else zero

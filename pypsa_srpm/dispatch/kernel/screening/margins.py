@@ -9,20 +9,23 @@ storage stay as they are. The flow on a branch is then
 The first two factors depend on the snapshot alone, and `Margins` has their ranges. The MW lost are
 at most the capacity that is out, which changes only at an event. So interval arithmetic bounds
 every flow in the span. Branch outages enter through their line outage distribution factors.
+
+Most outages are far from any limit. For those it is enough to add up the shares of the room that
+they take, each at the limit where its share is largest.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from pypsa_srpm.arrays import Floats
+from pypsa_srpm.arrays import Floats, Ints
 from pypsa_srpm.dispatch.kernel.problem import Problem
 from pypsa_srpm.dispatch.kernel.timeline import Timeline
 from pypsa_srpm.dispatch.kernel.tolerances import PRIMAL_TOL
 from pypsa_srpm.dispatch.kernel.topology import Topology
 from pypsa_srpm.dispatch.kernel.vectors import fill
 from pypsa_srpm.jit.boxes import box
-from pypsa_srpm.jit.decorators import allocating, compiled, integer
+from pypsa_srpm.jit.decorators import allocating, compiled, flag, integer
 
 LEAST, MOST = 0, 1  # the two ends of a range
 
@@ -31,6 +34,8 @@ class Losses(NamedTuple):
     """Ranges, as 2 x components, of what a sample's outages and demand take from the buses."""
 
     available: Floats  # the share of each asset that these were worked out for
+    followed: Ints  # one entry: the number of events that they include
+    has_base_demand: bool
     by_island: Floats
     by_branch: Floats  # the same, of each branch's island
     flow_change: Floats  # by branch, before the generators make up for the loss
@@ -44,9 +49,14 @@ def start_losses(problem: Problem, demand_factor: Floats) -> Losses:
     margins = problem.margins
     branches = len(margins.island_of_branch)
     by_branch = np.zeros((4, 2, branches))
+    has_base_demand = flag(True)
+    for factor in demand_factor:
+        has_base_demand &= factor == 1
     losses = box(
         Losses(
             available=np.empty(len(problem.capacity)),
+            followed=np.zeros(1, np.int64),
+            has_base_demand=has_base_demand,
             by_island=np.zeros((2, problem.grid.islands)),
             by_branch=by_branch[0],
             flow_change=by_branch[1],
@@ -65,10 +75,25 @@ def start_losses(problem: Problem, demand_factor: Floats) -> Losses:
 
 
 @compiled
-def follow_events(problem: Problem, timeline: Timeline, first: int, losses: Losses) -> None:
-    """Bring the losses up to date with the events from the `first` on that have been passed."""
+def leaves_room(problem: Problem, available: Floats, span: int) -> bool:
+    """Whether a span of the top level surely sheds nothing, on the intact grid at base demand."""
+    taken = problem.margins.room_taken[span]
+    total = 0.0
+    for asset in range(len(taken)):
+        if available[asset] < 1:
+            total += (1 - available[asset]) * taken[asset]
+            if total > 1:
+                return False
+    return bool(problem.margins.has_room[span])
+
+
+@compiled
+def follow_events(problem: Problem, timeline: Timeline, losses: Losses) -> None:
+    """Bring the losses up to date with the events that have been passed."""
     injection = problem.margins.injection
-    for e in range(first, timeline.passed[0] * (len(injection) > 0)):
+    first = losses.followed[0]
+    losses.followed[0] = timeline.passed[0]
+    for e in range(first, timeline.passed[0]):
         asset = timeline.asset[timeline.events.chain[e]]
         lost = losses.available[asset] - timeline.available[asset]
         least, most = lost * injection[asset, LEAST], lost * injection[asset, MOST]

@@ -17,13 +17,14 @@ _CAUTION = (1.0, 0.6, 0.3, 0.0)
 
 
 @entry_point
-def plan_margins(unboxed: Problem, scratch: Problem, derated: Floats, stop: Bools) -> None:
+def plan_margins(unboxed: Problem, capacity: Floats, derated: Floats, stop: Bools) -> None:
     """Fill in `margins.x`, and the shortest spans of the flows, the headroom and the footroom.
 
     The base dispatch leaves room for outages: as far as it can, it uses no more than a `derated`
-    share of each asset and flow limit. `scratch` is the problem with capacities of its own.
+    share of each asset and flow limit. The problem's capacities are overwritten with shares
+    of `capacity`.
     """
-    problem, cautious = box(unboxed), box(scratch)
+    problem = box(unboxed)
     candidate = new_candidate(problem)
     fill(candidate.demand_factor, 1.0)
     guesses = new_guesses(problem)
@@ -39,9 +40,9 @@ def plan_margins(unboxed: Problem, scratch: Problem, derated: Floats, stop: Bool
         if stop[0]:
             break
         for caution in _CAUTION:
-            _be_cautious(problem, derated[row_of(derated, t)], caution, available, cautious)
+            _be_cautious(problem, derated[row_of(derated, t)], caution, capacity, available)
             guesses.order[FIRST] = 0
-            if serves_load(cautious, available, topology, t, guesses, candidate):
+            if serves_load(problem, available, topology, t, guesses, candidate):
                 assign(problem.margins.x[t], candidate.x, problem.columns.num_operating)
                 break
         _tabulate(problem, all_available, topology, t, slack_flow, candidate)
@@ -49,14 +50,14 @@ def plan_margins(unboxed: Problem, scratch: Problem, derated: Floats, stop: Bool
 
 @compiled
 def _be_cautious(
-    problem: Problem, derated: Floats, caution: float, available: Floats, cautious: Problem
+    problem: Problem, derated: Floats, caution: float, capacity: Floats, available: Floats
 ) -> None:
     """Write the shares that are `available`, and the branches' and flowgates' capacities."""
     first_branch = problem.grid.first_asset
     for a in range(first_branch):
         available[a] = 1 - caution * (1 - derated[a])
     for a in range(first_branch, len(available)):
-        cautious.capacity[a] = problem.capacity[a] * (1 - caution * (1 - derated[a]))
+        problem.capacity[a] = capacity[a] * (1 - caution * (1 - derated[a]))
 
 
 @compiled

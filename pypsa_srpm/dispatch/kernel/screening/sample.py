@@ -11,6 +11,7 @@ from pypsa_srpm.dispatch.kernel.records import NOT_CLEARED, Reasons
 from pypsa_srpm.dispatch.kernel.screening.margins import (
     Losses,
     follow_events,
+    leaves_room,
     start_losses,
     within_margins,
 )
@@ -46,7 +47,7 @@ def screen_sample(
     screening = box(_Screening(timeline, losses, new_guesses(problem), reasons, stop))
     no_factors = np.empty((0, 0))
     t = integer(0)
-    _advance(problem, t, screening)
+    seek(timeline, t, problem.grid.first_asset)
     while t < len(reasons) and not stop[0]:
         topology = find_topology(problem, timeline.available, candidate.topologies)
         factors = no_factors
@@ -74,11 +75,18 @@ def _screen_topology(
     horizon = len(screening.reasons)
     levels = len(margins.first_span) * (topology.islands == problem.grid.islands)
     level = max(levels - 1, 0)
+    longest = margins.shortest_span + level
+    is_intact = levels > 0 and len(topology.removed) == 0
+    adds_shares = is_intact and len(margins.has_room) > 0 and screening.losses.has_base_demand
     cleared_until = t
     change = integer(NO_FAILURE)
     while t < horizon and change != TOPOLOGY_CHANGED and not screening.stop[0]:
         end = next_event(screening.timeline, horizon)
         t = max(t, cleared_until)
+        while t < end and adds_shares and leaves_room(problem, available, t >> longest):
+            t = cleared_until = ((t >> longest) + 1) << longest
+        if t < end and levels:
+            follow_events(problem, screening.timeline, screening.losses)
         while t < end and not screening.stop[0]:
             size = margins.shortest_span + level
             span_end = ((t >> size) + 1) << size
@@ -102,17 +110,7 @@ def _screen_topology(
                         screening.reasons[s] = NOT_CLEARED
                 t = span_end
         t = end
-        change = _advance(problem, t, screening)
+        change = seek(screening.timeline, t, problem.grid.first_asset)
         if change != NO_FAILURE:  # a proof outlasts a repair
             cleared_until = t
     return t
-
-
-@compiled
-def _advance(problem: Problem, t: int, screening: _Screening) -> int:
-    """Go forward to a snapshot, and return the gravest change on the way."""
-    timeline = screening.timeline
-    first = integer(timeline.passed[0])
-    change = seek(timeline, t, problem.grid.first_asset)
-    follow_events(problem, timeline, first, screening.losses)
-    return change
