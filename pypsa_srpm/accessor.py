@@ -80,6 +80,7 @@ class SrpmAccessor:
                 what is short is shared in proportion to the zones' own deficits.
             variance_reduction: Weight the samples so that copper plates of the areas that go
                 short have their exact LOLE and EUE. Expected values then have smaller errors.
+                EUE gains most, so at the same `tolerance` the prices are less precise.
 
         Raises:
             InputError: An input is invalid or not supported.

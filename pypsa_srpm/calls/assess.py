@@ -34,7 +34,7 @@ def assess(
     if not isinstance(variance_reduction, bool | np.bool_):
         raise InputError(f"variance_reduction = {variance_reduction!r}: it must be True or False.")
     engine = start_engine(n, options, capacity)
-    reweight = control_variates(engine.sampling) if variance_reduction else None
+    reweight = control_variates(engine.sampling, options.threads) if variance_reduction else None
     so_far: Outcome | None = None
     samples_done = 0
 

@@ -66,7 +66,7 @@ def _precision(engine: Engine, outcome: Outcome) -> tuple[float, int]:
     """The relative standard error of EUE, and the number of samples that shed."""
     unserved = outcome.unserved(engine.sampling.system)
     estimate = Estimator(engine.sampling, outcome.states)
-    found = estimate(unserved, 0.0)
-    eue, stderr = found.value, found.stderr
+    totals = estimate.totals(unserved)
+    eue, stderr = estimate.expected(totals), estimate.stderr(totals)
     short = len(np.unique(outcome.states.sample[unserved >= NEGLIGIBLE]))
     return (float(stderr / eue) if eue > 0 and stderr >= 0 else math.inf), short

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.special import ndtr
 
 from pypsa_srpm.arrays import Bools, Floats, Ints, in_scenario
-from pypsa_srpm.outages.chains import COMMON, DERATED, Chains
+from pypsa_srpm.outages.chains import COMMON, DERATED, FORCED, Chains
 from pypsa_srpm.outages.from_system import process_rates
 from pypsa_srpm.outages.losses import Units, convolve, drawn_deficits
 from pypsa_srpm.outages.sampling import Sampling
@@ -24,7 +24,8 @@ _STEPS = 4096  # of the loss, at most
 _RANGE = 12  # standard deviations of the loss that the steps cover
 _LOAD_RANGE = 5  # standard deviations at which uncertain demand is cut off
 _LEAST_STD = 1e-3  # MW, where nothing can be lost
-_RISKY = 5  # snapshots count whose margin is within so many standard deviations of the tightest
+# Snapshots count whose margin is within so many standard deviations of the tightest, or of zero.
+_RISKY = 5
 _MOST_ENTRIES = 1_000_000  # processes x snapshots, over all scenarios
 _MOST_CONVOLUTIONS = 50_000  # of one unit that varies in time, over all scenarios
 _FEWEST_SNAPSHOTS = 50  # that are kept despite these two limits
@@ -154,6 +155,10 @@ def _units(
     number = np.where(kind == COMMON, 1, in_service)
     share = np.where(kind == DERATED, 1 - chains.derated_pu[chain], 1) / number
     size = supply[:, np.searchsorted(assets, chains.asset[chain])].clip(min=0) * share
+    # Losses add up here, so a common outage takes only what its members have left on average.
+    forced = np.zeros((len(rate), len(chains.asset)))
+    forced[:, chain[kind == FORCED]] = rate[:, kind == FORCED]
+    size[:, kind == COMMON] *= 1 - forced[:, chain[kind == COMMON]]
     # The members of a common outage draw the same events, so together they are one unit.
     _, first, same = np.unique(chains.processes.key[own], return_index=True, return_inverse=True)
     size = size @ sparse.eye_array(len(first), format="csr")[same]
@@ -165,7 +170,8 @@ def _units(
 
 def _riskiest(risk: Floats, number: Floats, size: Floats, rate: Floats, scenarios: int) -> Ints:
     """The snapshots of the highest `risk`, sorted: as many as memory and time allow."""
-    risky = np.argsort(-risk, kind="stable")[: np.count_nonzero(risk >= risk.max() - _RISKY)]
+    is_risky = risk >= min(risk.max(), 0) - _RISKY
+    risky = np.argsort(-risk, kind="stable")[: np.count_nonzero(is_risky)]
     risky = risky[: max(_MOST_ENTRIES // scenarios // max(size.shape[1], 1), _FEWEST_SNAPSHOTS)]
     tables = np.array([table[risky] for table in (number, size, rate)])
     varying = number.max(axis=0) @ (tables != tables[:, :1]).any(axis=(0, 1))

@@ -1,6 +1,6 @@
 """The states of a run, and what is available in them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -45,6 +45,10 @@ class Sampling:
     seed: int
     by_event: bool = True  # False only to repeat the draws behind a result of format 1
     calibration: Calibration | None = None  # weights the samples, which otherwise count alike
+
+    def __reduce__(self) -> tuple[type["Sampling"], tuple[Any, ...]]:
+        """Pickle it without what it has cached, which a worker makes for itself."""
+        return Sampling, tuple(getattr(self, field.name) for field in fields(self))
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -108,9 +112,13 @@ class Sampling:
         )
 
     def chains(self, scenario: int) -> Chains:
-        """A scenario's outages, as compiled code draws them."""
-        system = self.system
-        return build_chains(system, system.outages, scenario, self.seed, by_event=self.by_event)
+        """A scenario's outages, as compiled code draws them. They are built once."""
+        if scenario not in self._chains:
+            system = self.system
+            self._chains[scenario] = build_chains(
+                system, system.outages, scenario, self.seed, by_event=self.by_event
+            )
+        return self._chains[scenario]
 
     def with_outages_of(self, assets: Ints) -> "Sampling":
         """The sampling in which only some assets are out, as they are here."""
@@ -176,3 +184,7 @@ class Sampling:
         streams = [np.random.PCG64(stream_key(self.seed, "Load", name)) for name in names]
         bits = np.column_stack([stream.random_raw(self.samples) for stream in streams])
         return ndtri(((bits >> 12) + 0.5) * 2.0**-52), group
+
+    @cached_property
+    def _chains(self) -> dict[int, Chains]:
+        return {}

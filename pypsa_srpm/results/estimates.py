@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from pypsa_srpm.results.formatting import counted
 from pypsa_srpm.results.intervals import interval, interval_of_residuals
 
 if TYPE_CHECKING:  # it loads the compiler, which a saved result does not need
+    from pypsa_srpm.outages.calibration import Calibration
     from pypsa_srpm.outages.sampling import Sampling, States
 
 # With fewer samples that shed, a standard error is itself unreliable.
@@ -101,6 +102,15 @@ class SampleMeans:
         return np.sqrt(squares / (count - 1) / count)  # type: ignore[no-any-return]
 
 
+class _Calibrated(NamedTuple):
+    """What the control variates make of some totals."""
+
+    plain: Floats  # the totals without their weights
+    residuals: Floats
+    imbalance: Floats
+    stderr: Floats
+
+
 class Estimator(SampleMeans):
     """Estimates expected sums from the values in some states. All other states count as zero.
 
@@ -139,13 +149,26 @@ class Estimator(SampleMeans):
         if self._calibration is None:
             return super().mean(totals, unseen, floor, ceiling)
         value = self.expected(totals)
-        plain = (totals.T / self._calibration.weight[self._seen]).T
-        residuals = self._calibration.residuals(self._seen, plain)
+        plain, residuals, imbalance, stderr = self._calibrated(totals, self._calibration)
         limits = interval_of_residuals(
-            value, plain, residuals, self.samples, unseen, floor, ceiling
+            value, plain, residuals, imbalance, self.samples, unseen, floor, ceiling
         )
-        return Estimate(value, self.stderr(residuals), *limits)
+        return Estimate(value, stderr, *limits)
+
+    def stderr(self, totals: Floats) -> Floats:
+        """The standard error of the mean over samples."""
+        if self._calibration is None:
+            return super().stderr(totals)
+        return self._calibrated(totals, self._calibration).stderr
 
     def totals(self, values: Floats) -> Floats:
         """The sum of probability x hours x values in each sample that has any of the states."""
         return self._by_sample @ values  # type: ignore[no-any-return]
+
+    def _calibrated(self, totals: Floats, calibration: Calibration) -> _Calibrated:
+        plain = (totals.T / calibration.weight[self._seen]).T
+        residuals = calibration.residuals(self._seen, plain)
+        imbalance = calibration.imbalance(self._seen, plain)
+        # The residuals alone would let a tolerance stop before any deep shortage has been drawn.
+        stderr = np.maximum(super().stderr(residuals), np.abs(imbalance))
+        return _Calibrated(plain, residuals, imbalance, stderr)

@@ -30,32 +30,15 @@ def interval(
         floor: The least that a sample can be. It is dropped where one is lower.
         ceiling: The most that a sample can be. It is dropped where one is higher.
     """
-    zeros = samples - len(totals)
-    least, most, rounding, floor, ceiling = _extremes(totals, samples, unseen, floor, ceiling)
-    mean = totals.sum(axis=0) / samples
-    if samples == 1:
-        return np.minimum(floor, mean), np.maximum(ceiling, mean)
-
-    deviations = totals - mean
-    squares = np.einsum("i...,i...->...", deviations, deviations) + zeros * mean**2
-    cubes = np.einsum("i...,i...,i...->...", deviations, deviations, deviations) - zeros * mean**3
-    # An event is a sample that differs from the usual one, which is zero or at either end.
-    usual = [
-        ((totals >= level - rounding) & (totals <= level + rounding)).sum(axis=0)
-        + zeros * (np.abs(level) <= rounding)
-        for level in (0.0, least, most)
-    ]
-    events = samples - np.max(usual, axis=0)
-    beyond = np.sqrt(squares / samples) + unseen / np.sqrt(1 + events)
-    low = mean + _quantile(-_Z, np.maximum(least - beyond, floor) - mean, samples, squares, cubes)
-    high = mean + _quantile(_Z, np.minimum(most + beyond, ceiling) - mean, samples, squares, cubes)
-    return np.minimum(np.maximum(low, floor), mean), np.maximum(np.minimum(high, ceiling), mean)
+    missed, floor, ceiling = _what_may_be_missed(totals, samples, unseen, floor, ceiling)
+    return _limits(totals, samples, missed, floor, ceiling)
 
 
 def interval_of_residuals(
     value: Floats,
     totals: Floats,
     residuals: Floats,
+    imbalance: Floats,
     samples: int,
     unseen: Floats | float,
     floor: Floats | float,
@@ -63,30 +46,66 @@ def interval_of_residuals(
 ) -> tuple[Floats, Floats]:
     """Return the limits of a `value` that control variates have estimated from `totals`.
 
-    Its error is that of the mean of the `residuals`. The other arguments are those of `interval`.
+    Its error is that of the mean of the `residuals`, and it may be off by the `imbalance` too.
+    The other arguments are those of `interval`.
     """
-    *_, floor, ceiling = _extremes(totals, samples, unseen, floor, ceiling)
-    low, high = interval(residuals, samples, unseen, -np.inf)
+    # Events are counted in the totals: a control's own tell nothing of a bus that is seldom short.
+    missed, floor, ceiling = _what_may_be_missed(totals, samples, unseen, floor, ceiling)
+    low, high = _limits(residuals, samples, missed, -np.inf, np.inf)
     shift = value - residuals.sum(axis=0) / samples
-    low, high = np.maximum(low + shift, floor), np.minimum(high + shift, ceiling)
+    low = np.maximum(low + shift + np.minimum(imbalance, 0), floor)
+    high = np.minimum(high + shift + np.maximum(imbalance, 0), ceiling)
     return np.minimum(low, value), np.maximum(high, value)
 
 
-def _extremes(
+def _what_may_be_missed(
     totals: Floats,
     samples: int,
     unseen: Floats | float,
     floor: Floats | float,
     ceiling: Floats | float,
-) -> tuple[Floats, Floats, Floats, Floats, Floats]:
-    """The least and the most of the samples, their rounding, and the bounds that they keep."""
+) -> tuple[Floats, Floats, Floats]:
+    """What is left of `unseen` after the samples' events, and the bounds that the samples keep."""
     zeros = samples - len(totals)
-    least = totals.min(axis=0, initial=0 if zeros else np.inf)
-    most = totals.max(axis=0, initial=0 if zeros else -np.inf)
+    least, most = _extremes(totals, samples)
     rounding = _ROUNDING * (unseen + np.maximum(most, -least))
+    # An event is a sample that differs from the usual one, which is zero or at either end.
+    usual = [
+        ((totals >= level - rounding) & (totals <= level + rounding)).sum(axis=0)
+        + zeros * (np.abs(level) <= rounding)
+        for level in (0.0, least, most)
+    ]
+    events = samples - np.max(usual, axis=0)
     floor = np.where(least < floor - rounding, -np.inf, floor)
     ceiling = np.where(most > ceiling + rounding, np.inf, ceiling)
-    return least, most, rounding, floor, ceiling
+    return unseen / np.sqrt(1 + events), floor, ceiling
+
+
+def _limits(
+    totals: Floats, samples: int, missed: Floats, floor: Floats | float, ceiling: Floats | float
+) -> tuple[Floats, Floats]:
+    """The limits, where the added sample lies a standard deviation and `missed` past the others."""
+    zeros = samples - len(totals)
+    mean = totals.sum(axis=0) / samples
+    if samples == 1:
+        return np.minimum(floor, mean), np.maximum(ceiling, mean)
+
+    deviations = totals - mean
+    squares = np.einsum("i...,i...->...", deviations, deviations) + zeros * mean**2
+    cubes = np.einsum("i...,i...,i...->...", deviations, deviations, deviations) - zeros * mean**3
+    least, most = _extremes(totals, samples)
+    beyond = np.sqrt(squares / samples) + missed
+    low = mean + _quantile(-_Z, np.maximum(least - beyond, floor) - mean, samples, squares, cubes)
+    high = mean + _quantile(_Z, np.minimum(most + beyond, ceiling) - mean, samples, squares, cubes)
+    return np.minimum(np.maximum(low, floor), mean), np.maximum(np.minimum(high, ceiling), mean)
+
+
+def _extremes(totals: Floats, samples: int) -> tuple[Floats, Floats]:
+    """The least and the most of the samples."""
+    has_zeros = samples > len(totals)
+    least = totals.min(axis=0, initial=0 if has_zeros else np.inf)
+    most = totals.max(axis=0, initial=0 if has_zeros else -np.inf)
+    return least, most
 
 
 def _quantile(z: float, added: Floats, samples: int, squares: Floats, cubes: Floats) -> Floats:

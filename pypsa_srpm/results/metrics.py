@@ -73,6 +73,11 @@ def demanded_energy(system: System, periods: slice) -> Floats:
     return np.broadcast_to(energy, (len(system.scenarios), energy.shape[1]))
 
 
+def normalised(eue: Estimate, demand: Floats) -> Estimate:
+    """NEUE: the EUE per million MWh of `demand`, or 0 where there is none."""
+    return eue.times(1e6 / np.where(demand > 0, demand, np.inf))
+
+
 class _Shortages:
     """What each state adds to the metrics, per hour that it stands for."""
 
@@ -125,7 +130,7 @@ class _Shortages:
             "lole_days": estimate(self._days[rows], unseen_days, self._all_days),
             "lolf": estimate(self._events[rows], unseen.events),
             "eue": eue,
-            "neue": eue.times(1e6 / demand if demand else 0),
+            "neue": normalised(eue, demand),
             "vue": estimate(self._lost_value[rows], self._highest_voll * unseen.energy),
             "eue_cvar": energy.cvar(),
             "lole_p95": hours.percentile(self._all_hours),

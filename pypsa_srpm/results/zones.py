@@ -7,7 +7,7 @@ from scipy import sparse
 from pypsa_srpm.arrays import Bools, Floats
 from pypsa_srpm.outages.sampling import Sampling, States
 from pypsa_srpm.results.estimates import Estimator
-from pypsa_srpm.results.metrics import demanded_energy
+from pypsa_srpm.results.metrics import demanded_energy, normalised
 from pypsa_srpm.results.settlement import Settlement
 from pypsa_srpm.results.unseen import UnseenShortage
 from pypsa_srpm.system.system import NEGLIGIBLE, System
@@ -31,7 +31,7 @@ def zone_metrics(
     hours = float(horizon.counted_hours @ horizon.in_periods(periods))
     lole = estimate(unserved >= NEGLIGIBLE, unseen.hours * (peak > 0), hours)
     eue = estimate(unserved, peak.clip(max=unseen.depth) * unseen.hours)
-    neue = eue.times(np.divide(1e6, energy, out=np.zeros(len(energy)), where=energy > 0))
+    neue = normalised(eue, energy)
     table = {**lole.columns("lole"), **eue.columns("eue"), **neue.columns("neue")}
     return pd.DataFrame(table, system.zones.names)[_listed(system)]
 

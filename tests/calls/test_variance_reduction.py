@@ -12,6 +12,8 @@ from tests.cli.test_commands import srpm
 from tests.networks import VOLL, empty, one_bus
 from tests.outages.test_copper_plate import with_every_cause
 from tests.peers import convolved
+from tests.results.made_up import assert_identical
+from tests.results.short_runs import coverage
 from tests.systems import FEATURES, random_system
 
 pytestmark = pytest.mark.slow
@@ -49,6 +51,65 @@ def test_it_is_unbiased_and_its_intervals_hold():
     assert runs[0].buses["mean_lsrp"].item() == pytest.approx(
         VOLL * runs[0].metrics.loc["lole", "value"]
     )
+
+
+def test_its_intervals_hold_where_most_runs_miss_a_deep_common_outage():
+    n = town()
+    members = [("Generator", f"unit {i}") for i in range(4)]
+    n.srpm.add_common_outage("pipeline", members, forced_outage_rate=0.001, mttr=12.0)
+    usual, without_gas = (convolved(s, [0.05] * len(s), DEMAND) for s in (SIZES, SIZES[4:]))
+    exact = pd.Series(0.999 * np.array(usual) + 0.001 * np.array(without_gas), ["lole", "eue"])
+    runs = [n.srpm.assess(200, seed, variance_reduction=True) for seed in range(40)]
+
+    assert coverage([run.metrics.loc[exact.index] for run in runs], exact).min() >= 0.95
+
+
+def test_a_bus_that_is_seldom_short_keeps_its_upper_limit():
+    """The town's many shortages say nothing of the island's."""
+    n = town()
+    n.add("Bus", "island")
+    n.add("Load", "village", bus="island", p_set=10.0)
+    n.add("Generator", "diesel", bus="island", p_nom=20, forced_outage_rate=3e-4, mttr=8.0)
+    plain, reduced = (
+        n.srpm.assess(1000, variance_reduction=flag).buses.loc["island"] for flag in (False, True)
+    )
+
+    assert 0 < plain["lole"] < 0.05
+    assert reduced["lole_high"] == pytest.approx(plain["lole_high"], rel=0.15)
+
+
+def test_the_order_of_the_buses_does_not_choose_the_areas():
+    """Each of eight islands is short in every sample, in hours of its own."""
+
+    def assess(islands):
+        n = empty([1.0] * 36)
+        of_hour = np.repeat(np.arange(8), np.arange(1, 9))
+        for i in islands:
+            name = f"island {i}"
+            n.add("Bus", name)
+            n.add("Load", name, bus=name, p_set=np.where(of_hour == i, 110.0, 0.0))
+            n.add("Generator", name, bus=name, p_nom=100, num_units=5, forced_outage_rate=0.1)
+        return n.srpm.assess(200, variance_reduction=True)
+
+    forwards, backwards = assess(range(8)), assess(reversed(range(8)))
+
+    assert forwards.run["variance_reduction"] > 5
+    pd.testing.assert_frame_equal(forwards.metrics, backwards.metrics, rtol=1e-9)
+
+
+def test_a_cluster_gives_the_same():
+    distributed = pytest.importorskip("distributed")
+    n = with_every_cause()
+    options = {"tolerance": 0.01, "variance_reduction": True}
+    on_loopback = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with (
+        distributed.LocalCluster(n_workers=1, **on_loopback) as cluster,
+        cluster.get_client() as client,
+    ):
+        result = n.srpm.assess(**options, client=client)
+
+    assert result.run["variance_reduction"] > 2
+    assert_identical(result, n.srpm.assess(**options, workers=1))
 
 
 def test_it_finds_the_area_that_a_line_cuts_off():

@@ -6,7 +6,7 @@ import pytest
 from pypsa_srpm import examples
 from pypsa_srpm.calls.start import read_sampling
 from pypsa_srpm.outages.copper_plate import CopperPlate
-from tests.networks import empty
+from tests.networks import empty, one_bus
 from tests.peers import convolved
 from tests.systems import FEATURES, random_system
 
@@ -47,6 +47,13 @@ def test_the_plate_of_rts_79_has_the_indices_of_a_plain_convolution():
 
     # The plate leaves out the hours with the widest margins.
     assert plate_of(n).expected[0] == pytest.approx(exact, rel=2e-3)
+
+
+def test_a_deep_shortage_does_not_hide_the_other_hours():
+    demand = np.array([900.0, 95.0, 85.0])
+    n = one_bus(demand, 100.0, hours=[1.0] * 3, num_units=10, forced_outage_rate=0.1)
+
+    assert plate_of(n).expected[0] == pytest.approx(convolved([10] * 10, [0.1] * 10, demand))
 
 
 def test_an_area_imports_over_its_ties_while_they_are_in_service():
