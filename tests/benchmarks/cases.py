@@ -70,6 +70,20 @@ def rts_gmlc():
     return n
 
 
+def rts_gmlc_with_offers():
+    return with_offers(rts_gmlc(), 40, 25.0, 15e3, 40e3)
+
+
+def with_offers(n, count, size, cheapest, dearest):
+    """Units at random buses, of a 400th of the peak, for 0.4 to 1.1 times the mean LSRP."""
+    rng = np.random.default_rng(0)
+    buses = rng.choice(n.buses.index, count, replace=False)
+    offer = {"p_nom_max": size, "capital_cost": rng.uniform(cheapest, dearest, count)}
+    outages = {"forced_outage_rate": 0.04, "mttr": 50.0}
+    n.add("Generator", buses, suffix=" offer", bus=buses, p_nom_extendable=True, **offer, **outages)
+    return n
+
+
 def opened(path):
     pypsa.options.general.allow_network_requests = False
     return pypsa.Network(DATA / path)
@@ -122,6 +136,10 @@ def europe_with_offers():
 def case_2000():
     n = pypsa_srpm.from_matpower(DATA / "pglib" / "pglib_opf_case2000_goc.m")
     return with_load_shape_and_outages(n, YEAR, CASE_2000_LOAD)
+
+
+def case_2000_with_offers():
+    return with_offers(case_2000(), 100, 100.0, 30e3, 85e3)
 
 
 def case_118_day():
