@@ -29,12 +29,7 @@ def assess_blocks(engine: Engine, penalty: float | None, blocks: Ints) -> Outcom
     """Return the part of what `assess` does that lies in some blocks, given by sorted numbers."""
     sampling = engine.sampling
     request = Request(sampling.samples, limit_penalty(sampling.system, penalty))
-    states = sampling.states(blocks)
-    if sampling.system.reservoirs:
-        scenarios = range(len(sampling.system.scenarios))
-        samples = [states.sample[states.scenario == scenario] for scenario in scenarios]
-        return engine.short_blocks(request, partial(_finish, engine, penalty), samples)
-    return _finish(engine, penalty, engine.solve(request, states, np.zeros(len(states), bool)))
+    return engine.some_blocks(request, blocks, partial(_finish, engine, penalty))
 
 
 def _finish(engine: Engine, penalty: float | None, soft: Outcome) -> Outcome:

@@ -44,6 +44,9 @@ class Request:
     # recorded: cost, violation and the offers' earnings.
     detailed: bool = True
     negligible: float = NEGLIGIBLE  # MW of shedding that count as none
+    # Capacities whose schedule and margins hold at `chosen` too: storage's are the same, and any
+    # dispatch there is feasible here. Requests with the same floor share these plans.
+    floor: Floats | None = None
     # The engine sets these:
     screened: int = 0  # the samples that its tasks screen in each scenario
     ties: Ties = Ties.OUTPUT
@@ -97,7 +100,7 @@ class Dispatcher:
     def dispatch(self, request: Request, task: Task, stop: Bools) -> Rows:
         """Run the kernel, which releases the GIL, and ends early once `stop[0]` is set."""
         problem = self._plans.planned(
-            task.scenario, request.chosen, request.penalty, request.screened, stop
+            task.scenario, request.chosen, request.floor, request.penalty, request.screened, stop
         )._replace(
             priced_assets=positions(self._priced_assets(request)),
             negligible=request.negligible,
@@ -127,7 +130,8 @@ class Dispatcher:
             outcome = concatenate([outcome[~replaced], solved]).in_order(sampling)
         unbroken_ties = outcome.effort.unbroken_ties + len(np.unique(sample[tie_stays]))
         outcome = replace(outcome, effort=Effort(rows.slow_samples, unbroken_ties))
-        outcome = self.price_storage(request, outcome)
+        if request.ties >= Ties.PRICES:
+            outcome = self.price_storage(request, outcome)
         return outcome if request.detailed else replace(outcome, lsrp=outcome.lsrp[:, :0])
 
     def price_storage(self, request: Request, outcome: Outcome) -> Outcome:

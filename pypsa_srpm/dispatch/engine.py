@@ -91,22 +91,22 @@ class Engine:
             for scenario, own in enumerate(samples)
             for portion in self._split_samples(own)
         ]
-        total = sum(len(task.samples) for task in tasks)
-        most_numbers = min(MAX_RECORDED, available_bytes() // 8 // 3)
-        hidden = not (self.progress and request.detailed)
-        parts = []
-        done = held = 0
-        with (
-            tqdm(total=total, desc="Dispatch", unit=" samples", disable=hidden, leave=False) as bar,
-            closing(self._run(request, tasks, max(map(len, samples)), bar.refresh)) as outcomes,
-        ):
-            for task, part in zip(tasks, outcomes, strict=True):
-                parts.append(process_part(part) if process_part else part)
-                done += len(task.samples)
-                held += parts[-1].size
-                _refuse_too_many(held, done, total, most_numbers)
-                bar.update(len(task.samples))
-        return concatenate(parts)
+        return self._collect(request, tasks, max(map(len, samples)), process_part)
+
+    def some_blocks(
+        self, request: Request, blocks: Ints, process_part: Callable[[Outcome], Outcome]
+    ) -> Outcome:
+        """Do what `short_blocks` does, for the blocks with some sorted numbers.
+
+        Without storage nothing is screened, so `process_part` also gets those that shed nothing.
+        """
+        states = self.sampling.states(blocks)
+        if self.sampling.system.reservoirs:
+            scenarios = range(len(self.sampling.system.scenarios))
+            samples = [states.sample[states.scenario == scenario] for scenario in scenarios]
+            return self.short_blocks(request, process_part, samples)
+        tasks = self._requesting(states, np.zeros(len(states), bool))
+        return self._collect(request, tasks, 0, process_part)
 
     def solve(self, request: Request, states: States, priced: Bools | None = None) -> Outcome:
         """Dispatch some sorted states, whether they shed or not, and those storage ties to them.
@@ -116,17 +116,9 @@ class Engine:
         """
         if priced is None:
             priced = np.full(len(states), not self.sampling.system.reservoirs)
-        requested = np.column_stack([states.sample, states.snapshot, priced])
-        tasks = []
-        for scenario in np.unique(states.scenario).tolist():
-            own = requested[states.scenario == scenario]
-            for samples in self._split_samples(np.unique(own[:, 0])):
-                first, end = np.searchsorted(own[:, 0], [samples[0], samples[-1] + 1])
-                tasks.append(Task(scenario, samples, own[first:end]))
         # With storage a state stands for its whole sample, which is screened.
         screened = len(np.unique(states.sample)) if self.sampling.system.reservoirs else 0
-        tasks = tasks or [Task(0, np.zeros(0, np.int64), requested)]
-        return concatenate(list(self._run(request, tasks, screened)))
+        return concatenate(list(self._run(request, self._requesting(states, priced), screened)))
 
     def price_storage(
         self, outcome: Outcome, chosen: Floats | None, penalty: float | None
@@ -135,6 +127,42 @@ class Engine:
         penalty = limit_penalty(self.sampling.system, penalty)
         request = Request(self.sampling.samples, penalty, chosen)
         return self.dispatcher.price_storage(request, outcome)
+
+    def _requesting(self, states: States, priced: Bools) -> list[Task]:
+        """The tasks that request some sorted states. There is at least one."""
+        requested = np.column_stack([states.sample, states.snapshot, priced])
+        tasks = []
+        for scenario in np.unique(states.scenario).tolist():
+            own = requested[states.scenario == scenario]
+            for samples in self._split_samples(np.unique(own[:, 0])):
+                first, end = np.searchsorted(own[:, 0], [samples[0], samples[-1] + 1])
+                tasks.append(Task(scenario, samples, own[first:end]))
+        return tasks or [Task(0, np.zeros(0, np.int64), requested)]
+
+    def _collect(
+        self,
+        request: Request,
+        tasks: list[Task],
+        screened: int,
+        process_part: Callable[[Outcome], Outcome] | None,
+    ) -> Outcome:
+        """Join the outcomes of some tasks, with a progress bar and a limit on memory."""
+        total = sum(len(task.samples) for task in tasks)
+        most_numbers = min(MAX_RECORDED, available_bytes() // 8 // 3)
+        hidden = not (self.progress and request.detailed)
+        parts = []
+        done = held = 0
+        with (
+            tqdm(total=total, desc="Dispatch", unit=" samples", disable=hidden, leave=False) as bar,
+            closing(self._run(request, tasks, screened, bar.refresh)) as outcomes,
+        ):
+            for task, part in zip(tasks, outcomes, strict=True):
+                parts.append(process_part(part) if process_part else part)
+                done += len(task.samples)
+                held += parts[-1].size
+                _refuse_too_many(held, done, total, most_numbers)
+                bar.update(len(task.samples))
+        return concatenate(parts)
 
     def _run(
         self, request: Request, tasks: list[Task], screened: int, tick: Tick = None

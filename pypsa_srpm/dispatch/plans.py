@@ -47,13 +47,25 @@ class Plans:
         return problem._replace(columns=problem.columns._replace(cost=cost))
 
     def planned(
-        self, scenario: int, chosen: Floats | None, penalty: float, screened: int, stop: Bools
+        self,
+        scenario: int,
+        chosen: Floats | None,
+        floor: Floats | None,
+        penalty: float,
+        screened: int,
+        stop: Bools,
     ) -> Problem:
         """The `unplanned` problem with its schedule, and with margins if `screened` samples gain.
 
-        The first thread to ask for it plans these, and the others wait.
+        The first thread to ask for it plans these, and the others wait. They are planned at the
+        capacities `floor`, if given: see `Request.floor`.
         """
         system = self._system
+        if system.reservoirs and not screened:  # there is no sample to dispatch
+            return self.unplanned(scenario, chosen, penalty)
+        if floor is not None:
+            shared = self.planned(scenario, floor, None, penalty, screened, stop)
+            return shared._replace(capacity=in_scenario(system.capacity(chosen), scenario))
         key = b"" if chosen is None else chosen.tobytes(), penalty
         with self._lock:
             problem = self._remembered(scenario, key)

@@ -4,9 +4,11 @@ The two differ in their first stage: `auction` has the offers alone, and `expans
 whole model. Read on in this order:
 
 - `benders` iterates between `master` and `subproblem`, within a `trust_region`.
+- `evaluation` decides what a trial dispatches: the `working_set`, or all that `floors` leave.
 - `cuts` makes the Benders cuts, `eue_cap` adds caps on EUE, and `integers` searches the modules
   and commitments.
-- `prices_by_kinks` prices an auction without a binding cap, and `prices_by_cuts` all else.
+- `prices_by_kinks` prices an auction without a binding cap, at the blocks that `kinks` finds, and
+  `prices_by_cuts` all else.
 - `choose` repeats a `choice` of capacities in three searches, one within the other: `unit_counts`
   recounts the units in which accepted offers fail, `lole_standard` raises VOLL by `brackets`, and
   `modules` tries the plans nearby where each module adds units.

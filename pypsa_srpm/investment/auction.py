@@ -1,7 +1,6 @@
 """The auction, as one linopy model or by Benders decomposition."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 
 import linopy
@@ -17,10 +16,11 @@ from pypsa_srpm.formulation.capacities import Capacities
 from pypsa_srpm.formulation.conflicts import broken_limits
 from pypsa_srpm.formulation.offers import snap_to_limits
 from pypsa_srpm.formulation.outcome import Cleared, Outcome
-from pypsa_srpm.investment.benders import Benders, peak_demand
+from pypsa_srpm.investment.benders import Benders
 from pypsa_srpm.investment.choice import Choice, Chooser
 from pypsa_srpm.investment.choose import choose
 from pypsa_srpm.investment.eue_cap import meets_caps
+from pypsa_srpm.investment.floors import peak_demand
 from pypsa_srpm.investment.master import Master
 from pypsa_srpm.investment.prices_by_cuts import price_by_cuts
 from pypsa_srpm.investment.prices_by_kinks import price_by_kinks
@@ -161,7 +161,8 @@ class _Decomposed:
                 raise broken_limits(sampling, part)
             return part
 
-        choice.engine.short_blocks(_request(benders), refuse)
+        request = Request(sampling.samples, benders.subproblem.penalty, benders.plan.chosen)
+        choice.engine.short_blocks(request, refuse)
         raise SolverError("The auction could not tell whether the hard limits can be met.")
 
     def under_caps(self, engine: Engine, caps: Standards, start: Floats) -> tuple[Engine, Cleared]:
@@ -205,12 +206,9 @@ class _Decomposed:
                 capacities.add_premium(premium)
                 modular = engine.sampling.system.offers.module > 0
                 capacities.hold(np.where(modular, plan.chosen, np.nan))
-                cuts, request = benders.master.cuts, _request(benders)
-                return price_by_kinks(
-                    engine, capacities, cuts, request, cost, self._penalty, self._solver
-                )
+                return price_by_kinks(benders, capacities, cost, self._solver)
 
-            dispatch = partial(replace(engine, progress=False).short_blocks, _request(benders))
+            dispatch = partial(benders.subproblem.in_detail, plan.chosen)
             return Choice(engine, plan.chosen, plan.bound, dispatch, price, benders.integer_gap)
 
         return chooser
@@ -227,9 +225,3 @@ def _master_solver(solver: Solver) -> Solver:
     given = solver.options if solver.name == "highs" else {}
     of_integers = {name: value for name, value in given.items() if name.startswith("mip_")}
     return Solver("highs", _MASTER_OPTIONS | of_integers).exact()
-
-
-def _request(benders: Benders) -> Request:
-    """Asks for the detailed dispatch of all samples at the last plan."""
-    subproblem = benders.subproblem
-    return Request(subproblem.sampling.samples, subproblem.penalty, benders.plan.chosen)

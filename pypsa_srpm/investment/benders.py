@@ -6,18 +6,20 @@ at them, and its duals become cuts in the master. That ends when a trial of all 
 
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import cast
 
 import numpy as np
 from tqdm.auto import tqdm
 
-from pypsa_srpm.arrays import Floats, Ints
+from pypsa_srpm.arrays import Floats
 from pypsa_srpm.dispatch.engine import Engine
 from pypsa_srpm.errors import SolverError
 from pypsa_srpm.formulation.offers import snap_to_limits
 from pypsa_srpm.investment.eue_cap import EueCaps
+from pypsa_srpm.investment.evaluation import Evaluation
+from pypsa_srpm.investment.floors import Floors
 from pypsa_srpm.investment.integers import IntegerSearch
 from pypsa_srpm.investment.master import Master
 from pypsa_srpm.investment.subproblem import Dispatches, Subproblem, Trial, steep_penalty
@@ -25,15 +27,15 @@ from pypsa_srpm.investment.trust_region import TrustRegion
 from pypsa_srpm.investment.unit_counts import sizes_that_fit
 from pypsa_srpm.lp.program import IntegerGap, NoSolutionError
 from pypsa_srpm.system.standards import Standards
-from pypsa_srpm.system.system import NEGLIGIBLE, System
+from pypsa_srpm.system.system import NEGLIGIBLE
 
 _MOST_ITERATIONS = 5000
 _SAMPLE_GROWTH = 6  # the factor between the numbers of samples in `warm_start`
-_ROUGH = 1e-3  # a rough solve ends at this gap, as a share of the cost of shortage
+_ROUGH = 1e-3  # a rough solve may end at this gap, as a share of the cost of shortage
+_NOISE = 0.1  # or at this multiple of the square of that cost's relative standard error
 _MOST_ROUGH = 25  # iterations. More would only fit the capacities to the few samples.
 _TIED = 1e-9  # of an offer's price: a smaller reduced cost is rounding
 _SAME_COST = 1e-10  # of the objective
-_MEMORY = 10  # trials for which a sample that was short stays in the working set
 
 
 @dataclass(frozen=True)
@@ -53,11 +55,6 @@ class Plan:
     def chosen(self) -> Floats:
         """The capacities."""
         return self.trial.chosen
-
-
-def peak_demand(system: System) -> float:
-    """The highest total demand in MW, and at least 1: the scale of the capacities."""
-    return float(max(np.abs(system.loads.demand).sum(axis=2).max(), 1.0))
 
 
 class Benders:
@@ -80,12 +77,16 @@ class Benders:
         self.master = master
         self.penalty = penalty
         self.caps = caps
-        self.cap: EueCaps | None = None
         self._steepness = steepness
         self._has_samples = False
         self._detailed = detailed
         self.centre = start
         self.integer_gap = IntegerGap()  # of the last `solve_integers`
+
+    @property
+    def subproblem(self) -> Subproblem:
+        """That of the samples at hand."""
+        return self.evaluation.subproblem
 
     def warm_start(self, engine: Engine) -> Engine:
         """Find a starting point, by rough solves on growing subsets of the samples.
@@ -99,21 +100,26 @@ class Benders:
         for count in counts[:-1]:
             self.restart(engine.first(count))
             plan = self.solve(rough=True)
+            self.evaluation.surplus = -self.master.reduced_costs()
             if engine.with_units_at(plan.chosen) is not engine:
                 engine = engine.with_units_at(self._chosen(self.master.share_ties()))
         return engine
 
     def restart(self, engine: Engine) -> None:
         """Turn to the samples of an engine. The cuts are forgotten, and the capacities kept."""
-        self.subproblem = Subproblem(engine, self._penalty_for(engine), self._detailed, self.caps)
+        floors = Floors(engine.sampling.system)
+        subproblem = Subproblem(
+            engine, self._penalty_for(engine), self._detailed, floors, self.caps
+        )
         self.master.restart(engine.sampling)
+        cap = None
         if self.caps is not None:
-            self.cap = EueCaps(self.master, self.subproblem, self.caps, self.penalty)
+            cap = EueCaps(self.master, subproblem, self.caps, self.penalty)
+        evaluation = Evaluation(subproblem, self.master.cuts, cap)
+        if self._has_samples and self.centre is not None:
+            evaluation.follow(self.evaluation, self.centre)
+        self.evaluation: Evaluation = evaluation
         self._has_samples = True
-        self._last_full: Trial | None = None  # the last trial of all samples
-        self._last_short = np.full(engine.sampling.samples, -_MEMORY)
-        self._trials = 0
-        self._since_full_trial = 0  # samples dispatched since the last trial of all samples
 
     def resume(self, engine: Engine) -> None:
         """Turn to an engine, and keep the cuts if it differs only by one factor on every VOLL."""
@@ -135,9 +141,8 @@ class Benders:
             or penalty < self._penalty_for(engine) / 2
         ):
             return self.restart(engine)
-        self.subproblem = replace(self.subproblem, engine=engine, penalty=penalty)
+        self.evaluation.rescale(engine, penalty)
         self.master.rescale(new)
-        self._last_full = None
         return None
 
     def solve(self, *, rough: bool = False) -> Plan:
@@ -193,11 +198,12 @@ class Benders:
             x = self._solve_master(region)
             chosen = self._chosen(x)
             bound = self.master.optimum()
-            allowed = _ROUGH * self.master.cuts.expected_cost(chosen) if rough else 0.0
+            allowed = self._rough_gap(chosen) if rough else 0.0
             interior = self._cost_of_region(region, chosen) <= allowed / 10
             if interior and bound >= cutoff:
                 return None
-            dispatches, missed = self._evaluate(chosen, confirm_up_to=allowed if interior else None)
+            confirm_up_to = allowed if interior else None
+            dispatches, missed = self.evaluation.evaluate(chosen, confirm_up_to, rough=rough)
             if (interior and missed <= allowed) or (rough and iteration >= _MOST_ROUGH):
                 self.centre = chosen
                 return Plan(x, bound, dispatches)
@@ -238,11 +244,17 @@ class Benders:
             if np.abs(chosen - plan.chosen).max(initial=0) < NEGLIGIBLE / 10:
                 return plan
             interior = bound <= ceiling and not region.touched(chosen).any()
-            dispatches, missed = self._evaluate(chosen, confirm_up_to=0.0 if interior else None)
+            dispatches, missed = self.evaluation.evaluate(chosen, 0.0 if interior else None)
             if interior and not missed:
                 return Plan(x, plan.bound, dispatches)
             region.update(chosen, bound, missed)
         return None
+
+    def _rough_gap(self, chosen: Floats) -> float:
+        """The cost that a rough solve may miss. Few samples do not place the optimum exactly."""
+        cuts = self.master.cuts
+        shares = cuts.shares_of_samples(chosen)
+        return max(_ROUGH, _NOISE * len(shares) * float(shares.var())) * cuts.expected_cost(chosen)
 
     def _penalty_for(self, engine: Engine) -> float:
         return self.penalty or self._steepness * steep_penalty(engine.sampling)
@@ -256,16 +268,15 @@ class Benders:
     def _region(self, least: Floats, most: Floats) -> TrustRegion:
         """A trust region between two bounds, around the last capacities.
 
-        If there has been no trial yet, this makes the first cuts at its centre.
+        If there has been no trial yet, this makes the first cuts.
         """
         if (least > most).any():
             raise NoSolutionError("The bounds on the capacities cross.")
         if self.centre is None:
             self.centre = self._chosen(self.master.solve(least, least, most))
         centre = self.centre.clip(least, most)
-        if not self._trials:
-            self._add_cuts(centre, None, None)
-        radius = peak_demand(self.subproblem.sampling.system) / 20 / np.sqrt(max(len(centre), 1))
+        self.evaluation.begin(centre)
+        radius = self.subproblem.floors.peak / 20 / np.sqrt(max(len(centre), 1))
         return TrustRegion(least, most, centre, radius)
 
     def _solve_master(self, region: TrustRegion) -> Floats:
@@ -288,54 +299,6 @@ class Benders:
         reduced = np.abs(self.master.reduced_costs())
         held = touched & (reduced > _TIED * np.maximum(np.abs(self.master.prices), 1))
         return float(reduced[held] @ region.radius[held])
-
-    def _working_set(self) -> Ints | None:
-        """The samples that were short in recent trials, or None if it is time to dispatch all.
-
-        Cuts from some samples are valid for the whole. All samples are dispatched again once the
-        trials since the last full one add up to as many samples.
-        """
-        total = len(self._last_short)
-        samples = np.flatnonzero(self._last_short > self._trials - _MEMORY)
-        self._since_full_trial += max(len(samples), 1)
-        needs_all = self.cap is not None and not self.cap.is_linear
-        if needs_all or len(samples) > total / 2 or self._since_full_trial >= total:
-            return None
-        return samples
-
-    def _evaluate(self, chosen: Floats, confirm_up_to: float | None) -> tuple[Dispatches, float]:
-        """Add the cuts of the working set. Returns as `_add_cuts` does.
-
-        If the master missed at most `confirm_up_to` there, add the cuts of all samples too.
-        """
-        samples = self._working_set()
-        dispatches, missed = self._add_cuts(chosen, samples, confirm_up_to)
-        if samples is not None and confirm_up_to is not None and missed <= confirm_up_to:
-            dispatches, more = self._add_cuts(chosen, None, confirm_up_to)
-            missed += more
-        return dispatches, missed
-
-    def _add_cuts(
-        self, chosen: Floats, samples: Ints | None, confirm_up_to: float | None
-    ) -> tuple[Dispatches, float]:
-        """Solve the subproblem and add its cuts. Also returns the cost that the master missed.
-
-        Whether dispatch can meet the caps is settled only if it missed at most `confirm_up_to`.
-        """
-        trial = self._last_full
-        if trial is None or not np.array_equal(trial.chosen, chosen):
-            trial = self.subproblem.solve(chosen, samples=samples)
-        self._trials += 1
-        self._last_short[self.subproblem.sampling.states(trial.blocks).sample] = self._trials
-        if samples is None:
-            self._since_full_trial = 0
-            self._last_full = trial
-        missed = self.master.cuts.add(trial)
-        if self.cap is None:
-            return [(trial, 1.0)], missed
-        confirm = confirm_up_to is not None and missed <= confirm_up_to
-        dispatches, more = self.cap.enforce(trial, confirm=confirm)
-        return dispatches, missed + more
 
     def _chosen(self, x: Floats) -> Floats:
         return snap_to_limits(self.subproblem.sampling.system, x[self.master.offers])

@@ -13,6 +13,7 @@ import numpy as np
 from pypsa_srpm.arrays import Floats, Ints
 from pypsa_srpm.dispatch.engine import Engine
 from pypsa_srpm.investment.benders import Benders, Plan
+from pypsa_srpm.investment.floors import Floors
 from pypsa_srpm.investment.master import Master, Surcharge
 from pypsa_srpm.investment.subproblem import Subproblem, Trial, steep_penalty
 from pypsa_srpm.lp.mixed import MixedProgram
@@ -31,7 +32,8 @@ class CertainShortage:
         self._system = _as_in_operation(engine.sampling.system)
         sampling = Sampling(self._system, 1, 0)
         intact = Engine.start(sampling, engine.workers, progress=False)
-        self._subproblem = Subproblem(intact, penalty or steep_penalty(sampling), detailed=True)
+        penalty = penalty or steep_penalty(sampling)
+        self._subproblem = Subproblem(intact, penalty, detailed=True, floors=Floors(self._system))
 
     def at(self, chosen: Floats) -> Trial:
         """Its cost at some capacities, and what the offers earn from it."""

@@ -102,6 +102,16 @@ class Cuts:
         """The lower bound that the cuts give on the expected cost of shortage."""
         return float(self.unit @ self.highest(self.at(chosen)))
 
+    def shares_of_samples(self, chosen: Floats) -> Floats:
+        """By sample, its share in that bound. These are all zero if the bound is."""
+        cost = self.unit * self.highest(self.at(chosen))
+        sample = self.sampling.states(self.number).sample
+        return np.bincount(sample, cost, self.sampling.samples) / (cost.sum() or 1.0)
+
+    def earnings(self, chosen: Floats) -> Floats:
+        """By offer, what one more MW takes off that bound."""
+        return np.asarray(-self.unit @ self.slope[self.highest_cut(self.at(chosen))])
+
     def kinked(self, chosen: Floats, offers: Bools) -> Ints:
         """The numbers of the blocks in which cuts meet whose slopes differ for some `offers`."""
         values = self.at(chosen)

@@ -64,10 +64,10 @@ class EueCaps:
         """
         if self.is_linear or meets_caps(plain.eue, self._caps).all():
             return [(plain, 1.0)], 0.0
-        # A sample that sheds nothing without adders sheds nothing with them.
-        samples = np.unique(self._subproblem.sampling.states(plain.blocks).sample)
+        # A block that sheds nothing without adders sheds nothing with them.
+        blocks = plain.blocks
         trials = [plain]
-        trials += [self._subproblem.solve(plain.chosen, a, samples) for a in self._binding(plain)]
+        trials += [self._subproblem.solve(plain.chosen, a, blocks) for a in self._binding(plain)]
         missed = self._add_bounds(plain, trials[1:])
         if missed or not confirm:
             return [(plain, 1.0)], missed
@@ -76,7 +76,7 @@ class EueCaps:
             if any(np.allclose(adders, trial.adders, 1e-9, 1e-9 * self._scale) for trial in trials):
                 break
             expected = min(trial.vue + adders @ trial.eue for trial in trials)
-            trials.append(trial := self._subproblem.solve(plain.chosen, adders, samples))
+            trials.append(trial := self._subproblem.solve(plain.chosen, adders, blocks))
             if missed := self._add_bounds(plain, [trial]):
                 return [(plain, 1.0)], missed
             if trial.cost >= expected * (1 - 1e-9):

@@ -26,7 +26,7 @@ Weighted = tuple[Outcome, Floats]
 def price_by_cuts(benders: Benders, plan: Plan, first_stage_cost: float) -> Cleared:
     """Price the states of the last plan. Raises InfeasibleError if it breaks a hard limit."""
     subproblem = benders.subproblem
-    cap = benders.cap
+    cap = benders.evaluation.cap
     duals = benders.master.duals()
     sampling = subproblem.sampling
     parts = _behind_cuts(subproblem, benders.master.cuts, duals, plan.chosen)
@@ -67,8 +67,8 @@ def _behind_cuts(
         own = binds & (cuts.trial == trial)
         weight = np.zeros(len(cuts.unit) + 1)
         weight[cuts.block[own]] = duals.cuts[own]
-        samples = np.unique(sampling.states(cuts.number[cuts.block[own]]).sample)
-        part = subproblem.short_states(cuts.capacities[trial], samples=samples)
+        blocks = np.unique(cuts.number[cuts.block[own]])
+        part = subproblem.short_states(cuts.capacities[trial], blocks=blocks)
         of_states = weight[cuts.find(sampling.block_numbers(part.states))]
         parts.append((part[of_states > 0], of_states[of_states > 0]))
     return parts

@@ -11,41 +11,34 @@ from dataclasses import replace
 
 import numpy as np
 
-from pypsa_srpm.arrays import Floats, Ints
-from pypsa_srpm.dispatch.dispatcher import Request
-from pypsa_srpm.dispatch.engine import Engine
-from pypsa_srpm.dispatch.storage_prices import unbuilt_storage
 from pypsa_srpm.errors import SolverError
 from pypsa_srpm.formulation import reference
 from pypsa_srpm.formulation.capacities import Capacities
 from pypsa_srpm.formulation.model import Formulation
 from pypsa_srpm.formulation.outcome import Cleared, Outcome, concatenate
-from pypsa_srpm.investment.cuts import Cuts
+from pypsa_srpm.investment.benders import Benders
+from pypsa_srpm.investment.kinks import kinked_states
 from pypsa_srpm.lp.flattened import Flattened
 from pypsa_srpm.lp.program import Solver
-from pypsa_srpm.outages.sampling import Sampling, States
+from pypsa_srpm.outages.sampling import Sampling
 from pypsa_srpm.system.system import NEGLIGIBLE
-from pypsa_srpm.system.variables import Kind
 
 _MAX_GAP = 1e-6
-_GOLDEN_RATIO = 1.618033988749895
 
 
 def price_by_kinks(
-    engine: Engine,
+    benders: Benders,
     capacities: Capacities,
-    cuts: Cuts,
-    request: Request,
     capacity_cost: float,
-    penalty: float | None,
     solver: Solver,
 ) -> Cleared:
-    """Find the auction's duals at the capacities of a `request`, and prove these optimal."""
+    """Find the auction's duals at the capacities of the last plan, and prove these optimal."""
+    subproblem, chosen, penalty = benders.subproblem, benders.plan.chosen, benders.penalty
+    engine = subproblem.engine
     sampling, system = engine.sampling, engine.sampling.system
-    chosen = request.chosen
-    assert chosen is not None
-    short = engine.short_blocks(request)
-    kinks = _kinked_states(engine, cuts, request, short)
+    request = replace(subproblem.request(chosen, detailed=True), negligible=NEGLIGIBLE)
+    short = subproblem.in_detail(chosen)
+    kinks = kinked_states(subproblem, benders.master.cuts, chosen, short, benders.evaluation.nudged)
     smooth = short[~np.isin(sampling.block_numbers(short.states), sampling.block_numbers(kinks))]
     kinked = engine.solve(request, kinks)
     upper = capacity_cost + short.expected_cost(sampling)
@@ -87,52 +80,3 @@ def _worth_of_tolerance(sampling: Sampling, outcome: Outcome) -> float:
     weight = sampling.weight(outcome.states)[binding.state]
     of_offers = np.abs(sampling.system.offers.price).sum()
     return float(weight @ np.abs(binding.price) / 10 + of_offers) * NEGLIGIBLE
-
-
-def _kinked_states(engine: Engine, cuts: Cuts, request: Request, short: Outcome) -> States:
-    """Find the blocks whose cost may have a kink at the capacities, and return their states.
-
-    Those are the blocks in which prices are tied, cuts meet, or a small step changes the slope.
-    """
-    sampling, system = engine.sampling, engine.sampling.system
-    chosen = request.chosen
-    assert chosen is not None
-    built = ~np.isin(system.offers.asset, unbuilt_storage(system, chosen))
-    dispatched = [sampling.numbers(short.states)]
-    blocks = [sampling.block_numbers(short.states[short.tied]), cuts.kinked(chosen, built)]
-    # An exactly tight state sheds with a little less capacity, or a little more that must run. With
-    # storage, any kink shows in a change of slope. The steps are uneven so that none runs along it.
-    nudge = (1e-3 + 1e-6 * chosen) * (1 + np.arange(len(chosen)) * _GOLDEN_RATIO % 1)
-    offered = system.priced_offers
-    upwards = system.reservoirs or (system.kind == Kind.SHORTFALL).any()
-    for step in (-nudge * built, nudge) if upwards else (-nudge * built,):
-        nearby = replace(request, chosen=(chosen + step).clip(min=0), detailed=False)
-        nudged = engine.short_blocks(replace(nearby, negligible=NEGLIGIBLE / 10))
-        dispatched.append(sampling.numbers(nudged.states))
-        if system.reservoirs:
-            moved = nearby.chosen != chosen
-            here = short.states, short.earnings[:, offered[moved]]
-            blocks.append(
-                _paying_differently(sampling, *here, nudged.states, nudged.earnings[:, moved])
-            )
-        else:
-            new = nudged.states[~np.isin(dispatched[-1], dispatched[0])]
-            blocks.append(sampling.block_numbers(new))
-    kinked = np.unique(np.concatenate(blocks))
-    dispatched.append(cuts.states_behind(chosen, kinked))
-    states = sampling.states(np.unique(np.concatenate(dispatched)))
-    return states[np.isin(sampling.block_numbers(states), kinked)]
-
-
-def _paying_differently(
-    sampling: Sampling, states: States, earnings: Floats, others: States, theirs: Floats
-) -> Ints:
-    """The blocks in which two dispatches pay some offer differently."""
-    numbers = np.r_[sampling.block_numbers(states), sampling.block_numbers(others)]
-    hours = sampling.system.horizon.weight
-    blocks, block = np.unique(numbers, return_inverse=True)
-    difference = np.zeros((len(blocks), earnings.shape[1]))
-    signed = np.r_[hours[states.snapshot], -hours[others.snapshot]]
-    np.add.at(difference, block, signed[:, None] * np.vstack([earnings, theirs]))
-    tiny = 1e-7 * sampling.system.price_scale * hours.min()
-    return blocks.compress((np.abs(difference) > tiny).any(axis=1))

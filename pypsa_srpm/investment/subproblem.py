@@ -1,6 +1,7 @@
 """The Benders subproblem: reliability dispatch of the samples at given capacities."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -9,9 +10,11 @@ from pypsa_srpm.dispatch.dispatcher import Request
 from pypsa_srpm.dispatch.engine import Engine
 from pypsa_srpm.dispatch.fallback import STEEP
 from pypsa_srpm.formulation.outcome import Outcome
+from pypsa_srpm.investment.floors import Floors
 from pypsa_srpm.outages.sampling import Sampling, States
 from pypsa_srpm.system.standards import Standards
-from pypsa_srpm.system.variables import UNSERVED
+from pypsa_srpm.system.system import NEGLIGIBLE
+from pypsa_srpm.system.variables import UNSERVED, Kind
 
 # MW. A block that sheds less counts as shedding nothing. This is well within a cut's tolerance.
 _LEAST_SHEDDING = 5e-8
@@ -60,13 +63,16 @@ class Subproblem:
 
     Unless it is `detailed`, it breaks no ties, which is quicker. Its cuts are just as valid then,
     but their duals cannot be reproduced, so `prices_by_cuts` cannot use them. With `caps`, it
-    must be `detailed`.
+    must be `detailed`. Blocks that its `floors` prove to shed nothing are not dispatched.
     """
 
     engine: Engine
     penalty: float
     detailed: bool
+    floors: Floors
     caps: Standards | None = None
+    planned_at: Floats | None = None  # trials above these capacities share their plans
+    _in_detail: dict[bytes, Outcome] = field(default_factory=dict, init=False)  # the last one
 
     @property
     def sampling(self) -> Sampling:
@@ -74,14 +80,29 @@ class Subproblem:
         return self.engine.sampling
 
     def solve(
-        self, chosen: Floats, adders: Floats | None = None, samples: Ints | None = None
+        self, chosen: Floats, adders: Floats | None = None, blocks: Ints | None = None
     ) -> Trial:
-        """Dispatch some samples, by default all, and add up cost and earnings by block."""
-        sampling, system = self.sampling, self.sampling.system
-        outcome = self.short_states(chosen, adders, samples)
+        """Dispatch some sorted blocks, by default all, and add up cost and earnings by block."""
+        return self.add_up(self.short_states(chosen, adders, blocks), chosen, adders, self.detailed)
+
+    def solve_in_detail(self, chosen: Floats) -> Trial:
+        """Solve all blocks with their ties broken, so that `in_detail` need not dispatch again."""
+        return self.add_up(self._detailed_states(chosen), chosen, None, detailed=True)
+
+    def in_detail(self, chosen: Floats) -> Outcome:
+        """The blocks that shed by the measure of a result, sorted, and with their ties broken."""
+        return self._shedding(
+            self.request(chosen, detailed=True), self._detailed_states(chosen), NEGLIGIBLE
+        )
+
+    def add_up(
+        self, outcome: Outcome, chosen: Floats, adders: Floats | None, detailed: bool
+    ) -> Trial:
+        """The trial of an outcome, which holds all priced assets' earnings if it is `detailed`."""
+        sampling = self.sampling
         earnings = outcome.earnings
-        if self.detailed:
-            earnings = earnings[:, system.priced_offers]
+        if detailed:
+            earnings = earnings[:, sampling.system.priced_offers]
         weight = sampling.weight(outcome.states)
         blocks, start = np.unique(sampling.block_numbers(outcome.states), return_index=True)
         caps = self.caps
@@ -98,16 +119,18 @@ class Subproblem:
         )
 
     def short_states(
-        self, chosen: Floats, adders: Floats | None = None, samples: Ints | None = None
+        self, chosen: Floats, adders: Floats | None = None, blocks: Ints | None = None
     ) -> Outcome:
         """The states behind a trial, sorted."""
-        return self._with_adders(adders).short_blocks(self._request(chosen), samples=samples)
+        return self._short_states(self.request(chosen, self.detailed), adders, blocks)
 
     def dispatch(self, trial: Trial, states: States) -> Outcome:
         """Some sorted states as a trial dispatches them, with their cost at the loads' own VOLL."""
         engine = self._with_adders(trial.adders)
         numbers = self.sampling.numbers
-        outcome = engine.solve(self._request(trial.chosen), states, np.ones(len(states), bool))
+        outcome = engine.solve(
+            self.request(trial.chosen, self.detailed), states, np.ones(len(states), bool)
+        )
         outcome = outcome[np.isin(numbers(outcome.states), numbers(states))]
         if self.caps is None:
             return outcome
@@ -115,8 +138,56 @@ class Subproblem:
         added = self.caps.counted(outcome.states.snapshot, shed) @ trial.adders
         return replace(outcome, cost=outcome.cost - added)
 
-    def _request(self, chosen: Floats) -> Request:
-        return Request(self.sampling.samples, self.penalty, chosen, self.detailed, _LEAST_SHEDDING)
+    def request(self, chosen: Floats, detailed: bool) -> Request:
+        """Asks for the dispatch at some capacities."""
+        system = self.sampling.system
+        floor = self.planned_at
+        if floor is not None:
+            same_storage = (floor == chosen)[np.isin(system.offers.asset, system.reservoirs.asset)]
+            floor = floor if same_storage.all() and self.floors.is_below(floor, chosen) else None
+        return Request(
+            self.sampling.samples, self.penalty, chosen, detailed, _LEAST_SHEDDING, floor
+        )
+
+    def _detailed_states(self, chosen: Floats) -> Outcome:
+        if (key := chosen.tobytes()) not in self._in_detail:
+            self._in_detail.clear()
+            self._in_detail[key] = self._short_states(self.request(chosen, detailed=True))
+        return self._in_detail[key]
+
+    def _short_states(
+        self, request: Request, adders: Floats | None = None, blocks: Ints | None = None
+    ) -> Outcome:
+        """Dispatch those of some blocks that may shed. A dispatch of all becomes a floor."""
+        chosen = request.chosen
+        assert chosen is not None
+        engine = self._with_adders(adders)
+        wanted = self.floors.may_shed(chosen)
+        if blocks is not None:
+            wanted = blocks if wanted is None else np.intersect1d(blocks, wanted)
+        if wanted is None:
+            outcome = engine.short_blocks(request)
+        else:
+            outcome = engine.some_blocks(request, wanted, partial(self._shedding, request))
+        if blocks is None:
+            self.floors.add(chosen, np.unique(self.sampling.block_numbers(outcome.states)))
+        return outcome
+
+    def _shedding(
+        self, request: Request, outcome: Outcome, least: float = _LEAST_SHEDDING
+    ) -> Outcome:
+        """The blocks of an outcome in which at least so many MW are shed or break a limit."""
+        system = self.sampling.system
+        if request.detailed:
+            unserved = outcome.x[:, system.kind >= Kind.SHORTFALL].sum(axis=1)
+        else:  # only the cost was recorded
+            unserved = outcome.violation + outcome.cost / self._least_voll
+        block = np.unique(self.sampling.block_numbers(outcome.states), return_inverse=True)[1]
+        return outcome[np.bincount(block, unserved)[block] >= least]
+
+    @cached_property
+    def _least_voll(self) -> float:
+        return float(self.sampling.system.loads.voll.min())
 
     def _with_adders(self, adders: Floats | None) -> Engine:
         if self.caps is None or adders is None or not adders.any():

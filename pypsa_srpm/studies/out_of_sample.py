@@ -9,6 +9,7 @@ from pypsa_srpm.dispatch.assess import priced_only
 from pypsa_srpm.dispatch.dispatcher import Request
 from pypsa_srpm.dispatch.engine import Engine
 from pypsa_srpm.dispatch.fallback import limit_penalty
+from pypsa_srpm.dispatch.kernel.problem import Ties
 from pypsa_srpm.errors import InfeasibleError
 from pypsa_srpm.formulation.outcome import Outcome
 from pypsa_srpm.notices import notify
@@ -66,8 +67,10 @@ def evaluate_out_of_sample(
     """
     system = sampling.system
     per_mwh = limit_penalty(system, penalty)
+    # Only what is shed is reported, so the other ties can stay.
+    fresh = replace(Engine.start(sampling, engine.workers, engine.progress), ties=Ties.SHEDDING)
     try:
-        outcome = Engine.start(sampling, engine.workers, engine.progress).short_blocks(
+        outcome = fresh.short_blocks(
             Request(sampling.samples, per_mwh, chosen),
             lambda part: priced_only(sampling, part),
         )

@@ -71,11 +71,11 @@ def rts_gmlc():
 
 
 def rts_gmlc_with_offers():
-    return with_offers(rts_gmlc(), 40, 25.0, 15e3, 40e3)
+    return with_offers(rts_gmlc(), 40, 50.0, 15e3, 40e3)
 
 
 def with_offers(n, count, size, cheapest, dearest):
-    """Units at random buses, of a 400th of the peak, for 0.4 to 1.1 times the mean LSRP."""
+    """Units of up to `size` MW at random buses, for 0.4 to 1.1 times the mean LSRP without them."""
     rng = np.random.default_rng(0)
     buses = rng.choice(n.buses.index, count, replace=False)
     offer = {"p_nom_max": size, "capital_cost": rng.uniform(cheapest, dearest, count)}
