@@ -136,6 +136,22 @@ COMPARISONS = {
             ("rts", "RTS-79", ""),
             ("weather", "RTS-79 with wind", ""),
             ("gmlc", "RTS-GMLC", "rts-gmlc"),
+            ("gmlc_auction", "The auction on RTS-GMLC", "rts-gmlc"),
+            ("case2000_auction", "The auction on 2,000 buses", "pglib"),
+        ]
+    },
+    **{
+        f"{name}_auction": Comparison(
+            f"Auction with {offers}, against assess without them",
+            f"{name}_auction_on_one",
+            f"{name}_on_one",
+            3,
+            data=data,
+            cpu=True,
+        )
+        for name, offers, data in [
+            ("gmlc", "40 offers on RTS-GMLC", "rts-gmlc"),
+            ("case2000", "100 offers on 2,000 buses", "pglib"),
         ]
     },
     "case2000": Comparison(

@@ -330,6 +330,15 @@ SIDES = {
         ]
         for workers, count in {"on_one": 1, "on_two": 2}.items()
     },
+    **{
+        f"{name}_auction_{workers}": ours(build, samples, "auction", workers=count)
+        for name, build, samples in [
+            ("gmlc", cases.rts_gmlc_with_offers, 1_000),
+            ("case2000", cases.case_2000_with_offers, 20),
+        ]
+        for workers, count in {"on_one": 1, "on_two": 2}.items()
+    },
+    "case2000_on_one": ours(cases.case_2000, 20, workers=1),
     **{f"{of}_reduced": precision(of, reduced=True) for of in ("eue", "lsrp")},
     **{f"{of}_plain": precision(of, reduced=False) for of in ("eue", "lsrp")},
     "released_gmlc": ours(cases.rts_gmlc, 1_000, workers=1),
