@@ -53,6 +53,31 @@ def test_a_gap_with_little_to_spare_does_not_refill_a_battery(call):
     assert result.lsrp["bus"].iloc[6:26].tolist() == close_to([VOLL / 2] * 20)
 
 
+@pytest.mark.slow
+def test_generators_that_share_a_column_are_told_apart_where_a_line_binds():
+    """To charge, the far plant gives the line's 10 MW, and not its share of the island's output."""
+    n = hourly([0] * 20 + [10] + [60], capacity=15)
+    n.loads_t["p_set"].iloc[:20] = 25.0
+    n.add("Bus", "far")
+    n.add("Line", "line", bus0="far", bus1="bus", x=0.1, s_nom=10)
+    n.add("Generator", "far", bus="far", p_nom=100)
+    n.add("StorageUnit", "battery", bus="bus", p_nom=30, max_hours=1)
+    result = n.srpm.assess()
+    assert result.metrics.loc["eue", "value"] == close_to(60 - 25 - 15)
+    assert result.lsrp.iloc[-2:].to_numpy().ravel().tolist() == close_to([VOLL, 0, VOLL, 0])
+
+
+@pytest.mark.slow
+def test_loads_share_a_column_only_at_the_same_voll():
+    n = hourly([0, 10], capacity=10)
+    demand = pd.DataFrame([[0] * 4, [2, 6, 5, 4]], n.snapshots, list("abcd"), float)
+    voll = [VOLL / 2, VOLL / 2, VOLL, VOLL / 2]
+    n.add("Load", demand.columns, bus="bus", p_set=demand, voll=voll)
+    n.add("StorageUnit", "battery", bus="bus", p_nom=8)
+    shed = n.srpm.assess().states.shed.sum()
+    assert shed[["town", *demand]].tolist() == close_to([0, 1.5, 4.5, 0, 3])
+
+
 @by_both_methods
 def test_demand_response_is_accepted_and_paid_like_any_resource(method):
     n = hourly([20, 10, 20, 20])

@@ -65,6 +65,15 @@ def seek(timeline: Timeline, t: int, first_branch: int) -> int:
 
 
 @compiled
+def rewind(timeline: Timeline) -> None:
+    """Go back to before the first snapshot, without undoing the events one by one."""
+    for c in range(len(timeline.up)):
+        timeline.up[c] = timeline.whole[c]
+        timeline.available[timeline.asset[c]] = 1.0
+    timeline.passed[0] = 0
+
+
+@compiled
 def next_event(timeline: Timeline, horizon: int) -> int:
     """The snapshot of the next event, or `horizon` if there is none."""
     events = timeline.events

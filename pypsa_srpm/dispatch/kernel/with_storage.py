@@ -38,6 +38,7 @@ from pypsa_srpm.dispatch.kernel.sparse.program import (
     save_basis,
 )
 from pypsa_srpm.dispatch.kernel.sparse.simplex import restart
+from pypsa_srpm.dispatch.kernel.storage.building import build_window, window_bytes
 from pypsa_srpm.dispatch.kernel.storage.column_generation import include_improving
 from pypsa_srpm.dispatch.kernel.storage.dispatch_ties import (
     share_locally,
@@ -51,7 +52,7 @@ from pypsa_srpm.dispatch.kernel.storage.price_ties import break_price_ties
 from pypsa_srpm.dispatch.kernel.storage.records import priced_steps, record_window
 from pypsa_srpm.dispatch.kernel.storage.schedule import derive_from_schedule, schedule_from_window
 from pypsa_srpm.dispatch.kernel.storage.warm_start import warm_start
-from pypsa_srpm.dispatch.kernel.storage.window import Window, build_window, set_costs, window_bytes
+from pypsa_srpm.dispatch.kernel.storage.window import Window, set_costs
 from pypsa_srpm.dispatch.kernel.timeline import Timeline, start_timeline
 from pypsa_srpm.dispatch.kernel.tolerances import BINDING_TOL, PIVOT_TOL
 from pypsa_srpm.dispatch.kernel.vectors import assign
@@ -61,7 +62,7 @@ from pypsa_srpm.outages.chains import Chains
 
 # The purpose of a call: to record samples, or to plan a feasible schedule, or the optimal one.
 RECORD, PLAN_FEASIBLE, PLAN_OPTIMAL = 0, 1, 2
-_NEIGHBOURS = 12  # snapshots on each side of one that is not cleared, in the first window
+_FEWEST_NEIGHBOURS, _MOST_NEIGHBOURS = 4, 12
 _GROWTH = 4  # of the number of snapshots that a round of column generation may add
 _NEEDS_SNAPSHOTS = 4  # a window's status, besides those of `sparse.program`
 
@@ -120,11 +121,21 @@ def dispatch_with_storage(
 
 
 @compiled
+def _neighbours(problem: Problem) -> int:
+    """How many snapshots on each side of one that is not cleared go into the first window.
+
+    Each reservoir makes a second window both likelier and dearer.
+    """
+    return min(_FEWEST_NEIGHBOURS + len(problem.storage.asset), _MOST_NEIGHBOURS)
+
+
+@compiled
 def _choose_first_window(problem: Problem, reasons: Reasons, included: Bools) -> bool:
     """Include the snapshots that need a program or are likely priced, with their neighbours.
 
     Returns False if none needs a program.
     """
+    neighbours = _neighbours(problem)
     any_needed = False
     end = 0
     for t in range(len(reasons)):
@@ -132,9 +143,9 @@ def _choose_first_window(problem: Problem, reasons: Reasons, included: Bools) ->
         needed = reasons[t] > 0 or problem.schedule.violated[t]
         any_needed |= needed
         if needed or problem.schedule.priced[t]:
-            for near in range(max(t - _NEIGHBOURS, end), min(t + _NEIGHBOURS + 1, len(reasons))):
+            for near in range(max(t - neighbours, end), min(t + neighbours + 1, len(reasons))):
                 included[near] = True
-            end = t + _NEIGHBOURS + 1
+            end = t + neighbours + 1
     return any_needed
 
 
@@ -146,7 +157,7 @@ def _dispatch_sample(
     timeline = sample.timeline
     stop = sample.stop
     snapshots = _window_snapshots(sample.included)
-    most_added = integer(_GROWTH * _NEIGHBOURS)
+    most_added = 2 * _neighbours(problem)
     spare_rows = integer(64)
     # The window to go on from, if any. numba takes the type of an empty list from its expression.
     earlier = [

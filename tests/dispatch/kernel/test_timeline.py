@@ -6,6 +6,7 @@ from pypsa_srpm.dispatch.kernel.timeline import (
     NO_FAILURE,
     TOPOLOGY_CHANGED,
     UNIT_FAILED,
+    rewind,
     seek,
     start_timeline,
 )
@@ -28,3 +29,6 @@ def test_seeking_forward_and_back_finds_what_is_available_and_what_has_failed():
         if (expected[t] < before).any():
             assert change != NO_FAILURE
     assert changes == {NO_FAILURE, UNIT_FAILED, TOPOLOGY_CHANGED}
+    rewind(timeline)
+    seek(timeline, 50, first_branch)
+    assert timeline.available.tolist() == expected[50].tolist()

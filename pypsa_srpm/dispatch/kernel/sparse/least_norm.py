@@ -31,7 +31,8 @@ from pypsa_srpm.dispatch.kernel.vectors import assign
 from pypsa_srpm.jit.boxes import box
 from pypsa_srpm.jit.decorators import allocating, compiled, flag, integer
 
-_MOST_ROUNDS = 60
+_MOST_ROUNDS = 90
+_ROUNDS_WITH_DROPPING = 30  # of loose cuts. Keeping them afterwards makes sure of an end
 _MOST_ROUNDING_ERROR = 1e-4  # by which a row that gives no cut may be violated
 _FEW_ROWS = 32  # in a group, whose order then hardly matters
 _MOST_ROWS = 700  # in one group
@@ -43,6 +44,7 @@ class Norm(NamedTuple):
     scale: Floats
     start: Floats  # a feasible point
     in_master: Bools  # by row
+    is_cut: Bools
     unsolved: Bools  # the master's rows whose group has yet to be solved
     in_certificate: Bools  # the columns whose bounds a cut rests on
     budget: Ints  # one entry: the arithmetic that may still be spent on the groups
@@ -66,6 +68,7 @@ def new_norm(lp: Program, in_certificate: Bools) -> Norm:
             scale=np.zeros(len(lp.x)),
             start=start,
             in_master=np.zeros(len(lp.slack), np.bool_),
+            is_cut=np.zeros(len(lp.slack), np.bool_),
             unsolved=np.zeros(len(lp.slack), np.bool_),
             in_certificate=in_certificate,
             budget=dense.new_budget(),
@@ -86,9 +89,10 @@ def set_master_row(lp: Program, norm: Norm, i: int, in_master: bool) -> None:
     """Say whether a row is in the master problem. Call this for every row newer than the norm."""
     entry = lp.matrix.entry
     activity = 0.0
-    e = entry[lp.matrix.head[i, ROW], NEXT + ROW]  # past the slack
+    e = lp.matrix.head[i, ROW]
     while e >= 0:
-        activity += lp.matrix.value[e] * norm.start[entry[e, COLUMN]]
+        if entry[e, COLUMN] != lp.slack[i]:
+            activity += lp.matrix.value[e] * norm.start[entry[e, COLUMN]]
         e = entry[e, NEXT + ROW]
     norm.start[lp.slack[i]] = activity
     norm.in_master[i] = norm.unsolved[i] = in_master
@@ -97,13 +101,23 @@ def set_master_row(lp: Program, norm: Norm, i: int, in_master: bool) -> None:
 @allocating
 def least_norm(lp: Program, norm: Norm) -> int:
     """Move `lp.x` to the point of least norm, and return the status. There must be no costs."""
-    for _ in range(_MOST_ROUNDS):
+    for rounds in range(_MOST_ROUNDS):
         if not solve_master(lp, norm):
             break
+        if rounds < _ROUNDS_WITH_DROPPING:
+            _drop_loose_cuts(lp, norm)
         status = _solve_subproblem(lp, norm)
         if status != INFEASIBLE:
             return status
     return GAVE_UP
+
+
+@compiled
+def _drop_loose_cuts(lp: Program, norm: Norm) -> None:
+    """Take the cuts that do not bind out of the solved master, whose work grows with their cube."""
+    for i in range(lp.counts[ROWS]):
+        if norm.is_cut[i] and lp.x[lp.slack[i]] > lp.lower[lp.slack[i]] + BINDING_TOL:
+            norm.in_master[i] = False
 
 
 @allocating
@@ -232,6 +246,7 @@ def _solve_subproblem(lp: Program, norm: Norm) -> int:
         if i < 0:
             return OUT_OF_ROOM
         set_master_row(lp, norm, i, flag(True))
+        norm.is_cut[i] = True
     return INFEASIBLE
 
 

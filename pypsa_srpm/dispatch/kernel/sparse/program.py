@@ -181,12 +181,12 @@ def save_basis(lp: Program) -> Floats:
 
 @compiled
 def restore_basis(lp: Program, saved: Floats) -> None:
-    """Go back to a saved basis, with the slacks of newer rows. The factors are not restored."""
+    """Go back to a saved basis, for another program to copy. Newer columns no longer count."""
+    lp.counts[COLUMNS] = saved.shape[1]
     for j in range(lp.counts[COLUMNS]):
-        lp.basic[j] = j >= saved.shape[1] or saved[2, j] > 0
-        if j < saved.shape[1]:
-            lp.x[j] = saved[0, j]
-            lp.edge_weight[j] = saved[1, j]
+        lp.x[j] = saved[0, j]
+        lp.edge_weight[j] = saved[1, j]
+        lp.basic[j] = saved[2, j] > 0
 
 
 @compiled

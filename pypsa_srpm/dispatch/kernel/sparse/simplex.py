@@ -20,6 +20,7 @@ from pypsa_srpm.dispatch.kernel.sparse.lu import (
 )
 from pypsa_srpm.dispatch.kernel.sparse.matrix import (
     COLUMN,
+    NEXT,
     ROW,
     Vector,
     add,
@@ -174,13 +175,14 @@ def _compute_point(lp: Program) -> None:
     x = lp.x
     residual = lp.column
     clear(residual)
-    total = 0.0
-    for e in range(lp.matrix.length[0]):
-        total += value[e] * x[entry[e, COLUMN]]
-        if entry[e, COLUMN] == lp.slack[entry[e, ROW]]:  # the last entry of its row
-            if abs(total) > PRIMAL_TOL / 1000:
-                add(residual, integer(entry[e, ROW]), total)
-            total = 0.0
+    for i in range(lp.counts[ROWS]):
+        total = 0.0
+        e = lp.matrix.head[i, ROW]
+        while e >= 0:
+            total += value[e] * x[entry[e, COLUMN]]
+            e = entry[e, NEXT + ROW]
+        if abs(total) > PRIMAL_TOL / 1000:
+            add(residual, i, total)
     ftran(lp.factors, residual, False)
     for i in nonzeros(residual):
         x[lp.basis[i]] -= residual.value[i]

@@ -5,6 +5,7 @@ snapshots goes into a program: those that screening cannot clear, and their neig
 *skipped* snapshots storage keeps to the schedule. `kernel.with_storage` runs the loop.
 
     window              the program of those snapshots; read it first
+    columns, building   its columns, of which like ones are aggregated, and its rows
     flowgates           solves it, adding the flowgates that are overloaded
     column_generation   finds the skipped snapshots that could improve on its solution
     warm_start          its first basis

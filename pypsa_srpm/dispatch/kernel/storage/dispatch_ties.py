@@ -4,7 +4,7 @@ import numpy as np
 
 from pypsa_srpm.arrays import Bools, Floats
 from pypsa_srpm.dispatch.kernel.candidate import Candidate
-from pypsa_srpm.dispatch.kernel.problem import Problem, state_bounds, unserved
+from pypsa_srpm.dispatch.kernel.problem import Problem, unserved
 from pypsa_srpm.dispatch.kernel.sparse.least_norm import (
     Norm,
     add_to_norm,
@@ -22,9 +22,10 @@ from pypsa_srpm.dispatch.kernel.sparse.program import (
     fix_column,
     restrict_to_optima,
 )
+from pypsa_srpm.dispatch.kernel.storage.columns import disaggregate, write_step
 from pypsa_srpm.dispatch.kernel.storage.flowgates import add_overloaded, solve_window
 from pypsa_srpm.dispatch.kernel.storage.local_sharing import define_own_deficit
-from pypsa_srpm.dispatch.kernel.storage.window import Window, read_step, set_costs
+from pypsa_srpm.dispatch.kernel.storage.window import Window, set_costs
 from pypsa_srpm.dispatch.kernel.tolerances import BINDING_TOL
 from pypsa_srpm.dispatch.kernel.vectors import assign
 from pypsa_srpm.jit.decorators import allocating, compiled, flag, integer
@@ -64,6 +65,8 @@ def share_locally(problem: Problem, window: Window, candidate: Candidate) -> int
     deficit_columns = [(integer(0), integer(0))][:0]  # each with its step
     for s in range(steps):
         short[s] = unserved(problem, window.x[s]) >= problem.negligible
+        if short[s] and not disaggregate(problem, window, s):
+            return OUT_OF_ROOM
         window.zone_rows[s, 0] = lp.counts[ROWS]
         for z in range(zones * short[s]):
             j = define_own_deficit(problem, window, s, z, candidate)
@@ -135,15 +138,27 @@ def _share(
     lp = window.lp
     scale = np.zeros(len(lp.x))
     in_norm = np.zeros(len(steps), np.bool_)
-    for s, t in enumerate(window.snapshots):
-        for j in range(first, end if steps[s] else first):
-            column = window.column[s, j]
-            if column >= 0 and lp.lower[column] < lp.upper[column]:
-                available = window.available[s]
-                lower, upper = state_bounds(problem, j, t, available, candidate.demand_factor)
-                scale[column] = max(-lower, upper) / window.weight[s]
-                in_norm[s] = True
+    for s in range(len(steps)):
+        in_norm[s] = steps[s] and _can_move(window, s, first, end)
+        if not in_norm[s]:
+            continue
+        if not disaggregate(problem, window, s):
+            return OUT_OF_ROOM
+        for j in range(first, end):
+            if window.column[s, j] >= 0:
+                size = max(-window.lower[s, j], window.upper[s, j])
+                scale[window.column[s, j]] = size / window.weight[s]
     return _fix_at_least_norm(problem, window, scale, in_norm, coupled, candidate)
+
+
+@compiled
+def _can_move(window: Window, step: int, first: int, end: int) -> bool:
+    """Whether any of a step's columns from `first` to `end` has not been fixed."""
+    lower, upper = window.lp.lower, window.lp.upper
+    can_move = False
+    for column in window.column[step, first:end]:
+        can_move |= column >= 0 and lower[column] < upper[column]
+    return can_move
 
 
 @allocating
@@ -167,7 +182,37 @@ def _fix_at_least_norm(
         movable |= norm.scale[j] > 0
     if not movable:
         return OPTIMAL
+    columns = lp.counts[COLUMNS]
+    # The program's point alone does not say how its aggregates were shared out.
+    steps, width = window.x.shape
+    dispatch = np.empty((steps, width))
+    for s in range(steps):
+        assign(dispatch[s], window.x[s], width)
     _set_balance_rows(window, norm, in_norm)
+    status = _minimise(problem, window, norm, in_norm, coupled, candidate)
+    if status == OPTIMAL:
+        for j in range(columns):
+            if norm.scale[j] > 0:
+                fix_column(lp, j)
+        return status
+    assign(lp.x, norm.start, columns)
+    for s in range(steps):
+        assign(window.x[s], dispatch[s], width)
+        write_step(problem, window, s)
+    return OUT_OF_ROOM if status == OUT_OF_ROOM else GAVE_UP
+
+
+@allocating
+def _minimise(
+    problem: Problem,
+    window: Window,
+    norm: Norm,
+    in_norm: Bools,
+    coupled: bool,
+    candidate: Candidate,
+) -> int:
+    """Minimise a norm until no flowgate is overloaded, and return the status."""
+    lp = window.lp
     known_flowgates = integer(0)
     while True:
         _set_flowgate_rows(window, norm, in_norm, known_flowgates)
@@ -181,16 +226,7 @@ def _fix_at_least_norm(
         if status == OPTIMAL and not add_overloaded(problem, window, flag(True), candidate):
             return OUT_OF_ROOM
         if status != OPTIMAL or window.flowgates.length[0] == known_flowgates:
-            break
-    if status == OPTIMAL:
-        for j in range(lp.counts[COLUMNS]):
-            if norm.scale[j] > 0:
-                fix_column(lp, j)
-    else:
-        assign(lp.x, norm.start, lp.counts[COLUMNS])
-        for s in range(len(in_norm)):
-            read_step(problem, window, s)
-    return status if status in (OPTIMAL, OUT_OF_ROOM) else GAVE_UP
+            return status
 
 
 @compiled

@@ -19,7 +19,8 @@ from pypsa_srpm.dispatch.kernel.sparse.program import (
     close_row,
 )
 from pypsa_srpm.dispatch.kernel.sparse.simplex import optimise
-from pypsa_srpm.dispatch.kernel.storage.window import Window, read_step
+from pypsa_srpm.dispatch.kernel.storage.columns import disaggregate, read_step
+from pypsa_srpm.dispatch.kernel.storage.window import Window
 from pypsa_srpm.dispatch.kernel.tolerances import PRIMAL_TOL
 from pypsa_srpm.dispatch.kernel.topology import Topology, flowgate_ptdf
 from pypsa_srpm.jit.decorators import allocating, compiled, integer
@@ -99,7 +100,7 @@ def add_flowgate(
     rows = window.flowgates
     t = window.snapshots[step]
     k = rows.length[0]
-    if k == len(rows.row):
+    if k == len(rows.row) or not disaggregate(problem, window, step):
         return -1
     ptdf = rows.ptdf[k]
     constant = rows.shift_flow[k] = flowgate_ptdf(problem, topology, g, t, ptdf)

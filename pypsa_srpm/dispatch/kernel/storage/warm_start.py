@@ -2,9 +2,11 @@
 
 from pypsa_srpm.dispatch.kernel.candidate import Candidate
 from pypsa_srpm.dispatch.kernel.problem import Problem, value_at
-from pypsa_srpm.dispatch.kernel.sparse.program import Program
+from pypsa_srpm.dispatch.kernel.sparse.matrix import COLUMN, ROW
+from pypsa_srpm.dispatch.kernel.sparse.program import COLUMNS, Program
+from pypsa_srpm.dispatch.kernel.storage.columns import disaggregate
 from pypsa_srpm.dispatch.kernel.storage.flowgates import add_flowgate
-from pypsa_srpm.dispatch.kernel.storage.window import Window
+from pypsa_srpm.dispatch.kernel.storage.window import BUILT, DISAGGREGATED, Window
 from pypsa_srpm.dispatch.kernel.tolerances import PRIMAL_TOL
 from pypsa_srpm.dispatch.kernel.topology import Topology
 from pypsa_srpm.jit.decorators import allocating, compiled, integer
@@ -24,8 +26,9 @@ def warm_start(
     for s, t in enumerate(window.snapshots):
         topology = window.topologies[s]
         if has_earlier and earlier[0].snapshots[old_step] == t:
-            _copy_step(window, s, earlier[0], old_step)
-            fits = _copy_flowgates(problem, window, topology, s, earlier[0], old_step, candidate)
+            old = earlier[0]
+            fits = _copy_step(problem, window, s, old, old_step)
+            fits = fits and _copy_flowgates(problem, window, topology, s, old, old_step, candidate)
             old_step += 1
         else:
             if has_earlier:
@@ -37,11 +40,15 @@ def warm_start(
 
 
 @compiled
-def _copy_step(window: Window, step: int, old: Window, old_step: int) -> None:
-    """Copy the basis and the point of a step's columns and balances."""
-    for j, column in enumerate(window.column[step]):
-        if column >= 0:
-            _copy_column(window.lp, integer(column), old.lp, integer(old.column[old_step, j]))
+def _copy_step(problem: Problem, window: Window, step: int, old: Window, old_step: int) -> bool:
+    """Copy the basis and the point of a step's columns and balances. False if they do not fit."""
+    spans, old_spans = window.members.spans[step], old.members.spans[old_step]
+    was_disaggregated = 0 <= old_spans[DISAGGREGATED, 0] < old.lp.counts[COLUMNS]
+    if was_disaggregated and not disaggregate(problem, window, step):
+        return False
+    for span in (BUILT, DISAGGREGATED):
+        for k in range(spans[span, 1] - spans[span, 0]):
+            _copy_column(window.lp, spans[span, 0] + k, old.lp, old_spans[span, 0] + k)
     for b, row in enumerate(window.balance_row[step]):
         if row >= 0:
             _copy_row(window.lp, integer(row), old.lp, integer(old.balance_row[old_step, b]))
@@ -53,6 +60,7 @@ def _copy_step(window: Window, step: int, old: Window, old_step: int) -> None:
     for r, row in enumerate(window.minimum_row[step]):
         if row >= 0:
             _copy_row(window.lp, integer(row), old.lp, integer(old.minimum_row[old_step, r]))
+    return True
 
 
 @compiled
@@ -78,7 +86,9 @@ def _copy_flowgates(
 
 @compiled
 def _copy_row(lp: Program, i: int, old: Program, old_row: int) -> None:
-    _copy_column(lp, integer(lp.slack[i]), old, integer(old.slack[old_row]))
+    """Copy a row's slack, unless the row is newer than the basis that `old` has gone back to."""
+    if old.slack[old_row] < old.counts[COLUMNS]:
+        _copy_column(lp, integer(lp.slack[i]), old, integer(old.slack[old_row]))
 
 
 @compiled
@@ -119,7 +129,11 @@ def _start_on_schedule(
         for row in rows:
             if row >= 0:
                 lp.basic[lp.slack[row]] = False
+    _balance_start(problem, window, step)
     if schedule.has_basis[t]:
+        has_flowgates = schedule.flowgates.shape[1] and schedule.flowgates[t, 0] >= 0
+        if has_flowgates and not disaggregate(problem, window, step):
+            return False
         for j, column in enumerate(window.column[step]):
             if column >= 0:
                 lp.basic[column] = schedule.basic[t, j]
@@ -136,6 +150,25 @@ def _start_on_schedule(
 
 
 @compiled
+def _balance_start(problem: Problem, window: Window, step: int) -> None:
+    """Move a step's generators so that its islands balance, as far as their bounds allow."""
+    lp, members = window.lp, window.members
+    for column in range(members.spans[step, BUILT, 0], members.spans[step, BUILT, 1]):
+        e = lp.matrix.head[column, COLUMN]
+        if _is_generator(problem, integer(members.first[column])) and e >= 0:
+            slack, gain = lp.slack[lp.matrix.entry[e, ROW]], lp.matrix.value[e]
+            wanted = lp.x[column] + (lp.lower[slack] - lp.x[slack]) / gain
+            moved = min(max(wanted, lp.lower[column]), lp.upper[column])
+            lp.x[slack] += gain * (moved - lp.x[column])
+            lp.x[column] = moved
+
+
+@compiled
+def _is_generator(problem: Problem, j: int) -> bool:
+    return bool(j < problem.columns.num_outputs and problem.columns.reservoir[j] < 0)
+
+
+@compiled
 def _crash_basis(problem: Problem, window: Window, step: int, basic_levels: bool) -> None:
     """Make basic what lies between its bounds; of an island's generators, that with most room.
 
@@ -143,17 +176,16 @@ def _crash_basis(problem: Problem, window: Window, step: int, basic_levels: bool
     that has grown, where energy is known to have a long way to go.
     """
     columns = problem.columns
-    lp = window.lp
+    lp, members = window.lp, window.members
     # Before the first solve these are free to hold each balance's generator, and its room.
     generator, most_room = lp.basis, lp.ratio
     for row in window.balance_row[step]:
         if row >= 0:
             generator[row], most_room[row] = -1, PRIMAL_TOL
-    for j, column in enumerate(window.column[step]):
-        if column < 0:
-            continue
+    for column in range(members.spans[step, BUILT, 0], members.spans[step, BUILT, 1]):
+        j = integer(members.first[column])
         room = min(lp.upper[column] - lp.x[column], lp.x[column] - lp.lower[column])
-        if j >= columns.num_outputs or columns.reservoir[j] >= 0:
+        if not _is_generator(problem, j):
             lp.basic[column] = room > PRIMAL_TOL and (basic_levels or columns.kind[j] != Kind.LEVEL)
             continue
         row = window.balance_row[step, problem.ports.bus[j]]
