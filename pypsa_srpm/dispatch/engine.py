@@ -21,7 +21,7 @@ from pypsa_srpm.system.variables import UNSERVED
 
 # States x (buses + columns) in one task: some tens of milliseconds.
 _TASK_SIZE = 100_000_000
-_STORAGE_EFFORT = 20  # a state can take so many times as long where storage is short
+_STORAGE_EFFORT = 4  # a state takes about so many times as long with storage
 _FEWEST_TASKS = 32
 # The most floats held for the short states of a run: 8 GB. Its tables take about three times that.
 MAX_RECORDED = 1_000_000_000
