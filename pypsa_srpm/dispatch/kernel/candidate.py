@@ -23,6 +23,8 @@ from pypsa_srpm.jit.decorators import allocating, compiled, integer
 
 # The rows that a program adds in one round. Relieving the worst overloads often relieves the rest.
 FLOWGATES_AT_ONCE = 4
+_MOST_FLOWGATE_ROWS = 600  # in the program of a single state
+_SPARE_ISLANDS = 8
 
 
 class Candidate(NamedTuple):
@@ -41,12 +43,16 @@ class Candidate(NamedTuple):
     deficit: Floats  # by island
     headroom: Floats  # by island
     topologies: list[Topology]  # for `find_topology`
+    # Room for the rows of a state's program. Memory that is new each time would be far slower.
+    rows_by_column: Floats
+    rows_by_bus: Floats
 
 
 @allocating
 def new_candidate(problem: Problem) -> Candidate:
     """A candidate in which everything is zero."""
     columns, buses = len(problem.columns.kind), len(problem.grid.row_of_bus)
+    rows = most_rows(problem, problem.grid.islands + _SPARE_ISLANDS)
     return box(
         Candidate(
             x=np.zeros(columns),
@@ -61,8 +67,17 @@ def new_candidate(problem: Problem) -> Candidate:
             deficit=np.zeros(buses),
             headroom=np.zeros(buses),
             topologies=known_topologies(problem),
+            rows_by_column=np.empty((rows, columns + problem.zones.number)),
+            rows_by_bus=np.empty((rows, buses)),
         )
     )
+
+
+@compiled
+def most_rows(problem: Problem, islands: int) -> int:
+    """The rows that a state's program may have: balances, flowgates, and three for each zone."""
+    flowgates = min(len(problem.flowgates.asset), _MOST_FLOWGATE_ROWS)
+    return islands + flowgates + 3 * problem.zones.number
 
 
 @compiled

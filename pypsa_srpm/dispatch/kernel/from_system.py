@@ -228,6 +228,9 @@ def _grid(system: System, scenario: int, flow: PowerFlow) -> FactorisedGrid:
     inverse_pivot = 1 / factors.U.diagonal()
     lower = sparse.tril(factors.L, -1, format="csc").tocoo()
     upper = sparse.triu(sparse.diags_array(inverse_pivot) @ factors.U, 1, format="csc").tocoo()
+    forward = _by_level(lower.row, lower.col, lower.data)
+    backward = _by_level(upper.row[::-1], upper.col[::-1], upper.data[::-1])
+    target, source, factor = (np.r_[a, b] for a, b in zip(forward, backward, strict=True))
     shift = in_scenario(grid.shift, scenario)
     return FactorisedGrid(
         bus0=positions(grid.bus0),
@@ -239,10 +242,22 @@ def _grid(system: System, scenario: int, flow: PowerFlow) -> FactorisedGrid:
         first_asset=system.assets.first_branch,
         row_of_bus=positions(np.where(flow.free, factors.perm_r, grid.size)),
         column_of_bus=positions(factors.perm_c),
-        target=positions(np.r_[lower.row, upper.row[::-1]]),
-        source=positions(np.r_[lower.col, upper.col[::-1]]),
-        factor=np.r_[lower.data, upper.data[::-1]],
+        target=positions(target),
+        source=positions(source),
+        factor=factor,
         num_forward=int(lower.nnz),
         inverse_pivot=inverse_pivot,
         islands=int(flow.islands),
     )
+
+
+def _by_level(target: Ints, source: Ints, factor: Floats) -> tuple[Ints, Ints, Floats]:
+    """Sort row operations by how many rows their source waits for, one after another.
+
+    Neighbours are then independent, and the processor overlaps them.
+    """
+    level: dict[int, int] = {}
+    for changed, read in zip(target.tolist(), source.tolist(), strict=True):
+        level[changed] = max(level.get(changed, 0), level.get(read, 0) + 1)
+    order = np.argsort([level.get(read, 0) for read in source.tolist()], kind="stable")
+    return target[order], source[order], factor[order]

@@ -19,6 +19,9 @@ from pypsa_srpm.jit.boxes import box
 from pypsa_srpm.jit.decorators import allocating, compiled, integer
 from pypsa_srpm.system.grid import BRIDGE
 
+# Of a transfer across a branch: if so much can avoid it, whatever the rounding, it is no bridge.
+_SURELY_A_LOOP = 1e-4
+
 
 class Topology(NamedTuple):
     """The grid with some branches out."""
@@ -40,18 +43,43 @@ class Topology(NamedTuple):
 @allocating
 def known_topologies(problem: Problem) -> list[Topology]:
     """What `find_topology` remembers: the intact grid, and the last other topology."""
-    available = np.empty(len(problem.capacity))
-    fill(available, 1.0)
-    return [_new_topology(problem, available, np.empty(0, np.int64), np.empty((0, 0)))] * 2
+    grid = problem.grid
+    none = np.empty(0, np.int64)
+    island, islands, _ = _find_islands(grid, grid.susceptance, none)
+    no_update = np.empty((0, 0))
+    return [
+        _new_topology(problem, grid.susceptance, island, islands, none, no_update, no_update)
+    ] * 2
 
 
 @allocating
 def find_topology(problem: Problem, available: Floats, known: list[Topology]) -> Topology:
     """The topology in which the branches with an `available` share of zero are out."""
+    grid = problem.grid
     for topology in known:
-        if _is_current(problem.grid, available, topology):
+        if _is_current(grid, available, topology):
             return topology
-    known[1] = _new_topology(problem, available, known[1].removed, known[1].transfer)
+    intact, shares = grid.susceptance, available[grid.first_asset :]
+    susceptance = np.empty(len(intact))
+    removed = np.empty(len(intact), np.int64)
+    count = 0
+    for k in range(len(intact)):
+        susceptance[k] = intact[k] * shares[k]
+        if susceptance[k] == 0:
+            removed[count] = k
+            count += 1
+    removed = removed[:count]
+
+    # Islands take long to find on a large grid, and the update shows whether there can be new ones.
+    island, islands = known[0].island, known[0].islands
+    transfer = _find_transfers(grid, removed, known[1].removed, known[1].transfer)
+    compensation = _find_compensation(grid, removed, transfer)
+    if _may_split(grid, removed, compensation):
+        out = removed
+        island, islands, removed = _find_islands(grid, susceptance, out)
+        transfer = _find_transfers(grid, removed, out, transfer)
+        compensation = _find_compensation(grid, removed, transfer)
+    known[1] = _new_topology(problem, susceptance, island, islands, removed, transfer, compensation)
     return known[1]
 
 
@@ -67,19 +95,46 @@ def _is_current(grid: FactorisedGrid, available: Floats, topology: Topology) -> 
 
 @allocating
 def _new_topology(
-    problem: Problem, available: Floats, known_branches: Ints, known_transfers: Floats
+    problem: Problem,
+    susceptance: Floats,
+    island: Positions,
+    islands: int,
+    removed: Ints,
+    transfer: Floats,
+    compensation: Floats,
 ) -> Topology:
-    """Work out a topology. The `transfer` of some branches is known, and saves a solve each."""
-    grid = problem.grid
-    buses, branches = len(grid.row_of_bus), len(grid.bus0)
+    lodf = np.empty(len(problem.flowgates.asset) - problem.flowgates.first_contingent)
+    work = np.empty(len(island) + 1 + len(removed))
+    topology = box(
+        Topology(susceptance, island, islands, removed, transfer, compensation, lodf, work)
+    )
+    if len(lodf):
+        _find_lodf(problem, topology, np.empty(len(island)))
+    return topology
 
-    # Find the islands, by union-find.
-    susceptance = np.empty(branches)
+
+@compiled
+def _may_split(grid: FactorisedGrid, removed: Ints, compensation: Floats) -> bool:
+    """Whether an update is so nearly singular that its outages may split the grid."""
+    regular = True
+    for i, k in enumerate(removed):
+        regular &= abs(compensation[i, i]) * _SURELY_A_LOOP < abs(grid.susceptance[k])
+    return not regular
+
+
+@allocating
+def _find_islands(
+    grid: FactorisedGrid, susceptance: Floats, out: Ints
+) -> tuple[Positions, int, Ints]:
+    """Each bus's island, their number, and the branches that are `out` but one across each split.
+
+    Uses union-find.
+    """
+    buses = len(grid.row_of_bus)
     parent = np.empty(buses, np.int64)
     for b in range(buses):
         parent[b] = b
-    for k in range(branches):
-        susceptance[k] = grid.susceptance[k] * available[grid.first_asset + k]
+    for k in range(len(susceptance)):
         if susceptance[k] != 0:
             _join(parent, int(grid.bus0[k]), int(grid.bus1[k]))
     island = np.empty(buses, np.uint32)
@@ -88,28 +143,12 @@ def _new_topology(
         root = _root(parent, b)
         island[b] = islands if root == b else island[root]
         islands += root == b
-
-    # Remove the branches that are out, but for one across each split.
-    removed = np.empty(branches, np.int64)
+    removed = np.empty(len(out), np.int64)
     count = 0
-    for k in range(branches):
-        if susceptance[k] == 0 and not _join(parent, int(grid.bus0[k]), int(grid.bus1[k])):
-            removed[count] = k
-            count += 1
-    removed = removed[:count]
-
-    work = np.empty(buses + 1 + count)
-    transfer = np.empty((count, buses))
-    for i in range(count):
-        _find_transfer(grid, removed[i], known_branches, known_transfers, transfer[i], work)
-    compensation = _find_compensation(grid, removed, transfer)
-    lodf = np.empty(len(problem.flowgates.asset) - problem.flowgates.first_contingent)
-    topology = box(
-        Topology(susceptance, island, islands, removed, transfer, compensation, lodf, work)
-    )
-    if len(lodf):
-        _find_lodf(problem, topology, np.empty(buses))
-    return topology
+    for k in out:
+        removed[count] = k
+        count += not _join(parent, int(grid.bus0[k]), int(grid.bus1[k]))
+    return island, islands, removed[:count]
 
 
 @compiled
@@ -128,24 +167,26 @@ def _join(parent: Ints, bus0: int, bus1: int) -> bool:
     return a != b
 
 
-@compiled
-def _find_transfer(
-    grid: FactorisedGrid,
-    branch: int,
-    known_branches: Ints,
-    known_transfers: Floats,
-    angles: Floats,
-    work: Floats,
-) -> None:
-    """Write a branch's line of `Topology.transfer`."""
-    for i in range(len(known_branches)):
-        if known_branches[i] == branch:
-            assign(angles, known_transfers[i], len(angles))
-            return
-    fill(angles, 0.0)
-    angles[grid.bus0[branch]] += 1
-    angles[grid.bus1[branch]] -= 1
-    _solve_intact(grid, angles, work)
+@allocating
+def _find_transfers(
+    grid: FactorisedGrid, removed: Ints, known_branches: Ints, known_transfers: Floats
+) -> Floats:
+    """`Topology.transfer`. That of some sorted branches is known, and saves a solve each."""
+    buses = len(grid.row_of_bus)
+    transfer = np.empty((len(removed), buses))
+    work = np.empty(buses + 1)
+    known = 0
+    for i, k in enumerate(removed):
+        while known < len(known_branches) and known_branches[known] < k:
+            known += 1
+        if known < len(known_branches) and known_branches[known] == k:
+            assign(transfer[i], known_transfers[known], buses)
+        else:
+            fill(transfer[i], 0.0)
+            transfer[i, grid.bus0[k]] += 1
+            transfer[i, grid.bus1[k]] -= 1
+            _solve_intact(grid, transfer[i], work)
+    return transfer
 
 
 @allocating
@@ -192,19 +233,22 @@ def _find_lodf(problem: Problem, topology: Topology, angle: Floats) -> None:
 @compiled
 def _solve_intact(grid: FactorisedGrid, values: Floats, work: Floats) -> None:
     """Overwrite the injection at each bus with its angle in the intact grid."""
-    buses = len(grid.row_of_bus)
-    for b in range(buses):
-        work[b] = 0.0
-    for b in range(buses):
-        work[grid.row_of_bus[b]] = values[b]
+    row_of_bus, column_of_bus = grid.row_of_bus, grid.column_of_bus
+    target, source, factor = grid.target, grid.source, grid.factor
+    inverse_pivot = grid.inverse_pivot
+    fill(work[: len(row_of_bus)], 0.0)
+    for b in range(len(row_of_bus)):
+        work[row_of_bus[b]] = values[b]
     for s in range(grid.num_forward):
-        work[grid.target[s]] -= grid.factor[s] * work[grid.source[s]]
-    for b in range(buses):
-        work[b] *= grid.inverse_pivot[b]
-    for s in range(grid.num_forward, len(grid.factor)):
-        work[grid.target[s]] -= grid.factor[s] * work[grid.source[s]]
-    for b in range(buses):
-        values[b] = work[grid.column_of_bus[b]]
+        work[target[s]] -= factor[s] * work[source[s]]
+    for b in range(len(row_of_bus)):
+        work[b] *= inverse_pivot[b]
+    target, source = target[grid.num_forward :], source[grid.num_forward :]
+    factor = factor[grid.num_forward :]
+    for s in range(len(factor)):
+        work[target[s]] -= factor[s] * work[source[s]]
+    for b in range(len(row_of_bus)):
+        values[b] = work[column_of_bus[b]]
 
 
 @compiled
@@ -231,10 +275,10 @@ def branch_flows(
         injection[grid.bus0[k]] += topology.susceptance[k] * grid.shift[row, k]
         injection[grid.bus1[k]] -= topology.susceptance[k] * grid.shift[row, k]
     _solve_angles(grid, topology, injection)
-    angle = injection
-    for k in range(len(grid.bus0)):
-        across = angle[grid.bus0[k]] - angle[grid.bus1[k]]
-        flows[k] = topology.susceptance[k] * (across - grid.shift[row, k])
+    angle, shift = injection, grid.shift[row]
+    bus0, bus1, susceptance = grid.bus0, grid.bus1, topology.susceptance
+    for k in range(len(bus0)):
+        flows[k] = susceptance[k] * (angle[bus0[k]] - angle[bus1[k]] - shift[k])
 
 
 @allocating
@@ -291,6 +335,5 @@ def flowgate_ptdf(problem: Problem, topology: Topology, g: int, t: int, ptdf: Fl
     for s in grid.phase_shifters:
         shift_flow += topology.susceptance[s] * shift[s] * (ptdf[grid.bus0[s]] - ptdf[grid.bus1[s]])
     for b in range(len(ptdf)):
-        if abs(ptdf[b]) < 1e-12:
-            ptdf[b] = 0.0
+        ptdf[b] = ptdf[b] if abs(ptdf[b]) >= 1e-12 else 0.0
     return shift_flow

@@ -7,10 +7,17 @@ from pypsa_srpm.jit.decorators import compiled
 @compiled
 def dot(a: Floats, b: Floats, size: int) -> float:
     """The inner product of the first `size` entries."""
-    total = 0.0
-    for j in range(size):
-        total += a[j] * b[j]
-    return total
+    # Four sums, so that no addition waits for the one before it.
+    first = second = third = fourth = 0.0
+    for quarter in range(size >> 2):
+        j = 4 * quarter
+        first += a[j] * b[j]
+        second += a[j + 1] * b[j + 1]
+        third += a[j + 2] * b[j + 2]
+        fourth += a[j + 3] * b[j + 3]
+    for j in range(size & ~3, size):
+        first += a[j] * b[j]
+    return (first + second) + (third + fourth)
 
 
 @compiled

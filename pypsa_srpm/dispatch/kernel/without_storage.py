@@ -22,10 +22,13 @@ from pypsa_srpm.dispatch.kernel.screening.sample import screen_sample
 from pypsa_srpm.dispatch.kernel.state.dispatch_ties import break_dispatch_ties
 from pypsa_srpm.dispatch.kernel.state.price_ties import find_prices
 from pypsa_srpm.dispatch.kernel.state.program import (
+    Basis,
     StateProgram,
     build_state,
+    optimal_basis,
     record_solution,
     solve_state,
+    take_over_basis,
 )
 from pypsa_srpm.dispatch.kernel.timeline import Timeline, seek, start_timeline
 from pypsa_srpm.dispatch.kernel.topology import find_topology
@@ -78,21 +81,31 @@ def _dispatch_sample(
     stop: Bools,
 ) -> None:
     """Dispatch the snapshots that have a reason, each starting from the solution before it."""
+    sample = timeline.sample
     guess = np.zeros(len(candidate.x))
+    basis = no_basis = Basis(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
     t = next_with_reason(reasons, integer(0))
     while t < len(reasons) and not stop[0]:
         seek(timeline, t, problem.grid.first_asset)
         topology = find_topology(problem, timeline.available, candidate.topologies)
         state = build_state(problem, timeline.available, topology, t, guess, candidate)
-        if _dispatch_state(problem, state, timeline.sample, reasons[t], candidate, records):
+        is_warm = len(basis.flowgates) > 0
+        if is_warm:
+            take_over_basis(problem, state, basis, candidate)
+        solved = solve_state(problem, state, candidate)
+        basis = optimal_basis(state)
+        if solved and _finish_state(problem, state, sample, reasons[t], candidate, records):
             assign(guess, state.lp.x, problem.columns.num_operating)
         else:
-            record_status(problem, timeline.sample, t, integer(FAILED), records)
+            basis = no_basis
+            if is_warm:
+                continue  # with the same state, afresh
+            record_status(problem, sample, t, integer(FAILED), records)
         t = next_with_reason(reasons, t + 1)
 
 
 @allocating
-def _dispatch_state(
+def _finish_state(
     problem: Problem,
     state: StateProgram,
     sample: int,
@@ -100,9 +113,7 @@ def _dispatch_state(
     candidate: Candidate,
     records: Records,
 ) -> bool:
-    """Solve a state. If it sheds or is requested, break ties and record it. False on failure."""
-    if not solve_state(problem, state, candidate):
-        return False
+    """Price a solved state. If it is wanted, break ties and record it. False on failure."""
     wanted = reason >= REQUESTED or unserved(problem, state.lp.x) >= problem.negligible
     break_ties = wanted and problem.detailed
     status = find_prices(problem, state, break_ties and problem.ties >= Ties.PRICES, candidate)

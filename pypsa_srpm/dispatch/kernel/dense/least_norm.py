@@ -13,7 +13,8 @@ import numpy as np
 
 from pypsa_srpm.arrays import Floats, Ints
 from pypsa_srpm.dispatch.kernel.dense.linalg import back_substitute, cholesky, forward_substitute
-from pypsa_srpm.dispatch.kernel.vectors import assign, fill
+from pypsa_srpm.dispatch.kernel.tolerances import DUAL_TOL
+from pypsa_srpm.dispatch.kernel.vectors import add_multiple, assign, dot, fill
 from pypsa_srpm.jit.boxes import box
 from pypsa_srpm.jit.decorators import allocating, compiled
 
@@ -22,6 +23,8 @@ LOWER, UPPER, START, SCALE = 0, 1, 2, 3
 
 # Updates let rounding pile up, so a small Hessian is always written afresh, and a large one often.
 _FEW_ROWS = 32
+_FEW_ENTRIES = 5000
+_LONG_COLUMN = 12
 _REFRESH = 50  # Newton steps
 # A long proximal step needs few rounds, but rounding can then keep dependent rows from being met.
 _PROXIMAL_STEPS = (1e4, 1e1, 1e-1)
@@ -30,7 +33,10 @@ _MOST_WORK = 4_000_000_000  # multiplications: some seconds
 
 
 class _Matrix(NamedTuple):
-    """Compressed sparse columns: column j has the entries from start[j] up to start[j + 1]."""
+    """Compressed sparse columns: column j has the entries from start[j] up to start[j + 1].
+
+    A long column that is more than half full has its zeros too, which spares it the indices.
+    """
 
     start: Ints
     row: Ints
@@ -106,15 +112,28 @@ def _compress(rows: Floats) -> _Matrix:
     for i in range(count):
         for j in range(size):
             start[j + 2] += rows[i, j] != 0
+    is_full = np.empty(size, np.bool_)
     for j in range(size):
-        start[j + 2] += start[j + 1]
+        is_full[j] = start[j + 2] > max(count // 2, _LONG_COLUMN)
+        start[j + 2] = start[j + 1] + (count if is_full[j] else start[j + 2])
     row, value = np.empty(start[-1], np.int64), np.empty(start[-1])
     for i in range(count):
         for j in range(size):
-            if rows[i, j] != 0:
+            if is_full[j] or rows[i, j] != 0:
                 row[start[j + 1]], value[start[j + 1]] = i, rows[i, j]
                 start[j + 1] += 1
     return _Matrix(start, row, value)
+
+
+@compiled
+def _add_entries(matrix: _Matrix, first: int, end: int, factor: float, target: Floats) -> None:
+    """Add a multiple of the first few entries of a column to a vector by row."""
+    row, value = matrix.row, matrix.value
+    if end - first > _LONG_COLUMN and row[end - 1] == end - 1 - first:
+        add_multiple(target, factor, value[first:end], end - first)
+    else:
+        for e in range(first, end):
+            target[row[e]] += factor * value[e]
 
 
 @compiled
@@ -127,10 +146,12 @@ def _proximal_point(newton: _Newton, tolerance: float, step: float) -> bool:
     total = 0.0
     for j in range(len(x)):
         total += norm_scale[j]
+    _clear_hessian(newton)
     assign(centre, newton.variables[START], len(x))
     for j in range(len(x)):
         unclipped[j] = 0.0 if norm_scale[j] else centre[j]
         scale[j] = norm_scale[j] if norm_scale[j] else step * total
+    last_price = np.inf
     for _ in range(200):
         if not _solve_dual(newton, tolerance, may_give_up):
             return False
@@ -142,8 +163,11 @@ def _proximal_point(newton: _Newton, tolerance: float, step: float) -> bool:
                 unclipped[j] = x[j] + growth * (unclipped[j] - centre[j])
                 centre[j] = x[j]
                 scale[j] *= growth
-        if moved <= 10 * tolerance * step:
+        # A price that is within the duals' tolerance, and stays, would move its variable for ever.
+        price = moved / (step * total)
+        if moved <= 10 * tolerance * step or last_price / 2 < price <= 2 * DUAL_TOL:
             return True
+        last_price = price
         step *= growth
     return False
 
@@ -153,6 +177,7 @@ def _solve_dual(newton: _Newton, tolerance: float, may_give_up: bool) -> bool:
     """Take Newton steps on the multipliers until the clipped variables meet the rows."""
     unclipped, scale, change = newton.unclipped, newton.scale, newton.change
     count = len(newton.direction)
+    is_small = count <= _FEW_ROWS and len(newton.matrix.value) <= _FEW_ENTRIES
     _regularise(newton)
     stalled = 0
     for iteration in range(100 + 10 * count):
@@ -163,7 +188,7 @@ def _solve_dual(newton: _Newton, tolerance: float, may_give_up: bool) -> bool:
         newton.budget[0] -= count**3 // 6 + 4 * len(newton.matrix.value)
         if (may_give_up and stalled > _MOST_STALLED) or newton.budget[0] < 0:
             break
-        _update_hessian(newton, count <= _FEW_ROWS or iteration % _REFRESH == 0)
+        _update_hessian(newton, is_small or (iteration + 1) % _REFRESH == 0)
         _find_direction(newton)
         length = _line_search(newton)
         for j in range(len(unclipped)):
@@ -185,18 +210,24 @@ def _regularise(newton: _Newton) -> None:
 @compiled
 def _find_residual(newton: _Newton) -> float:
     """Clip the variables, write the rows' residuals into `direction`, and return the largest."""
-    start, row, value = newton.matrix.start, newton.matrix.row, newton.matrix.value
+    start = newton.matrix.start
     x, unclipped, variables = newton.x, newton.unclipped, newton.variables
     residual = newton.direction
     fill(residual, 0.0)
     for j in range(len(x)):
         x[j] = min(max(unclipped[j], variables[LOWER, j]), variables[UPPER, j])
-        for e in range(start[j], start[j + 1]):
-            residual[row[e]] += value[e] * (variables[START, j] - x[j])
+        _add_entries(newton.matrix, start[j], start[j + 1], variables[START, j] - x[j], residual)
     worst = 0.0
     for i in range(len(residual)):
         worst = max(worst, abs(residual[i]))
     return worst
+
+
+@compiled
+def _clear_hessian(newton: _Newton) -> None:
+    fill(newton.in_hessian, 0.0)
+    for i in range(len(newton.hessian)):
+        fill(newton.hessian[i], 0.0)
 
 
 @compiled
@@ -206,16 +237,13 @@ def _update_hessian(newton: _Newton, afresh: bool) -> None:
     x, unclipped, scale = newton.x, newton.unclipped, newton.scale
     hessian, in_hessian = newton.hessian, newton.in_hessian
     if afresh:
-        fill(in_hessian, 0.0)
-        for i in range(len(hessian)):
-            fill(hessian[i], 0.0)
+        _clear_hessian(newton)
     for j in range(len(x)):
         change = scale[j] * (x[j] == unclipped[j]) - in_hessian[j]
         if change:
             in_hessian[j] += change
             for e in range(start[j], start[j + 1]):
-                for f in range(start[j], e + 1):
-                    hessian[row[e], row[f]] += value[e] * value[f] * change
+                _add_entries(newton.matrix, start[j], e + 1, value[e] * change, hessian[row[e]])
 
 
 @compiled
@@ -230,44 +258,74 @@ def _find_direction(newton: _Newton) -> None:
     forward_substitute(factor, direction)
     back_substitute(factor, direction)
     for j in range(len(change)):
-        change[j] = 0.0
-        for e in range(start[j], start[j + 1]):
-            change[j] += value[e] * direction[row[e]]
+        total = 0.0
+        if start[j + 1] - start[j] == len(direction):
+            total = dot(value[start[j] :], direction, len(direction))
+        else:
+            for e in range(start[j], start[j + 1]):
+                total += value[e] * direction[row[e]]
+        change[j] = total
 
 
 @compiled
 def _line_search(newton: _Newton) -> float:
-    """The step length: 1 if that will do, or else where the piecewise quadratic dual is highest."""
-    lower, upper, start = newton.variables[LOWER], newton.variables[UPPER], newton.variables[START]
-    unclipped, scale, change = newton.unclipped, newton.scale, newton.change
-    slope_at_0 = slope_at_1 = 0.0
-    for j in range(len(change)):
-        slope_at_0 += change[j] * (start[j] - min(max(unclipped[j], lower[j]), upper[j]))
-        moved = unclipped[j] + scale[j] * change[j]
-        slope_at_1 += change[j] * (start[j] - min(max(moved, lower[j]), upper[j]))
+    """The step length: 1 if that will do, or else where the piecewise quadratic dual is highest.
+
+    It goes from kink to kink, and tries to jump ahead from each: by Newton's method, or bisection.
+    """
+    slope_at_0, slope_at_1 = _slope(newton, 0.0), _slope(newton, 1.0)
     if -1e-9 * slope_at_0 <= slope_at_1 <= 0.5 * slope_at_0:
         return 1.0
-    length = 0.0
-    slope = slope_at_0
-    for _ in range(2 * len(change) + 1):
-        newton.budget[0] -= 4 * len(change)
-        curvature = 0.0
-        kink = np.inf
-        for j in range(len(change)):
-            speed = scale[j] * change[j]
-            if speed != 0:
-                a, b = (lower[j] - unclipped[j]) / speed, (upper[j] - unclipped[j]) / speed
-                if min(a, b) > length:
-                    kink = min(kink, a, b)
-                elif max(a, b) > length:
-                    kink = min(kink, max(a, b))
-                    curvature += speed * change[j]
-        if curvature > 0 and slope <= curvature * (kink - length):
-            return length + slope / curvature
+    length, slope = 0.0, slope_at_0
+    too_long = 1.0 if slope_at_1 < 0 else np.inf
+    for _ in range(2 * len(newton.change) + 1):
+        newton.budget[0] -= 8 * len(newton.change)
+        curvature, kink = _next_piece(newton, length)
+        highest = length + slope / curvature if curvature > 0 else np.inf
+        if curvature > 0 and highest <= kink:
+            return highest
         if kink == np.inf:
             break
         slope -= curvature * (kink - length)
         length = kink
         if slope <= 1e-12 * slope_at_0:
             break
+        ahead = min(highest, (length + too_long) / 2)
+        if length < ahead < np.inf:
+            slope_ahead = _slope(newton, ahead)
+            if slope_ahead > 1e-9 * slope_at_0:
+                length, slope = ahead, slope_ahead
+            else:
+                too_long = ahead
     return length
+
+
+@compiled
+def _slope(newton: _Newton, length: float) -> float:
+    """The dual's slope along the Newton direction, after a step of some length."""
+    lower, upper, start = newton.variables[LOWER], newton.variables[UPPER], newton.variables[START]
+    unclipped, scale, change = newton.unclipped, newton.scale, newton.change
+    slope = 0.0
+    for j in range(len(change)):
+        moved = unclipped[j] + length * scale[j] * change[j]
+        slope += change[j] * (start[j] - min(max(moved, lower[j]), upper[j]))
+    return slope
+
+
+@compiled
+def _next_piece(newton: _Newton, length: float) -> tuple[float, float]:
+    """The dual's curvature just past a step of some length, and the length at its next kink."""
+    lower, upper = newton.variables[LOWER], newton.variables[UPPER]
+    unclipped, scale, change = newton.unclipped, newton.scale, newton.change
+    curvature = 0.0
+    kink = np.inf
+    for j in range(len(change)):
+        speed = scale[j] * change[j]
+        if speed != 0:
+            a, b = (lower[j] - unclipped[j]) / speed, (upper[j] - unclipped[j]) / speed
+            if min(a, b) > length:
+                kink = min(kink, a, b)
+            elif max(a, b) > length:
+                kink = min(kink, max(a, b))
+                curvature += speed * change[j]
+    return curvature, kink

@@ -1,253 +1,324 @@
-"""The dual simplex method on a dense tableau, for many bounded columns and few rows.
+"""The dual simplex method, for many bounded columns and few dense rows.
 
-A state's program has a row for each island and each flowgate that proved to matter, so a dense
-tableau solves it in microseconds, well under the cost of calling a general solver. The row with
-the largest violation leaves the basis. The ratio test flips bounds, and chooses among near ties in
-two passes (Harris, 1973). Cost perturbation ends stalling. See Koberstein, "The dual simplex
-method, techniques for a fast and stable implementation" (2005).
+A state's program has a row for each island and each flowgate that proved to matter, so this solves
+it in microseconds, well under the cost of calling a general solver. The leaving row is chosen by
+steepest edge. The ratio test flips bounds, and chooses among near ties in two passes (Harris,
+1973). Cost perturbation ends stalling. See Koberstein, "The dual simplex method, techniques for a
+fast and stable implementation" (2005).
 
-Each row gets a slack column that carries its bounds, and the slack's reduced cost is the row's
-dual. A nonbasic column without a reduced cost may lie anywhere between its bounds. When a row is
-added, the method goes on from the optimal basis that it has.
+A nonbasic column without a reduced cost may lie anywhere between its bounds. When a row is added,
+the method goes on from the optimal basis that it has. While the duals change little, a large
+program leaves out the columns that are far from entering, and prices them at the end.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
-from pypsa_srpm.arrays import Bools, Floats, Ints
+from pypsa_srpm.arrays import Floats, Ints
+from pypsa_srpm.dispatch.kernel.dense.tableau import (
+    LEADING,
+    PERTURBED,
+    PIVOTS,
+    PRICED,
+    ROWS,
+    WORK,
+    Tableau,
+    exchange,
+    find_column,
+    find_row,
+    follow_moves,
+    move,
+)
 from pypsa_srpm.dispatch.kernel.tolerances import BINDING_TOL, DUAL_TOL, PIVOT_TOL, PRIMAL_TOL
-from pypsa_srpm.dispatch.kernel.vectors import add_multiple, assign, dot, sift_down
-from pypsa_srpm.jit.decorators import allocating, compiled, integer
+from pypsa_srpm.dispatch.kernel.vectors import add_multiple, assign, dot
+from pypsa_srpm.jit.decorators import compiled, integer
 
-# The fields of `Tableau.counts`: the rows added, and the entries visited so far.
-ROWS, WORK = 0, 1
-# Entries visited, about a second of work. Past that a sparse solver is quicker, and can be stopped.
-_MOST_WORK = 4_000_000_000
-_FEW_FLIPS = 4  # past this, a heap finds the next candidate sooner than a search
-_MOST_STALLED = 25  # pivots without progress before the costs are perturbed
-
-
-class Tableau(NamedTuple):
-    """Minimise cost x within bounds. Vectors run over the columns, then the rows' slacks."""
-
-    rows: Floats  # the constraint matrix, as given
-    table: Floats  # the tableau: row i times x is zero, and has a one at basis[i]
-    lower: Floats
-    upper: Floats
-    cost: Floats
-    x: Floats
-    reduced: Floats  # costs
-    basis: Ints  # the basic column of each row
-    basic: Bools
-    counts: Ints
-    candidates: Ints  # work space of the ratio test: the columns that could enter
-    ratio: Floats  # and the key by which each is sorted
-
-
-@allocating
-def new_tableau(columns: int, most_rows: int) -> Tableau:
-    """An empty program. Write bounds, costs and a start, then `add_row`, `reprice`, `optimise`."""
-    width = columns + most_rows
-    vectors = np.zeros((6, width))
-    return Tableau(
-        rows=np.empty((most_rows, columns)),
-        table=np.empty((most_rows, width)),
-        lower=vectors[0],
-        upper=vectors[1],
-        cost=vectors[2],
-        x=vectors[3],
-        reduced=vectors[4],
-        basis=np.empty(most_rows, np.int64),
-        basic=np.zeros(width, np.bool_),
-        counts=np.zeros(2, np.int64),
-        candidates=np.empty(width, np.int64),
-        ratio=vectors[5],
-    )
+# Entries visited, a few seconds of work. Past that a sparse solver is quicker, and can be stopped.
+_MOST_WORK = 16_000_000_000
+# Past so many flips, or candidates, selection is quicker than a search for each next candidate.
+_FEW_FLIPS, _FEW_CANDIDATES = 3, 64
+_PATIENCE = 60  # pivots, and two for each row, before the costs are perturbed
+# A large grid has true reduced costs of every size. A perturbation above DUAL_TOL would hide some
+# that count, and the work would begin again once it is removed.
+_PERTURBATION = 5e-12
+_FURTHEST_BOUND = 1e5  # to which a perturbation may send a column
+# Reduced costs that differ by less are tied. Perturbed ones are not, and must be told apart.
+_ROUNDING, _PERTURBED_ROUNDING = 1e-12, 1e-15
+_MANY_ENTRIES = 20_000  # in a program that gains by leaving columns out
+_FAR = 0.1  # the reduced cost of such a column
+_SHORT_STEP = 0.01  # the largest change in a dual with which they stay out
+_LEAST_START_PIVOT = 1e-7
 
 
 @compiled
-def add_row(lp: Tableau, lower: float, upper: float) -> None:
-    """Add the row that the caller wrote into the next line of `lp.rows`, with a basic slack."""
-    i = lp.counts[ROWS]
-    columns = lp.rows.shape[1]
-    slack = columns + i
-    row = lp.table[i]
-    for j in range(columns):
-        row[j] = -lp.rows[i, j]
-    for r in range(i):
-        row[columns + r] = lp.table[r, slack] = 0.0
-    row[slack] = 1.0
-    for r in range(i):
-        factor = -row[lp.basis[r]]
-        if factor != 0:
-            add_multiple(row, factor, lp.table[r], slack)
-    lp.lower[slack], lp.upper[slack] = lower, upper
-    lp.x[slack] = dot(lp.rows[i], lp.x, columns)
-    lp.basis[i] = slack
-    lp.basic[slack] = True
-    lp.counts[ROWS] += 1
+def start_from(lp: Tableau, columns: Ints, perturbation: Floats) -> None:
+    """Make some columns basic in place of slacks, such as those of a similar program's optimum.
+
+    A column that depends on those before it is left out. The costs get that program's
+    `perturbation`. This takes the place of `reprice`.
+    """
+    assign(lp.perturbation, perturbation, lp.rows.shape[1])
+    for j in range(lp.rows.shape[1]):
+        lp.counts[PERTURBED] |= perturbation[j] != 0
+    for j in columns:
+        find_column(lp, j)
+        best, pivot = integer(-1), _LEAST_START_PIVOT
+        for i in range(lp.counts[ROWS]):
+            if lp.basis[i] >= lp.rows.shape[1] and abs(lp.column[i]) > pivot:
+                best, pivot = i, abs(lp.column[i])
+        if best >= 0:
+            exchange(lp, best, j)
+    _reprice(lp, _rounding(lp))
 
 
 @compiled
 def reprice(lp: Tableau) -> None:
     """Compute the reduced costs, and move nonbasic columns to the bounds that fit their signs."""
-    width = lp.rows.shape[1] + lp.counts[ROWS]
-    assign(lp.reduced, lp.cost, width)
-    for i in range(lp.counts[ROWS]):
-        if lp.cost[lp.basis[i]] != 0:
-            add_multiple(lp.reduced, -lp.cost[lp.basis[i]], lp.table[i], width)
-    for j in range(width):
-        if not lp.basic[j] and abs(lp.reduced[j]) > DUAL_TOL:
-            _move(lp, j, lp.lower[j] if lp.reduced[j] > 0 else lp.upper[j])
+    _reprice(lp, DUAL_TOL)
+
+
+@compiled
+def _reprice(lp: Tableau, tolerance: float) -> None:
+    columns, height = lp.rows.shape[1], lp.counts[ROWS]
+    reduced, basic, x, lower, upper = lp.reduced, lp.basic, lp.x, lp.lower, lp.upper
+    assign(reduced, lp.cost, columns + height)
+    if lp.counts[PERTURBED]:
+        add_multiple(reduced, 1.0, lp.perturbation, columns)
+    basic_cost = lp.column
+    for i in range(height):
+        basic_cost[i] = reduced[lp.basis[i]]
+    for r in range(height):
+        dual = reduced[columns + r] = -dot(basic_cost, lp.inverse[r], height)
+        if dual != 0:
+            add_multiple(reduced, -dual, lp.rows[r], columns)
+    for j in range(columns + height):
+        value = min(max(x[j], lower[j]), upper[j])
+        if abs(reduced[j]) > tolerance:
+            value = lower[j] if reduced[j] > 0 else upper[j]
+        if basic[j]:
+            reduced[j] = 0.0
+        elif value != x[j] and abs(value) < np.inf:
+            move(lp, j, value)
+    follow_moves(lp)
+    _choose_priced(lp, np.inf)
+
+
+@compiled
+def _rounding(lp: Tableau) -> float:
+    return _PERTURBED_ROUNDING if lp.counts[PERTURBED] else _ROUNDING
+
+
+@compiled
+def _choose_priced(lp: Tableau, far: float) -> None:
+    """Leave the columns that have a cost, and a reduced cost of `far` or more, out of pricing."""
+    priced, cost, reduced = lp.priced, lp.cost, lp.reduced
+    count = leading = 0
+    for j in range(lp.rows.shape[1]):
+        priced[count] = j
+        count += (cost[j] == 0) | (abs(reduced[j]) < far)
+        leading += count == j + 1
+    lp.counts[PRICED], lp.counts[LEADING] = count, leading
 
 
 @compiled
 def optimise(lp: Tableau) -> bool:
-    """Pivot until every bound holds. False if the program is infeasible, or takes too long."""
-    stalled = 0
-    perturbed = False
-    for iteration in range(500 + 50 * lp.counts[ROWS]):
+    """Pivot until every bound holds. False if the program is infeasible, or takes too long.
+
+    The costs may be left perturbed, for the sake of further rows. See `remove_perturbation`.
+    """
+    is_large = lp.counts[ROWS] * lp.rows.shape[1] > _MANY_ENTRIES
+    partial = False
+    for _ in range(500 + 50 * lp.counts[ROWS]):
         i = _leaving_row(lp)
-        if i < 0 and not perturbed:
+        if i < 0 and not partial:
             return True
         if i < 0:
             reprice(lp)
-            perturbed = False
+            partial = False
             continue
         leaving = lp.basis[i]
         target = min(max(lp.x[leaving], lp.lower[leaving]), lp.upper[leaving])
-        entering = _ratio_test(lp, i, target)
+        find_row(lp, i)
+        entering, first_flip, end = _ratio_test(lp, leaving, target)
+        dual_step = abs(lp.reduced[entering] / lp.row[entering]) if entering >= 0 else np.inf
+        is_short = dual_step * np.sqrt(lp.norm[i]) < _SHORT_STEP
+        if partial and not is_short:
+            reprice(lp)
+            partial = False
+            continue
         if entering < 0 or lp.counts[WORK] > _MOST_WORK:
             return False
-        stalled = stalled + 1 if abs(lp.reduced[entering]) < 1e-12 else 0
-        _move(lp, entering, lp.x[entering] + (lp.x[leaving] - target) / lp.table[i, entering])
-        lp.x[leaving] = target
-        _pivot(lp, i, entering)
-        if stalled > _MOST_STALLED + lp.counts[ROWS]:
-            _perturb_costs(lp, iteration)
-            stalled = 0
-            perturbed = True
+        _flip(lp, lp.candidates[first_flip:end], target > lp.x[leaving])
+        _pivot(lp, i, entering, target)
+        if is_large and is_short and not partial:
+            _choose_priced(lp, _FAR)
+            partial = True
+        lp.counts[PIVOTS] += 1
+        if lp.counts[PIVOTS] > _PATIENCE + 2 * lp.counts[ROWS] and not lp.counts[PERTURBED]:
+            _perturb_costs(lp)
+            partial = False
     return False
 
 
 @compiled
 def _leaving_row(lp: Tableau) -> int:
-    """The row whose basic column lies furthest outside its bounds, or -1 if none does."""
-    worst, largest = -1, PRIMAL_TOL
+    """The row whose basic column lies furthest outside its bounds for its norm; -1 if none does."""
+    worst, largest = -1, 0.0
     for i in range(lp.counts[ROWS]):
         j = lp.basis[i]
         violation = max(lp.lower[j] - lp.x[j], lp.x[j] - lp.upper[j])
-        if violation > largest:
-            worst, largest = i, violation
+        if violation > PRIMAL_TOL:
+            if lp.norm[i] == 0:
+                norm = 0.0
+                for r in range(lp.counts[ROWS]):
+                    norm += lp.inverse[r, i] ** 2
+                lp.norm[i] = norm
+            if violation**2 > largest * lp.norm[i]:
+                worst, largest = i, violation**2 / lp.norm[i]
     return worst
 
 
 @compiled
-def _ratio_test(lp: Tableau, i: int, target: float) -> int:
-    """Choose the entering column, which brings row i's basic column to `target`; -1 if none can.
+def _ratio_test(lp: Tableau, leaving: int, target: float) -> tuple[int, int, int]:
+    """Choose the entering column, which brings the leaving one to `target`; -1 if none can.
 
-    Candidates are taken by their ratio. One that reaches its other bound first is flipped to it.
+    Candidates are taken by their ratio. One that would reach its other bound first is to be flipped
+    to it. Also returns where those begin and end in `lp.candidates`.
     """
-    leaving = lp.basis[i]
-    row = lp.table[i]
+    row, reduced, candidates = lp.row, lp.reduced, lp.candidates
     sense = -1.0 if target > lp.x[leaving] else 1.0
-    count = 0
-    for j in range(lp.rows.shape[1] + lp.counts[ROWS]):
-        effect = sense * row[j]
-        helps = (effect > PIVOT_TOL and lp.x[j] < lp.upper[j]) or (
-            effect < -PIVOT_TOL and lp.x[j] > lp.lower[j]
-        )
-        if helps and not lp.basic[j]:
-            lp.candidates[count] = j
-            count += 1
-    flips = 0
+    rounding = _rounding(lp)
+    missing = abs(target - lp.x[leaving]) - PRIMAL_TOL / 2
+    count = end = _find_candidates(lp, sense)
     while count:
-        flips += 1
-        if flips == _FEW_FLIPS:
-            count = _flip_in_order(lp, i, sense, target, count)
+        if end - count == _FEW_FLIPS or count == end > _FEW_CANDIDATES:
+            count, missing = _pass_in_order(lp, sense, count, missing)
         lp.counts[WORK] += 10 * count
         # Of the columns whose ratio is least within rounding, take the one with the largest pivot.
         bound = np.inf
-        for c in range(count):
-            j = lp.candidates[c]
-            bound = min(bound, max(lp.reduced[j] / (sense * row[j]), 0.0) + 1e-12 / abs(row[j]))
+        for j in candidates[:count]:
+            inverse = sense / row[j]
+            bound = min(bound, max(reduced[j] * inverse, 0.0) + rounding * abs(inverse))
         best, pivot = 0, 0.0
         for c in range(count):
-            j = lp.candidates[c]
-            if abs(row[j]) > pivot and lp.reduced[j] / (sense * row[j]) <= bound:
+            j = candidates[c]
+            if reduced[j] * (sense / row[j]) <= bound and abs(row[j]) > pivot:
                 best, pivot = c, abs(row[j])
-        j = lp.candidates[best]
-        far = lp.upper[j] if sense * row[j] > 0 else lp.lower[j]
-        if pivot * abs(far - lp.x[j]) >= abs(target - lp.x[leaving]) - PRIMAL_TOL / 2:
-            return int(j)
-        _move(lp, j, far)
+        j = candidates[best]
+        reach = _reach(lp, j, sense)
+        if reach >= missing:
+            return int(j), count, end
+        missing -= reach
         count -= 1
-        lp.candidates[best] = lp.candidates[count]
-    return -1
+        candidates[best], candidates[count] = candidates[count], j
+    return -1, count, end
 
 
 @compiled
-def _flip_in_order(lp: Tableau, i: int, sense: float, target: float, count: int) -> int:
-    """Flip candidates off a heap until one can reach `target`. Returns how many are left."""
-    row = lp.table[i]
-    heap = lp.candidates
-    for j in heap[:count]:
-        costless = lp.reduced[j] * np.sign(sense * row[j]) <= 1e-12
-        lp.ratio[j] = -abs(row[j]) if costless else abs(lp.reduced[j] / row[j])
-    for at in range(count // 2, -1, -1):
-        sift_down(heap, lp.ratio, at, count)
-    while count > 1:
-        j = heap[0]
-        far = lp.upper[j] if sense * row[j] > 0 else lp.lower[j]
-        if abs(row[j] * (far - lp.x[j])) >= abs(target - lp.x[lp.basis[i]]) - PRIMAL_TOL / 2:
-            break
-        _move(lp, j, far)
-        lp.counts[WORK] += 10 * lp.counts[ROWS]
-        count -= 1
-        heap[0] = heap[count]
-        sift_down(heap, lp.ratio, integer(0), count)
+def _find_candidates(lp: Tableau, sense: float) -> int:
+    """List the nonbasic columns that can move the leaving one its way, and return how many."""
+    row, x, lower, upper, basic = lp.row, lp.x, lp.lower, lp.upper, lp.basic
+    candidates, priced = lp.candidates, lp.priced[: lp.counts[PRICED]]
+    first_slack = lp.rows.shape[1]
+    count = 0
+    for c in range(len(priced) + lp.counts[ROWS]):
+        j = priced[c] if c < len(priced) else first_slack + c - len(priced)
+        effect = sense * row[j]
+        can_rise = (effect > PIVOT_TOL) & (x[j] < upper[j])
+        can_fall = (effect < -PIVOT_TOL) & (x[j] > lower[j])
+        candidates[count] = j
+        count += (can_rise | can_fall) & (not basic[j])  # a branch would be hard to predict
     return count
 
 
 @compiled
-def _move(lp: Tableau, column: int, value: float) -> None:
-    """Set a nonbasic column to `value`, and let the basic columns follow."""
-    step = value - lp.x[column]
-    lp.x[column] = value
-    for i in range(lp.counts[ROWS]):
-        lp.x[lp.basis[i]] -= lp.table[i, column] * step
+def _reach(lp: Tableau, j: int, sense: float) -> float:
+    """How far a candidate moves the leaving column, on the way to its other bound."""
+    far = lp.upper[j] if sense * lp.row[j] > 0 else lp.lower[j]
+    return float(abs(lp.row[j] * (far - lp.x[j])))
 
 
 @compiled
-def _pivot(lp: Tableau, i: int, entering: int) -> None:
-    """Make a column basic in row i, and update the tableau and the reduced costs."""
-    width = lp.rows.shape[1] + lp.counts[ROWS]
-    row = lp.table[i]
-    inverse = 1 / row[entering]
-    for j in range(width):
-        row[j] *= inverse
-    row[entering] = 1.0
+def _pass_in_order(lp: Tableau, sense: float, count: int, missing: float) -> tuple[int, float]:
+    """Move candidates to the end of the list, by their ratio, until one reaches what is `missing`.
+
+    Returns how many are left, and what is missing then. Uses quickselect.
+    """
+    row, reduced, ratio, reach, candidates = lp.row, lp.reduced, lp.ratio, lp.reach, lp.candidates
+    rounding = _rounding(lp)
+    for j in candidates[:count]:
+        costless = reduced[j] * np.sign(sense * row[j]) <= rounding
+        ratio[j] = -abs(row[j]) if costless else abs(reduced[j] / row[j])
+        reach[j] = _reach(lp, j, sense)
+    first = 0  # the one that reaches far enough is among those from here up to `count`
+    while count - first > 1:
+        middle = (first + count) // 2
+        pivot = candidates[middle]
+        candidates[middle] = candidates[first]
+        later = first + 1
+        sooner_reach = 0.0
+        for c in range(first + 1, count):
+            j = candidates[c]
+            is_later = (ratio[j] > ratio[pivot]) | ((ratio[j] == ratio[pivot]) & (j > pivot))
+            sooner_reach += 0.0 if is_later else reach[j]
+            candidates[c], candidates[later] = candidates[later], j
+            later += is_later
+        candidates[first], candidates[later - 1] = candidates[later - 1], pivot
+        if sooner_reach >= missing:
+            first = later
+        elif sooner_reach + reach[pivot] >= missing or later == first + 1:
+            return later, missing - sooner_reach
+        else:
+            missing -= sooner_reach + reach[pivot]
+            count = later - 1
+    return count, missing
+
+
+@compiled
+def _flip(lp: Tableau, columns: Ints, rises: bool) -> None:
+    """Move some candidates to their other bounds, so that the leaving column `rises` or falls."""
+    for j in columns:
+        move(lp, j, lp.upper[j] if (lp.row[j] < 0) == rises else lp.lower[j])
+    if len(columns):
+        follow_moves(lp)
+
+
+@compiled
+def _pivot(lp: Tableau, i: int, entering: int, target: float) -> None:
+    """Move a column until row i's basic column is at `target`, and make it basic in its place."""
+    leaving = lp.basis[i]
+    find_column(lp, entering)
+    step = (lp.x[leaving] - target) / lp.column[i]
+    lp.x[entering] += step
     for r in range(lp.counts[ROWS]):
-        factor = -lp.table[r, entering]
-        if r != i and factor != 0:
-            add_multiple(lp.table[r], factor, row, width)
-            lp.counts[WORK] += width
-    add_multiple(lp.reduced, -lp.reduced[entering], row, width)
-    lp.basic[lp.basis[i]], lp.basic[entering] = False, True
-    lp.basis[i] = entering
+        lp.x[lp.basis[r]] -= lp.column[r] * step
+    lp.x[leaving] = target
+    dual_step = lp.reduced[entering] / lp.row[entering]
+    # A column that is not priced gets a wrong value, which `reprice` puts right.
+    add_multiple(lp.reduced, -dual_step, lp.row, lp.rows.shape[1] + lp.counts[ROWS])
+    lp.reduced[entering] = 0.0
+    exchange(lp, i, entering)
 
 
 @compiled
-def _perturb_costs(lp: Tableau, seed: int) -> None:
-    """Move the reduced costs away from zero, each by a different amount, which ends cycling."""
-    for j in range(lp.rows.shape[1] + lp.counts[ROWS]):
-        if not lp.basic[j]:
-            perturbation = 1e-7 * (1 + ((j + seed) * 0.6180339887498949) % 1)
-            if lp.x[j] <= lp.lower[j]:
-                lp.reduced[j] += perturbation
-            elif lp.x[j] >= lp.upper[j]:
-                lp.reduced[j] -= perturbation
+def _perturb_costs(lp: Tableau) -> None:
+    """Draw each nonbasic column to its nearer bound, by a cost of its own, which ends stalling."""
+    for j in range(lp.rows.shape[1]):
+        below, above = lp.x[j] - lp.lower[j], lp.upper[j] - lp.x[j]
+        size = _PERTURBATION * (1 + (j * 0.6180339887498949) % 1)
+        is_drawn = not lp.basic[j] and min(below, above) < _FURTHEST_BOUND
+        lp.perturbation[j] = is_drawn * (size if below <= above else -size)
+    lp.counts[PERTURBED] = True
+    _reprice(lp, _rounding(lp))
+
+
+@compiled
+def remove_perturbation(lp: Tableau) -> bool:
+    """Go back to the true costs. Returns whether they were perturbed: if so, `optimise` again."""
+    if not lp.counts[PERTURBED]:
+        return False
+    lp.counts[PERTURBED] = lp.counts[PIVOTS] = 0
+    reprice(lp)
+    return True
 
 
 @compiled
@@ -294,3 +365,14 @@ def restrict_to_optima(lp: Tableau) -> bool:
             lp.lower[j] = lp.upper[j] = lp.x[j]
         tied |= lp.lower[j] < lp.upper[j] and not lp.basic[j]
     return tied
+
+
+@compiled
+def strongest_link(lp: Tableau, i: int) -> tuple[int, float]:
+    """The nonbasic column, not fixed, that moves row i's basic column most, and by how much."""
+    find_row(lp, i)
+    best, largest = integer(-1), 0.0
+    for j in range(lp.rows.shape[1] + lp.counts[ROWS]):
+        if abs(lp.row[j]) > largest and lp.lower[j] < lp.upper[j] and not lp.basic[j]:
+            best, largest = j, abs(lp.row[j])
+    return best, largest

@@ -11,9 +11,10 @@ from pypsa_srpm.dispatch.kernel.candidate import (
     count_overloads,
     follow_schedule,
 )
-from pypsa_srpm.dispatch.kernel.dense.simplex import is_feasible, optimise
+from pypsa_srpm.dispatch.kernel.dense.simplex import is_feasible, optimise, reprice
+from pypsa_srpm.dispatch.kernel.dense.tableau import ROWS
 from pypsa_srpm.dispatch.kernel.problem import Problem, row_of, unserved
-from pypsa_srpm.dispatch.kernel.state.program import add_flowgates, build_state
+from pypsa_srpm.dispatch.kernel.state.program import StateProgram, add_flowgates, build_state
 from pypsa_srpm.dispatch.kernel.tolerances import PRIMAL_TOL
 from pypsa_srpm.dispatch.kernel.topology import Topology
 from pypsa_srpm.dispatch.kernel.vectors import assign
@@ -22,6 +23,7 @@ from pypsa_srpm.jit.decorators import allocating, compiled
 
 # The fields of `Guesses.order`. Guess 0 is the base dispatch, and guess 1 the last solution.
 COUNT, FIRST = 0, 1
+_ROOM = 0.1  # of a flowgate's range, at each end
 
 
 class Guesses(NamedTuple):
@@ -91,7 +93,25 @@ def _program_serves_load(
     while optimise(state.lp) and unserved(problem, state.lp.x) < problem.negligible:
         added = add_flowgates(problem, state, state.lp.x, PRIMAL_TOL, candidate)
         if added <= 0:
+            assign(candidate.x, state.lp.x, problem.columns.num_operating)
+            served = added == 0 and is_feasible(state.lp)
             assign(x, state.lp.x, problem.columns.num_operating)
-            assign(candidate.x, x, problem.columns.num_operating)
-            return added == 0 and is_feasible(state.lp)
+            if served and not len(problem.margins.first_span):  # else the base dispatch has room
+                _leave_room(state, x[: problem.columns.num_operating])
+            return served
     return False
+
+
+@compiled
+def _leave_room(state: StateProgram, x: Floats) -> None:
+    """Make a solution `x` keep away from its flowgates' limits, so that it serves more states."""
+    lp = state.lp
+    first_slack = lp.rows.shape[1]
+    for j in range(first_slack + state.topology.islands, first_slack + lp.counts[ROWS]):
+        room = _ROOM * (lp.upper[j] - lp.lower[j])
+        if room < np.inf:
+            lp.lower[j] += room
+            lp.upper[j] -= room
+    reprice(lp)
+    if optimise(lp):
+        assign(x, lp.x, len(x))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pypsa_srpm.dispatch.kernel.candidate import Candidate
-from pypsa_srpm.dispatch.kernel.dense.simplex import ROWS, add_row
+from pypsa_srpm.dispatch.kernel.dense.tableau import ROWS, add_row
 from pypsa_srpm.dispatch.kernel.problem import Problem, is_shedding, value_at, zone_demand
 from pypsa_srpm.dispatch.kernel.state.program import NO_FLOWGATE, StateProgram
 from pypsa_srpm.dispatch.kernel.tolerances import BINDING_TOL

@@ -17,7 +17,8 @@ from pypsa_srpm.dispatch.kernel.dense.least_norm import (
     new_budget,
 )
 from pypsa_srpm.dispatch.kernel.dense.linalg import forward_substitute, semidefinite_cholesky
-from pypsa_srpm.dispatch.kernel.dense.simplex import ROWS, Tableau, is_optimal
+from pypsa_srpm.dispatch.kernel.dense.simplex import is_optimal
+from pypsa_srpm.dispatch.kernel.dense.tableau import ROWS, Tableau, find_row
 from pypsa_srpm.dispatch.kernel.problem import Problem, per_unit_bound
 from pypsa_srpm.dispatch.kernel.records import FAILED, SOLVED, TIED_PRICES
 from pypsa_srpm.dispatch.kernel.state.program import StateProgram, add_flowgates
@@ -72,7 +73,8 @@ def _changes_offers(
     columns, ports = problem.columns, problem.ports
     lp = state.lp
     first_slack = lp.rows.shape[1]
-    change = lp.table[row]
+    find_row(lp, row)
+    change = lp.row
     changes = False
 
     fill(earnings, 0.0)
@@ -126,8 +128,12 @@ def _least_norm_prices(state: StateProgram, degenerate: Ints) -> bool:
     _write_prices(state, lp.reduced[first_slack:], prices[count])
     gram = np.empty((count, count))
     start = np.empty(count)
+    effect = np.empty((width, count))  # of each direction on each reduced cost
     for i in range(count):
-        _write_prices(state, lp.table[degenerate[i]][first_slack:], prices[i])
+        find_row(lp, degenerate[i])
+        for j in range(width):
+            effect[j, i] = lp.row[j]
+        _write_prices(state, lp.row[first_slack:], prices[i])
         start[i] = dot(prices[i], prices[count], size)
         for r in range(i + 1):
             gram[i, r] = dot(prices[i], prices[r], size)
@@ -137,10 +143,7 @@ def _least_norm_prices(state: StateProgram, degenerate: Ints) -> bool:
     independent = np.empty(count)
     semidefinite_cholesky(gram, independent)
     forward_substitute(gram, start)
-    effect = np.empty((width, count))  # of each coordinate on each reduced cost
     for j in range(width):
-        for i in range(count):
-            effect[j, i] = lp.table[degenerate[i], j]
         forward_substitute(gram, effect[j])
     if dot(independent, independent, count) == 0:
         return True

@@ -14,17 +14,17 @@ from pypsa_srpm.dispatch.kernel.candidate import (
     Candidate,
     balance,
     find_violations,
+    most_rows,
     pop_most_violated,
 )
 from pypsa_srpm.dispatch.kernel.dense.simplex import (
-    ROWS,
-    Tableau,
-    add_row,
     is_feasible,
-    new_tableau,
     optimise,
+    remove_perturbation,
     reprice,
+    start_from,
 )
+from pypsa_srpm.dispatch.kernel.dense.tableau import ROWS, Tableau, add_row, new_tableau
 from pypsa_srpm.dispatch.kernel.problem import Problem, flowgate_limits, row_of, state_bounds
 from pypsa_srpm.dispatch.kernel.records import Records, add_earnings, record_flowgate, record_state
 from pypsa_srpm.dispatch.kernel.tolerances import PRIMAL_TOL
@@ -34,7 +34,8 @@ from pypsa_srpm.jit.boxes import box
 from pypsa_srpm.jit.decorators import allocating, compiled, integer
 
 NO_FLOWGATE = -1  # of a row that is a balance, or belongs to a tie rule
-_MOST_FLOWGATE_ROWS = 600
+_MOST_REMOVALS = 4  # of a perturbation. It is within the duals' tolerance, so the last may stay
+_FEW_ROWS = 12  # binding flowgates, which are quicker to find again than to take over
 
 
 class StateProgram(NamedTuple):
@@ -54,6 +55,14 @@ class StateProgram(NamedTuple):
     shift_flow: Floats  # the flow that phase shifts cause
 
 
+class Basis(NamedTuple):
+    """What the program of one state hands on to that of the next."""
+
+    flowgates: Ints  # that bind
+    columns: Ints  # that are basic
+    perturbation: Floats
+
+
 @allocating
 def build_state(
     problem: Problem,
@@ -63,20 +72,25 @@ def build_state(
     guess: Floats,
     candidate: Candidate,
 ) -> StateProgram:
-    """Set up a state's program, starting from a balanced dispatch near `guess`."""
+    """Set up a state's program, starting from a balanced dispatch near `guess`.
+
+    Its rows take the place of those of the candidate's last program.
+    """
     columns, buses = len(problem.columns.kind), len(problem.grid.row_of_bus)
-    most_rows = topology.islands + min(len(problem.flowgates.asset), _MOST_FLOWGATE_ROWS)
-    most_rows += 3 * problem.zones.number
+    height = most_rows(problem, topology.islands)
+    rows, ptdf = candidate.rows_by_column[:height], candidate.rows_by_bus[:height]
+    if len(rows) < height:
+        rows, ptdf = np.empty((height, rows.shape[1])), np.empty((height, buses))
     state = box(
         StateProgram(
-            lp=new_tableau(columns + problem.zones.number, most_rows),
+            lp=new_tableau(rows),
             snapshot=t,
             topology=topology,
             available=available,
             size=np.empty(columns),
-            flowgate=np.empty(most_rows, np.int64),
-            ptdf=np.empty((most_rows, buses)),
-            shift_flow=np.empty(most_rows),
+            flowgate=np.empty(height, np.int64),
+            ptdf=ptdf,
+            shift_flow=np.empty(height),
         )
     )
     balance(problem, available, topology, t, guess, candidate)
@@ -156,26 +170,63 @@ def add_flowgates(
     for i in range(topology.islands, lp.counts[ROWS]):
         if state.flowgate[i] != NO_FLOWGATE:
             candidate.flow[state.flowgate[i]] = -np.inf  # it has a row already
+    # A program that has needed many will need many more, and each round takes a power flow.
+    at_once = max(FLOWGATES_AT_ONCE, (lp.counts[ROWS] - topology.islands) // 4)
     added = 0
-    while added < FLOWGATES_AT_ONCE or margin < 0:
+    while added < at_once or margin < 0:
         g = pop_most_violated(candidate, margin)
         if g < 0:
             break
         if lp.counts[ROWS] == len(state.flowgate):
             return -1
-        shift_flow = flowgate_ptdf(problem, topology, g, t, state.ptdf[lp.counts[ROWS]])
-        low, high = flowgate_limits(problem, g, t)
-        _add_network_row(problem, state, g, shift_flow, low, high, candidate)
+        _add_flowgate(problem, state, g, candidate)
         added += 1
     return added
 
 
 @compiled
+def _add_flowgate(problem: Problem, state: StateProgram, g: int, candidate: Candidate) -> None:
+    ptdf = state.ptdf[state.lp.counts[ROWS]]
+    shift_flow = flowgate_ptdf(problem, state.topology, g, state.snapshot, ptdf)
+    low, high = flowgate_limits(problem, g, state.snapshot)
+    _add_network_row(problem, state, g, shift_flow, low, high, candidate)
+
+
+@allocating
+def optimal_basis(state: StateProgram) -> Basis:
+    """The basis of a solved state. It is empty if few flowgates bind."""
+    lp = state.lp
+    first_slack = lp.rows.shape[1]
+    flowgates, columns = np.empty(lp.counts[ROWS], np.int64), np.empty(lp.counts[ROWS], np.int64)
+    binding = basic = 0
+    for i in range(lp.counts[ROWS]):
+        flowgates[binding], columns[basic] = state.flowgate[i], lp.basis[i]
+        binding += state.flowgate[i] != NO_FLOWGATE and not lp.basic[first_slack + i]
+        basic += lp.basis[i] < first_slack
+    if binding <= _FEW_ROWS:
+        binding = basic = 0
+    return Basis(flowgates[:binding], columns[:basic], lp.perturbation)
+
+
+@compiled
+def take_over_basis(
+    problem: Problem, state: StateProgram, basis: Basis, candidate: Candidate
+) -> None:
+    """Start a new program from the `optimal_basis` of another state."""
+    for g in basis.flowgates:
+        _add_flowgate(problem, state, g, candidate)
+    start_from(state.lp, basis.columns, basis.perturbation)
+
+
+@compiled
 def solve_state(problem: Problem, state: StateProgram, candidate: Candidate) -> bool:
     """Optimise, adding flowgates until none is overloaded. False if that fails."""
+    removals = 0
     while optimise(state.lp):
         added = add_flowgates(problem, state, state.lp.x, PRIMAL_TOL, candidate)
-        if added <= 0:
+        if added == 0 and removals < _MOST_REMOVALS and remove_perturbation(state.lp):
+            removals += 1
+        elif added <= 0:
             return added == 0 and is_feasible(state.lp)
     return False
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from pypsa_srpm.arrays import Bools, Floats
 from pypsa_srpm.dispatch.kernel.candidate import Candidate, balance, count_overloads
-from pypsa_srpm.dispatch.kernel.dense.simplex import ROWS, reprice
+from pypsa_srpm.dispatch.kernel.dense.simplex import reprice
+from pypsa_srpm.dispatch.kernel.dense.tableau import ROWS
 from pypsa_srpm.dispatch.kernel.problem import (
     Problem,
     column_bounds,
