@@ -153,12 +153,12 @@ def case_118_day():
     return n
 
 
-def case_9241():
+def case_9241(hours=WEEK):
     import pandapower.networks
 
     net = pandapower.networks.case9241pegase()
     n = pypsa_srpm.from_pandapower(net, ext_grid_capacity=net.ext_grid["max_p_mw"].to_dict())
-    return with_load_shape_and_outages(n, WEEK, 1.0)
+    return with_load_shape_and_outages(n, hours, 1.0)
 
 
 def with_load_shape_and_outages(n, hours, load_factor):

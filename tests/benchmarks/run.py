@@ -136,6 +136,7 @@ COMPARISONS = {
             ("rts", "RTS-79", ""),
             ("weather", "RTS-79 with wind", ""),
             ("gmlc", "RTS-GMLC", "rts-gmlc"),
+            ("case9241", "9,241 buses", ""),
             ("gmlc_auction", "The auction on RTS-GMLC", "rts-gmlc"),
             ("case2000_auction", "The auction on 2,000 buses", "pglib"),
         ]
@@ -171,7 +172,16 @@ COMPARISONS = {
         data="pglib",
     ),
     "zones": Comparison("Reserve prices of ten zones", "ten_zones", None, seconds=0.05),
-    "case9241": Comparison("9,241 buses, 20 samples of a week", "case9241", None, gb=4),
+    "case9241": Comparison(
+        "9,241 buses, 20 samples of a week, against pandapower's DC power flow",
+        "case9241_on_one",
+        "case9241_rundcpp",
+        1 / 100,
+        per_state=True,
+        gb=4,
+        cpu=True,
+    ),
+    "case9241_slowest": Comparison("Its slowest state", "case9241_slowest", None, seconds=3),
     "europe": on_real("Six zones of Europe", "europe", 1 / 300, "europe", gb=1.5),
     "europe_solar": on_real("The same with more solar", "europe_solar", 1 / 100, "europe"),
     "europe_1985": on_real("The same in 1985", "europe_1985", 1 / 10, "europe"),
@@ -244,7 +254,7 @@ def measure(side, python):
 
 
 def show(side, pythons):
-    taken = measure(side, pythons.get(side, sys.executable))
+    taken = measure(side, pythons.get(side.split("_")[0], sys.executable))
     print(
         f"  {side:<20}{taken.seconds:8.3f} s{taken.cpu_seconds:9.3f} s CPU{taken.peak_gb:7.2f} GB"
         f"{taken.states / taken.seconds:15,.0f} states/s  {taken.answer}",
@@ -294,7 +304,7 @@ def main():
     packages = ", ".join(f"{name} {version(name)}" for name in ("pypsa", "highspy", "numba"))
     print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores")
     print(f"Python {platform.python_version()}, {packages}")
-    pythons = {"case9241": args.pandapower, "assetra": args.assetra}
+    pythons = {"case9241": args.pandapower, "assetra": args.assetra}  # by a side's first word
     met = [compare(COMPARISONS[key], pythons) for key in args.only or COMPARISONS]
     sys.exit(not all(met))
 

@@ -277,6 +277,38 @@ def ten_zones(stopwatch, calls=20):
     return 1, f"highest price {prices['reserve'].max():,.2f}"
 
 
+def rundcpp(stopwatch, calls=20):
+    """One DC power flow of the intact grid for each state, with no outages to apply."""
+    import pandapower
+    import pandapower.networks
+
+    net = pandapower.networks.case9241pegase()
+    pandapower.rundcpp(net)  # so that its compilation is not timed
+    with stopwatch:
+        for _ in range(calls):
+            pandapower.rundcpp(net)
+    return calls, f"highest loading {net.res_line['loading_percent'].max():.0f} %"
+
+
+def slowest_state_of_9241(stopwatch, samples=20):
+    """Each short state is dispatched alone, so without the help of the hour before it."""
+    from pypsa_srpm.calls.start import read_sampling
+    from pypsa_srpm.dispatch.dispatcher import Request
+    from pypsa_srpm.dispatch.engine import Engine
+    from pypsa_srpm.dispatch.workers import Threads
+
+    sampling = read_sampling(cases.case_9241(), samples, 0, 1e4, "auto")
+    engine, request = Engine.start(sampling, Threads(1), False), Request(samples, 1e8)
+    short = engine.short_blocks(request).states
+    times = []
+    for i in range(len(short)):
+        with stopwatch:
+            engine.solve(request, short[i : i + 1])
+        times.append((stopwatch.seconds, stopwatch.cpu_seconds))
+    stopwatch.seconds, stopwatch.cpu_seconds = max(times)
+    return 1, f"the slowest of {len(short)} short states"
+
+
 def peak_day_of_case_2000():
     n = cases.case_2000()
     peak = n.loads_t["p_set"].sum(axis=1).argmax() // cases.DAY * cases.DAY
@@ -349,7 +381,10 @@ SIDES = {
     "rts_auction": ours(lambda: cases.rts_79(**AUCTION_CASE), 1_000, "auction"),
     "gmlc": ours(cases.rts_gmlc, 1_000),
     "case2000": ours(cases.case_2000, 20),
-    "case9241": ours(cases.case_9241, 20),
+    "case9241_on_one": ours(cases.case_9241, 20, workers=1),
+    "case9241_on_two": ours(cases.case_9241, 20, workers=2),
+    "case9241_slowest": slowest_state_of_9241,
+    "case9241_rundcpp": rundcpp,
     "market": market,
     "ten_zones": ten_zones,
     "pypsa_secure": pypsa_secure,
