@@ -91,9 +91,7 @@ class Subproblem:
 
     def in_detail(self, chosen: Floats) -> Outcome:
         """The blocks that shed by the measure of a result, sorted, and with their ties broken."""
-        return self._shedding(
-            self.request(chosen, detailed=True), self._detailed_states(chosen), NEGLIGIBLE
-        )
+        return self._shedding(self._detailed_states(chosen), detailed=True, least=NEGLIGIBLE)
 
     def add_up(
         self, outcome: Outcome, chosen: Floats, adders: Floats | None, detailed: bool
@@ -128,9 +126,8 @@ class Subproblem:
         """Some sorted states as a trial dispatches them, with their cost at the loads' own VOLL."""
         engine = self._with_adders(trial.adders)
         numbers = self.sampling.numbers
-        outcome = engine.solve(
-            self.request(trial.chosen, self.detailed), states, np.ones(len(states), bool)
-        )
+        request = self.request(trial.chosen, self.detailed)
+        outcome = engine.solve(request, states, np.ones(len(states), bool))
         outcome = outcome[np.isin(numbers(outcome.states), numbers(states))]
         if self.caps is None:
             return outcome
@@ -139,7 +136,7 @@ class Subproblem:
         return replace(outcome, cost=outcome.cost - added)
 
     def request(self, chosen: Floats, detailed: bool) -> Request:
-        """Asks for the dispatch at some capacities."""
+        """Asks for the dispatch at some capacities, with the shared plans if they hold there."""
         system = self.sampling.system
         floor = self.planned_at
         if floor is not None:
@@ -168,20 +165,20 @@ class Subproblem:
         if wanted is None:
             outcome = engine.short_blocks(request)
         else:
-            outcome = engine.some_blocks(request, wanted, partial(self._shedding, request))
+            shedding = partial(self._shedding, detailed=request.detailed, least=_LEAST_SHEDDING)
+            outcome = engine.some_blocks(request, wanted, shedding)
         if blocks is None:
             self.floors.add(chosen, np.unique(self.sampling.block_numbers(outcome.states)))
         return outcome
 
-    def _shedding(
-        self, request: Request, outcome: Outcome, least: float = _LEAST_SHEDDING
-    ) -> Outcome:
+    def _shedding(self, outcome: Outcome, *, detailed: bool, least: float) -> Outcome:
         """The blocks of an outcome in which at least so many MW are shed or break a limit."""
         system = self.sampling.system
-        if request.detailed:
+        if detailed:
             unserved = outcome.x[:, system.kind >= Kind.SHORTFALL].sum(axis=1)
-        else:  # only the cost was recorded
-            unserved = outcome.violation + outcome.cost / self._least_voll
+        else:  # what is shed was not recorded, so take the most that its cost allows
+            of_shedding = outcome.cost - self.penalty * outcome.violation
+            unserved = outcome.violation + of_shedding / self._least_voll
         block = np.unique(self.sampling.block_numbers(outcome.states), return_inverse=True)[1]
         return outcome[np.bincount(block, unserved)[block] >= least]
 
