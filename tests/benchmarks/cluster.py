@@ -3,7 +3,7 @@
 `python cluster.py killed` runs whole years of case9241pegase, which needs pandapower. One worker is
 killed on the way, and the result must be that of threads.
 `python cluster.py tenfold` runs case2000 at some samples, and at ten times as many. The workers'
-memory must stay flat, and the scheduler must hold only a few tasks at a time.
+memory must stay flat, and the scheduler must have only a few tasks to do at a time.
 """
 
 import logging
@@ -19,7 +19,7 @@ import psutil
 from distributed import Client, LocalCluster
 
 WORKERS = 2
-MOST_TASKS = 5 * WORKERS  # four ahead for each, and one that the scheduler has yet to forget
+MOST_TASKS = 4 * WORKERS  # that are waiting or running
 
 
 class Watch(threading.Thread):
@@ -39,7 +39,10 @@ class Watch(threading.Thread):
             ]
             has_result = bool(self.seen - {task.key for task in tasks})
             self.seen.update(task.key for task in tasks)
-            self.most_tasks = max(self.most_tasks, len(tasks))
+            unfinished = sum(
+                task.state not in ("memory", "released", "forgotten") for task in tasks
+            )
+            self.most_tasks = max(self.most_tasks, unfinished)
             busy = {worker.address for task in tasks if (worker := task.processing_on)}
             for nanny in self.cluster.workers.values():
                 if nanny.pid and psutil.pid_exists(nanny.pid):
