@@ -124,6 +124,11 @@ COMPARISONS = {
         data="rts-gmlc",
         cpu=True,
     ),
+    "floor_workers": Comparison(
+        "What this machine allows: the bare loop on two threads, against one",
+        "floor_on_two",
+        "floor_on_one",
+    ),
     **{
         f"{name}_workers": Comparison(
             f"{title} on two workers, against one",

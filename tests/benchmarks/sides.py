@@ -11,6 +11,7 @@ import resource
 import sys
 import time
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -225,7 +226,7 @@ def assetra(stopwatch, samples=1000):
     return samples * len(n.snapshots), f"LOLE {lole:.2f} h"
 
 
-def floor(stopwatch, samples=10_000):
+def floor(stopwatch, samples=10_000, threads=1):
     """A bare compiled loop that samples unit outages and compares capacity with load."""
     import numba
 
@@ -254,8 +255,9 @@ def floor(stopwatch, samples=10_000):
         demand,
     )
     short_hours(*inputs, np.arange(1))
-    with stopwatch:
-        total = short_hours(*inputs, np.arange(samples))
+    with ThreadPoolExecutor(threads) as pool, stopwatch:
+        parts = np.array_split(np.arange(samples), threads)
+        total = sum(pool.map(partial(short_hours, *inputs), parts))
     return samples * len(demand), f"LOLE {total / samples:.2f} h"
 
 
@@ -390,6 +392,8 @@ SIDES = {
     "pypsa_secure": pypsa_secure,
     "assetra": assetra,
     "floor": floor,
+    "floor_on_one": partial(floor, samples=100_000),
+    "floor_on_two": partial(floor, samples=100_000, threads=2),
     "pypsa_auction": pypsa_on_one_sample(lambda: cases.rts_79(**AUCTION_CASE)),
     "pypsa_gmlc": pypsa_on_one_sample(cases.rts_gmlc),
     "pypsa_case2000": pypsa_on_one_sample(peak_day_of_case_2000),
