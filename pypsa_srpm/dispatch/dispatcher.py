@@ -99,9 +99,14 @@ class Dispatcher:
 
     def dispatch(self, request: Request, task: Task, stop: Bools) -> Rows:
         """Run the kernel, which releases the GIL, and ends early once `stop[0]` is set."""
-        problem = self._plans.planned(
-            task.scenario, request.chosen, request.floor, request.penalty, request.screened, stop
-        )._replace(
+        scenario, chosen, penalty = task.scenario, request.chosen, request.penalty
+        if len(task.samples):
+            problem = self._plans.planned(
+                scenario, chosen, request.floor, penalty, request.screened, stop
+            )
+        else:
+            problem = self._plans.unplanned(scenario, chosen, penalty)
+        problem = problem._replace(
             priced_assets=positions(self._priced_assets(request)),
             negligible=request.negligible,
             detailed=request.detailed,

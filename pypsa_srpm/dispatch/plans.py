@@ -61,8 +61,6 @@ class Plans:
         capacities `floor`, if given: see `Request.floor`.
         """
         system = self._system
-        if system.reservoirs and not screened:  # there is no sample to dispatch
-            return self.unplanned(scenario, chosen, penalty)
         if floor is not None:
             shared = self.planned(scenario, floor, None, penalty, screened, stop)
             return shared._replace(capacity=in_scenario(system.capacity(chosen), scenario))
