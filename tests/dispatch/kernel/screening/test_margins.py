@@ -18,6 +18,13 @@ from tests.dispatch.kernel.programs import seeds
 SAMPLES = 12
 
 
+def roomy_grid(seed, feature):
+    n = meshed_grid(seed, feature)
+    n.loads_t["p_set"] *= 0.8 if feature in ("must run", "market") else 0.35
+    n.lines["s_nom"] *= 3 if feature == "must run" else 1.5
+    return n
+
+
 def redispatched(problem, t, available, demand):
     """The injections once the generators have made up for outages, by their headroom."""
     columns, ports = problem.columns, problem.ports
@@ -49,9 +56,7 @@ def redispatched(problem, t, available, demand):
 @seeds(1, 2)
 @with_each_feature
 def test_the_ranges_hold_the_flows_of_a_feasible_dispatch(feature, seed):
-    n = meshed_grid(seed, feature)
-    n.loads_t["p_set"] *= 0.8 if feature in ("must run", "market") else 0.35
-    n.lines["s_nom"] *= 3 if feature == "must run" else 1.5
+    n = roomy_grid(seed, feature)
     sampling = sampled(n, SAMPLES)
     system = sampling.system
     problem = with_margins(system, 0, build_problem(system, 0), np.zeros(1, bool))
@@ -84,9 +89,7 @@ def test_the_ranges_hold_the_flows_of_a_feasible_dispatch(feature, seed):
 @seeds(1, 2)
 @with_each_feature
 def test_outages_that_leave_room_have_a_feasible_dispatch(feature, seed):
-    n = meshed_grid(seed, feature)
-    n.loads_t["p_set"] *= 0.8 if feature in ("must run", "market") else 0.35
-    n.lines["s_nom"] *= 3 if feature == "must run" else 1.5
+    n = roomy_grid(seed, feature)
     system = sampled(n, 1).system
     problem = with_margins(system, 0, build_problem(system, 0), np.zeros(1, bool))
     margins = problem.margins
