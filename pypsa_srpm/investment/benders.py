@@ -35,7 +35,7 @@ _ROUGH = 1e-3  # a rough solve may end at this gap, as a share of the cost of sh
 _NOISE = 0.1  # or at this multiple of the square of that cost's relative standard error
 _MOST_ROUGH = 25  # iterations. More would only fit the capacities to the few samples.
 _TIED = 1e-9  # of an offer's price: a smaller reduced cost is rounding
-_SAME_COST = 1e-10  # of the objective
+_SAME_COST = 1e-10  # of the objective, or of what a MW shed in every short block costs
 
 
 @dataclass(frozen=True)
@@ -229,7 +229,8 @@ class Benders:
     def _least_norm(self, plan: Plan, least: Floats, most: Floats) -> Plan | None:
         """The pro-rata one of the plans between two bounds that cost no more. None if none does."""
         region = self._region(least, most)
-        ceiling = plan.bound + _SAME_COST * max(abs(plan.bound), 1)
+        # An objective near zero still has the rounding of the cuts that cancel in it.
+        ceiling = plan.bound + _SAME_COST * max(abs(plan.bound), self.master.cuts.unit.sum(), 1)
         for _ in self._iterations():
             try:
                 x = self.master.solve(region.centre, *region.bounds())
