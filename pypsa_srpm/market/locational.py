@@ -95,13 +95,13 @@ class LocationalRequirement:
         cost, prices = self._evaluate(available)
         bounds = intercepts - cut_prices @ available
         gap = cost - bounds.max()
-        rounding = 1e-7 + 1e-11 * np.abs(intercepts).max()
+        rounding = 1e-7 + 1e-11 * float(cost + prices @ np.abs(available))
         binds = bounds >= bounds.max() - rounding
 
         price_error = np.abs(cut_prices - prices)
         allowed = self._tolerance * prices + _PRICE_TOLERANCE / len(prices)
         if (price_error[binds] > allowed).any() and gap <= 100 * rounding:
-            allowed += self._price_jump(available, prices)
+            allowed += self._least_price_error(available, prices, 3 * rounding)
         misprices = binds & (price_error > allowed).any(axis=1)
         if not misprices.any() and gap <= self._tolerance * cost + 1e-3:
             return False
@@ -110,11 +110,16 @@ class LocationalRequirement:
         self._cuts[state] = np.vstack([kept, np.r_[cost + prices @ available, prices]])
         return True
 
-    def _price_jump(self, available: Floats, prices: Floats) -> Floats:
-        """By zone: how far the price moves within a kW. At a step, no cut can come closer."""
+    def _least_price_error(self, available: Floats, prices: Floats, rounding: float) -> Floats:
+        """By zone: how close to the price the cuts can come.
+
+        At a step that is how far the price moves within a kW. On a smooth curve, it is the most
+        that a cut's slope can differ while its value is the same but for `rounding`.
+        """
         steps = _MW_TOLERANCE * np.vstack([np.eye(len(available)), -np.eye(len(available))])
         nearby = np.array([self._evaluate(available + step)[1] for step in steps])
-        return np.asarray(np.abs(nearby - prices).max(axis=0))
+        jump = np.abs(nearby - prices).max(axis=0)
+        return np.asarray(jump + np.sqrt(2 * rounding * jump / _MW_TOLERANCE))
 
 
 def _innermost_zones(view: NetworkView, rule: LocationalDemand) -> Floats:

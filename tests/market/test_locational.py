@@ -10,7 +10,8 @@ from pypsa_srpm.ordc import (
     ZoneTree,
 )
 from tests.checks import close_to
-from tests.networks import one_bus
+from tests.market.cases import first_row
+from tests.networks import empty, one_bus
 from tests.systems import random_system
 
 
@@ -78,3 +79,28 @@ def test_cascading_prices_add_up_independent_curves():
     assert m.zones["reserve_price"]["south"].to_numpy() == pytest.approx(
         everywhere + south, rel=2e-3
     )
+
+
+@pytest.mark.parametrize("tolerance", [1e-4, 1e-6, 1e-12])
+@pytest.mark.slow
+def test_it_settles_at_any_tolerance(tolerance):
+    """Both units have room, so a MW of interface is worth the difference of their costs."""
+    outer, inner = (
+        Zone("all", 7e3, stats.norm(100, 400)),
+        Zone("in", 1e4, stats.norm(50, 200), parent="all"),
+    )
+    n = empty()
+    n.add("Bus", ["A", "B"])
+    n.add("Line", "tie", bus0="A", bus1="B", x=0.1, s_nom=600)
+    n.add("Load", ["A", "B"], bus=["A", "B"], p_set=[500, 700], voll=[7e3, 1e4])
+    offers = {"p_nom": [1_800, 800], "marginal_cost": [20, 60], "spin_max": [800, 400]}
+    n.add("Generator", ["A", "B"], bus=["A", "B"], **offers)
+    zones = ZoneTree([outer, inner])
+    rule = LocationalDemand(zones, {"in": ["B"]}, {"in": 600}, tolerance=tolerance)
+    m = n.srpm.clear_market([Reserve("spin", rule)])
+    assert first_row(m.bus_price) + first_row(m.zones["interface_price"]) == close_to(
+        [20, 60, 0, 40]
+    )
+    held, interface = (m.zones[name].iloc[0].to_dict() for name in ("reserve", "interface"))
+    on_curve = zones.prices(held, {"in": interface["in"]})
+    assert on_curve.loc["in", "interface"] == pytest.approx(40, rel=1e-4)
