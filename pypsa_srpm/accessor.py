@@ -161,6 +161,7 @@ class SrpmAccessor:
         branch_contingencies: Iterable[str | tuple[str, str]] = (),
         *,
         deliverability: Deliverability | None = None,
+        pricing: Literal["fixed", "relaxed"] = "fixed",
         voll: float = 10_000,
         extra_functionality: Callable[[pypsa.Network, pd.Index], Any] | None = None,
         solver_name: str = "highs",
@@ -174,6 +175,8 @@ class SrpmAccessor:
             branch_contingencies: Likewise lines and transformers, besides those whose
                 `contingency` is set.
             deliverability: Zonal constraints on the deployment of a reserve product.
+            pricing: Whether prices are those at the fixed commitment, or with it relaxed. The
+                schedule is the same.
             voll: Value of lost load for the loads that have no `voll`.
             extra_functionality: Called as `f(n, snapshots)` on a copy, to add to its `n.model`.
                 What it adds counts as system constraints.
@@ -192,6 +195,7 @@ class SrpmAccessor:
             generator_contingencies=generator_contingencies,
             branch_contingencies=branch_contingencies,
             deliverability=deliverability,
+            pricing=pricing,
             voll=voll,
             extra_functionality=extra_functionality,
             solver_name=solver_name,

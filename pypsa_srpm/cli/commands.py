@@ -122,6 +122,13 @@ def auction(**options: Any) -> None:
 @click.option("--generator-contingency", metavar="NAME", multiple=True, help="May be repeated.")
 @click.option("--branch-contingency", metavar="NAME", multiple=True, help="May be repeated.")
 @click.option("--all-branch-contingencies", is_flag=True, help="Every line and transformer.")
+@click.option(
+    "--pricing",
+    type=click.Choice(["fixed", "relaxed"]),
+    default="fixed",
+    show_default=True,
+    help="Price the schedule at its commitment, or with the commitment relaxed.",
+)
 @click.option("--out", metavar="FOLDER", help="Write every table as a CSV file.")
 def market(
     inputs: Inputs,

@@ -30,7 +30,10 @@ def parse_reserve(text: str, penalty: float | None) -> Reserve:
 
 def summarise_market(m: MarketResult, title: str) -> str:
     """Write prices, participants and settlement, in a few screens however large the network."""
-    participants = m.participants.droplevel(0)
+    participants = m.participants
+    if m.lost_opportunity.round(2).any():
+        participants = participants.join(m.lost_opportunity)
+    participants = participants.droplevel(0)
     money = pd.concat([m.settlement, m.uplift.add_prefix("uplift for ")])
     if m.lmp_shortfall:
         money["unfunded at plain bus prices"] = m.lmp_shortfall

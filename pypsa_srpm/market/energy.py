@@ -62,6 +62,14 @@ class EnergyMarket:
         """States x components: the column of a variable, or -1."""
         return self.flat.columns(self.view.labels(table, attribute))
 
+    def rows(self, table: Table, constraint: str) -> Ints:
+        """States x components: the row of one of PyPSA's constraints, or -1."""
+        name = f"{table.component}-{constraint}"
+        if name not in self.view.n.model.constraints:
+            return np.full((len(self.view), len(table)), -1)
+        labels = self.view.n.model.constraints[name].labels
+        return self.view.by_state(labels.copy(data=self.flat.rows(name)), table)
+
     def capacity(self, table: Table) -> tuple[Floats, Ints]:
         """States x components: the fixed capacity or 0, and the extendable one's column or -1."""
         nominal = NOMINAL[table.component]

@@ -17,6 +17,7 @@ from pypsa_srpm.system.system import UNLIMITED
 # The attributes <product>_max and <product>_cost.
 _MAXIMUM = Attribute(0, LIMIT, varying=True)
 _COST = Attribute(0, FINITE, varying=True)
+_SNAPSHOTS = Attribute(0, FINITE)
 
 
 class ReserveOffers:
@@ -87,7 +88,7 @@ class ReserveOffers:
         """States x providers: which offer some product."""
         return np.asarray(np.any([maximum > 0 for maximum in self.maximum.values()], axis=0))
 
-    def _offered(self, providers: slice, direction: str) -> list[tuple[Reserve, Ints]]:
+    def offered(self, providers: slice, direction: str) -> list[tuple[Reserve, Ints]]:
         """List the products that go in a direction, with their columns; -1 where not offered."""
         return [
             (product, np.where(self.maximum[name] > 0, self.columns[name], -1)[:, providers])
@@ -95,7 +96,7 @@ class ReserveOffers:
             if product.direction in (direction, "both")
         ]
 
-    def _add_limit(self, reserve: Terms, others: Terms, upper: Floats) -> None:
+    def add_limit(self, reserve: Terms, others: Terms, upper: Floats) -> None:
         """Add reserve + others <= upper, for each state and provider that offers that reserve."""
         offered = np.any([columns >= 0 for _, columns in reserve], axis=0)
         if offered.any():
@@ -124,17 +125,36 @@ class ReserveOffers:
             "maintainable",
         )
         sign = view.of(table["sign"])
-        ends = np.array([view.per_unit(table, limit) * sign for limit in ("p_min_pu", "p_max_pu")])
-        lowest, highest = ends.min(axis=0), ends.max(axis=0)
+        lowest, highest = view.injection_range
         for direction, sense, per_unit in (("up", 1, highest), ("down", -1, -lowest)):
-            offered = self._offered(self.generators, direction)
+            offered = self.offered(self.generators, direction)
             output = [(sense * sign, energy.output), (-per_unit, extendable)]
             limit = per_unit * capacity
             # A unit that is off can give only upward reserve that is not spinning.
             while_on = [(1, c) for product, c in offered if product.spinning or direction == "down"]
-            self._add_limit(while_on, [*output, (-limit, status)], limit * (status < 0))
+            self.add_limit(while_on, [*output, (-limit, status)], limit * (status < 0))
             if len(while_on) < len(offered):
-                self._add_limit([(1, columns) for _, columns in offered], output, limit)
+                held_off, shut_downs = self._minimum_down_times()
+                terms = [*output, *((limit, columns) for columns in shut_downs)]
+                self.add_limit([(1, columns) for _, columns in offered], terms, limit * ~held_off)
+
+    def _minimum_down_times(self) -> tuple[Bools, list[Ints]]:
+        """States x generators: where the time before the horizon keeps a unit from starting.
+
+        Also returns the columns of the shut-downs that would, one array for each lag.
+        """
+        view = self._energy.view
+        table = view.generators
+        shut_down = self._energy.columns(table, "shut_down")
+        down_time = view.of(table.read("min_down_time", _SNAPSHOTS)) * (shut_down >= 0)
+        before = view.of(table.read("down_time_before", _SNAPSHOTS))
+        snapshot = view.snapshot[:, None]
+        longest = (down_time * self._offers_any()[:, self.generators]).max(initial=0)
+        shut_downs = [
+            np.where((lag < down_time) & (lag <= snapshot), np.roll(shut_down, lag, axis=0), -1)
+            for lag in range(min(int(longest), len(view.horizon)))
+        ]
+        return (before > 0) & (snapshot < down_time - before), shut_downs
 
     def _limit_storage(self) -> None:
         """Keep reserve within each storage unit's power, and within its energy for `duration`."""
@@ -147,16 +167,16 @@ class ReserveOffers:
         store = energy.columns(table, "p_store")
         level = energy.columns(table, "state_of_charge")
         for direction, sense, bound in (("up", 1, "p_max_pu"), ("down", -1, "p_min_pu")):
-            offered = self._offered(self.storage, direction)
+            offered = self.offered(self.storage, direction)
             per_unit = sense * view.per_unit(table, bound)
             output = [(sense, dispatch), (-sense, store), (-per_unit, extendable)]
-            self._add_limit([(1, columns) for _, columns in offered], output, per_unit * capacity)
+            self.add_limit([(1, columns) for _, columns in offered], output, per_unit * capacity)
 
             # Upward reserve must not empty the unit, and downward reserve must not overfill it.
             per_mwh = 1 / table["efficiency_dispatch"] if sense > 0 else table["efficiency_store"]
             deployed = [(product.duration * view.of(per_mwh), c) for product, c in offered]
             hours = view.of(table["max_hours"]) * (sense < 0)
-            self._add_limit(deployed, [(-sense, level), (-hours, extendable)], hours * capacity)
+            self.add_limit(deployed, [(-sense, level), (-hours, extendable)], hours * capacity)
 
 
 def _check_products(reserves: Sequence[Reserve]) -> dict[str, Reserve]:
@@ -166,7 +186,7 @@ def _check_products(reserves: Sequence[Reserve]) -> dict[str, Reserve]:
         if not isinstance(reserve, Reserve):
             raise InputError(f"reserves holds {reserve!r}, which is not a Reserve.")
         first = products.setdefault(reserve.name, reserve)
-        for attribute in ("direction", "spinning", "duration"):
+        for attribute in ("direction", "spinning", "duration", "response_time"):
             if getattr(first, attribute) != getattr(reserve, attribute):
                 raise InputError(f"The requirements for {reserve.name!r} differ in {attribute}.")
     for reserve in reserves:

@@ -64,7 +64,8 @@ class LocationalDemand:
         cascading: Give each zone an independent curve instead, VOLL x the probability that all the
             change inside it exceeds its reserve and interface. A zone's price adds up the curves
             around it, as in the nested reserve zones of today's markets.
-        tolerance: The share by which a price may miss its curve, besides 0.001 per MWh.
+        tolerance: The share by which a price may miss its curve, besides 0.001 per MWh and
+            rounding.
     """
 
     zones: ZoneTree
@@ -105,6 +106,9 @@ class Reserve:
         buses: Count only the reserve, load and units at these buses.
         penalty: Price per MW and hour at which the requirement gives way. By default it is hard.
         accepts: Better products, which count toward this requirement, as do those that they accept.
+        response_time: Hours within which a generator must ramp to it. By default one snapshot.
+        label: The requirement's name in the result. By default the product's, with a running
+            number from its second requirement on.
     """
 
     name: str
@@ -116,6 +120,8 @@ class Reserve:
     buses: Sequence[str] | None = None
     penalty: float | None = None
     accepts: Sequence[str] = ()
+    response_time: float | None = None
+    label: str | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name:
@@ -124,8 +130,11 @@ class Reserve:
         non_negative("duration", self.duration)
         if not isinstance(self.requirement, pd.Series | Rule):
             non_negative("requirement", self.requirement)
-        if self.penalty is not None:
-            positive("penalty", self.penalty)
+        for name in ("penalty", "response_time"):
+            if (given := getattr(self, name)) is not None:
+                positive(name, given)
+        if self.label is not None and not (isinstance(self.label, str) and self.label):
+            raise InputError(f"label = {self.label!r}: it must be some text.")
         is_plain = self.direction == "up" and self.buses is None and self.penalty is None
         if isinstance(self.requirement, LocationalDemand) and not is_plain:
             raise InputError(

@@ -10,6 +10,7 @@ from pypsa_srpm.errors import InputError
 from pypsa_srpm.lp.mixed import Terms
 from pypsa_srpm.lp.program import values_at
 from pypsa_srpm.market.energy import EnergyMarket
+from pypsa_srpm.market.islands import Area
 from pypsa_srpm.market.offers import ReserveOffers
 from pypsa_srpm.market.products import LargestUnits, LoadShare, Reserve, Rule, Variability
 from pypsa_srpm.market.program import MarketProgram, Role
@@ -17,11 +18,13 @@ from pypsa_srpm.ordc.demand_curve import DemandCurve
 
 
 class Requirement:
-    """One `Reserve` in the program: reserve held + shortage >= what its rule asks for.
+    """One `Reserve` in one island: reserve held + shortage >= what its rule asks for.
 
     Demand enters as the load less what is shed, so the coefficient of shedding prices the load.
+    What a demand bid takes is demand too.
 
     Attributes:
+        area: Its buses, and its share of a requirement in MW or of a demand curve.
         is_fixed: Whether the requirement is given in MW.
         shortage: States x steps: the columns for the steps of a demand curve, and for a penalty.
         rows: By state: the requirement's row in the program that `define` was last given.
@@ -34,6 +37,7 @@ class Requirement:
         offers: ReserveOffers,
         reserve: Reserve,
         name: str,
+        area: Area,
     ) -> None:
         view = energy.view
         self.name = name
@@ -41,20 +45,22 @@ class Requirement:
         self._energy = energy
         self._rule = reserve.requirement
         self.is_fixed = not isinstance(self._rule, Rule)
-        in_area = view.select_buses(reserve.buses, f"Reserve {reserve.name!r}")
-        self._loads_in_area = in_area[view.bus_of(view.loads)]
-        self._generators_in_area = in_area[view.bus_of(view.generators)]
-        providers_in_area = in_area[offers.bus]
+        self.area = area
+        self._loads_in_area = area.buses[:, view.bus_of(view.loads)]
+        self._generators_in_area = area.buses[:, view.bus_of(view.generators)]
+        providers_in_area = area.buses[:, offers.bus]
 
         widths, prices = np.zeros(0), np.zeros(0)
         if isinstance(self._rule, DemandCurve):
             widths, prices = np.diff(self._rule.quantities, prepend=0), np.array(self._rule.prices)
+        widths = widths * area.share[:, None]
         if reserve.penalty:
-            widths, prices = np.r_[widths, np.inf], np.r_[prices, reserve.penalty]
+            widths = np.c_[widths, np.full(len(view), np.inf)]
+            prices = np.r_[prices, reserve.penalty]
         self.shortage = program.add_columns(0, widths, prices * view.cost_weight[:, None])
 
         self._products = [offers.columns[p] for p in offers.counted_toward(reserve.name)]
-        held = np.hstack([columns[:, providers_in_area] for columns in self._products])
+        held = np.hstack([np.where(providers_in_area, columns, -1) for columns in self._products])
         self._terms: Terms = [(1, held), (1, self.shortage)]
         if isinstance(self._rule, LargestUnits):
             self._terms += self._largest_units(program, self._rule.count, providers_in_area)
@@ -66,20 +72,20 @@ class Requirement:
         rule, energy, view = self._rule, self._energy, self._energy.view
         terms = list(self._terms)
         required = np.zeros(len(view))
-        per_mw_served: Any = 0.0
+        per_mw: Any = 0.0  # of demand
         if isinstance(rule, LoadShare):
-            per_mw_served = rule.share * self._loads_in_area
+            per_mw = rule.share
         elif isinstance(rule, Variability):
             slope = (rule.deviations / 2 / np.sqrt(self._variance))[:, None]
-            required += rule.deviations / 2 * np.sqrt(self._variance)
-            per_mw_served = slope * rule.load * self._loads_in_area
+            required += rule.deviations / 2 * np.sqrt(self._variance) * (self.area.share > 0)
+            per_mw = slope * rule.load
             terms.append((-slope * self._variance_per_mw(rule), energy.output))
         elif isinstance(rule, DemandCurve):
-            required += rule.quantities[-1]
+            required += rule.quantities[-1] * self.area.share
         elif self.is_fixed:
-            required += self.fixed_mw()
-        per_mw_served = per_mw_served * (view.demand >= 0)
-        terms.append((per_mw_served, energy.shed))
+            required += self.fixed_mw() * self.area.share
+        per_mw_served = per_mw * self._loads_in_area * (view.demand >= 0)
+        terms += [(per_mw_served, energy.shed), (-per_mw * self._taken_by_bids(), energy.output)]
         required += (per_mw_served * view.demand).sum(axis=1)
         self.rows = program.add_rows(
             self.name, Role.REQUIREMENT, terms, lower=required, weight=view.weight
@@ -92,7 +98,7 @@ class Requirement:
         return not np.allclose(before, self._variance, rtol=1e-7, atol=1e-9)
 
     def fixed_mw(self) -> Floats:
-        """By state: a requirement that is given in MW."""
+        """By state: a requirement that is given in MW, over all islands."""
         view = self._energy.view
         if not isinstance(self._rule, pd.Series):
             return np.full(len(view), self._rule, dtype=float)
@@ -129,6 +135,11 @@ class Requirement:
         program.add_rows(self.name, Role.REQUIREMENT, terms, lower=0, weight=view.weight[state])
         return [(-count, threshold), (-units, excess)]
 
+    def _taken_by_bids(self) -> Floats:
+        """States x generators: the MW of demand in the area, per unit of `p`."""
+        view = self._energy.view
+        return -view.of(view.generators["sign"]) * view.is_bid * self._generators_in_area
+
     def _variance_per_mw(self, rule: Variability) -> Floats:
         """States x generators: Baldick's beta, the variance that a MW of output adds."""
         view = self._energy.view
@@ -148,6 +159,7 @@ class Requirement:
             return np.ones(1)
         served = energy.view.demand.clip(min=0) - (0 if x is None else x[energy.shed])
         output = energy.available_capacity() if x is None else values_at(x, energy.output)
-        of_loads = rule.load * served @ self._loads_in_area
-        of_generators = (self._variance_per_mw(rule) * output).sum(axis=1)
+        of_loads = rule.load * (served * self._loads_in_area).sum(axis=1)
+        per_mw = self._variance_per_mw(rule) + rule.load * self._taken_by_bids()
+        of_generators = (per_mw * output).sum(axis=1)
         return (of_loads + of_generators).clip(min=1e-8)  # type: ignore[no-any-return]

@@ -1,7 +1,7 @@
 """What `clear_market` returns."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from os import PathLike
 
 import pandas as pd
@@ -25,6 +25,7 @@ class MarketResult(FrozenTables):
         dispatch: Output of each generator.
         commitment: Whether each generator is on.
         storage_dispatch: Net output of storage units and stores, by (component, name).
+        state_of_charge: Their MWh at the end of each snapshot.
         flows: Flow from bus0 on lines, transformers and links, by (component, name).
         shed: Unserved demand of each load.
         bus_price: The locational marginal price.
@@ -40,8 +41,10 @@ class MarketResult(FrozenTables):
         zones: With a `LocationalDemand`, each zone's "reserve" and "interface" in MW, and its
             "reserve_price" and "interface_price".
         participants: `revenue`, `cost`, `profit` and `make_whole`, by (component, name).
+        lost_opportunity: What each would gain by choosing its own schedule at these prices.
         uplift: What prices leave unpaid, by the constraint that causes it; negative for a surplus.
-        settlement: `load_payments` + `uplift` = `resource_receipts` + `congestion_rent`.
+        settlement: `load_payments` + `uplift` = `resource_receipts` + `congestion_rent`. Any
+            `make_whole` is paid beside the receipts, and must be raised beside the uplift.
         lmp_shortfall: What would be unfunded if critical generators were paid the bus price.
     """
 
@@ -49,6 +52,7 @@ class MarketResult(FrozenTables):
     dispatch: pd.DataFrame
     commitment: pd.DataFrame
     storage_dispatch: pd.DataFrame
+    state_of_charge: pd.DataFrame = field(default_factory=pd.DataFrame)
     flows: pd.DataFrame
     shed: pd.DataFrame
     bus_price: pd.DataFrame
@@ -63,6 +67,7 @@ class MarketResult(FrozenTables):
     reserve_shortage: pd.DataFrame
     zones: Mapping[str, pd.DataFrame]
     participants: pd.DataFrame
+    lost_opportunity: pd.Series = field(default_factory=lambda: pd.Series(dtype=float))
     uplift: pd.Series
     settlement: pd.Series
     lmp_shortfall: float

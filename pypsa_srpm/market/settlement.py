@@ -4,6 +4,7 @@ One rule sets all prices: a variable's price is its coefficients in the system c
 their duals (Baldick, theorems 8.1 to 8.3).
 """
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -13,10 +14,14 @@ from scipy import sparse
 from pypsa_srpm.arrays import Bools, Floats, Ints
 from pypsa_srpm.lp.program import values_at
 from pypsa_srpm.market.clearing import Clearing
+from pypsa_srpm.market.energy import PARTICIPANTS
 from pypsa_srpm.market.program import Role
 from pypsa_srpm.market.security import CONTINGENCY
+from pypsa_srpm.market.self_schedule import self_schedule
 from pypsa_srpm.system.grid import PowerFlow
 from pypsa_srpm.system.system import NEGLIGIBLE
+
+_ROUNDING = 1e-8  # of the participants' cost
 
 
 class Settlement:
@@ -27,7 +32,7 @@ class Settlement:
         self._view = cleared.energy.view
         self._program = cleared.program
         self._offers = cleared.offers
-        self._x, self._duals = cleared.x, cleared.duals
+        self._x, self._duals, self._priced = cleared.x, cleared.duals, cleared.priced
 
         # By column: the participant that owns it or -1, and what it is paid per unit.
         self._participants, owner = cleared.energy.owners()
@@ -40,9 +45,8 @@ class Settlement:
         if cleared.locational:
             self._grid_columns = np.r_[self._grid_columns, cleared.locational.interface.ravel()]
 
-        linear = self._program.linear
-        self._active_bound = np.where(self._duals > 0, linear.row_lower, linear.row_upper)
-        self._active_bound[self._duals == 0] = 0
+        # A row with a dual is at its bound, unless the dual is that of the relaxation.
+        self._activity = self._program.linear.matrix @ self._x
 
     def price(self, columns: Ints) -> Floats:
         """The price of some columns, which are states x names."""
@@ -91,25 +95,40 @@ class Settlement:
         """Each participant's revenue, cost, profit and make-whole payment."""
         x, program = self._x, self._program
         revenue = self._payment * x
-        cost = x * (program.linear.cost + program.quadratic_cost * x / 2)
+        cost = self._cost(x)
         owned = self._owner >= 0
         owner = self._owner[owned]
         count = len(self._participants)
         total_revenue = np.bincount(owner, revenue[owned], count)
         total_cost = np.bincount(owner, cost[owned], count)
 
-        # A committed unit is made whole in each scenario on its own.
+        # A unit is made whole in each scenario on its own. Without a commitment, that is only for
+        # a loss which it could have avoided.
         scenarios = len(self._view.scenarios)
         pair = owner * scenarios + self._scenario_of_columns()[owned]
         loss = np.bincount(pair, (cost - revenue)[owned], count * scenarios).reshape(count, -1)
         is_committable = np.bincount(owner, program.is_integer[owned], count) > 0
+        most = np.where(is_committable, np.inf, self.lost_opportunity)
         table = {
             "revenue": total_revenue,
             "cost": total_cost,
             "profit": total_revenue - total_cost,
-            "make_whole": loss.clip(min=0).sum(axis=1) * is_committable,
+            "make_whole": np.minimum(loss.clip(min=0).sum(axis=1), most),
         }
         return pd.DataFrame(table, self._participants, dtype=float)
+
+    @cached_property
+    def lost_opportunity(self) -> pd.Series:
+        """What each participant would gain by choosing its own schedule, at the same capacity."""
+        energy, program, x = self._energy, self._program, self._x
+        sizes = np.hstack([energy.capacity(self._view.tables[c])[1] for c in PARTICIPANTS])
+        as_built = replace(program, linear=program.linear.with_fixed(sizes[sizes >= 0], x))
+        # By duality, the solution that was priced is the best for every unit without integers.
+        best = self_schedule(as_built, self._owner, self._payment, self._priced)
+        gain = self._payment * (best - x) - self._cost(best) + self._cost(x)
+        owned = self._owner >= 0
+        by_owner = np.bincount(self._owner[owned], gain[owned], len(self._participants))
+        return pd.Series(by_owner.clip(min=0), self._participants, float, "lost_opportunity")
 
     @cached_property
     def uplift(self) -> pd.Series:
@@ -119,7 +138,7 @@ class Settlement:
         is_unowned[self._grid_columns] = False
         moved = self._x * is_unowned
         moved[self._energy.shed] = self._view.demand
-        unpaid = self._duals * (self._active_bound - self._program.linear.matrix @ moved)
+        unpaid = self._duals * (self._activity - self._program.linear.matrix @ moved)
         amounts: dict[str, float] = {}
         for group in self._program.row_groups:
             if group.role == Role.REQUIREMENT:
@@ -130,10 +149,10 @@ class Settlement:
         """What the grid's own variables earn, and the surplus of the limits added to it."""
         security = self._program.has_role(Role.SECURITY)
         earned = self._payment[self._grid_columns] @ self._x[self._grid_columns]
-        return float(earned - self._duals[security] @ self._active_bound[security])
+        return float(earned - self._duals[security] @ self._activity[security])
 
     def totals(self) -> pd.Series:
-        """The four sums in: load payments + uplift = resource receipts + congestion rent."""
+        """Load payments + uplift = resource receipts + congestion rent, and any make-whole."""
         shed = self._energy.shed
         served = self._view.demand - self._x[shed]
         totals = {
@@ -142,6 +161,9 @@ class Settlement:
             "resource_receipts": self.participants["revenue"].sum(),
             "congestion_rent": self.congestion_rent(),
         }
+        make_whole = self.participants["make_whole"].sum()
+        if make_whole > _ROUNDING * (1 + self.participants["cost"].abs().sum()):
+            totals["make_whole"] = make_whole
         return pd.Series(totals, dtype=float, name="settlement")
 
     def lmp_shortfall(self) -> float:
@@ -149,6 +171,10 @@ class Settlement:
         output = self._energy.output
         payment = values_at(self._payment_from(self._program.has_role(Role.SECURITY)), output)
         return -float((payment * values_at(self._x, output)).sum())
+
+    def _cost(self, x: Floats) -> Floats:
+        """By column."""
+        return x * (self._program.linear.cost + self._program.quadratic_cost * x / 2)
 
     def _payment_from(self, rows: Bools) -> Floats:
         """By column: its coefficients in some rows times their duals."""

@@ -28,22 +28,29 @@ def tabulate(cleared: Clearing) -> MarketResult:
         return {name: view.frame(v[:, providers], table.names) for name, v in values.items()}
 
     def by_requirement(values: list[Floats]) -> pd.DataFrame:
-        names = pd.Index([requirement.name for requirement in cleared.requirements], dtype=object)
-        return view.frame(np.reshape(values, (-1, len(view))).T, names)
+        """Add up the islands of each requirement."""
+        part_of, names = pd.Index([r.name for r in cleared.requirements], dtype=object).factorize()
+        return view.frame(
+            np.reshape(values, (-1, len(view))).T @ np.eye(len(names))[part_of], names
+        )
 
     status = values_at(x, energy.columns(generators, "status"), energy.output >= 0).round()
     net_dispatch = solution(storage_units, "p_dispatch") - solution(storage_units, "p_store")
     storage_dispatch = np.hstack([net_dispatch, solution(stores, "p")])
+    levels = np.hstack([solution(storage_units, "state_of_charge"), solution(stores, "e")])
     flows = np.hstack([values_at(x, energy.flow), solution(links, "p")])
     components = settlement.price_components()
     reserve = {name: x[columns] for name, columns in offers.columns.items()}
     reserve_price = {name: settlement.price(columns) for name, columns in offers.columns.items()}
-    requirement_price = [cleared.duals[r.rows] / view.weight for r in cleared.requirements]
+    requirement_price = [
+        r.area.share * cleared.duals[r.rows] / view.weight for r in cleared.requirements
+    ]
     return MarketResult(
         objective=cleared.program.objective(x),
         dispatch=view.frame(values_at(x, energy.output), generators.names),
         commitment=view.frame(status, generators.names),
         storage_dispatch=view.frame(storage_dispatch, asset_names([storage_units, stores])),
+        state_of_charge=view.frame(levels, asset_names([storage_units, stores])),
         flows=view.frame(flows, asset_names([*view.branch_tables, links])),
         shed=view.frame(x[energy.shed], view.loads.names),
         bus_price=view.frame(settlement.bus_price, view.buses.names),
@@ -58,6 +65,7 @@ def tabulate(cleared: Clearing) -> MarketResult:
         reserve_shortage=by_requirement([x[r.shortage].sum(axis=1) for r in cleared.requirements]),
         zones=_zone_tables(cleared),
         participants=settlement.participants,
+        lost_opportunity=settlement.lost_opportunity,
         uplift=settlement.uplift,
         settlement=settlement.totals(),
         lmp_shortfall=settlement.lmp_shortfall(),

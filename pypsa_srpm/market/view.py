@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 import pypsa
+import xarray as xr
 
 from pypsa_srpm.arrays import Bools, Floats, Ints, Profile, anywhere, in_states, side_by_side
 from pypsa_srpm.errors import InputError
@@ -76,7 +77,11 @@ class NetworkView:
         name = f"{table.component}-{attribute}"
         if name not in self.n.model.variables:
             return np.full((len(self), len(table)), -1)
-        labels = self.n.model.variables[name].labels.reindex(name=table.names, fill_value=-1)
+        return self.by_state(self.n.model.variables[name].labels, table)
+
+    def by_state(self, labels: xr.DataArray, table: Table) -> Ints:
+        """Some labels on the axes of PyPSA's model, as states x components; -1 where none is."""
+        labels = labels.reindex(name=table.names, fill_value=-1)
         order = [dim for dim in ("scenario", "snapshot", "name") if dim in labels.dims]
         in_order = labels.transpose(*order).to_numpy()
         return np.broadcast_to(in_order, (*self.shape, len(table))).reshape(len(self), -1)
@@ -110,6 +115,20 @@ class NetworkView:
         """
         capacity = np.where(table["p_nom_extendable"], table["p_nom_min"], table["p_nom"])
         return (self.of(unit_counts(table, capacity)) * self.not_in_maintenance(table)).clip(min=1)
+
+    @cached_property
+    def injection_range(self) -> tuple[Floats, Floats]:
+        """States x generators: the least and the most that each injects, per unit of capacity."""
+        table = self.generators
+        sign = self.of(table["sign"])
+        ends = np.array([self.per_unit(table, limit) * sign for limit in ("p_min_pu", "p_max_pu")])
+        return ends.min(axis=0), ends.max(axis=0)
+
+    @cached_property
+    def is_bid(self) -> Bools:
+        """Which generators are demand bids: they only ever take power."""
+        lowest, highest = self.injection_range
+        return np.asarray((highest <= 0).all(axis=0) & (lowest < 0).any(axis=0))
 
     @cached_property
     def demand(self) -> Floats:

@@ -114,6 +114,34 @@ def test_regulation_for_variability_is_paid_by_those_who_vary():
     assert m.uplift["reg"] == close_to(8 * 30 / 2)
 
 
+@pytest.mark.slow
+def test_wind_is_curtailed_to_the_variability_that_regulation_covers():
+    """100 MW cover 3 sqrt(5 x wind). The tangent at full wind asks for more even at none."""
+    n = one_bus(800, 1000, marginal_cost=30, reg_max=100)
+    n.add("Generator", "farm", bus="bus", p_nom=1000)
+    m = n.srpm.clear_market([Reserve("reg", Variability(generators={"farm": 5}))])
+    assert m.dispatch["farm"].item() == close_to((100 / 3) ** 2 / 5)
+
+    n.generators.loc["farm", "p_min_pu"] = 0.5
+    with pytest.raises(InfeasibleError, match="'reg' falls 50 MW short"):
+        n.srpm.clear_market([Reserve("reg", Variability(generators={"farm": 5}))])
+
+
+@pytest.mark.parametrize("rule", [LoadShare(0.5), Variability(load=250**2 / 9 / 500)])
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.slow
+def test_a_demand_bid_needs_reserve_and_pays_for_it_as_a_load_does(rule, sign):
+    n = baldick(400)
+    limits = {"p_max_pu": 0, "p_min_pu": -1} if sign > 0 else {}
+    n.add("Generator", "bid", bus="bus", p_nom=100, sign=sign, marginal_cost=100 * sign, **limits)
+    m = n.srpm.clear_market([Reserve("spin", rule)])
+    per_mw = 0.5 if isinstance(rule, LoadShare) else 0.25
+    assert m.reserve["spin"].sum().sum() == close_to(250)
+    assert [sign * m.generator_price["bid"].item(), *first_row(m.load_price)] == close_to(
+        [28 + 11 * per_mw] * 2
+    )
+
+
 def test_a_better_product_counts_toward_a_lesser_one_and_is_paid_no_less():
     n = one_bus(50, 200, marginal_cost=10, spin_max=60, spin_cost=1)
     off = {"committable": True, "p_min_pu": 0.5, "marginal_cost": 90, "up_time_before": 0}
@@ -160,6 +188,7 @@ def test_storage_can_be_the_largest_unit():
     n.add("StorageUnit", "lake", bus="bus", p_nom=600, max_hours=8, state_of_charge_initial=4_000)
     m = n.srpm.clear_market([Reserve("spin", LargestUnits(1))])
     assert first_row(m.storage_dispatch) + first_row(m.reserve["spin"]) == close_to([600, 600])
+    assert first_row(m.state_of_charge) == close_to([4_000 - 600])
 
 
 def test_a_store_s_offer_of_reserve_is_refused():
