@@ -43,9 +43,8 @@ def _finish(engine: Engine, penalty: float | None, soft: Outcome) -> Outcome:
 
 def priced_only(sampling: Sampling, outcome: Outcome) -> Outcome:
     """Keep, of the blocks that shed, the states that shed or have an LSRP or earnings."""
-    block = np.unique(sampling.block_numbers(outcome.states), return_inverse=True)[1]
     unserved = outcome.x[:, sampling.system.kind >= Kind.SHORTFALL].sum(axis=1)
-    short = np.bincount(block, unserved)[block] >= NEGLIGIBLE * (1 - 1e-3)
+    short = outcome.block_totals(sampling, unserved) >= NEGLIGIBLE * (1 - 1e-3)
     matters = (unserved > 0) | outcome.lsrp.any(axis=1) | outcome.earnings.any(axis=1)
     return outcome[short & matters].in_order(sampling)
 

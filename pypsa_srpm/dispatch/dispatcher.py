@@ -26,7 +26,6 @@ from pypsa_srpm.dispatch.storage_prices import (
 )
 from pypsa_srpm.errors import InputError
 from pypsa_srpm.formulation.outcome import Binding, Effort, Outcome, concatenate
-from pypsa_srpm.outages.chains import Chains
 from pypsa_srpm.outages.sampling import Sampling, States
 from pypsa_srpm.system.system import NEGLIGIBLE
 
@@ -95,7 +94,7 @@ class Dispatcher:
             compile_planning(problem)
         if not problem.storage.built.all() or len(storage_with_fixed_energy(system, None)):
             empty = self._read(Request(0, request.penalty), 0, rows)
-            next_mw_earnings(system, problem, self._reach[0], self._chains[0], empty, none)
+            next_mw_earnings(system, problem, self._reach[0], self._sampling.chains(0), empty, none)
 
     def dispatch(self, request: Request, task: Task, stop: Bools) -> Rows:
         """Run the kernel, which releases the GIL, and ends early once `stop[0]` is set."""
@@ -157,7 +156,7 @@ class Dispatcher:
                 earnings = earnings.copy()
             own = outcome.states.scenario == scenario
             problem = self._plans.unplanned(scenario, request.chosen, request.penalty)
-            reach, chains = self._reach[scenario], self._chains[scenario]
+            reach, chains = self._reach[scenario], self._sampling.chains(scenario)
             found = next_mw_earnings(system, problem, reach, chains, outcome[own], assets[is_open])
             entries = np.ix_(own, is_open)
             from_duals = earnings[entries] * with_energy[is_open]
@@ -169,11 +168,6 @@ class Dispatcher:
         system = self._sampling.system
         return [reach_of(system, scenario) for scenario in range(len(system.scenarios))]
 
-    @cached_property
-    def _chains(self) -> list[Chains]:
-        scenarios = len(self._sampling.system.scenarios)
-        return [self._sampling.chains(scenario) for scenario in range(scenarios)]
-
     def _priced_assets(self, request: Request) -> Ints:
         system = self._sampling.system
         return system.priced_assets if request.detailed else system.offers.asset
@@ -181,7 +175,7 @@ class Dispatcher:
     def _run_kernel(self, problem: Problem, task: Task, stop: Bools) -> Rows:
         scenario = np.full(len(task.samples), task.scenario)
         factors = np.ascontiguousarray(self._sampling.demand_factors(scenario, task.samples))
-        chains = self._chains[task.scenario]
+        chains = self._sampling.chains(task.scenario)
         inputs = problem, chains, np.array(task.samples), factors, np.array(task.requested)
         if not problem.storage.built.any():
             return Rows(*dispatch_without_storage(*inputs, stop))

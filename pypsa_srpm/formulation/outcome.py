@@ -96,6 +96,11 @@ class Outcome:
         shed = self.of_loads(sampling.system, *UNSERVED)
         return standards.reached(self.states.snapshot, sampling.probability(self.states), shed)
 
+    def block_totals(self, sampling: Sampling, values: Floats) -> Floats:
+        """By state: the sum of some values over the states of its block."""
+        block = np.unique(sampling.block_numbers(self.states), return_inverse=True)[1]
+        return np.asarray(np.bincount(block, values)[block], float)
+
     def in_order(self, sampling: Sampling) -> "Outcome":
         """The same states, sorted by scenario, sample and snapshot."""
         return self[np.argsort(sampling.numbers(self.states), kind="stable")]

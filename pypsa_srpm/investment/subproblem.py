@@ -179,8 +179,7 @@ class Subproblem:
         else:  # what is shed was not recorded, so take the most that its cost allows
             of_shedding = outcome.cost - self.penalty * outcome.violation
             unserved = outcome.violation + of_shedding / self._least_voll
-        block = np.unique(self.sampling.block_numbers(outcome.states), return_inverse=True)[1]
-        return outcome[np.bincount(block, unserved)[block] >= least]
+        return outcome[outcome.block_totals(self.sampling, unserved) >= least]
 
     @cached_property
     def _least_voll(self) -> float:

@@ -27,9 +27,13 @@ class MixedProgram:
     quadratic_cost: Floats
     is_integer: Bools
 
+    def costs(self, x: Floats) -> Floats:
+        """By column: the linear and the quadratic cost of a point."""
+        return x * (self.linear.cost + self.quadratic_cost * x / 2)
+
     def objective(self, x: Floats) -> float:
-        """The linear and the quadratic cost of a point."""
-        return float((x * (self.linear.cost + self.quadratic_cost * x / 2)).sum())
+        """The sum of those."""
+        return float(self.costs(x).sum())
 
     def with_integers_fixed(self, x: Floats) -> Program:
         """The linear part, with the integer columns fixed at their values in `x`."""

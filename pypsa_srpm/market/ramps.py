@@ -41,12 +41,12 @@ def _limit_by_response_time(
     status = energy.columns(table, "status")
     lowest, highest = view.injection_range
     whole = np.maximum(highest, 0) - np.minimum(lowest, 0)
+    starts = any(not product.spinning for product, _ in offered)
     times = [_in_snapshots(energy, product) for product, _ in offered]
     for i, time in enumerate(times):
         if any(np.array_equal(time, earlier) for earlier in times[:i]):
             continue
         while_on = np.fmin(per_snapshot * time, whole)
-        starts = any(not product.spinning for product, _ in offered)
         while_off = np.where(status >= 0, np.fmin(start, whole) * starts, while_on)
         binds = (while_on < whole) | (starts & (while_off < whole))
         due = [

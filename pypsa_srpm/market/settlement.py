@@ -95,7 +95,7 @@ class Settlement:
         """Each participant's revenue, cost, profit and make-whole payment."""
         x, program = self._x, self._program
         revenue = self._payment * x
-        cost = self._cost(x)
+        cost = program.costs(x)
         owned = self._owner >= 0
         owner = self._owner[owned]
         count = len(self._participants)
@@ -125,7 +125,7 @@ class Settlement:
         as_built = replace(program, linear=program.linear.with_fixed(sizes[sizes >= 0], x))
         # By duality, the solution that was priced is the best for every unit without integers.
         best = self_schedule(as_built, self._owner, self._payment, self._priced)
-        gain = self._payment * (best - x) - self._cost(best) + self._cost(x)
+        gain = self._payment * (best - x) - program.costs(best) + program.costs(x)
         owned = self._owner >= 0
         by_owner = np.bincount(self._owner[owned], gain[owned], len(self._participants))
         return pd.Series(by_owner.clip(min=0), self._participants, float, "lost_opportunity")
@@ -171,10 +171,6 @@ class Settlement:
         output = self._energy.output
         payment = values_at(self._payment_from(self._program.has_role(Role.SECURITY)), output)
         return -float((payment * values_at(self._x, output)).sum())
-
-    def _cost(self, x: Floats) -> Floats:
-        """By column."""
-        return x * (self._program.linear.cost + self._program.quadratic_cost * x / 2)
 
     def _payment_from(self, rows: Bools) -> Floats:
         """By column: its coefficients in some rows times their duals."""
